@@ -1,0 +1,53 @@
+"""The `homog` command: finds each subcommand on demand, and turns errors into messages and exit codes."""
+
+import warnings
+from importlib import import_module
+from typing import Any
+
+import click
+
+from homogcli.errors import HomogError, HomogWarning
+from homogcli.progress import show_progress
+from homogcli.version import __version__
+
+# Each is the `command` of homogcli/cli/<name>.py, which imports nothing heavy until it runs.
+COMMANDS = ("tensor", "upscale", "solve", "recommend", "init", "run", "report")
+
+
+def _show_warning(message: Warning | str, *args: Any, **kwargs: Any) -> None:
+    click.echo(f"Warning: {message}", err=True)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return import_module(f"homogcli.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+
+    def invoke(self, ctx: click.Context) -> Any:
+        shown = show_progress.set(True)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("default", HomogWarning)
+                warnings.showwarning = _show_warning
+                return super().invoke(ctx)
+        except HomogError as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(error.exit_code)
+        except MemoryError:
+            click.echo(
+                "Error: out of memory. Close other programs, or use --crop or a lower --refine.", err=True
+            )
+            ctx.exit(1)
+        except KeyboardInterrupt as interrupt:
+            click.echo(f"Interrupted. {interrupt}".strip(), err=True)
+            ctx.exit(130)
+        finally:
+            show_progress.reset(shown)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="homog")
+def main() -> None:
+    """Effective diffusivity, coarse models and their errors for heterogeneous media."""

@@ -1,0 +1,1 @@
+"""Media: generators, and one reader or writer per format."""

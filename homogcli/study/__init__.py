@@ -1,0 +1,1 @@
+"""Studies: config, job grid, error measures, executors and the store."""
