@@ -1,0 +1,21 @@
+"""The names in a results file, for those who write it and those who read it."""
+
+from pathlib import Path
+
+FORMAT = "homog results"
+FORMAT_VERSION = 1
+
+GRID_AXES = ("k", "method", "bc", "mesh")
+ERRORS = ("E_U", "E_J", "E_J_eff")
+# What is measured at each point of the grid. A dataset <name>_G holds it for each geometry.
+SCALARS = (*ERRORS, "nodes_left_out")
+VECTORS = ("flux", "flux_eff", "fine_flux")
+
+
+def group_name(ensemble: str) -> str:
+    """The ensemble's name, but for what HDF5 would take as a path."""
+    return ensemble.replace(".", "%2E") if ensemble in (".", "..") else ensemble.replace("/", "%2F")
+
+
+def journal_path(results: Path) -> Path:
+    return results.with_name(results.name + ".journal")

@@ -1,0 +1,157 @@
+"""Reading a results file. Below, `…` stands for one axis per swept parameter."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from homogcli.errors import InputError
+from homogcli.solver.sizes import CellSize, parse_k
+from homogcli.study.layout import FORMAT, FORMAT_VERSION, journal_path
+
+
+@contextmanager
+def _readable(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"{path} is truncated or damaged ({error}). Copy it again, or make it anew with `homog run --force`."
+        ) from error
+
+
+class EnsembleResults:
+    """One ensemble's group.
+
+    name: as the user wrote it.
+    settings: its resolved config. Either `generator`, `blocks` (text such as "60x60"), `count`, `seed`,
+        `spacing` and each of the generator's parameters (a list where swept), or `files` and their options.
+    parameters: swept name -> values, in axis order. Values are numbers, or text for `blocks` and `normal`.
+    geometries: labels, as text: "0", "1", ... or the files' paths.
+    k: ints, or x-first tuples for cells that are not square.
+    methods, bcs, meshes: the labels along those axes.
+    dim: 2 or 3.
+    """
+
+    def __init__(self, group: h5py.Group, config: dict[str, Any], path: Path) -> None:
+        self._group, self._path = group, path
+        self.name: str = group.attrs["ensemble"]
+        self.settings: dict[str, Any] = config["ensembles"][self.name]
+        self.parameters = {name: self._labels(name) for name in json.loads(group.attrs["swept"])}
+        self.geometries = [str(label) for label in self._labels("geometry")]
+        self.k: list[CellSize] = [parse_k(k) for k in self._labels("k")]
+        self.methods: list[str] = self._labels("method")
+        self.bcs: list[str] = self._labels("bc")
+        self.meshes: list[str] = self._labels("mesh")
+        self.dim = len(group["component"])
+
+    def _labels(self, axis: str) -> list[Any]:
+        return [label.decode() if isinstance(label, bytes) else label for label in self.array(axis).tolist()]
+
+    def array(self, name: str, index: tuple[int | slice, ...] = ()) -> np.ndarray:
+        """A dataset, or the part of it at `index`. NaN is what is not done, or has no value.
+
+        E_U_G, E_J_G, E_J_eff_G, nodes_left_out_G   …, geometry, k, method, bc, mesh
+        flux_G, flux_eff_G                          …, geometry, k, method, bc, mesh, component
+        fine_flux_G                                 …, geometry, bc, component
+        E_U, E_J, E_J_eff                           …, k, method, bc, mesh: means over what is not NaN
+        E_U_count, E_J_count, E_J_eff_count         …, k, method, bc, mesh: the geometries behind each mean
+        R                                           …, k, method, bc
+        spacing, extent                             …, geometry, component: a block's size; number of blocks
+        refine_cell                                 k
+        """
+        with _readable(self._path):
+            return np.asarray(self._group[name][index])
+
+    def attribute(self, name: str) -> Any:
+        with _readable(self._path):
+            return self._group.attrs[name]
+
+    @cached_property
+    def done(self) -> np.ndarray:
+        """True where computed (…, geometry, k, method, bc, mesh). A computed value may still be NaN."""
+        return self.array("done").astype(bool)
+
+    def medium(self, parameter_index: tuple[int, ...], geometry: int) -> tuple[np.ndarray, tuple[float, ...]]:
+        """D (scalar or tensor field) and its x-first spacing; `parameter_index` has one entry per swept name."""
+        index = (*parameter_index, geometry)
+        blocks = tuple(slice(n) for n in self.array("extent", index)[::-1])
+        return self.array("media", index + blocks), tuple(self.array("spacing", index).tolist())
+
+
+class Results:
+    """A results file that is open.
+
+    path: as given.
+    config: the resolved config as a plain dict, with `ensembles`, `k` (ints, or x-first lists), `cell_bc`,
+        `compare`, `bc`, `mesh`, `refine` (`fine`, and `cell`: None where it differs by k) and `figures`.
+    versions: package or library -> version.
+    ensembles: the user's name -> its results, in the config's order.
+    complete: whether every job is done.
+    fingerprint: equal for two files of the same study, inputs and versions.
+    """
+
+    def __init__(self, file: h5py.File, path: Path) -> None:
+        self.path = path
+        self.config: dict[str, Any] = json.loads(file.attrs["config"])
+        self.versions: dict[str, str] = json.loads(file.attrs["versions"])
+        self.complete = bool(file.attrs["complete"])
+        self.fingerprint: str = file.attrs["fingerprint"]
+        groups = json.loads(file.attrs["groups"])
+        self.ensembles = {name: EnsembleResults(file[at], self.config, path) for name, at in groups.items()}
+
+
+def _open_hdf5(path: Path) -> h5py.File:
+    if not path.exists():
+        if journal_path(path).exists():
+            raise InputError(
+                f"the run that writes {path} has not finished. Wait, or resume with `homog run`."
+            )
+        raise InputError(f"there is no results file {path}. Check the path, or make it with `homog run`.")
+    if not path.is_file():
+        raise InputError(f"{path} is not a file. Give the .h5 file that `homog run` wrote.")
+    if not os.access(path, os.R_OK):
+        raise InputError(f"cannot read {path}: permission denied. Check its owner and mode.")
+    if not h5py.is_hdf5(path):
+        cause = "it is not HDF5" if path.stat().st_size else "it is empty"
+        raise InputError(
+            f"{path} is not a homog results file: {cause}. Give the file that `homog run` wrote."
+        )
+    try:
+        return h5py.File(path, "r")
+    except OSError:  # Locks fail on some network file systems, and a file that is only replaced needs none.
+        return h5py.File(path, "r", locking=False)
+
+
+def _check_format(file: h5py.File, path: Path) -> None:
+    version = file.attrs.get("format_version")
+    if str(file.attrs.get("format")) != FORMAT or not isinstance(version, int | np.integer):
+        raise InputError(
+            f"{path} is HDF5, but not a homog results file. Give the file that `homog run` wrote."
+        )
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has results format {version}, which is newer than this homog reads "
+            f"(format {FORMAT_VERSION}). Upgrade homogcli."
+        )
+
+
+@contextmanager
+def open_results(path: str | os.PathLike[str]) -> Iterator[Results]:
+    """Open a results file. A missing, truncated, foreign or newer one is an InputError."""
+    path = Path(path)
+    with _readable(path):
+        file = _open_hdf5(path)
+    with file:
+        with _readable(path):
+            _check_format(file, path)
+            results = Results(file, path)
+        yield results
