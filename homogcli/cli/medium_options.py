@@ -1,0 +1,40 @@
+"""The MEDIUM argument and its options, shared by every command that reads one."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+# name: (metavar, help). The values stay strings: read_medium parses them.
+_OPTIONS = {
+    "phases": (
+        "LABEL=D,...",
+        "Diffusivity of each label, such as 0=0.01,255=1. 'values' takes the labels as diffusivities.",
+    ),
+    "threshold": ("otsu|VALUE", "Make label 0 below this value and label 1 from there up."),
+    "spacing": ("DX,DY[,DZ]", "Size of a block.  [default: the file's, or 1]"),
+    "variable": ("NAME", "The array to read from a .mat, .npz or HDF5 file."),
+    "shape": ("NX,NY[,NZ]", "Number of blocks, for a file that does not say."),
+    "dtype": ("TYPE", "Number type of a .raw file, such as uint8, float32 or uint16be."),
+    "crop": ("x=A:B,y=A:B", "Keep blocks A to B-1 along each axis named, counting from 0."),
+    "slice": ("z=N", "Take one plane of a volume, counting from 0."),
+}
+# Giving one of these twice adds to it.
+_LISTS = ("phases", "crop", "slice")
+
+
+def _joined(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> str | None:
+    return ",".join(values) if values else None
+
+
+def medium_options(command: Command) -> Command:
+    """Add `path` and the keywords of read_medium to a command."""
+    flip_help = "Reverse the rows, for a y that points up. Changes the sign of D_xy."
+    command = click.option("--flip-y", is_flag=True, help=flip_help)(command)
+    for name, (metavar, text) in reversed(_OPTIONS.items()):
+        repeated: dict[str, Any] = {"multiple": True, "callback": _joined} if name in _LISTS else {}
+        command = click.option(f"--{name}", metavar=metavar, help=text, **repeated)(command)
+    return click.argument("path", metavar="MEDIUM", type=click.Path(path_type=Path))(command)

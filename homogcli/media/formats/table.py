@@ -1,0 +1,194 @@
+"""CSV, TSV and whitespace tables: one row of text for each row of blocks."""
+
+import re
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+from math import prod
+from pathlib import Path
+
+import numpy as np
+
+from homogcli.errors import HomogWarning, InputError
+from homogcli.media.formats import cell_list
+from homogcli.media.formats.table_rows import Row, is_name, is_number, parse_numbers, split_rows
+from homogcli.media.formats.text import read_lines
+from homogcli.media.grid import Grid
+from homogcli.media.medium import Index
+from homogcli.media.options import Options
+
+_INDEX_NAME = re.compile(r"|#|i|j|y|id|idx|index|n[or]\.?|rows?|unnamed: 0|y ?[\\/] ?x", re.I)
+
+
+def read(path: Path, options: Options) -> Grid:
+    lines = read_lines(path)
+    rows = split_rows(lines)
+    while rows and not rows[-1].cells():
+        rows.pop()
+    header, rows = _split_heading(rows)
+    if cell_list.is_header(header):
+        return cell_list.from_table(header, _rectangle(rows, parse_numbers(rows), 0))
+    if {"x", "y"} <= {re.sub(r"\s*[(\[].*", "", name).lower() for name in header}:
+        raise _list_of_points()
+    if any(re.fullmatch(r"PERM[XYZ]", name) for name in header[:1]) and "/" in rows[-1].text:
+        raise InputError("it holds Eclipse keywords. Give it a name that ends in .grdecl.")
+
+    starts = [(row.cells() or [""])[:64] for row in rows]
+    margin = min(next((i for i, cell in enumerate(cells) if cell), 0) for cells in starts)
+    header, rows, skipped = _split_labels(header[margin:], rows, [cells[margin] for cells in starts], margin)
+    numbers = parse_numbers(rows, skipped)
+    if options.shape and sum(map(len, numbers)) == prod(options.shape):
+        return _folded(rows, numbers, skipped, options.shape)
+
+    values = _rectangle(rows, numbers, skipped)
+    if options.shape:
+        top, left = _surplus(values, options.shape)
+        values, rows, skipped = values[top:, left:], rows[top:], skipped + left
+    else:
+        _check_layout(values, rows, skipped, bool(header), lines)
+    return Grid(values, place=lambda index: f"row {rows[index[0]].line}, column {skipped + index[1] + 1}")
+
+
+def _split_heading(rows: list[Row]) -> tuple[list[str], list[Row]]:
+    """The cells of the last line of words above the numbers, and the rows below it."""
+    widths = Counter(len(row.cells()) for row in rows[-9:][::-1])
+    header: list[str] = []
+    for position, row in enumerate(rows):
+        cells = row.cells()
+        filled = [cell for cell in cells if cell]
+        if not filled:
+            continue
+        full = len(cells) == widths.most_common(1)[0][0]
+        names, numbers = sum(map(is_name, filled)), sum(map(is_number, filled))
+        # A full row with any number in it is data, however it is mistyped.
+        is_words = (names and not numbers) or (not full and is_name(filled[0]) and numbers <= names + 1)
+        if not is_words:
+            return header, rows[position:]
+        if not cell_list.is_header(header):
+            header = cells
+    raise InputError("it holds no rows of numbers. Save the medium with one row of blocks on each line.")
+
+
+def _counts_up(cells: Sequence[str]) -> bool:
+    """Whether they are 0, 1, 2, ... or 1, 2, 3, ..."""
+    return any(list(cells) == [str(i) for i in range(start, start + len(cells))] for start in (0, 1))
+
+
+def _split_labels(
+    header: list[str], rows: list[Row], firsts: list[str], margin: int
+) -> tuple[list[str], list[Row], int]:
+    """Set aside a header of column numbers and a column of row labels, where the table marks them as such."""
+    top = rows[0].cells()[margin:]
+    if not is_number(firsts[0]) and len(top) > 2 and len(rows) > 2 and _INDEX_NAME.fullmatch(firsts[0]):
+        if _counts_up(top[1:]) and (_counts_up(firsts[1:]) or all(map(is_name, firsts[1:]))):
+            return top, rows[1:], margin + 1
+        if all(map(is_number, top[1:])) and firsts[0]:
+            raise InputError(
+                f"row {rows[0].line} and column {margin + 1} look like coordinates. Remove them, and give "
+                "the size of a block with --spacing."
+            )
+    marked = bool(header) and (len(header) == len(top) - 1 > 1 or bool(_INDEX_NAME.fullmatch(header[0])))
+    if len(top) > 1 and ((marked and _counts_up(firsts)) or (len(rows) > 1 and all(map(is_name, firsts)))):
+        if not header and _counts_up(top[1:]) and len(top) > 3 and top[1:] != rows[1].cells()[margin + 1 :]:
+            return top, rows[1:], margin + 1
+        return header, rows, margin + 1
+    if len(header) == len(top) > 1 and not header[0]:
+        raise InputError(
+            f"column {margin + 1} has no name and does not count the rows, so it may be labels or values. "
+            "Remove it, or name it."
+        )
+    return header, rows, margin
+
+
+def _rectangle(rows: list[Row], numbers: list[np.ndarray], skipped: int) -> np.ndarray:
+    width = Counter(map(len, numbers)).most_common(1)[0][0]
+    for row, values in zip(rows, numbers, strict=True):
+        if len(values) != width:
+            column = skipped + min(len(values), width) + 1
+            fault = "is empty or missing" if len(values) < width else "is one too many"
+            raise InputError(
+                f"row {row.line}, column {column} {fault}: that row has {len(values)} values where others have "
+                f"{width}. Make all rows equally long, or give --shape for a list that wraps."
+            )
+    return np.stack(numbers)
+
+
+def _folded(rows: list[Row], numbers: list[np.ndarray], skipped: int, shape: Index) -> Grid:
+    """The numbers in reading order, folded to --shape."""
+    widths = {len(values) for values in numbers}
+    if len(shape) == 2 and shape[0] != shape[1] and widths == {shape[1]} and min(shape) > 1:
+        raise InputError(
+            f"it has {shape[1]} columns and {shape[0]} rows, the reverse of --shape. "
+            f"x goes first: --shape {shape[1]},{shape[0]}."
+        )
+    ends = np.cumsum([len(values) for values in numbers])
+
+    def place(index: Index) -> str:
+        position = int(np.ravel_multi_index(index, shape[::-1]))
+        row = int(np.searchsorted(ends, position, side="right"))
+        return f"row {rows[row].line}, column {skipped + position - ends[row] + len(numbers[row]) + 1}"
+
+    return Grid(np.concatenate(numbers).reshape(shape[::-1]), place=place)
+
+
+def _surplus(values: np.ndarray, shape: Index) -> tuple[int, int]:
+    """How many rows and columns --shape leaves over: the first of each, if it rises or falls like labels."""
+    top, left = values.shape[0] - shape[1], values.shape[1] - shape[0]
+    labels = [values[0, left:]] * (top == 1) + [values[top:, 0]] * (left == 1)
+    steady = all((np.diff(line) > 0).all() or (np.diff(line) < 0).all() for line in labels)
+    return (top, left) if {top, left} <= {0, 1} and steady and len(shape) == 2 else (0, 0)
+
+
+def _check_layout(values: np.ndarray, rows: list[Row], skipped: int, headed: bool, lines: list[str]) -> None:
+    """Refuse, or warn of, a table whose numbers may not all be blocks of one plane."""
+    ny, nx = values.shape
+    if nx in (3, 4, 5) and ny >= 9 and _is_lattice(values[:, :-1]):
+        raise _list_of_points(f" If it is a grid of blocks, give --shape {nx},{ny}.")
+    top, left = not headed and _numbers_the_lines(values), _numbers_the_lines(values.T)
+    if not (top or left or headed) and _numbers_the_lines(values[:, 1:]) and _numbers_the_lines(values[1:].T):
+        top = left = True
+    if top or left:
+        suspects = [f"row {rows[0].line}"] * top + [f"column {skipped + 1}"] * left
+        message = (
+            f"the numbers in {' and '.join(suspects)} count up, so they may be "
+            f"{' and '.join(['a header'] * top + ['an index'] * left)} and not diffusivities. "
+            f"Give --shape {nx - left},{ny - top} to leave them out, or --shape {nx},{ny} to keep them."
+        )
+        # Counters are written as whole numbers; 1.0, 2.0, 3.0 are more likely values.
+        if rows[0 if top else -1].cells()[-1 if top else skipped].isdigit():
+            raise InputError(message)
+        warnings.warn(message, HomogWarning, stacklevel=2)
+    gaps = [
+        i for i, (a, b) in enumerate(pairwise(rows), 1) if not all(map(str.strip, lines[a.line : b.line - 1]))
+    ]
+    if gaps and gaps[0] > 1 and [*gaps, ny] == list(range(gaps[0], ny + 1, gaps[0])):
+        warnings.warn(
+            f"blank lines part the table into {len(gaps) + 1} equal pieces, which are read as one plane. "
+            f"If they are the slices of a volume, give --shape {nx},{gaps[0]},{len(gaps) + 1}.",
+            HomogWarning,
+            stacklevel=2,
+        )
+
+
+def _numbers_the_lines(values: np.ndarray) -> bool:
+    """Whether the first row counts from 0 or 1, unlike the next."""
+    if values.shape[0] < 2 or values.shape[1] < 3 or values[0, 0] not in (0, 1):
+        return False
+    return bool((np.diff(values[0]) == 1).all() and (values[0] != values[1]).any())
+
+
+def _is_lattice(columns: np.ndarray) -> bool:
+    """Whether the first two or three columns list each point of a grid once."""
+    for points in (columns[:, :2], columns[:, :3]):
+        counts = [len(np.unique(column)) for column in points.T]
+        if min(counts[:2]) > 2 and prod(counts) == len(points) == len(np.unique(points, axis=0)):
+            return True
+    return False
+
+
+def _list_of_points(more: str = "") -> InputError:
+    return InputError(
+        "it looks like a list of points with x and y columns. Save the values alone, one row of blocks on "
+        f"each line, or as one column to read with --shape.{more}"
+    )

@@ -1,0 +1,137 @@
+"""The rows of a text table: its separator, its comments and its numbers."""
+
+import csv
+import re
+import warnings
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from homogcli.errors import HomogWarning, InputError
+from homogcli.media.formats.text import plain_exponents
+
+_NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,' ]*(?:[eEdD][+-]?\d+)?")
+_MISSING = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|<na>|null|none|-+|\?|#(n/a|nv|\w+[!?]|div/0!)", re.I)
+_COMMENT = re.compile(r"\s*(#(?!N/A|NV\b|\w+[!?]|DIV/0!|[,;\t])|%|//|!)")
+_TRAILING_COMMENT = re.compile(r"\s#(\s.*)?$")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def is_name(cell: str) -> bool:
+    """Words, as in a title or a header: neither a number, a mistyped one, nor a mark for a missing one."""
+    return bool(cell) and not (re.match(r"[+-]?[.,]?\d", cell) or _MISSING.fullmatch(cell))
+
+
+@dataclass
+class Row:
+    line: int  # from 1
+    text: str
+    separator: str | None  # None is any run of spaces
+
+    def cells(self) -> list[str]:
+        """Without the empty ones at the end."""
+        if '"' in self.text:
+            text = self.text if self.separator else " ".join(self.text.split())
+            cells = next(csv.reader([text], delimiter=self.separator or " ", skipinitialspace=True))
+        else:
+            cells = self.text.split(self.separator)
+        cells = [cell.strip() for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        return cells
+
+
+def split_rows(lines: list[str]) -> list[Row]:
+    """The lines that are neither blank nor comments."""
+    numbered = [
+        (number, _TRAILING_COMMENT.sub("", line) if "#" in line else line)
+        for number, line in enumerate(lines, 1)
+        if line.strip() and not _COMMENT.match(line)
+    ]
+    if numbered and (declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', numbered[0][1], re.I)):
+        return [Row(number, line, declared[1]) for number, line in numbered[1:]]
+    sample = [line[:2000] for _, line in numbered[-40:]]
+    votes = Counter(_separator(line) for line in [line for line in sample if _mostly_digits(line)] or sample)
+    votes.pop("", None)
+    separator = votes.most_common(1)[0][0] if votes else None
+    return [Row(number, line, separator) for number, line in numbered]
+
+
+def _mostly_digits(line: str) -> bool:
+    return sum(map(str.isdigit, line)) > sum(map(str.isalpha, line))
+
+
+def _separator(line: str) -> str | None:
+    """The separator that one line shows; '' if it has a single cell."""
+    line = re.sub(r'"[^"]*"', "0", line).strip()
+    for mark in ";|":
+        if mark in line:
+            return mark
+    if re.search(r"[\d.]\s+[+-]?\.?\d", line):
+        # Between tabs alone a cell can be empty; among spaces it cannot.
+        return "\t" if "\t" in line and not re.search(r"\d +[+-]?\.?\d", line) else None
+    return "," if "," in line else "\t" if "\t" in line else None if " " in line else ""
+
+
+def parse_numbers(rows: list[Row], first_column: int = 0) -> list[np.ndarray]:
+    """The numbers of each row, from `first_column` on."""
+    commas = _has_decimal_commas(rows, first_column)
+    parsed = []
+    for row in rows:
+        cells = row.cells()[first_column:]
+        text = plain_exponents("\n".join(cells))
+        try:
+            if "_" in text or (commas and "." in text):
+                raise ValueError
+            parsed.append(np.array(text.replace(",", ".").split("\n"), dtype=np.float64))
+        except ValueError:
+            raise _bad_cell(row, first_column, commas) from None
+    return parsed
+
+
+def _has_decimal_commas(rows: list[Row], first_column: int) -> bool:
+    doubtful = None
+    for row in rows:
+        if "," not in row.text or (row.separator == "," and '"' not in row.text):
+            continue
+        for column, cell in enumerate(row.cells()[first_column:], first_column + 1):
+            if "," in cell and not _THOUSANDS.fullmatch(cell):
+                return True
+            if "," in cell and not doubtful:
+                doubtful = f"row {row.line}, column {column} is {cell}"
+    if doubtful is None:
+        return False
+    if rows[0].separator != ";":
+        raise InputError(
+            f"{doubtful}, where the comma may mark decimals or thousands. "
+            "Save the table with decimal points and no thousands separators."
+        )
+    warnings.warn(
+        f"{doubtful}: its comma is taken to mark decimals, not thousands.", HomogWarning, stacklevel=2
+    )
+    return True
+
+
+def _bad_cell(row: Row, first_column: int, commas: bool) -> InputError:
+    for column, cell in enumerate(row.cells()[first_column:] or [""], first_column + 1):
+        place = f"row {row.line}, column {column}"
+        if not cell:
+            return InputError(f"{place} is empty. Give every block a number; 0 does not conduct.")
+        if commas and "." in cell and is_number(cell):
+            return InputError(
+                f"{place} is {cell}, in a table that also has commas in its numbers. "
+                "Save it with one decimal mark and no thousands separators."
+            )
+        try:
+            float(plain_exponents(cell).replace(",", ".").replace("_", "?"))
+        except ValueError:
+            return InputError(
+                f"{place} is {cell[:40]!r}, not a number. Give every block a plain number, "
+                "and start a line of notes with #."
+            )
+    return InputError(f"row {row.line} is not a row of numbers. Give every block a plain number.")

@@ -1,0 +1,53 @@
+"""Text as editors and spreadsheets save it."""
+
+import codecs
+import re
+from pathlib import Path
+
+from homogcli.errors import InputError
+from homogcli.machine import format_bytes, require_memory
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_BYTES_PER_CHARACTER = 12  # the text, its lines and the numbers in them
+_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[+-]?\d)")
+_PLAIN = {"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " ", "\u3000": " ", "−": "-"}
+
+
+def read_lines(path: Path) -> list[str]:
+    size = path.stat().st_size
+    require_memory(size * _BYTES_PER_CHARACTER, f"{format_bytes(size)} of text", "Save the medium as .npy.")
+    text = _decode(path.read_bytes())
+    if "\0" in text:
+        raise InputError(
+            "it is not text. Raw numbers need a name that ends in .raw, and a workbook saving as CSV."
+        )
+    for odd, plain in _PLAIN.items():
+        text = text.replace(odd, plain)
+    for ending in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(ending, "\n")
+    return text.split("\n")
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    # UTF-16 without a mark: digits and separators have a zero in every other byte.
+    even, odd = data[:4096:2], data[1:4096:2]
+    for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if high.count(0) > 0.6 * len(high) and low.count(0) < 0.05 * len(low) and len(data) % 2 == 0:
+            return data.decode(encoding, errors="replace")
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")  # numbers are the same in every code page
+
+
+def plain_exponents(text: str) -> str:
+    """Fortran's 1.0D-3 as 1.0e-3."""
+    return _FORTRAN_EXPONENT.sub("e", text) if "D" in text or "d" in text else text

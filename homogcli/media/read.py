@@ -1,0 +1,61 @@
+"""A medium from a file or a folder of slices."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from homogcli.errors import InputError
+from homogcli.media import formats
+from homogcli.media.labels import Diffusivities, diffusivities
+from homogcli.media.medium import Medium, check_values
+from homogcli.media.options import Options, parse_options
+from homogcli.media.window import flip_y, select
+
+
+def read_medium(path: str | os.PathLike[str], **options: Any) -> Medium:
+    """Read a table, array, picture, folder of slices or Eclipse grid.
+
+    Each option takes the command line's string or a Python value:
+
+    phases     {0: 0.01, 255: 1}: the diffusivity of each label; "values" if the numbers are diffusivities
+    threshold  "otsu" or a number: label 0 below it, 1 from there up
+    spacing    (dx, dy) or (dx, dy, dz); by default the file's, or 1
+    variable   the array's name in a .mat, .npz or HDF5 file
+    shape      (nx, ny) or (nx, ny, nz), for a file that does not say
+    dtype      the number type of a .raw file
+    crop       {"x": (0, 512)}: half-open ranges of blocks
+    slice      {"z": 35}: one plane of a volume
+    flip_y     True for a y that points up
+    """
+    parsed = parse_options(**options)
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"read_medium needs the path of a file, not a {type(path).__name__}.")
+    try:
+        return _read(Path(os.path.expanduser(path)), parsed)
+    except InputError as error:
+        raise InputError(f"{os.fspath(path)}: {error}") from error.__cause__
+
+
+def _read(path: Path, options: Options) -> Medium:
+    window = select(formats.read_grid(path, options), options)
+    grid, dim = window.grid, len(window.spacing)
+    if grid.values.ndim == dim:
+        found = diffusivities(grid, options, str(path))
+    elif isinstance(options.phases, dict) or options.threshold is not None:
+        raise InputError("it holds a tensor for each block, not labels. Leave out --phases and --threshold.")
+    else:
+        found = Diffusivities(grid.values)
+    D = np.asarray(found.D, dtype=np.float64)
+    if found.phases is None:
+        check_values(D, dim, "it", grid.place)
+    return Medium(
+        flip_y(D, dim) if options.flip_y else D,
+        spacing=window.spacing,
+        phases=found.phases,
+        fractions=found.fractions,
+        axes=grid.axis_names,
+        threshold=found.threshold,
+        thickness=window.thickness,
+    )
