@@ -24,6 +24,7 @@ class Grid:
     content: Content = "array"
     spacing: tuple[float, ...] | None = None  # x first
     axes: tuple[str, ...] | None = None  # x first, where the file states which axes the medium has
+    flat_axis: str | None = None  # which axis a plane lacks, where the file stores it as a volume
     diagonal: bool = False  # values[z, y, x] is the diagonal of a tensor, x first
     coloured: bool = False  # values are the codes of colours.py
     place: Callable[[Index], str] = describe_place

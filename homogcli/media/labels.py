@@ -65,7 +65,7 @@ _THRESHOLD = (
 
 
 def _label_of_true(grid: Grid, options: Options) -> int:
-    """White in a 1-bit picture is 255 and True in an array is 1, but --phases may call either by the other."""
+    """White in a 1-bit picture is 255 and True in an array is 1, but --phases may use either name."""
     usual, other = (255, 1) if grid.content == "picture" else (1, 255)
     given = options.phases if isinstance(options.phases, dict) and options.threshold is None else {}
     return other if other in given and usual not in given else usual
@@ -98,7 +98,8 @@ def _require_values(values: np.ndarray, grid: Grid, name: str) -> None:
     if whole and 0 <= lowest < highest:
         warnings.warn(
             f"{name} holds whole numbers from {lowest} to {highest}, which are taken as diffusivities. "
-            "If they are labels or grey levels, give --phases LABEL=D,...; --phases values says they are not.",
+            "If they are labels or grey levels, give --phases LABEL=D,...; --phases values says they are "
+            "not.",
             HomogWarning,
             stacklevel=2,
         )

@@ -20,7 +20,8 @@ Range = tuple[int | None, int | None]
 _TYPE_CODES = {
     **{f"{name}{8 * size}": f"{name[0]}{size}" for name in ("uint", "int") for size in (1, 2, 4, 8)},
     **{f"float{8 * size}": f"f{size}" for size in (2, 4, 8)},
-    **{"single": "f4", "double": "f8"},
+    "single": "f4",
+    "double": "f8",
 }
 
 

@@ -87,6 +87,8 @@ def _dropped_axis(grid: Grid, ranges: list[range], options: Options) -> int | No
     """The axis that is sliced or else one block thick; z before y before x."""
     if options.slice:
         return grid.axis_names.index(options.slice[0])
+    if grid.flat_axis:
+        return grid.axis_names.index(grid.flat_axis)
     # A file that states its three axes stays a volume unless it is cut.
     if grid.dim == 2 or (grid.axes and not options.crop):
         return None

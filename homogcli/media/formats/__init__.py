@@ -88,7 +88,7 @@ def read_grid(path: Path, options: Options) -> "Grid":
     counts = grid.values.shape[: grid.dim][::-1]
     if options.shape and form is not FOLDER and (*options.shape, 1)[:3] != (*counts, 1)[:3]:
         raise InputError(
-            f"it has {'x'.join(map(str, counts))} blocks, but --shape says {'x'.join(map(str, options.shape))}. "
-            "Leave out --shape; --crop takes a part."
+            f"it has {'x'.join(map(str, counts))} blocks, but --shape says "
+            f"{'x'.join(map(str, options.shape))}. Leave out --shape; --crop takes a part."
         )
     return grid

@@ -108,8 +108,8 @@ def _rectangle(rows: list[Row], numbers: list[np.ndarray], skipped: int) -> np.n
             column = skipped + min(len(values), width) + 1
             fault = "is empty or missing" if len(values) < width else "is one too many"
             raise InputError(
-                f"row {row.line}, column {column} {fault}: that row has {len(values)} values where others have "
-                f"{width}. Make all rows equally long, or give --shape for a list that wraps."
+                f"row {row.line}, column {column} {fault}: that row has {len(values)} values where others "
+                f"have {width}. Make all rows equally long, or give --shape for a list that wraps."
             )
     return np.stack(numbers)
 
@@ -133,7 +133,7 @@ def _folded(rows: list[Row], numbers: list[np.ndarray], skipped: int, shape: Ind
 
 
 def _surplus(values: np.ndarray, shape: Index) -> tuple[int, int]:
-    """How many rows and columns --shape leaves over: the first of each, if it rises or falls like labels."""
+    """The rows and columns that --shape leaves over: the first of each, if it runs like labels."""
     top, left = values.shape[0] - shape[1], values.shape[1] - shape[0]
     labels = [values[0, left:]] * (top == 1) + [values[top:, 0]] * (left == 1)
     steady = all((np.diff(line) > 0).all() or (np.diff(line) < 0).all() for line in labels)

@@ -1,0 +1,172 @@
+"""The keywords of a deck that bear on its grid, with comments and INCLUDE resolved."""
+
+import os
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from homogcli.errors import HomogWarning, InputError
+from homogcli.machine import require_memory
+from homogcli.media.formats.eclipse import keywords as known
+from homogcli.media.formats.text import read_lines
+
+MAX_INCLUDES = 1000
+MAX_DEPTH = 50
+
+_KEYWORD = re.compile(r"([A-Za-z][\w+-]*)(.*)")
+_PIECE = re.compile(r"""'[^']*'|"[^"]*"|--|/""")
+_WORD = re.compile(r"""'([^']*)'|"([^"]*)"|([^\s,]+)""")
+_ANOTHER_RECORD = re.compile(r"""\s*['"]?(PERM[XYZ]|D[XYZ]|ACTNUM|NTG|MULT\w+|COPY|EQUALS|ADD|BOX)\b.*/\s*""")
+
+Lines = Iterator[tuple[int, str]]
+
+
+@dataclass
+class Keyword:
+    name: str
+    place: str
+    records: list[list[str]] = field(default_factory=list)  # the lines of each, without comments and '/'
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.place})"
+
+    def items(self, record: int = 0) -> list[str | None]:
+        """The words of a short record, with None for a default."""
+        items: list[str | None] = []
+        for match in _WORD.finditer(" ".join(self.records[record])):
+            word = next(group for group in match.groups() if group is not None).strip()
+            repeat = re.fullmatch(r"(\d{1,2})\*(.*)", word)
+            items += [repeat[2] or None] * int(repeat[1]) if repeat else [word]
+        return items
+
+
+class Deck:
+    def __init__(self, path: Path) -> None:
+        self.keywords: list[Keyword] = []
+        self.first_comment = ""
+        self._root = path
+        self._section = "GRID"  # a .GRDECL has no section headings
+        self._aliases: dict[str, str] = {}
+        self._includes = self._bytes = 0
+        self._ended = False
+        self._read(path, ())
+
+    def _read(self, path: Path, parents: tuple[Path, ...]) -> None:
+        self._bytes += path.stat().st_size
+        require_memory(6 * self._bytes, "the deck with its included files", "Export a smaller grid.")
+        text = read_lines(path)
+        self.first_comment = self.first_comment or text[0]
+        lines: Lines = ((number, line.strip()) for number, line in enumerate(text, 1))
+        for number, line in lines:
+            line = line.partition("--")[0].strip() if "'" not in line else line
+            place = f"line {number}" + (f" of {path.name}" if parents else "")
+            match = _KEYWORD.match(line)
+            if not match:
+                if self._section in known.GRID_SECTIONS and line and not line.startswith(("/", "--", "#")):
+                    raise InputError(
+                        f"{place} has {line[:30]!r} where a keyword should be. Start the values with a "
+                        "keyword such as PERMX, and check for a '/' that comes too early."
+                    )
+                continue
+            keyword = Keyword(match[1].upper(), place)
+            if keyword.name == "INCLUDE":
+                self._include(keyword, match[2], lines, (*parents, path))
+            else:
+                self._take(keyword, match[2].strip(), lines)
+            self._ended |= keyword.name == "END"
+            if self._ended or keyword.name == "ENDINC":
+                return
+
+    def _take(self, keyword: Keyword, rest: str, lines: Lines) -> None:
+        name, in_grid = keyword.name, self._section in known.GRID_SECTIONS
+        if name in known.GRID_SECTIONS | known.OTHER_SECTIONS and not re.search(r"[\d/']", rest):
+            self._section = name
+        elif name in ("SKIP", "SKIP100", "SKIP300"):
+            any(line.upper().startswith("ENDSKIP") for _, line in lines)
+        elif name == "TITLE":
+            any(line for _, line in lines)
+        elif name in ("END", "ENDINC", "ENDSKIP"):
+            pass
+        elif not in_grid and name not in (*known.DIMENSIONS, "PATHS"):
+            # Only a name alone on its line is a keyword here: reports list PERMX and MULTX among their data.
+            if name.startswith("RPT") and name not in ("RPTONLY", "RPTONLYO", "RPTRUNSP"):
+                _record(keyword, rest, lines, lenient=True)
+            elif not rest and (known.is_not_applied(name) or name in (*known.NEUTRAL, *known.PERMEABILITIES)):
+                raise not_applied(f"{keyword} in the {self._section} section")
+        elif known.is_not_applied(name) or name in known.OTHER_OPERATIONS:
+            raise not_applied(keyword)
+        else:
+            if name in known.OPERATIONS | known.MANY_RECORDS:
+                while any(record := _record(keyword, rest, lines)):
+                    keyword.records.append(record)
+                    rest = ""
+            elif name not in known.NO_RECORD:
+                keyword.records.append(_record(keyword, rest, lines))
+            if name == "PATHS":
+                pairs = (keyword.items(record) for record in range(len(keyword.records)))
+                self._aliases.update({f"${pair[0]}": pair[-1] or "" for pair in pairs})
+            self.keywords.append(keyword)
+
+    def _include(self, keyword: Keyword, rest: str, lines: Lines, parents: tuple[Path, ...]) -> None:
+        line = rest.strip()
+        while not line or line.startswith("--"):
+            line = next(lines, (0, "/"))[1]
+        word = _WORD.match(line)
+        name = (word[1] or word[2] or (word[3] or "").rstrip("/")).strip() if word else ""
+        name = re.sub(r"\$\w+", lambda alias: self._aliases.get(alias[0], alias[0]), name).replace("\\", "/")
+        # Eclipse looks beside the main file; people also expect it beside the including one.
+        candidates = [folder / name for folder in (self._root.parent, parents[-1].parent)]
+        path = next((candidate for candidate in candidates if os.path.isfile(candidate)), None)
+        if path is None:
+            missing = f"{keyword} names {name!r}, but there is no file {candidates[0]}"
+            if self._section in known.GRID_SECTIONS:
+                raise InputError(f"{missing}. Copy it there, or correct the name; capitals matter.")
+            warnings.warn(f"{missing}. The grid is read without it.", HomogWarning, stacklevel=2)
+            return
+        if any(path.samefile(parent) for parent in parents):
+            chain = " -> ".join(file.name for file in (*parents, path))
+            raise InputError(f"its INCLUDE keywords form a cycle: {chain}. Remove one of them.")
+        self._includes += 1
+        if self._includes > MAX_INCLUDES or len(parents) > MAX_DEPTH:
+            raise InputError(
+                f"{keyword} passes the limit of {MAX_INCLUDES} included files, {MAX_DEPTH} deep. Join some."
+            )
+        if path.stat().st_size:
+            self._read(path, parents)
+
+
+def not_applied(what: object) -> InputError:
+    return InputError(
+        f"{what} changes the permeability, the connections or the kind of grid, and homog does not apply it. "
+        "Export the final PERMX, PERMY and PERMZ of a Cartesian grid, or remove it if it does not matter."
+    )
+
+
+def _record(keyword: Keyword, first: str, lines: Lines, lenient: bool = False) -> list[str]:
+    """The lines up to the next '/'. What follows it on its line is a comment."""
+    record: list[str] = []
+    line = first
+    while True:
+        if "/" in line or "--" in line:
+            end = next((piece for piece in _PIECE.finditer(line) if piece[0] in ("/", "--")), None)
+            if end and end[0] == "/":
+                if not lenient and _ANOTHER_RECORD.fullmatch(line[end.end() :]):
+                    raise InputError(
+                        f"{keyword} is followed by more data on the line of its '/', where Eclipse ignores "
+                        "it. Start a new line after each '/'."
+                    )
+                return [*record, line[: end.start()].strip()]
+            line = line[: end.start()].strip() if end else line
+        if line:
+            record.append(line)
+        following = next(lines, None)
+        if following is None:
+            if lenient:
+                return record
+            raise InputError(
+                f"{keyword} is not closed by a '/'. Add it, or remove the keyword if it has no data; "
+                "the file may be cut short."
+            )
+        line = following[1]

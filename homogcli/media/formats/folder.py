@@ -1,0 +1,102 @@
+"""A folder of slices, in the natural order of their names: slice2 comes before slice10."""
+
+import re
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise, zip_longest
+from operator import sub
+from pathlib import Path
+
+from homogcli.errors import HomogWarning, InputError
+from homogcli.media.formats import READERS, read_grid
+from homogcli.media.formats.pixels import stack
+from homogcli.media.grid import Grid
+from homogcli.media.medium import Index
+from homogcli.media.options import Options
+
+# Scanners leave notes and logs beside their pictures.
+_NOTES = (".txt", ".dat", ".csv")
+
+
+def read(path: Path, options: Options) -> Grid:
+    files = _slices(path)
+    _warn_of_gaps(files)
+    if options.shape and options.shape[2:] not in ((), (len(files),)):
+        raise InputError(
+            f"it holds {len(files)} slices, but --shape says {options.shape[2]}. Give NX,NY alone."
+        )
+    each = replace(options, shape=options.shape and options.shape[:2])
+    spacings, places = set(), []
+
+    def planes() -> Iterator[tuple[str, Grid]]:
+        for file in files:
+            try:
+                plane = read_grid(file, each)
+            except InputError as error:
+                raise InputError(f"{file.name}: {error}") from error.__cause__
+            if plane.values.ndim != 2:
+                raise InputError(
+                    f"{file.name} is not a single plane of numbers. Name that file, not its folder."
+                )
+            spacings.add(plane.spacing)
+            places.append(plane.place)
+            yield file.name, plane
+
+    def place(index: Index) -> str:
+        z = index[0] if len(index) == 3 else 0
+        return f"{places[z](index[-2:])} of {files[z].name}"
+
+    volume = stack(planes(), len(files))
+    if len(files) > 1 and options.spacing is None and spacings != {None}:
+        raise InputError(
+            "its files give their own spacing, but not that between them. Give --spacing DX,DY,DZ."
+        )
+    return replace(volume, place=place)
+
+
+def _natural(file: Path) -> tuple[list[str], list[int]]:
+    """The words of a name, and the numbers between them."""
+    parts = re.split(r"(\d+)", file.stem.lower())
+    return parts[::2], [int(part) for part in parts[1::2]]
+
+
+def _slices(folder: Path) -> list[Path]:
+    files = [
+        file
+        for file in folder.iterdir()
+        if file.suffix.lower() in READERS and not file.name.startswith(".") and not file.is_dir()
+    ]
+    for note in _NOTES:
+        others = [file for file in files if file.suffix.lower() != note]
+        if len(others) > len(files) - len(others):
+            files = others
+    if not files:
+        raise InputError("the folder holds no slices. Name a file, or a folder with one picture for each z.")
+    files.sort(key=lambda file: (list(zip_longest(*_natural(file), fillvalue=-1)), file.name))
+    for a, b in pairwise(files):
+        if READERS[a.suffix.lower()] != READERS[b.suffix.lower()] or _natural(a) == _natural(b):
+            raise InputError(
+                f"{a.name} and {b.name} are not two slices of one series. "
+                "Keep only the slices in the folder, or name one file."
+            )
+    return files
+
+
+def _warn_of_gaps(files: list[Path]) -> None:
+    """A missing slice or a stray picture changes the result without any other sign."""
+    steps = [
+        tuple(map(sub, later, earlier)) if words == later_words else None
+        for (words, earlier), (later_words, later) in pairwise(map(_natural, files))
+    ]
+    usual = Counter(steps).most_common(1)[0][0] if steps else None
+    for (a, b), step in zip(pairwise(files), steps, strict=True):
+        if step is None or step != usual:
+            warnings.warn(
+                f"in {a.parent}, {b.name} follows {a.name}, which breaks the numbering. "
+                "Check that no slice is missing, and that every file is one.",
+                HomogWarning,
+                stacklevel=2,
+            )
+            return

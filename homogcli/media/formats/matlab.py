@@ -1,0 +1,71 @@
+"""MATLAB's .mat, versions 4 to 7.3. D(i, j, k) in MATLAB is D[i-1, j-1, k-1] here."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from homogcli.errors import InputError
+from homogcli.media.formats.arrays import array_grid, choose_variable
+from homogcli.media.grid import Grid, require_room
+from homogcli.media.options import Options
+
+# MATLAB's classes of numbers. It stores whole doubles as integers, so the class counts, not the stored type.
+CLASSES = {
+    "double": "float64",
+    "sparse": "float64",
+    "single": "float32",
+    "logical": "bool",
+    **{f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)},
+}
+
+
+def read(path: Path, options: Options) -> Grid:
+    with open(path, "rb") as file:
+        start = file.read(520)
+    if b"\x89HDF" in (start[:4], start[512:516]):
+        from homogcli.media.formats import hdf5
+
+        return hdf5.read(path, options)
+    if start.startswith(b"# Created by Octave"):
+        raise InputError("it is in Octave's text format. Save it again with save -v7.")
+
+    from scipy.io import loadmat, whosmat
+
+    listed = {name: (shape, kind) for name, shape, kind in whosmat(path)}
+    shapes = {name: shape for name, (shape, kind) in listed.items() if kind in CLASSES}
+    fields: dict[str, Any] = {}
+    if options.variable not in shapes:
+        structs = [name for name, entry in listed.items() if entry == ((1, 1), "struct")]
+        loaded = loadmat(path, variable_names=structs)
+        fields = {key: value for name in structs for key, value in _fields(name, loaded[name])}
+    shapes |= {name: value.shape for name, value in fields.items()}
+    name = choose_variable(shapes, options)
+    require_room(shapes[name], 8)
+    values = fields[name] if name in fields else loadmat(path, variable_names=[name])[name]
+    if not isinstance(values, np.ndarray):
+        values = values.toarray()
+    if values.dtype.kind != "c":
+        if name in fields:  # only mat_dtype tells a field's class, and it would drop an imaginary part
+            values = _with_class(path, name, values)
+        else:
+            values = values.astype(CLASSES[listed[name][1]], copy=False)
+    return array_grid(values, options)
+
+
+def _fields(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """The arrays of numbers inside a struct, named as in MATLAB: rock.perm."""
+    if value.dtype.names and value.size == 1:
+        for field in value.dtype.names:
+            yield from _fields(f"{name}.{field}", value[field].item())
+    elif value.dtype.kind in "biufc":
+        yield name, value
+
+
+def _with_class(path: Path, name: str, values: np.ndarray) -> np.ndarray:
+    from scipy.io import loadmat
+
+    struct = name.partition(".")[0]
+    typed = dict(_fields(struct, loadmat(path, variable_names=[struct], mat_dtype=True)[struct]))
+    return values.astype(typed[name].dtype, copy=False)

@@ -1,0 +1,29 @@
+"""NumPy's .npz: a zip archive of .npy files. Nothing is ever unpickled."""
+
+import zipfile
+from pathlib import Path
+
+from numpy.lib.format import read_array
+
+from homogcli.errors import InputError
+from homogcli.media.formats.arrays import array_grid, choose_variable
+from homogcli.media.formats.npy import PICKLED, read_header
+from homogcli.media.grid import Grid, require_room
+from homogcli.media.options import Options
+
+
+def read(path: Path, options: Options) -> Grid:
+    with zipfile.ZipFile(path) as archive:
+        headers = {}
+        for member in archive.namelist():
+            if member.endswith(".npy"):
+                with archive.open(member) as file:
+                    headers[member.removesuffix(".npy")] = read_header(file)
+        shapes = {name: shape for name, (shape, dtype) in headers.items() if dtype.kind in "biufcO"}
+        name = choose_variable(shapes, options)
+        shape, dtype = headers[name]
+        if dtype.hasobject:
+            raise InputError(PICKLED)
+        require_room(shape, dtype.itemsize)
+        with archive.open(f"{name}.npy") as file:
+            return array_grid(read_array(file, allow_pickle=False), options)

@@ -1,0 +1,58 @@
+"""PNG, BMP and JPEG, told apart by their content."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from PIL import BmpImagePlugin, Image, JpegImagePlugin, PngImagePlugin
+
+from homogcli.errors import InputError
+from homogcli.media.colours import pixel_codes
+from homogcli.media.formats.pixels import require_pixels, upright
+from homogcli.media.grid import Grid
+from homogcli.media.options import Options
+
+# Opened by class, since Image.open would apply Pillow's size limit, a global setting, in place of ours.
+_OPENERS: dict[bytes, Callable[[Path], Image.Image]] = {
+    b"\x89P": PngImagePlugin.PngImageFile,
+    b"BM": BmpImagePlugin.BmpImageFile,
+    b"\xff\xd8": JpegImagePlugin.JpegImageFile,
+}
+_ORIENTATION = 0x0112
+_PNG_DEPTH = 24  # the byte of the header that gives the bits per channel
+
+
+def read(path: Path, options: Options) -> Grid:
+    with open(path, "rb") as file:
+        start = file.read(32)
+    if start[:2] in (b"II", b"MM"):
+        from homogcli.media.formats import tiff
+
+        return tiff.read(path, options)
+    if start[:2] not in _OPENERS:
+        raise InputError("it is not a PNG, BMP, JPEG or TIFF picture, whatever its name. Save it as one.")
+    with _OPENERS[start[:2]](path) as image:
+        require_pixels(*image.size, 3 if image.mode in ("1", "L") else 24)
+        if getattr(image, "n_frames", 1) > 1:
+            raise InputError(
+                "it is an animation. Save the frames as a multi-page TIFF or a folder of slices."
+            )
+        if image.format == "PNG" and start[_PNG_DEPTH] == 16 and image.mode in ("RGB", "RGBA", "LA"):
+            from imagecodecs import png_decode  # Pillow would keep only the upper 8 bits
+
+            pixels = png_decode(path.read_bytes())
+        else:
+            pixels = _pixels(image)
+        pixels = upright(pixels, image.getexif().get(_ORIENTATION))
+    values, coloured = pixel_codes(pixels) if pixels.ndim == 3 else (pixels, False)
+    return Grid(values, "picture", coloured=coloured)
+
+
+def _pixels(image: Image.Image) -> np.ndarray:
+    keyed = "transparency" in image.info
+    if image.mode == "1" and not keyed:
+        return np.asarray(image.convert("L")) > 0
+    if image.mode.startswith("I"):
+        grey = np.asarray(image).astype(np.uint16)
+        return np.dstack([grey, (grey != image.info["transparency"]) * np.uint16(0xFFFF)]) if keyed else grey
+    return np.asarray(image if image.mode == "L" and not keyed else image.convert("RGBA"))

@@ -1,0 +1,70 @@
+"""What pictures of every format share: their size limit, their orientation and their stacking."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from homogcli.errors import InputError
+from homogcli.media.grid import Grid, require_room
+from homogcli.progress import progress
+
+MAX_PIXELS = 1 << 28  # of one picture or page: 16384 x 16384
+
+
+def require_pixels(width: int, height: int, bytes_each: int) -> None:
+    if width * height > MAX_PIXELS:
+        raise InputError(
+            f"it has {width}x{height} pixels, and the limit for a picture is {MAX_PIXELS:,}. Save a part of "
+            "it."
+        )
+    require_room((height, width), bytes_each)
+
+
+def upright(pixels: np.ndarray, orientation: object) -> np.ndarray:
+    """As a viewer shows them, given the Orientation tag of EXIF and TIFF."""
+    if orientation in (5, 6, 7, 8):
+        pixels = pixels.swapaxes(0, 1)
+    if orientation in (3, 4, 7, 8):
+        pixels = pixels[::-1]
+    if orientation in (2, 3, 6, 7):
+        pixels = pixels[:, ::-1]
+    return pixels
+
+
+def stack(planes: Iterable[tuple[str, Grid]], count: int) -> Grid:
+    """The volume of `count` named planes, z = 0 first; a single plane stays a plane."""
+    planes = iter(planes)
+    first_name, first = next(planes)
+    if count == 1:
+        return first
+    require_room((count, *first.values.shape), first.values.itemsize, "Save fewer slices, or smaller ones.")
+    volume = Grid(np.empty((count, *first.values.shape), first.values.dtype), first.content)
+    volume.values[0], volume.coloured = first.values, first.coloured
+    with progress("Reading slices") as advance:
+        for z, (name, plane) in enumerate(planes, 1):
+            if _describe(plane) != _describe(first):
+                raise InputError(
+                    f"{name} is {_describe(plane)}, but {first_name} is {_describe(first)}. "
+                    "Keep only slices of one size and type."
+                )
+            values = _levels(plane) if plane.values.dtype != volume.values.dtype else plane.values
+            if values.dtype != volume.values.dtype:
+                volume.values = _levels(volume)
+                wider = np.result_type(values, volume.values)
+                require_room(volume.values.shape, wider.itemsize)
+                volume.values = volume.values.astype(wider, copy=False)
+            volume.values[z] = values
+            volume.coloured |= plane.coloured
+            advance(z / count)
+    return volume
+
+
+def _levels(grid: Grid) -> np.ndarray:
+    """1-bit values as the 0 and 255 that they are among 8-bit slices."""
+    return grid.values * np.uint8(255) if grid.values.dtype == bool else grid.values
+
+
+def _describe(plane: Grid) -> str:
+    height, width = plane.values.shape
+    shallow = plane.content == "picture" and (plane.coloured or plane.values.dtype in (bool, np.uint8))
+    return f"{width}x{height} {'8-bit' if shallow else plane.values.dtype.name}"
