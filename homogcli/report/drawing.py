@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
+from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -56,7 +56,7 @@ class MediumShades:
         self.has_zero = bool(values[0] <= 0)
         self.phases = values if len(values) <= _MOST_PHASES else None
         positive = values[values > 0]
-        self.low, self.high = (positive[0], positive[-1]) if positive.size else (1.0, 1.0)
+        self.low, self.high = (float(positive[0]), float(positive[-1])) if positive.size else (1.0, 1.0)
         self.logarithmic = self.high > 20 * self.low
 
     def _level(self, values: np.ndarray) -> np.ndarray:
@@ -79,7 +79,7 @@ class MediumShades:
 
     def add_bar(self, figure: Figure, **place: Any) -> None:
         if self.phases is not None:
-            shades = ListedColormap(_GREYS(self._level(self.phases)))
+            shades: Colormap = ListedColormap(_GREYS(self._level(self.phases)))
             values, at = self.phases, (np.arange(len(self.phases)) + 0.5) / len(self.phases)
             label = self.label
         else:

@@ -1,0 +1,22 @@
+"""What each method costs."""
+
+from typing import Any
+
+from homogcli.report.ensemble import Case, Ensemble
+from homogcli.solver.cost import method_cost
+from homogcli.solver.names import COMPARE_METHODS
+from homogcli.solver.sizes import CellSize
+
+
+def cost_of(ensemble: Ensemble, case: Case, k: CellSize, method: str, mesh: str) -> Any:
+    return method_cost(ensemble.first_shape(case), k, method, mesh, *ensemble.refine)
+
+
+def compares_costs(ensemble: Ensemble) -> bool:
+    """The paper's three cell BCs cost about the same; it takes another method to make cost a question."""
+    return any(method in COMPARE_METHODS for method in ensemble.compared_methods)
+
+
+def work_meaning(ensemble: Ensemble) -> str:
+    where = "" if ensemble.shape else " on the first geometry"
+    return f"Work is a modelled operation count{where}, as a multiple of one fine solve."

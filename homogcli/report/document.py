@@ -1,0 +1,137 @@
+"""Putting the report together: which blocks, in what order, and the files they become."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import yaml
+
+from homogcli.progress import progress
+from homogcli.report import charts, findings, gallery, tables, verdicts
+from homogcli.report.blocks import Block, ClaimsTable, Folded, Listing, Notice, Picture, Section
+from homogcli.report.canvas import house_style, render
+from homogcli.report.charts import Sketch
+from homogcli.report.claims import Claim, flux_explanation
+from homogcli.report.costs import compares_costs
+from homogcli.report.ensemble import Ensemble
+from homogcli.report.page import pictures_of, render_page
+from homogcli.report.summary import csv_files
+from homogcli.report.text import printable
+from homogcli.version import __version__
+
+_MOST_CASES_TABULATED = 36
+_TITLE = "Errors of coarse-scale diffusion models"
+_LEAD = (
+    "Each medium is cut into cells of k blocks along an edge, a coarse model is built from the cells, and "
+    "its steady solution is compared with that of the fine model. “The paper” is March, Carr and Turner, "
+    "Numerical investigation into coarse-scale models of diffusion in complex heterogeneous media."
+)
+_TERMS = [
+    "E_U: the relative error of the solution, in the 2-norm over the fine mesh's free nodes.",
+    "E_J: the relative error of the mean flux along the driven axis, with the fine D. E_J_eff: with D_eff.",
+    "Mesh: constant is the fine model's; varying has one element per cell.",
+    "R: the mean E_U on the varying mesh over that on the constant mesh.",
+    "BC1, BC2, BC3: the solution is 1 and 0 at the ends of x, y or z, and the other sides are sealed.",
+    "Periodic, uniform, confined: the boundary conditions of the cell problem that gives D_eff (cell BCs).",
+    "k = 1 is the fine model, whose errors are 0. (n=…) marks a mean over fewer than all geometries.",
+]
+
+
+class _Easel:
+    """Draws sketches, under names that are safe and distinct on any file system."""
+
+    def __init__(self) -> None:
+        self._taken: set[str] = set()
+
+    def picture(self, ensemble: Ensemble, sketch: Sketch) -> Picture:
+        plain = unicodedata.normalize("NFKD", ensemble.label).encode("ascii", "ignore").decode().lower()
+        stem = "-".join(re.findall("[a-z0-9]+", plain))[:60].strip("-") or "ensemble"
+        name, copy = f"{stem}-{sketch.kind}", 1
+        while name in self._taken:
+            copy += 1
+            name = f"{stem}-{sketch.kind}-{copy}"
+        self._taken.add(name)
+        with house_style():
+            figure = sketch.draw()
+            return Picture(name, sketch.caption, render(figure, "png"), render(figure, "pdf"))
+
+
+def _ensemble_blocks(ensemble: Ensemble) -> Iterator[Block | Sketch]:
+    yield f"{findings.introduction(ensemble)} ({printable(ensemble.results.path.name)})."
+    yield from map(Notice, findings.notices(ensemble))
+    if ensemble.coarse_ks:
+        if found := findings.findings(ensemble):
+            yield from (found, findings.reading_aid(ensemble))
+    elif not ensemble.figures:
+        yield from findings.findings(ensemble)
+    if not ensemble.figures:
+        yield gallery.medium_sketch(ensemble)
+    yield from charts.sketches(ensemble)
+    if ensemble.coarse_ks:
+        yield from _tables(ensemble)
+    yield from gallery.field_blocks(ensemble)
+
+
+def _tables(ensemble: Ensemble) -> Iterator[Block]:
+    shown = ensemble.shown_cases
+    if compares_costs(ensemble):
+        yield from (tables.cost_table(ensemble, case) for case in shown)
+    yield from (tables.overview_table(ensemble, case) for case in shown)
+    every = len(ensemble.cases) <= _MOST_CASES_TABULATED
+    cases, scope = (ensemble.cases, "") if every else (shown, " (the cases above; the CSV files hold all)")
+    yield Folded(f"All means{scope}", [tables.full_table(ensemble, case) for case in cases])
+    if len(ensemble.compared_methods) > 1:
+        yield Folded(f"Paired differences{scope}", [tables.paired_table(ensemble, case) for case in cases])
+
+
+def _claims_section(ensemble: Ensemble, claims: list[Claim], pictures: dict[str, str]) -> Section:
+    count = Counter(claim.verdict for claim in claims)
+    blocks: list[Block] = [
+        f"Of {len(claims)} claims: {', '.join(f'{n} {verdict}' for verdict, n in count.most_common())}. "
+        f"Our numbers rest on {findings.introduction(ensemble)}. These are a stand-in for the authors' "
+        "geometries, whose algorithm the paper cites without stating it, so numbers that depend on geometry "
+        "may differ. Unless a row says otherwise, it is about the constant mesh at volume fraction 0.5, "
+        "under both BCs.",
+        *map(Notice, findings.notices(ensemble)),
+        ClaimsTable(claims, pictures),
+        flux_explanation(ensemble),
+        Folded("How the verdicts are computed", [list(verdicts.RULES)]),
+    ]
+    return Section(f"The paper's claims: {ensemble.label}", blocks)
+
+
+def _provenance(ensembles: Sequence[Ensemble]) -> Section:
+    blocks: list[Block] = [_TERMS, f"Written by homog {__version__} from these results files:"]
+    for results in dict.fromkeys(ensemble.results for ensemble in ensembles):
+        versions = ", ".join(f"{name} {version}" for name, version in results.versions.items())
+        config = yaml.safe_dump(results.config, sort_keys=False, default_flow_style=None, allow_unicode=True)
+        blocks.append(Folded(printable(results.path.name), [f"Computed with {versions}.", Listing(config)]))
+    return Section("Terms and sources", blocks)
+
+
+def build_document(ensembles: Sequence[Ensemble], claims: dict[Ensemble, list[Claim]]) -> dict[str, bytes]:
+    """The report's files by name, the page last."""
+    easel, judged, sections = _Easel(), [], []
+    with progress("Drawing") as advance:
+        for position, ensemble in enumerate(ensembles):
+            blocks: list[Block] = []
+            pictures = {}
+            planned = list(_ensemble_blocks(ensemble))
+            for block in planned:
+                if isinstance(block, Sketch):
+                    picture = easel.picture(ensemble, block)
+                    pictures[block.kind] = picture.name
+                blocks.append(picture if isinstance(block, Sketch) else block)
+                advance((position + len(blocks) / len(planned)) / len(ensembles))
+            sections.append(Section(f"Ensemble {ensemble.label}", blocks))
+            if claims[ensemble]:
+                judged.append(_claims_section(ensemble, claims[ensemble], pictures))
+    sections = [*judged, *sections, _provenance(ensembles)]
+    lead: list[Block] = [_LEAD]
+    if unfinished := [ensemble.label for ensemble in ensembles if not ensemble.complete]:
+        lead.append(Notice(f"These results are incomplete: {', '.join(unfinished)}."))
+    files = csv_files(ensembles)
+    for picture in pictures_of(sections):
+        files |= {f"{picture.name}.png": picture.png, f"{picture.name}.pdf": picture.pdf}
+    return files | {"index.html": render_page(_TITLE, lead, sections)}

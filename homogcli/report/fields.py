@@ -1,0 +1,170 @@
+"""Pictures of media and solutions: the paper's figure 1 and its section 5."""
+
+from collections.abc import Sequence
+from math import ceil
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Ellipse, Rectangle
+
+from homogcli.report import drawing
+from homogcli.report.canvas import new_figure, wrapped
+from homogcli.report.ensemble import is_fine
+from homogcli.report.plane import Plane
+from homogcli.report.scene import Change, Scene
+from homogcli.report.text import k_label, number
+from homogcli.solver.names import AXES, MESHES, TENSOR_METHODS
+from homogcli.solver.sizes import CellSize, format_size
+
+_COLUMNS = 3
+
+
+def _panels(scene: Scene, rows: int, columns: int, what: str) -> tuple[Figure, np.ndarray]:
+    plane = scene.plane
+    width = (2.2 if columns > 2 else 2.9) / max(1.0, plane.aspect) ** 0.4
+    title = ", ".join(filter(None, (scene.description, what))) + plane.remark
+    figure = new_figure(
+        max(5.0, columns * (width + 0.1) + 1.0), rows * (width * plane.aspect + 0.35) + 0.2, title
+    )
+    panels = figure.subplots(rows, columns, squeeze=False)
+    return figure, panels
+
+
+def _bar_beside(row: Sequence[Axes]) -> dict[str, Axes]:
+    return {"cax": row[-1].inset_axes((1.05, 0, 0.06, 1))}
+
+
+def _shades(*scenes: Scene) -> drawing.MediumShades:
+    return drawing.MediumShades([scene.plane.diffusivity(scene.D) for scene in scenes], scenes[0].is_tensor)
+
+
+def _medium(
+    panel: Axes, scene: Scene, shades: drawing.MediumShades, title: str, k: CellSize = 1, axes: bool = False
+) -> None:
+    shades.draw(panel, scene.plane, scene.plane.diffusivity(scene.D))
+    if not is_fine(k):
+        drawing.draw_grid(panel, scene.plane, scene.cells(k))
+        if axes and scene.method in TENSOR_METHODS:
+            drawing.draw_principal_axes(panel, scene.plane, scene.tensors(k))
+    drawing.frame(panel, scene.plane, title)
+
+
+def _solutions(figure: Figure, row: Sequence[Axes], scene: Scene, titled: dict[str, np.ndarray]) -> None:
+    for panel, (title, u) in zip(row, titled.items(), strict=True):
+        drawing.draw_solution(panel, scene.plane, u)
+        drawing.frame(panel, scene.plane, title)
+    cut_off = any(np.isnan(scene.plane.of_nodes(u)).any() for u in titled.values())
+    drawing.add_solution_bar(figure, cut_off, **_bar_beside(row))
+
+
+def _k_title(k: CellSize) -> str:
+    return "k = 1 (fine)" if is_fine(k) else f"k = {k_label(k)}"
+
+
+def _media_over_solutions(
+    figure: Figure,
+    rows: np.ndarray,
+    scene: Scene,
+    shades: drawing.MediumShades,
+    ks: Sequence[CellSize],
+    name: str = "",
+) -> None:
+    for panel in rows[:, len(ks) :].flat:
+        panel.remove()
+    media, solutions = rows[:, : len(ks)]
+    for panel, k in zip(media, ks, strict=True):
+        _medium(panel, scene, shades, name + _k_title(k), k, axes=True)
+    shades.add_bar(figure, **_bar_beside(media))
+    _solutions(figure, solutions, scene, {name + _k_title(k): scene.model(k).u for k in ks})
+
+
+def medium_figure(scene: Scene) -> Figure:
+    """The medium, and beside it the medium under the grid of the scene's last k. Nothing is solved."""
+    k = scene.ks[-1]
+    figure, panels = _panels(scene, 1, 1 if is_fine(k) else 2, "")
+    shades = _shades(scene)
+    _medium(panels[0, 0], scene, shades, f"{format_size(scene.plane.shape)} blocks")
+    if not is_fine(k):
+        _medium(panels[0, 1], scene, shades, f"Cells of {_k_title(k)}", k)
+    shades.add_bar(figure, **_bar_beside(panels[0]))
+    return figure
+
+
+def cells_figure(scene: Scene, k: CellSize) -> Figure:
+    """The medium, its cells, their principal axes, and the most anisotropic cell enlarged."""
+    plane, shades = scene.plane, _shades(scene)
+    figure, panels = _panels(scene, 2, 2, f"{scene.method} cells")
+    _medium(panels[0, 0], scene, shades, f"(a) {format_size(plane.shape)} blocks")
+    _medium(panels[0, 1], scene, shades, f"(b) Cells of k = {k_label(k)}", k)
+    _medium(panels[1, 0], scene, shades, "(c) Principal axes", k, axes=True)
+    shades.add_bar(figure, **_bar_beside(panels[0]))
+    tensors = scene.tensors(k)
+    values, _ = plane.principal_axes(tensors)
+    row, column = np.unravel_index(np.argmax(values[..., 1] - values[..., 0]), values.shape[:2])
+    width, height = plane.size[0] / values.shape[1], plane.size[1] / values.shape[0]
+    for panel in (panels[0, 1], panels[1, 0]):
+        corner = (column * width, row * height)
+        panel.add_patch(Rectangle(corner, width, height, fill=False, color=drawing.ACCENT, lw=2.5, zorder=3))
+    zoom = panels[1, 1]
+    _medium(zoom, scene, shades, "(d) The marked cell")
+    drawing.draw_segments(zoom, drawing.axis_segments(plane, tensors)[row, column], 2.2)
+    zoom.set(xlim=(column * width, (column + 1) * width), ylim=((row + 1) * height, row * height))
+    zoom.set_box_aspect(float(np.clip(height / width, plane.aspect / 3, plane.aspect * 3)))
+    tensor = plane.of_cells(tensors)[row, column]
+    written = "; ".join(", ".join(number(entry) for entry in line) for line in tensor)
+    principal = " and ".join(number(value) for value in values[row, column, ::-1])
+    zoom.set_xlabel(f"{wrapped(f'D_eff = [{written}]', 42)}\nprincipal values {principal}", fontsize=9)
+    figure.set_figheight(figure.get_figheight() + 0.4)
+    return figure
+
+
+def contours_figure(scene: Scene) -> Figure:
+    """For each k, the medium with its principal axes above the solution."""
+    groups = ceil(len(scene.ks) / _COLUMNS)
+    columns = ceil(len(scene.ks) / groups)
+    figure, panels = _panels(scene, 2 * groups, columns, f"{scene.method}, {scene.bc}")
+    shades = _shades(scene)
+    for group in range(groups):
+        ks = scene.ks[group * columns : (group + 1) * columns]
+        _media_over_solutions(figure, panels[2 * group : 2 * group + 2], scene, shades, ks)
+    return figure
+
+
+def meshes_figure(scene: Scene) -> Figure:
+    """Each k's solution on each mesh, with the mesh drawn."""
+    figure, panels = _panels(scene, len(MESHES), len(scene.ks), f"{scene.method}, {scene.bc}")
+    fine_elements = [n * scene.refine[0] for n in scene.plane.shape]
+    for row, mesh in zip(panels, MESHES, strict=True):
+        _solutions(
+            figure, row, scene, {f"k = {k_label(k)}, {mesh}": scene.model(k, mesh).u for k in scene.ks}
+        )
+        for panel, k in zip(row, scene.ks, strict=True):
+            elements = fine_elements if mesh == "constant" or is_fine(k) else scene.cells(k)
+            drawing.draw_grid(panel, scene.plane, elements, colour="white")
+    return figure
+
+
+def changes_figure(original: Scene, changed: Scene, changes: list[Change]) -> Figure:
+    figure, panels = _panels(original, 4, len(original.ks), f"{original.method}, {original.bc}")
+    shades = _shades(original, changed)
+    for rows, scene, name in ((panels[:2], original, "Original, "), (panels[2:], changed, "Changed, ")):
+        _media_over_solutions(figure, rows, scene, shades, scene.ks, name)
+        for change in changes:
+            _ring(rows[0, 0], scene.plane, change)
+    return figure
+
+
+def _ring(panel: Axes, plane: Plane, change: Change) -> None:
+    """An ellipse around the change, if the plane cuts it."""
+    ranges = np.array([change[axis] for axis in AXES[: len(plane.shape)]])
+    if plane.normal is not None and not ranges[plane.normal, 0] <= plane.layer < ranges[plane.normal, 1]:
+        return
+    box = (ranges * np.array(plane.spacing)[:, None])[plane.axes]
+    width, height = np.sqrt(2) * np.ptp(box, axis=1) + 0.08 * np.array(plane.size)
+    for colour, thickness in (("white", 3.0), (drawing.ACCENT, 1.6)):
+        ring = Ellipse(
+            tuple(box.mean(axis=1)), width, height, fill=False, color=colour, lw=thickness, zorder=3
+        )
+        panel.add_patch(ring)
+        ring.set_in_layout(False)

@@ -1,0 +1,150 @@
+"""What an ensemble's numbers say, in sentences. A method beats another only by a paired difference."""
+
+from collections import Counter
+from itertools import groupby, pairwise, product
+
+import numpy as np
+
+from homogcli.report.ensemble import LEFT_OUT, Case, Ensemble, Setting
+from homogcli.report.statistics import difference, mean_of
+from homogcli.report.text import counted, k_label, number, span
+from homogcli.solver.names import CELL_BCS
+from homogcli.solver.sizes import CellSize, format_size
+
+
+def introduction(ensemble: Ensemble) -> str:
+    settings = ensemble.stored.settings
+    geometries = counted(ensemble.count, "geometry", "geometries")
+    size = f"of {format_size(ensemble.shape)} blocks" if ensemble.shape else f"in {ensemble.stored.dim}D"
+    source = f"the generator {settings['generator']}" if settings.get("generator") else "files"
+    return f"{geometries} {size}, from {source}"
+
+
+def notices(ensemble: Ensemble) -> list[str]:
+    """Whatever makes a mean rest on fewer geometries or nodes than the study has."""
+    found = []
+    done = ensemble.done
+    if not ensemble.complete:
+        counts = done.sum(axis=-5)
+        behind = str(counts.min()) if counts.min() == counts.max() else f"{counts.min()} to {counts.max()}"
+        found.append(
+            f"Incomplete: {done.sum():,} of {done.size:,} results are done, and each mean rests on {behind} "
+            f"of the {ensemble.count} geometries. Run the study again to finish it."
+        )
+    if ensemble.leaves_nodes_out:
+        left_out = ensemble.all_of(LEFT_OUT)
+        affected = (left_out > 0).any(axis=(-1, -2, -3, -4))
+        found.append(
+            f"Zeros cut nodes off in {affected.sum():,} of {affected.size:,} media. E_U leaves those out: "
+            f"{number(np.nanmean(left_out))} nodes on average, {np.nanmax(left_out):,.0f} at most."
+        )
+    blocked = (np.isnan(ensemble.all_of("E_J")) & ~np.isnan(ensemble.all_of(LEFT_OUT))).any(axis=(-1, -3, -4))
+    for position, bc in enumerate(ensemble.bcs):
+        if (media := blocked[..., position]).any():
+            found.append(
+                f"Under {bc}, {media.sum():,} of {media.size:,} media do not percolate. They have no flux "
+                "error, and the means of E_J and E_J_eff leave them out."
+            )
+    if absent := [method for method in ensemble.methods if method not in ensemble.compared_methods]:
+        found.append(f"No results for {' and '.join(absent)}: add the varying mesh to the study.")
+    return found
+
+
+def best_methods(ensemble: Ensemble, case: Case, k: CellSize, bc: str) -> list[str]:
+    """The method of lowest mean E_U and those that it does not beat, in the study's order."""
+    samples = {
+        method: ensemble.sample("E_U", Setting(case, k, method, bc, ensemble.shared_mesh))
+        for method in ensemble.compared_methods
+    }
+    samples = {method: sample for method, sample in samples.items() if not np.isnan(sample).all()}
+    shared = ~np.isnan(sum(samples.values(), np.zeros(ensemble.count)))
+    if not samples or not shared.any() or (shared.sum() == 1 and ensemble.count > 1):
+        return []
+    lowest = min(samples.values(), key=lambda sample: sample[shared].mean())
+    return [method for method, sample in samples.items() if difference(sample, lowest).sign <= 0]
+
+
+def _best_by_k(ensemble: Ensemble, case: Case, bc: str) -> str:
+    runs = []
+    for best, run in groupby(ensemble.coarse_ks, key=lambda k: best_methods(ensemble, case, k, bc)):
+        ks = [k_label(k) for k in run]
+        where = ", ".join(ks) if len(ks) < 3 else f"{ks[0]} to {ks[-1]}"
+        runs.append(f"{' ≈ '.join(best) or 'too few results'} at k = {where}")
+    return "; ".join(runs)
+
+
+def cell_bc_ranking(ensemble: Ensemble, case: Case) -> str:
+    """Such as 'confined (0.12) ≈ periodic (0.13) < uniform (0.17)', from E_U averaged over k and BC."""
+    grid = list(product(ensemble.coarse_ks, ensemble.bcs))
+    samples = {
+        method: np.mean(
+            [ensemble.sample("E_U", Setting(case, k, method, bc, ensemble.shared_mesh)) for k, bc in grid], 0
+        )
+        for method in ensemble.methods
+        if method in CELL_BCS
+    }
+    shared = ~np.isnan(sum(samples.values()))
+    if len(samples) < 2 or shared.sum() < min(2, ensemble.count):
+        return ""
+    means = {method: mean_of(sample[shared]).mean for method, sample in samples.items()}
+    order = sorted(means, key=lambda method: means[method])
+    signs = [" < " if difference(samples[a], samples[b]).sign < 0 else " ≈ " for a, b in pairwise(order)]
+    return "".join(f"{sign}{m} ({number(means[m])})" for sign, m in zip(["", *signs], order, strict=True))
+
+
+def _against_uniform(ensemble: Ensemble) -> list[str]:
+    rivals = [method for method in ("periodic", "confined") if method in ensemble.methods]
+    grid = list(product(ensemble.cases, ensemble.coarse_ks, ensemble.bcs))
+    if "uniform" not in ensemble.methods or not rivals:
+        return []
+    scores = []
+    for method in rivals:
+        signs: Counter[int] = Counter()
+        for case, k, bc in grid:
+            at = Setting(case, k, method, bc, ensemble.shared_mesh)
+            gap = difference(
+                ensemble.sample("E_U", at), ensemble.sample("E_U", at._replace(method="uniform"))
+            )
+            signs[gap.sign if gap.count >= min(2, ensemble.count) else 0] += 1
+        scores.append(f"{method} beats uniform in {signs[-1]} and loses in {signs[1]}")
+    return [f"Of {counted(len(grid), 'setting', 'settings')} in all, {'; '.join(scores)}."]
+
+
+def _range_of_R(ensemble: Ensemble) -> list[str]:
+    if not ensemble.has_R:
+        return []
+    ratios = [(at.k, ensemble.estimate("R", at)) for at in ensemble.settings() if at.mesh == "varying"]
+    values = [(k, R.mean) for k, R in ratios if R.count]
+    if not values:
+        return []
+    text = f"R (E_U on the varying over the constant mesh) is {_extent([R for _, R in values])}"
+    small = [R for k, R in values if np.max(k) <= 6]
+    if 0 < len(small) < len(values):
+        text += f" over all settings, and {_extent(small)} for k up to 6"
+    return [text + "."]
+
+
+def _extent(values: list[float]) -> str:
+    return span(min(values), max(values), digits=4)
+
+
+def findings(ensemble: Ensemble) -> list[str]:
+    if not ensemble.coarse_ks:
+        return ["The only k is 1, which is the fine model: there are no errors to compare."]
+    found = []
+    for case in ensemble.shown_cases:
+        prefix = f"{title}, " if (title := ensemble.row_title(case)) else ""
+        if len(ensemble.compared_methods) > 1:
+            found += [f"Best E_U, {prefix}{bc}: {_best_by_k(ensemble, case, bc)}." for bc in ensemble.bcs]
+        if ranking := cell_bc_ranking(ensemble, case):
+            found.append(f"Cell BCs by E_U, {prefix}mean over k and BC: {ranking}.")
+    return found + _against_uniform(ensemble) + _range_of_R(ensemble)
+
+
+def reading_aid(ensemble: Ensemble) -> str:
+    """How the findings were reached."""
+    held = ensemble.describe(ensemble.shown_cases[0], without=[ensemble.row_parameter])
+    text = f"Methods are compared on the {ensemble.shared_mesh} mesh{f' at {held}' if held else ''}. "
+    if ensemble.count == 1:
+        return text + "One geometry gives no interval: what is said here holds for that medium only."
+    return text + "A ≈ B: the 95% interval of their paired difference includes 0."

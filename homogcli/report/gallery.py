@@ -1,0 +1,56 @@
+"""The field figures that a results file asks for, each with its caption."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from homogcli.report import changes, fields
+from homogcli.report.blocks import Table
+from homogcli.report.charts import Sketch
+from homogcli.report.drawing import MOST_CELLS_WITH_AXES
+from homogcli.report.ensemble import Ensemble, is_fine
+from homogcli.report.scene import Scene
+from homogcli.solver.names import MULTISCALE_METHODS
+
+_AXES = (
+    "Crosses are the principal axes of each cell's D_eff (its symmetric part), their lengths in proportion "
+    f"to the diffusivities within a panel; drawn for up to {MOST_CELLS_WITH_AXES} cells along an edge."
+)
+
+
+def medium_sketch(ensemble: Ensemble) -> Sketch:
+    """For an ensemble that asks for no figure."""
+    ks = ensemble.coarse_ks or [1]
+    entry = {
+        "parameters": ensemble.values_of(ensemble.shown_cases[0]),
+        "geometry": 0,
+        "k": [ks[len(ks) // 2]],
+        "method": ensemble.methods[0],
+        "bc": ensemble.bcs[0],
+    }
+    caption = "The ensemble's first medium. Row 0 is on top."
+    return Sketch("medium", caption, lambda: fields.medium_figure(Scene.of(ensemble, entry)))
+
+
+def field_blocks(ensemble: Ensemble) -> Iterator[Sketch | Table | str]:
+    for entry in ensemble.figures:
+        scene = Scene.of(ensemble, entry)
+        axes = "" if scene.method in MULTISCALE_METHODS else f" {_AXES}"
+        if entry["kind"] == "cells":
+            caption = f"A medium and its homogenization cells, as in the paper's figure 1.{axes}"
+            for k in [k for k in scene.ks if not is_fine(k)] or scene.ks:
+                yield Sketch("cells", caption, partial(fields.cells_figure, scene, k))
+        elif entry["kind"] == "contours":
+            caption = f"The medium above the solution for each k, as in the paper's figure 7.{axes}"
+            yield Sketch("contours", caption, partial(fields.contours_figure, scene))
+        elif entry["kind"] == "meshes":
+            caption = (
+                "Solutions with their mesh in white, as in the paper's figure 8. The constant mesh is the "
+                "fine model's; the varying mesh has one element per cell."
+            )
+            yield Sketch("meshes", caption, partial(fields.meshes_figure, scene))
+        else:
+            changed = scene.changed(entry["changes"])
+            caption = f"Minor changes to a geometry (ringed), as in the paper's figure 9.{axes}"
+            yield Sketch("changes", caption, partial(fields.changes_figure, scene, changed, entry["changes"]))
+            if (table := changes.changes_table(scene, changed)).rows:
+                yield from (table, changes.MEANING)

@@ -1,0 +1,99 @@
+"""The report as one HTML page, which loads nothing from outside itself and runs no script."""
+
+import struct
+from base64 import b64encode
+from collections.abc import Sequence
+from html import escape
+from importlib.resources import files
+
+from homogcli.report.blocks import Block, ClaimsTable, Folded, Listing, Notice, Picture, Section, Table
+from homogcli.report.verdicts import tally
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_CSS_PIXELS_PER_PIXEL = 0.7
+
+
+def _table(table: Table) -> str:
+    def row(tag: str, cells: list[str]) -> str:
+        kinds = [' class="label"' if column < table.label_columns else "" for column in range(len(cells))]
+        inner = "".join(
+            f"<{tag}{kind}>{escape(cell)}</{tag}>" for kind, cell in zip(kinds, cells, strict=True)
+        )
+        return f"<tr>{inner}</tr>\n"
+
+    body = "".join(row("td", cells) for cells in table.rows)
+    return (
+        f'<figure class="table"><figcaption>{escape(table.caption)}</figcaption>'
+        '<div class="scroll" tabindex="0">'
+        f"<table><thead>{row('th', table.header)}</thead><tbody>{body}</tbody></table></div></figure>"
+    )
+
+
+def _claims(table: ClaimsTable, numbers: dict[str, int]) -> str:
+    rows = []
+    for claim in table.claims:
+        name = table.pictures[claim.chart]
+        rows.append(
+            f"<tr><td>{escape(claim.statement)}</td>"
+            f'<td data-label="The paper">{escape(claim.paper)}</td>'
+            f'<td data-label="Ours">{escape(claim.ours)} (<a href="#{name}">figure {numbers[name]}</a>)</td>'
+            f'<td data-label="Rule">{escape(claim.rule)}</td>'
+            f'<td><span class="verdict {claim.verdict.replace(" ", "-")}">{claim.verdict}</span>'
+            f"<small>{tally(claim.outcomes)}</small></td></tr>\n"
+        )
+    header = "".join(f"<th>{name}</th>" for name in ("Claim", "The paper", "Ours", "Rule", "Verdict"))
+    return f'<table class="claims"><thead><tr>{header}</tr></thead><tbody>{"".join(rows)}</tbody></table>'
+
+
+def _picture(picture: Picture, number: int) -> str:
+    width, height = (round(n * _CSS_PIXELS_PER_PIXEL) for n in struct.unpack(">II", picture.png[16:24]))
+    caption = escape(picture.caption)
+    return (
+        f'<figure id="{picture.name}"><img width="{width}" height="{height}" alt="{caption}" '
+        f'src="data:image/png;base64,{b64encode(picture.png).decode()}">'
+        f"<figcaption><strong>Figure {number}.</strong> {caption}</figcaption></figure>"
+    )
+
+
+def _block(block: Block, numbers: dict[str, int]) -> str:
+    match block:
+        case str():
+            return f"<p>{escape(block)}</p>"
+        case list():
+            return f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in block)}</ul>"
+        case Notice():
+            return f'<p class="notice">{escape(block.text)}</p>'
+        case Listing():
+            return f"<pre>{escape(block.text)}</pre>"
+        case Table():
+            return _table(block) if block.rows else ""
+        case ClaimsTable():
+            return _claims(block, numbers)
+        case Picture():
+            return _picture(block, numbers[block.name])
+        case Folded():
+            inner = "\n".join(_block(part, numbers) for part in block.blocks)
+            return f"<details><summary>{escape(block.title)}</summary>\n{inner}</details>"
+
+
+def pictures_of(sections: Sequence[Section]) -> list[Picture]:
+    return [block for section in sections for block in section.blocks if isinstance(block, Picture)]
+
+
+def render_page(title: str, lead: Sequence[Block], sections: Sequence[Section]) -> bytes:
+    numbers = {picture.name: number for number, picture in enumerate(pictures_of(sections), 1)}
+    links = " ".join(f'<a href="#section_{n}">{escape(s.title)}</a>' for n, s in enumerate(sections))
+    lines = [
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        f"<title>{escape(title)}</title>",
+        f"<style>\n{files(__package__).joinpath('page.css').read_text('utf-8')}</style>\n</head>\n<body>",
+        f"<h1>{escape(title)}</h1>",
+        *(_block(block, numbers) for block in lead),
+        f"<nav>{links}</nav>",
+    ]
+    for position, section in enumerate(sections):
+        lines.append(f'<section id="section_{position}"><h2>{escape(section.title)}</h2>')
+        lines += [*(_block(block, numbers) for block in section.blocks), "</section>"]
+    return "\n".join([*lines, "</body>\n</html>\n"]).encode()

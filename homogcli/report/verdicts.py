@@ -1,0 +1,61 @@
+"""How a claim of the paper is judged: it is split into comparisons, and their tally is the verdict."""
+
+from collections.abc import Sequence
+from enum import Enum
+
+import numpy as np
+
+from homogcli.report.statistics import difference, ratio
+
+# The paper puts no number on its words, so these are ours.
+ALIKE = 0.10
+ABOUT = 0.25
+NEARLY_ALL = 0.9
+
+RULES = (
+    "Each claim is split into comparisons, one for each setting that it covers. A comparison of two errors "
+    "is paired by geometry.",
+    "Below: holds if the 95% interval of the difference lies below 0, fails if above, and is open otherwise.",
+    f"Within x% ({ALIKE:.0%} for 'alike', {ABOUT:.0%} for 'little'): holds if the ratio of the means is that "
+    "close to 1, fails if its whole 95% interval is further off, and is open otherwise.",
+    f"About a number: holds within {ABOUT:.0%} of it, and fails otherwise.",
+    f"Verdict: reproduced if at least {NEARLY_ALL:.0%} of the comparisons hold; not reproduced if more than "
+    "half fail; undecided if more than half are open; otherwise partly.",
+)
+
+
+class Outcome(Enum):
+    HOLDS = "hold"
+    FAILS = "fail"
+    OPEN = "open"
+
+
+def below(a: np.ndarray, b: np.ndarray) -> Outcome:
+    return {-1: Outcome.HOLDS, 0: Outcome.OPEN, 1: Outcome.FAILS}[difference(a, b).sign]
+
+
+def within(a: np.ndarray, b: np.ndarray, tolerance: float) -> Outcome:
+    quotient = ratio(a, b)
+    gap = abs(quotient.mean - 1)
+    if gap <= tolerance:
+        return Outcome.HOLDS
+    return Outcome.FAILS if gap - quotient.margin > tolerance else Outcome.OPEN
+
+
+def about(value: float, low: float, high: float) -> Outcome:
+    """Is the value in the range, give or take?"""
+    return Outcome.HOLDS if low * (1 - ABOUT) <= value <= high * (1 + ABOUT) else Outcome.FAILS
+
+
+def verdict(outcomes: Sequence[Outcome]) -> str:
+    share = {outcome: outcomes.count(outcome) / len(outcomes) for outcome in Outcome}
+    if share[Outcome.HOLDS] >= NEARLY_ALL:
+        return "reproduced"
+    if share[Outcome.FAILS] > 0.5:
+        return "not reproduced"
+    return "undecided" if share[Outcome.OPEN] > 0.5 else "partly"
+
+
+def tally(outcomes: Sequence[Outcome]) -> str:
+    """Such as '30 hold, 2 open'."""
+    return ", ".join(f"{outcomes.count(kind)} {kind.value}" for kind in Outcome if kind in outcomes)

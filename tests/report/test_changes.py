@@ -1,0 +1,68 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.ndimage import label
+
+from homogcli.report.changes import captured
+from homogcli.report.ensemble import load_ensembles
+from homogcli.report.plane import Plane
+from homogcli.report.scene import Scene
+from homogcli.study.results import open_results
+
+CONFIG = Path(__file__).parents[2] / "configs" / "figures.yaml"
+WITH_CORNERS = np.ones((3, 3))
+
+
+def spans(scene, structure=None):
+    regions, _ = label(scene.D == 1, structure)
+    return bool(set(regions[:, 0]) & set(regions[:, -1]) - {0})
+
+
+def island_blocks(scene, structure=None):
+    regions, _ = label(scene.D == 1, structure)
+    rim = np.concatenate([regions[0], regions[-1], regions[:, 0], regions[:, -1], [0]])
+    return int((~np.isin(regions, rim)).sum())
+
+
+def test_the_shipped_example_opens_two_paths_and_cuts_off_an_island(homog, tmp_path):
+    assert homog("run", CONFIG, "-o", tmp_path / "figures.h5", "-j", 1).exit_code == 0
+    with open_results(tmp_path / "figures.h5") as results:
+        (ensemble,) = load_ensembles([results])
+        (entry,) = [entry for entry in ensemble.figures if entry["kind"] == "changes"]
+        original = Scene.of(ensemble, entry)
+    first, second, cut = entry["changes"]
+    assert not spans(original, WITH_CORNERS)
+    assert spans(original.changed([first, cut]))
+    assert spans(original.changed([second, cut]))
+    changed = original.changed(entry["changes"])
+    assert island_blocks(changed, WITH_CORNERS) > island_blocks(original) + 50
+    assert island_blocks(original.changed([first, second])) == island_blocks(original)
+    assert (changed.D != original.D).mean() < 0.01
+
+
+def scene(D):
+    return Scene(D, Plane.through(D.shape, (1, 1)), "", [2], "periodic", "BC1", (1, 3))
+
+
+def test_a_change_of_whole_cells_is_captured_whole():
+    original = scene(np.ones((4, 8)))
+    share = captured(original, original.changed([{"x": [2, 4], "y": [0, 2], "value": 0.1}]), 2)
+    assert (share.solution, share.mismatch, share.flux, share.flux_eff) == pytest.approx(
+        (1, 0, 1, 1), abs=1e-9
+    )
+
+
+def test_a_layer_inside_a_cell_has_its_exact_share():
+    original = scene(np.ones((2, 2)))
+    share = captured(original, original.changed([{"x": [0, 1], "y": [0, 2], "value": 0.25}]), 2)
+    # U stays linear. The mean of D falls by 0.375; the harmonic mean, like the fine flux, by 0.6.
+    assert (share.solution, share.mismatch, share.flux, share.flux_eff) == pytest.approx(
+        (0, 1, 0.625, 1), abs=1e-9
+    )
+
+
+def test_a_change_that_changes_nothing_has_no_share():
+    original = scene(np.ones((4, 4)))
+    share = captured(original, original.changed([{"x": [0, 1], "y": [0, 1], "value": 1}]), 2)
+    assert np.isnan([share.solution, share.mismatch, share.flux, share.flux_eff]).all()

@@ -1,0 +1,106 @@
+"""Verdicts follow the data: a world where the paper is right, and worlds where one thing differs."""
+
+import csv
+
+import numpy as np
+import pytest
+
+from homogcli.report.claims import BCS, FRACTIONS, KS, RATIOS, judge_claims
+from homogcli.report.verdicts import Outcome, verdict, within
+from homogcli.solver.names import CELL_BCS, MESHES
+
+SHAPE = (3, 2, 8, len(KS), 3, 2, 2)  # fraction, ratio, geometry, k, method, bc, mesh
+GRID = {
+    "k": list(KS),
+    "methods": CELL_BCS,
+    "bcs": BCS,
+    "meshes": MESHES,
+    "parameters": {"volume_fraction": FRACTIONS, "diffusivity_ratio": RATIOS},
+}
+
+
+def along(axis, values):
+    return np.reshape(values, [-1 if a == axis else 1 for a in range(len(SHAPE))])
+
+
+@pytest.fixture
+def world():
+    geometries = np.ones(SHAPE) * along(2, np.linspace(0.95, 1.05, 8))
+    methods = np.ones(SHAPE) * along(4, [1, 1.04, 0.98])
+    E_U = geometries * methods * along(3, np.linspace(0.01, 0.1, len(KS))) * along(6, [1, 1.05])
+    E_J = geometries * np.stack([np.linspace(0.2, 0.75, 10), np.linspace(0.3, 1, 10)]).reshape(
+        2, 1, 10, 1, 1, 1
+    )
+    return {"E_U": E_U, "E_J_G": E_J, "E_J_eff_G": 2 * E_J}
+
+
+def verdicts(made_up, world):
+    return {claim.statement: claim.verdict for claim in judge_claims(made_up(**world, **GRID))}
+
+
+def test_every_claim_can_be_reproduced(made_up, world):
+    assert list(verdicts(made_up, world).values()) == ["reproduced"] * 13
+
+
+@pytest.mark.parametrize(
+    ("statement", "array", "factor"),
+    [
+        ("Periodic and confined cells are alike", "E_U", along(4, [1, 1, 0.5])),
+        ("Periodic and confined cells beat uniform ones", "E_U", along(4, [1, 0.9, 1])),
+        ("The three cell BCs converge at large k for ratio 10", "E_U", along(4, [1, 1.3, 1])),
+        ("Confined beats periodic at large k for ratio 100", "E_U", along(4, [1, 1, 1.04])),
+        ("BC1 and BC2 are alike", "E_U", along(5, [1, 1.3])),
+        ("Volume fraction matters little", "E_U", along(0, [0.5, 1, 1.5])),
+        ("R lies within about 1.02 to 1.1", "E_U", along(6, [1, 1.1])),
+        ("R lies within about 1.02 to 1.1", "E_U", along(6, [1, 0.96])),
+        ("E_J runs from about 0.2 to 0.75 at ratio 10", "E_J_G", along(1, [0.5, 1])),
+        ("E_J runs from about 0.3 to 1 at ratio 100", "E_J_G", along(1, [1, 1.5])),
+        ("The three cell BCs are alike in E_J", "E_J_G", along(4, [1, 1.2, 1.2])),
+        ("The solution error is lower than the flux error", "E_U", 100),
+        ("The fine D gives a better flux than D_eff", "E_J_eff_G", 0.1),
+    ],
+)
+def test_every_claim_can_fail(made_up, world, statement, array, factor):
+    world[array] = world[array] * factor
+    assert verdicts(made_up, world)[statement] == "not reproduced"
+
+
+def test_errors_that_fall_with_k(made_up, world):
+    reversed_k = {name: values[:, :, :, ::-1] for name, values in world.items()}
+    assert verdicts(made_up, reversed_k)["Errors grow with k"] == "not reproduced"
+
+
+def test_the_independent_implementation_contradicts_the_flux_claims(made_up, world, reference):
+    with open(reference / "ensemble_means.csv") as file:
+        for row in csv.DictReader(file):
+            at = (KS.index(int(row["k"])), CELL_BCS.index(row["cell_bc"]))
+            for name in ("E_J", "E_J_eff"):
+                values = world[f"{name}_G"][:, RATIOS.index(int(row["diffusivity_ratio"]))]
+                values[:, :, *at, :, MESHES.index(row["mesh"])] = float(row[name])
+    found = verdicts(made_up, world)
+    assert found["E_J runs from about 0.3 to 1 at ratio 100"] == "not reproduced"
+    assert found["The fine D gives a better flux than D_eff"] == "not reproduced"
+
+
+def test_no_claims_without_the_papers_grid(made_up, world):
+    assert not judge_claims(made_up(**world, **GRID | {"k": [*KS[:-1], 60]}))
+    assert not judge_claims(made_up(**{name: values[:, :, :1] for name, values in world.items()}, **GRID))
+    assert not judge_claims(made_up(**world, **GRID, extent=np.full((3, 2, 8, 2), 120)))
+
+
+def test_too_few_geometries_leave_a_comparison_open():
+    assert within(np.array([1.0, 2.0]), np.array([1.2, 1.1]), 0.1) is Outcome.OPEN
+
+
+@pytest.mark.parametrize(
+    ("holds", "fails", "open_", "expected"),
+    [
+        (9, 1, 0, "reproduced"),
+        (8, 2, 0, "partly"),
+        (5, 5, 0, "partly"),
+        (4, 6, 0, "not reproduced"),
+        (4, 0, 6, "undecided"),
+    ],
+)
+def test_tally_to_verdict(holds, fails, open_, expected):
+    assert verdict([Outcome.HOLDS] * holds + [Outcome.FAILS] * fails + [Outcome.OPEN] * open_) == expected
