@@ -1,0 +1,1 @@
+"""The fast direct path: nested dissection by merging the Schur complements of parts."""

@@ -1,0 +1,156 @@
+"""The kernel for small fronts: one plan, run on LANES problems at once.
+
+A front is its lower triangle in TILE × TILE tiles; a non-symmetric one has its transpose's as a second
+half. Every row of every matrix here sums to zero over the nodes, so a pivot is taken as minus the sum of
+its row (Grassmann, Taksar and Heyman). That never cancels, whatever the contrast, and is exactly zero for
+the last node of a floating cluster, which is then skipped.
+"""
+
+import numpy as np
+
+from homogcli.solver.compiled import kernel
+from homogcli.solver.direct.vectors import (
+    LANES,
+    TILE,
+    add,
+    load,
+    load_column,
+    multiply,
+    reciprocal_or_zero,
+    repeat,
+    store,
+    subtract,
+    transpose,
+    zero,
+    zero_column,
+)
+from homogcli.solver.field import Array
+
+# The first vectors of the workspace stage a transposed block.
+STAGING = LANES
+
+
+@kernel
+def _tile_row(row: int) -> int:
+    """Where a row of tiles begins. Entry (i, j) is at _tile_row(i // TILE) + TILE·j + i % TILE."""
+    return TILE * TILE // 2 * row * (row + 1)
+
+
+@kernel
+def _update_tile(work: Array, row_at: int, tile: int, factors: Array, factors_at: int, depth: int) -> None:
+    """Subtract the first `depth` pivots' updates from one tile, which stays in registers meanwhile."""
+    at = row_at + TILE * TILE * tile
+    c0, c1 = load_column(work, at), load_column(work, at + TILE)
+    c2, c3 = load_column(work, at + 2 * TILE), load_column(work, at + 3 * TILE)
+    for pivot in range(depth):
+        column, scaled = load_column(work, row_at + TILE * pivot), factors_at + TILE * pivot
+        c0 = subtract(c0, multiply(column, repeat(load(factors, scaled))))
+        c1 = subtract(c1, multiply(column, repeat(load(factors, scaled + 1))))
+        c2 = subtract(c2, multiply(column, repeat(load(factors, scaled + 2))))
+        c3 = subtract(c3, multiply(column, repeat(load(factors, scaled + 3))))
+    store(work, at, c0)
+    store(work, at + TILE, c1)
+    store(work, at + 2 * TILE, c2)
+    store(work, at + 3 * TILE, c3)
+
+
+@kernel
+def _eliminate(
+    work: Array, at: int, size: int, pivots: int, nodes: int, halves: int, factors: Array, factors_at: int
+) -> None:
+    """Leave the Schur complement in place, and the pivots' rows divided by their pivots in `factors`."""
+    tiles, pivot_tiles = (size + TILE - 1) // TILE, (pivots + TILE - 1) // TILE
+    half, stride = _tile_row(tiles), TILE * pivots
+    for tile in range(pivot_tiles):
+        first = TILE * tile
+        for h in range(halves if tile else 0):
+            scaled = factors_at + (h * tiles + tile) * stride
+            for row in range(tile, tiles):
+                _update_tile(work, at + h * half + _tile_row(row), tile, factors, scaled, first)
+        for pivot in range(first, min(first + TILE, pivots)):
+            for h in range(halves):
+                for i in range(pivot - first + 1):
+                    store(work, at + h * half + _tile_row(tile) + TILE * pivot + i, zero())
+            total, pivot_row = zero(), at + (halves - 1) * half + TILE * pivot
+            for i in range(pivot + 1, nodes):
+                total = subtract(total, load(work, pivot_row + _tile_row(i >> 2) + (i & 3)))
+            inverse = repeat(reciprocal_or_zero(total))
+            for h in range(halves):
+                scaled = factors_at + h * tiles * stride + TILE * pivot
+                for row in range(tile, tiles):
+                    other = load_column(work, pivot_row - h * half + _tile_row(row))
+                    store(factors, scaled + row * stride, multiply(other, inverse))
+                for j in range(pivot + 1, first + TILE):
+                    weight = repeat(load(factors, scaled + tile * stride + j - first))
+                    for row in range(tile, tiles):
+                        row_at = at + h * half + _tile_row(row)
+                        update = multiply(load_column(work, row_at + TILE * pivot), weight)
+                        store(work, row_at + TILE * j, subtract(load_column(work, row_at + TILE * j), update))
+    for h in range(halves):
+        for row in range(pivot_tiles, tiles):
+            for tile in range(pivot_tiles, row + 1):
+                scaled = factors_at + (h * tiles + tile) * stride
+                _update_tile(work, at + h * half + _tile_row(row), tile, factors, scaled, pivots)
+
+
+@kernel
+def factorise(
+    fronts: Array,
+    links: Array,
+    moves: Array,
+    halves: int,
+    gradients: int,
+    table: Array,
+    offsets: Array,
+    scales: Array,
+    work: Array,
+    factors: Array,
+    keep_factors: bool,
+) -> None:
+    """Run the plan on one group. Lane l of part p is scales[p, l] times the table from offsets[p, l] on."""
+    for f in range(len(fronts)):
+        at, size, pivots = fronts[f, 0], fronts[f, 1], fronts[f, 2]
+        for entry in range(at, at + halves * _tile_row((size + TILE - 1) // TILE), TILE):
+            store(work, entry, zero_column())
+        for link in range(fronts[f, 3], fronts[f, 4]):
+            part, source, start, count = links[link, 0], links[link, 1], links[link, 2], links[link, 3]
+            if part < 0:
+                for move in range(start, start + 2 * count, 2):
+                    target = at + moves[np.uint64(move + 1)]
+                    store(work, target, add(load(work, target), load(work, source + moves[np.uint64(move)])))
+                continue
+            scale = load(scales, part if len(scales) > 1 else 0)
+            for entry in range(0, count, LANES):
+                transpose(table, offsets[part], entry, work, 0, 1)
+                for lane in range(LANES):
+                    target = at + moves[np.uint64(start + entry + lane)]
+                    store(work, target, add(load(work, target), multiply(scale, load(work, lane))))
+        _eliminate(work, at, size, pivots, size - gradients, halves, factors, fronts[f, 6] * keep_factors)
+
+
+@kernel
+def write_schur(work: Array, sources: Array, rows: Array) -> None:
+    """Copy the root's Schur complement into one table row per lane."""
+    for entry in range(0, len(sources), LANES):
+        transpose(work, sources[entry:], 0, rows, entry // LANES, len(sources) // LANES)
+
+
+@kernel
+def substitute(fronts: Array, unknowns: Array, factors: Array, work: Array, values: Array) -> None:
+    """Complete `values`, in which the root's kept unknowns are given, from the root down."""
+    for f in range(len(fronts) - 1, -1, -1):
+        size, pivots, first, factors_at = fronts[f, 1], fronts[f, 2], fronts[f, 5], fronts[f, 6]
+        tiles = (size + TILE - 1) // TILE
+        for row in range(tiles):
+            store(work, STAGING + TILE * row, zero_column())
+        for i in range(pivots, size):
+            store(work, STAGING + i, load(values, unknowns[first + i]))
+        for pivot in range(pivots - 1, -1, -1):
+            sums = zero_column()
+            for row in range(tiles - 1, pivot // TILE - 1, -1):
+                scaled = load_column(factors, factors_at + TILE * (row * pivots + pivot))
+                sums = subtract(sums, multiply(scaled, load_column(work, STAGING + TILE * row)))
+            store(work, 0, sums)
+            value = add(add(load(work, 0), load(work, 1)), add(load(work, 2), load(work, 3)))
+            store(work, STAGING + pivot, value)
+            store(values, unknowns[first + pivot], value)

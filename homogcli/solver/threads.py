@@ -1,0 +1,31 @@
+"""Running kernels that release the GIL side by side. How work is cut never depends on the thread count,
+or never affects the arithmetic, so results are the same on any number of cores."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from itertools import pairwise
+from typing import TypeVar
+
+from homogcli.machine import solver_threads
+
+Result = TypeVar("Result")
+
+
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Keyed by process too, since threads do not survive a fork."""
+    return ThreadPoolExecutor(threads, thread_name_prefix="homog")
+
+
+def spans(count: int, pieces: int) -> list[tuple[int, int]]:
+    """range(count) as at most `pieces` (start, stop) pairs of near-equal length."""
+    pieces = max(1, min(pieces, count))
+    return list(pairwise(count * piece // pieces for piece in range(pieces + 1)))
+
+
+def run_spans(task: Callable[[int, int], Result], ranges: Sequence[tuple[int, int]]) -> list[Result]:
+    if len(ranges) < 2 or solver_threads() == 1:
+        return [task(start, stop) for start, stop in ranges]
+    return list(_pool(solver_threads(), os.getpid()).map(task, *zip(*ranges, strict=True)))
