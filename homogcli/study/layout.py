@@ -19,3 +19,8 @@ def group_name(ensemble: str) -> str:
 
 def journal_path(results: Path) -> Path:
     return results.with_name(results.name + ".journal")
+
+
+def block_length(points: int) -> int:
+    """How many geometries are read or written at a time, so that memory does not grow with their number."""
+    return max(1, min(128, 16384 // points))

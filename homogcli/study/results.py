@@ -15,6 +15,16 @@ from homogcli.errors import InputError
 from homogcli.solver.sizes import CellSize, parse_k
 from homogcli.study.layout import FORMAT, FORMAT_VERSION, journal_path
 
+_GIVE_OURS = "Give the .h5 file that `homog run` wrote."
+
+
+class UnreadableResults(InputError):
+    """Keeps the cause apart, since a run that would replace the file offers another remedy."""
+
+    def __init__(self, cause: str, remedy: str = "") -> None:
+        super().__init__(f"{cause} {remedy}".strip())
+        self.cause = cause
+
 
 @contextmanager
 def _readable(path: Path) -> Iterator[None]:
@@ -23,9 +33,8 @@ def _readable(path: Path) -> Iterator[None]:
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(
-            f"{path} is truncated or damaged ({error}). Copy it again, or make it anew with `homog run --force`."
-        ) from error
+        remedy = "Copy it again, or remake it with `homog run --force`."
+        raise UnreadableResults(f"{path} is truncated or damaged ({error}).", remedy) from error
 
 
 class EnsembleResults:
@@ -56,7 +65,7 @@ class EnsembleResults:
     def _labels(self, axis: str) -> list[Any]:
         return [label.decode() if isinstance(label, bytes) else label for label in self.array(axis).tolist()]
 
-    def array(self, name: str, index: tuple[int | slice, ...] = ()) -> np.ndarray:
+    def array(self, name: str, index: tuple[Any, ...] = ()) -> np.ndarray:
         """A dataset, or the part of it at `index`. NaN is what is not done, or has no value.
 
         E_U_G, E_J_G, E_J_eff_G, nodes_left_out_G   …, geometry, k, method, bc, mesh
@@ -81,7 +90,7 @@ class EnsembleResults:
         return self.array("done").astype(bool)
 
     def medium(self, parameter_index: tuple[int, ...], geometry: int) -> tuple[np.ndarray, tuple[float, ...]]:
-        """D (scalar or tensor field) and its x-first spacing; `parameter_index` has one entry per swept name."""
+        """D (scalar or tensor field) and x-first spacing. `parameter_index` has one entry per swept name."""
         index = (*parameter_index, geometry)
         blocks = tuple(slice(n) for n in self.array("extent", index)[::-1])
         return self.array("media", index + blocks), tuple(self.array("spacing", index).tolist())
@@ -110,21 +119,19 @@ class Results:
 
 
 def _open_hdf5(path: Path) -> h5py.File:
+    if not path.exists() and journal_path(path).exists():
+        raise UnreadableResults(
+            f"the run that writes {path} has not finished.", "Resume it with `homog run`."
+        )
     if not path.exists():
-        if journal_path(path).exists():
-            raise InputError(
-                f"the run that writes {path} has not finished. Wait, or resume with `homog run`."
-            )
-        raise InputError(f"there is no results file {path}. Check the path, or make it with `homog run`.")
+        raise UnreadableResults(f"there is no results file {path}.", "Check the path, or use `homog run`.")
     if not path.is_file():
-        raise InputError(f"{path} is not a file. Give the .h5 file that `homog run` wrote.")
+        raise UnreadableResults(f"{path} is not a file.", _GIVE_OURS)
     if not os.access(path, os.R_OK):
-        raise InputError(f"cannot read {path}: permission denied. Check its owner and mode.")
+        raise UnreadableResults(f"cannot read {path}: permission denied.", "Check its owner and mode.")
     if not h5py.is_hdf5(path):
         cause = "it is not HDF5" if path.stat().st_size else "it is empty"
-        raise InputError(
-            f"{path} is not a homog results file: {cause}. Give the file that `homog run` wrote."
-        )
+        raise UnreadableResults(f"{path} is not a homog results file: {cause}.", _GIVE_OURS)
     try:
         return h5py.File(path, "r")
     except OSError:  # Locks fail on some network file systems, and a file that is only replaced needs none.
@@ -133,15 +140,11 @@ def _open_hdf5(path: Path) -> h5py.File:
 
 def _check_format(file: h5py.File, path: Path) -> None:
     version = file.attrs.get("format_version")
-    if str(file.attrs.get("format")) != FORMAT or not isinstance(version, int | np.integer):
-        raise InputError(
-            f"{path} is HDF5, but not a homog results file. Give the file that `homog run` wrote."
-        )
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has results format {version}, which is newer than this homog reads "
-            f"(format {FORMAT_VERSION}). Upgrade homogcli."
-        )
+    if isinstance(version, int | np.integer) and version > FORMAT_VERSION:
+        cause = f"{path} has results format {version}, newer than this homog reads (format {FORMAT_VERSION})."
+        raise UnreadableResults(cause, "Upgrade homogcli.")
+    if str(file.attrs.get("format")) != FORMAT:
+        raise UnreadableResults(f"{path} is HDF5, but not a homog results file.", _GIVE_OURS)
 
 
 @contextmanager

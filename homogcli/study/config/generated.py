@@ -1,0 +1,102 @@
+"""The keys of an ensemble that has a generator."""
+
+from collections.abc import Callable
+from typing import Any
+
+from homogcli.media.generators import GENERATORS
+from homogcli.media.options import parse_spacing
+from homogcli.solver.names import AXES
+from homogcli.study.config.node import NUMBER, Node
+from homogcli.study.ensemble import Generated
+
+
+def _blocks(node: Node) -> str:
+    words = node.word("a size such as 60, 60x220 or 24x24x24").lower().replace("×", "x").split("x")
+    if len(words) > 3 or not all(NUMBER.fullmatch(word.strip()) for word in words):
+        raise node.error(f"must be a size such as 60, 60x220 or 24x24x24, not {node.value!r}.")
+    edges = [str(Node(word, node.where, node.key).whole()) for word in words]
+    return "x".join(edges * 2 if len(edges) == 1 else edges)
+
+
+def _fraction(node: Node) -> float:
+    what = "a fraction from 0 to 1"
+    word = node.word(what).removesuffix("%").strip()
+    if NUMBER.fullmatch(word) and 0 < float(word) <= 100 and (float(word) > 1 or "%" in node.text()):
+        raise node.error(f"must be {what}, not {node.value}. For {word}% write {float(word) / 100:g}.")
+    return node.number(0, 1, what)
+
+
+def _between(low: float, high: float, what: str) -> Callable[[Node], float]:
+    return lambda node: node.number(low, high, f"{what} from {low:g} to {high:g}")
+
+
+# How each key that can be swept is read. A generator's new parameter needs a line here.
+PARAMETERS: dict[str, Callable[[Node], Any]] = {
+    "blocks": _blocks,
+    "seed": lambda node: node.whole(0),
+    "volume_fraction": _fraction,
+    "diffusivity_ratio": _between(1e-30, 1e30, "a positive number"),
+    "length": _between(0.01, 1e4, "a number of blocks"),
+    "radius": _between(0.5, 1e4, "a number of blocks"),
+    "sigma": _between(0, 10, "the standard deviation of ln D,"),
+    "thickness": Node.whole,
+    "square": Node.whole,
+    "normal": lambda node: node.name(AXES),
+}
+_COMMON = ("generator", "blocks", "count", "seed", "spacing")
+
+
+def _spacing(node: Node, dim: int) -> list[float]:
+    words = ",".join(entry.text("a size") for entry in node.entries())
+    with node.blamed():
+        sizes = list(parse_spacing(words))
+    if len(sizes) not in (1, dim):
+        raise node.error(f"needs one size per axis of the {dim}D medium, x first, as {[1] * dim}.")
+    return sizes * (dim // len(sizes))
+
+
+def read_generated(name: str, node: Node) -> Generated:
+    generator = node.mapping()["generator"].name(list(GENERATORS))
+    defaults = GENERATORS[generator]
+    for key, given in node.mapping().items():
+        if key in PARAMETERS and key not in (*_COMMON, *defaults):
+            raise given.error(f"{generator} does not take it. Its parameters are: {', '.join(defaults)}.")
+    keys = node.mapping([*_COMMON, *defaults])
+    node.required("blocks", "60")
+
+    count = keys["count"].whole() if "count" in keys else 1
+    settings: dict[str, Any] = {"generator": generator, "blocks": None, "count": count, "seed": 0} | defaults
+    swept = {}
+    for key, given in keys.items():
+        if key in PARAMETERS and isinstance(given.value, list):
+            settings[key] = swept[key] = given.each(PARAMETERS[key])
+        elif key in PARAMETERS:
+            settings[key] = PARAMETERS[key](given)
+    ensemble = Generated(name, settings, swept, range(count))
+
+    if len({len(shape) for shape in ensemble.shapes()}) > 1:
+        raise keys["blocks"].error("mixes 2D and 3D sizes. Give each dimension an ensemble of its own.")
+    settings["spacing"] = (
+        _spacing(keys["spacing"], ensemble.dim) if "spacing" in keys else [1.0] * ensemble.dim
+    )
+    _check_features(ensemble, node)
+    return ensemble
+
+
+def _check_features(ensemble: Generated, node: Node) -> None:
+    """Refuse settings that would give another medium than their names promise."""
+
+    def values(key: str) -> list[Any]:
+        return ensemble.parameters.get(key, [ensemble.settings[key]] if key in ensemble.settings else [])
+
+    keys = node.mapping()
+    if ensemble.dim == 2 and "z" in values("normal"):
+        raise keys["normal"].error("a 2D medium has no z. Use x or y, or blocks such as 24x24x24.")
+    for shape in ensemble.shapes():
+        if max(values("length"), default=0) > 3 * max(shape):
+            raise keys["length"].error(f"is far beyond the medium's {max(shape)} blocks. Give it in blocks.")
+        for normal in values("normal"):
+            if max(values("thickness")) >= (across := shape[-1 - AXES.index(normal)]):
+                raise keys.get("thickness", keys["blocks"]).error(
+                    f"the {across} blocks along {normal} hold one layer. Use thinner layers or more blocks."
+                )

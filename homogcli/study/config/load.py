@@ -1,0 +1,212 @@
+"""The config's top level, and the checks that span its keys."""
+
+import os
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from math import prod
+from pathlib import Path
+from typing import Any
+
+from homogcli.machine import require_memory
+from homogcli.media.generators import GENERATORS
+from homogcli.solver.names import (
+    BCS,
+    CELL_BCS,
+    COMPARE_METHODS,
+    MESHES,
+    METHODS,
+    MULTISCALE_METHODS,
+    check_method,
+)
+from homogcli.solver.sizes import cell_refine, format_size, solve_memory
+from homogcli.study.config.cells import fit_k, read_k
+from homogcli.study.config.document import read_document
+from homogcli.study.config.figures import read_figure
+from homogcli.study.config.files import FILE_KEYS, read_files, survey
+from homogcli.study.config.generated import PARAMETERS, read_generated
+from homogcli.study.config.node import Node
+from homogcli.study.config.overrides import apply_override
+from homogcli.study.ensemble import Ensemble, FromFiles
+from homogcli.study.grid import Cell, Grid
+from homogcli.study.layout import group_name
+
+KEYS = ("ensembles", "k", "cell_bc", "compare", "bc", "mesh", "refine", "output", "figures")
+_ENSEMBLE_KEYS = ("generator", "count", *PARAMETERS, *FILE_KEYS)
+BYTES_PER_JOB = 1000  # to remember where a medium's results are; the results themselves stay on disk
+
+
+@dataclass
+class Study:
+    path: Path
+    config: dict[str, Any]  # resolved: every default filled in, and plain enough for JSON
+    ensembles: dict[str, Ensemble]
+    grids: dict[str, Grid]  # by ensemble, since they differ between 2D and 3D
+    job_memory: int  # estimated peak bytes of the largest job
+
+    @property
+    def jobs(self) -> int:
+        return sum(ensemble.size for ensemble in self.ensembles.values())
+
+    @property
+    def results(self) -> int:
+        """One for each medium at each point of its grid."""
+        return sum(self.ensembles[name].size * prod(grid.shape) for name, grid in self.grids.items())
+
+
+def load_study(path: str | os.PathLike[str], overrides: Iterable[str] = ()) -> Study:
+    """Read and validate a config. What is wrong is an InputError with file, line, key and remedy."""
+    path = Path(path)
+    root = read_document(path)
+    root.mapping()
+    for assignment in overrides:
+        apply_override(root, assignment)
+    for key, node in root.mapping().items():
+        if key in _ENSEMBLE_KEYS:
+            raise node.error(f"unknown key here. It belongs to an ensemble, as ensembles.NAME.{key}.")
+    keys = root.mapping(KEYS)
+
+    listed = root.required("ensembles", "{mine: {generator: aggregated, blocks: 60}}")
+    nodes = listed.mapping(what="names, each with its keys indented below it")
+    if not nodes:
+        raise listed.error("there is none. Give at least one ensemble.")
+    ensembles = {name: _read_ensemble(name, node, path.parent) for name, node in nodes.items()}
+    if len(set(map(group_name, nodes))) < len(nodes):
+        raise listed.error("two names differ only by / against %2F, which HDF5 stores alike. Rename one.")
+    _check_job_count(ensembles, nodes)
+    config: dict[str, Any] = {"ensembles": {name: ensemble.settings for name, ensemble in ensembles.items()}}
+    config |= _read_axes(root, path)
+
+    grids, job_memory = {}, 0
+    for name in sorted(
+        ensembles, key=lambda name: isinstance(ensembles[name], FromFiles)
+    ):  # quick ones first
+        ensemble = ensembles[name]
+        if isinstance(ensemble, FromFiles):
+            survey(ensemble, nodes[name])
+        _check_solvable(ensemble, nodes[name], config["refine"]["fine"])
+        grids[name] = _grid(ensemble, keys, config)
+        job_memory = max(job_memory, _job_memory(ensemble, grids[name], keys.get("refine", keys["k"])))
+    _settle_defaults(config, keys, list(grids.values()))
+
+    figures = keys["figures"].entries() if "figures" in keys and keys["figures"].value else []
+    config["figures"] = [read_figure(node, ensembles, config["k"]) for node in figures]
+    return Study(path, config, ensembles, grids, job_memory)
+
+
+def _read_ensemble(name: str, node: Node, folder: Path) -> Ensemble:
+    if not name.strip() or any(unicodedata.category(letter) == "Cc" for letter in name):
+        raise node.error("an ensemble's name must be one line of visible text. Rename it.")
+    if name in _ENSEMBLE_KEYS and not isinstance(node.value, dict):
+        raise node.error(
+            "an ensemble needs a name. Put a line such as `mine:` above its keys, and indent them."
+        )
+    for key, given in node.mapping().items():
+        if key in KEYS:
+            raise given.error("unknown key here. It applies to the whole study: move it to the top level.")
+    keys = node.mapping()
+    if "generator" in keys and "files" in keys:
+        raise node.error("has both generator and files. Give each an ensemble of its own.")
+    if "generator" in keys:
+        return read_generated(name, node)
+    if "files" in keys:
+        return read_files(name, node, folder)
+    node.mapping(_ENSEMBLE_KEYS)
+    raise node.error(f"needs `files`, or a `generator`: one of {', '.join(GENERATORS)}.")
+
+
+def _read_axes(root: Node, path: Path) -> dict[str, Any]:
+    keys = root.mapping()
+
+    def names(key: str, allowed: tuple[str, ...], default: tuple[str, ...]) -> list[str]:
+        if key not in keys:
+            return list(default)
+        return keys[key].each(lambda node: node.name(allowed), may_be_empty=key in ("cell_bc", "compare"))
+
+    for key, other, misplaced in ("cell_bc", "compare", COMPARE_METHODS), ("compare", "cell_bc", CELL_BCS):
+        for node in keys[key].entries() if key in keys else []:
+            if node.text_or("").lower() in misplaced:
+                raise node.error(f"{node.value} belongs under `{other}`. Move it there.")
+    refine = keys["refine"].mapping(("fine", "cell"), "like {fine: 1, cell: 3}") if "refine" in keys else {}
+    axes: dict[str, Any] = {
+        "k": root.required("k", "[2, 3, 5]").each(read_k),
+        "cell_bc": names("cell_bc", CELL_BCS, CELL_BCS),
+        "compare": names("compare", COMPARE_METHODS, ()),
+        "bc": names("bc", BCS, BCS),
+        "mesh": names("mesh", MESHES, MESHES),
+        "refine": {"fine": 1, "cell": None} | {key: node.whole() for key, node in refine.items()},
+        "output": keys["output"].text("a path") if "output" in keys else f"results/{path.stem}.h5",
+    }
+    if not axes["cell_bc"] + axes["compare"]:
+        raise keys["cell_bc"].error(
+            f"no method is left. Name some here or under compare: {', '.join(METHODS)}."
+        )
+    if "varying" not in axes["mesh"] and (unserved := set(axes["compare"]) & set(MULTISCALE_METHODS)):
+        raise keys["mesh"].error(f"{min(unserved)} has no constant mesh. Add varying, or remove the method.")
+    return axes
+
+
+def _check_job_count(ensembles: dict[str, Ensemble], nodes: dict[str, Node]) -> None:
+    jobs = 0
+    for name, ensemble in ensembles.items():
+        jobs += ensemble.size
+        with nodes[name].mapping().get("count", nodes[name]).blamed():
+            require_memory(
+                jobs * BYTES_PER_JOB, f"a grid of {jobs:,} jobs", "Lower count, or sweep fewer values."
+            )
+
+
+def _check_solvable(ensemble: Ensemble, node: Node, refine: int) -> None:
+    largest = max(ensemble.shapes(), key=prod)
+    key, remedy = (
+        ("files", "Use `crop`") if isinstance(ensemble, FromFiles) else ("blocks", "Use fewer blocks")
+    )
+    with node.mapping()[key].blamed():
+        require_memory(
+            solve_memory(largest, refine),
+            f"a solve on {format_size(largest)} blocks" + (f" at refine.fine {refine}" if refine > 1 else ""),
+            remedy + (", or a lower refine.fine." if refine > 1 else "."),
+        )
+
+
+def _grid(ensemble: Ensemble, keys: dict[str, Node], config: dict[str, Any]) -> Grid:
+    from_files = isinstance(ensemble, FromFiles)
+    cells: list[Cell] = []
+    for node in keys["k"].entries():
+        for shape in ensemble.shapes():
+            medium = f"ensemble {ensemble.name}"
+            if from_files:
+                medium = ensemble.label(next(i for i in ensemble.indices() if ensemble.shape(i) == shape))
+            blocks = fit_k(node, shape, medium, croppable=from_files)
+        cell = Cell(blocks[::-1], config["refine"]["fine"], cell_refine(config["refine"]["cell"], blocks))
+        if cell in cells:
+            raise node.error(f"{cell.label} is listed twice. Remove one.")
+        cells.append(cell)
+    for method in config["compare"]:
+        with keys["compare"].blamed(f"in ensemble {ensemble.name}, "):
+            check_method(method, ensemble.dim)
+    bcs = tuple(bc for bc in config["bc"] if bc in BCS[: ensemble.dim])
+    if not bcs:
+        raise keys["bc"].error(f"BC3 drives along z, and {ensemble.name} is 2D. Use BC1 or BC2.")
+    return Grid(tuple(cells), (*config["cell_bc"], *config["compare"]), bcs, tuple(config["mesh"]))
+
+
+def _job_memory(ensemble: Ensemble, grid: Grid, node: Node) -> int:
+    needs = [solve_memory(shape, grid.cells[0].refine_fine) for shape in ensemble.shapes()]
+    for cell in grid.cells:
+        needs.append(solve_memory(cell.edges, cell.refine_cell))
+        with node.blamed():
+            what = f"a cell of k = {cell.label} at refine {cell.refine_cell}"
+            require_memory(needs[-1], what, "Use a lower refine.cell.")
+    return max(needs)
+
+
+def _settle_defaults(config: dict[str, Any], keys: dict[str, Node], grids: list[Grid]) -> None:
+    """Fill in what depends on the media."""
+    if all(grid.dim == 2 for grid in grids) and "BC3" in config["bc"]:
+        if "bc" in keys:
+            raise keys["bc"].error("BC3 drives along z, and these media are 2D. Use BC1 or BC2.")
+        config["bc"].remove("BC3")
+    config["k"] = [cell.k for cell in grids[0].cells]
+    refines = {cell.refine_cell for grid in grids for cell in grid.cells}
+    config["refine"]["cell"] = refines.pop() if len(refines) == 1 else None

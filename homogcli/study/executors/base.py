@@ -1,0 +1,45 @@
+"""What every executor offers, and the one loop that feeds them all."""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from itertools import islice
+from typing import Any, Protocol, TypeVar
+
+from homogcli.errors import RunError
+from homogcli.study.interrupts import check_interrupt
+
+Item = TypeVar("Item")
+
+_POLL_SECONDS = 0.5
+
+
+class ExecutorError(RunError):
+    """The executor itself cannot go on. Any other exception belongs to one job."""
+
+
+class Executor(Protocol):
+    def submit(self, function: Callable[[Any], Any], item: Any) -> Future[Any]:
+        """`function` must be importable by name."""
+
+    def capacity(self) -> int:
+        """How many jobs may be in flight now."""
+
+
+def stream(
+    executor: Executor, function: Callable[[Item], Any], items: Iterable[Item]
+) -> Iterator[tuple[Item, Any]]:
+    """Yield each item with its result or its exception, as they finish. Items are drawn as room frees."""
+    waiting = iter(items)
+    in_flight: dict[Future[Any], Item] = {}
+    while True:
+        for item in islice(waiting, max(0, executor.capacity() - len(in_flight))):
+            in_flight[executor.submit(function, item)] = item
+        if not in_flight:
+            return
+        for future in wait(in_flight, _POLL_SECONDS, FIRST_COMPLETED).done:
+            if future.cancelled():
+                raise ExecutorError("the jobs in flight were cancelled. Run the same command again.")
+            if isinstance(error := future.exception(), ExecutorError):
+                raise error
+            yield in_flight.pop(future), future.result() if error is None else error
+        check_interrupt()

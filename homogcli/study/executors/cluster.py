@@ -1,0 +1,176 @@
+"""Jobs on Dask distributed. Each carries its medium and returns its numbers, so no files are shared."""
+
+import json
+import logging
+import pickle
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from homogcli import version
+from homogcli.errors import HomogWarning, InputError, RunError
+from homogcli.study.executors.base import ExecutorError
+from homogcli.study.executors.serial import limited_threads
+
+CONNECT_SECONDS = 5
+_CENSUS_SECONDS = 2.0
+_one_job = (
+    threading.Lock()
+)  # per worker process: a job changes the process's warning filters and thread limits
+
+
+def require_dask() -> None:
+    if find_spec("distributed") is None:
+        raise InputError("--scheduler needs Dask. Install it with: pip install 'homogcli[cluster]'")
+
+
+def scheduler_address(scheduler: str) -> str:
+    """The address itself, or the one in a scheduler file."""
+    if "://" in scheduler or (":" in scheduler and not Path(scheduler).is_file()):
+        return scheduler
+    try:
+        return str(json.loads(Path(scheduler).read_bytes())["address"])
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        cause = error.strerror if isinstance(error, OSError) else "it holds no address"
+        raise InputError(
+            f"cannot use {scheduler} as a scheduler file: {cause}. Give an address such as tcp://HOST:8786, "
+            "or the file that `dask scheduler --scheduler-file` wrote."
+        ) from error
+
+
+@cache
+def _limit_worker() -> Any:
+    limit = limited_threads(1)
+    limit.__enter__()  # for the life of the worker: finding the libraries costs more than a small job
+    return limit
+
+
+def run_pickled(call: bytes) -> Any:
+    function, item = pickle.loads(call)
+    with _one_job:
+        _limit_worker()
+        return function(item)
+
+
+def _remote() -> Callable[..., tuple[str, Any]]:
+    """A function that Dask sends by value, so that it runs where homog is absent or of another version."""
+
+    def homog(expected: str, call: bytes | None = None) -> tuple[str, Any]:
+        try:
+            from homogcli.version import NUMERICS_VERSION, __version__
+        except ImportError:
+            return "no homogcli", None
+        found = f"homogcli {__version__} (numerics {NUMERICS_VERSION})"
+        if found != expected or call is None:
+            return found, None
+        from homogcli.study.executors.cluster import run_pickled
+
+        return found, run_pickled(call)
+
+    return homog
+
+
+class _Cluster:
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+        self._function = _remote()
+        self._version = f"homogcli {version.__version__} (numerics {version.NUMERICS_VERSION})"
+        self._workers, self._counted = -1, -_CENSUS_SECONDS
+
+    def _check_version(self, found: str, worker: str) -> None:
+        if found != self._version:
+            raise ExecutorError(
+                f"{worker} has {found}, and this is {self._version}. Install this version on every worker."
+            )
+
+    def check_workers(self) -> None:
+        """Those that join later are checked with each job."""
+        for address, reply in self._client.run(self._function, self._version, on_error="ignore").items():
+            self._check_version(reply[0], f"the Dask worker {address}")
+        if max(self._client.nthreads().values(), default=1) > 1:
+            message = "a Dask worker runs one job at a time. To use its cores: --nworkers N --nthreads 1."
+            warnings.warn(message, HomogWarning, stacklevel=2)
+
+    def _lost(self) -> ExecutorError:
+        return ExecutorError(
+            f"lost the Dask scheduler at {self._address}. Finished work is saved: start it and run again."
+        )
+
+    def capacity(self) -> int:
+        if self._client.status != "running":
+            raise self._lost()
+        if time.monotonic() - self._counted > _CENSUS_SECONDS:
+            try:
+                workers = len(self._client.nthreads())
+            except OSError as error:
+                raise self._lost() from error
+            if self._workers and not workers:
+                print(f"Waiting for workers to join {self._address} (Ctrl-C stops).", file=sys.stderr)
+            self._workers, self._counted = workers, time.monotonic()
+        return 4 * max(1, self._workers)
+
+    def submit(self, function: Callable[[Any], Any], item: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        call = pickle.dumps((function, item), pickle.HIGHEST_PROTOCOL)
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")  # A medium has no other way to go.
+                remote = self._client.submit(self._function, self._version, call, pure=False)
+        except Exception as error:
+            raise self._lost() from error
+        remote.add_done_callback(lambda finished: self._settle(future, finished))
+        return future
+
+    def _settle(self, future: Future[Any], remote: Any) -> None:
+        from distributed import KilledWorker
+
+        try:
+            found, result = remote.result()
+            self._check_version(found, "a Dask worker")
+            future.set_result(result)
+        except KilledWorker:
+            future.set_exception(RunError("each worker that tried it died. Give the workers more memory."))
+        except BaseException as error:
+            future.set_exception(error if remote.status in ("error", "finished") else self._lost())
+        finally:
+            remote.release()
+
+
+@contextmanager
+def cluster_executor(scheduler: str) -> Iterator[_Cluster]:
+    require_dask()
+    address = scheduler_address(scheduler)
+    from distributed import Client
+
+    log = logging.getLogger("distributed")
+    level = log.level
+    log.setLevel(logging.CRITICAL)  # Its tracebacks only repeat what our errors say.
+    try:
+        try:
+            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (ValueError, TypeError) as error:
+            raise InputError(
+                f"cannot use the address {address}: {error}. Write it as tcp://HOST:8786."
+            ) from error
+        except (OSError, RuntimeError) as error:
+            raise RunError(
+                f"cannot reach a Dask scheduler at {address} within {CONNECT_SECONDS} s. "
+                "Check the address, and that `dask scheduler` runs there."
+            ) from error
+        try:
+            cluster = _Cluster(client, address)
+            cluster.check_workers()
+            yield cluster
+        finally:
+            with suppress(Exception):
+                client.close(timeout=2)
+    finally:
+        log.setLevel(level)

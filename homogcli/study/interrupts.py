@@ -1,0 +1,52 @@
+"""Ctrl-C and SIGTERM, both as KeyboardInterrupt.
+
+An exception raised inside a library's callback can be swallowed, so the signal is also noted for long loops
+to check.
+"""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class _State(threading.local):
+    requested = False
+    deferred = False
+
+
+_state = _State()
+
+
+def _handle(*_: object) -> None:
+    _state.requested = True
+    if not _state.deferred:
+        raise KeyboardInterrupt
+
+
+def check_interrupt() -> None:
+    if _state.requested:
+        raise KeyboardInterrupt
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Handle both signals within the block. Only the main thread can."""
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    previous = {number: signal.signal(number, _handle) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        _state.requested = False
+
+
+@contextmanager
+def deferred_interrupts() -> Iterator[None]:
+    """Within the block only `check_interrupt` raises."""
+    _state.deferred = True
+    try:
+        yield
+    finally:
+        _state.deferred = False

@@ -1,0 +1,146 @@
+"""A run from config to results file: validate, reuse what is stored, compute the rest, write."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from homogcli.errors import InputError, RunError
+from homogcli.solver.sizes import whole_number
+from homogcli.study.config.load import Study, load_study
+from homogcli.study.ensemble import FromFiles
+from homogcli.study.interrupts import interruptible
+from homogcli.study.layout import journal_path
+
+if TYPE_CHECKING:
+    from homogcli.study.plan import Plan
+    from homogcli.study.store.finished import Finished
+
+
+class Summary(NamedTuple):
+    """Counts are of results: one medium at one point of the grid."""
+
+    path: Path
+    jobs: int
+    computed: int
+    reused: int
+
+
+def run(
+    config: str | os.PathLike[str],
+    *,
+    output: str | os.PathLike[str] | None = None,
+    jobs: int | None = None,
+    overrides: Mapping[str, Any] | Iterable[str] = (),
+    force: bool = False,
+    scheduler: str | os.PathLike[str] | None = None,
+) -> Path:
+    """Run the study in a YAML file, as `homog run` does, and return the path of its results.
+
+    output: in place of the config's.
+    jobs: the cores to use; by default all that this process may.
+    overrides: dotted key -> value, such as {"ensembles.mine.count": 10}, or "KEY=VALUE" strings.
+    force: replace the output even if that drops stored results, or it is not a results file.
+    scheduler: a Dask scheduler's address, or its scheduler file.
+    """
+    if isinstance(overrides, Mapping):
+        overrides = [
+            f"{key}={json.dumps(value, ensure_ascii=False, default=_plain)}"
+            for key, value in overrides.items()
+        ]
+    study = load_study(config, [overrides] if isinstance(overrides, str) else overrides)
+    cores = None if jobs is None else whole_number(jobs, "jobs")
+    return run_study(study, output_path(study, output), cores, force, os.fspath(scheduler or "") or None).path
+
+
+def _plain(value: Any) -> Any:
+    return (
+        value.tolist()
+        if hasattr(value, "tolist")
+        else list(value)
+        if isinstance(value, range)
+        else str(value)
+    )
+
+
+def output_path(study: Study, output: str | os.PathLike[str] | None) -> Path:
+    """Where the results go. Refuses what not even --force may replace."""
+    path = Path(os.path.expanduser(study.config["output"] if output is None else output))
+    if os.path.exists(path):
+        if not path.is_file():
+            raise InputError(f"the output {path} is not a file. Give a name such as results/study.h5.")
+        media = [file for it in study.ensembles.values() if isinstance(it, FromFiles) for file in it.paths]
+        if any(path.samefile(file) for file in (study.path, *media)):
+            raise InputError(f"the output {path} is one of the study's inputs. Choose another with -o.")
+    return path
+
+
+def followed(path: Path) -> Path:
+    """A link's target: that is what gets locked and replaced."""
+    return Path(os.path.realpath(path)) if os.path.islink(path) else path
+
+
+def refusal(path: Path, plan: Plan, finished: Finished) -> str | None:
+    """Why the run needs --force, if it does."""
+    if finished.obstacles:
+        return f"{' '.join(finished.obstacles)} Choose another output with -o, or replace it with --force."
+    if plan.dropped:
+        return (
+            f"this run would drop {plan.dropped:,} results stored for {path}, those of: "
+            f"{'; '.join(plan.dropped_kinds)}. Keep them in the config, choose another output with -o, "
+            "or drop them with --force."
+        )
+    return None
+
+
+def run_study(
+    study: Study, path: Path, cores: int | None = None, force: bool = False, scheduler: str | None = None
+) -> Summary:
+    target = followed(path)
+    try:
+        with interruptible():
+            if not force and _is_finished(study, target):
+                return Summary(path, 0, 0, study.results)
+            return _advance(study, target, cores, force, scheduler)._replace(path=path)
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt("Finished work is saved. Run the same command again to resume.") from None
+
+
+def _is_finished(study: Study, path: Path) -> bool:
+    from homogcli.study.results import open_results
+    from homogcli.study.store.write import fingerprint
+
+    with suppress(InputError), open_results(path) as results:
+        return (
+            results.complete and results.fingerprint == fingerprint(study) and not journal_path(path).exists()
+        )
+    return False
+
+
+def _advance(study: Study, path: Path, cores: int | None, force: bool, scheduler: str | None) -> Summary:
+    from homogcli.study.dispatch import run_tasks
+    from homogcli.study.plan import make_plan
+    from homogcli.study.store.finished import finished_work
+    from homogcli.study.store.journal import locked_journal
+    from homogcli.study.store.write import write_results
+
+    with locked_journal(path) as journal, finished_work(path, journal) as finished:
+        plan = make_plan(study, finished)
+        if not force and (reason := refusal(path, plan, finished)):
+            raise InputError(reason)
+        failures = run_tasks(study, plan.tasks, journal, finished, cores, scheduler) if plan.tasks else None
+        try:
+            write_results(path, study, plan.keys, finished)
+        except RunError as error:
+            raise RunError(f"{error} The same command then resumes, with nothing lost.") from error
+        journal.spent = True
+    if failures:
+        raise RunError(
+            "\n  ".join([f"{len(failures):,} of {len(plan.tasks):,} jobs failed.", *failures.lines()])
+            + f"\nAll else is in {path}, marked as incomplete. The same command retries only what failed."
+        )
+    return Summary(path, len(plan.tasks), plan.missing, plan.reused)

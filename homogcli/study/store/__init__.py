@@ -1,0 +1,1 @@
+"""Finished work: a journal while a run lasts, and one HDF5 file when it ends."""

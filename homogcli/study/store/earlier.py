@@ -1,0 +1,54 @@
+"""An earlier results file, as a source of finished work."""
+
+import itertools
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from homogcli.study.columns import pack
+from homogcli.study.ensemble import Index
+from homogcli.study.grid import Cell, Grid, boxes, overlap, points
+from homogcli.study.layout import SCALARS, VECTORS, block_length
+from homogcli.study.results import EnsembleResults
+
+
+@lru_cache(maxsize=256)
+def _finished(grid: Grid, done: bytes) -> tuple[Grid, ...]:
+    return boxes(list(itertools.compress(points(grid), done)))
+
+
+class EarlierEnsemble:
+    """Reads a block of geometries at a time, and keeps the last block."""
+
+    def __init__(self, results: EnsembleResults, refine_fine: int) -> None:
+        self._results = results
+        edges = [(k,) * results.dim if isinstance(k, int) else k for k in results.k]
+        cells = map(Cell, edges, itertools.repeat(refine_fine), results.array("refine_cell").tolist())
+        self._grid = Grid(tuple(cells), tuple(results.methods), tuple(results.bcs), tuple(results.meshes))
+        self._length = block_length(len(points(self._grid)))
+        self._block = lru_cache(maxsize=1)(self._read_block)
+
+    def _read_block(self, sweep: Index, start: int) -> np.ndarray:
+        where = (*sweep, slice(start, start + self._length))
+        return pack({name: self._results.array(f"{name}_G", where) for name in SCALARS + VECTORS}, self._grid)
+
+    def scan(self) -> Iterator[tuple[bytes, bytes, Grid, Index]]:
+        """Key, source, grid and index of all that is done."""
+        sweeps = itertools.product(*(range(len(values)) for values in self._results.parameters.values()))
+        for sweep, start in itertools.product(sweeps, range(0, len(self._results.geometries), self._length)):
+            self._block(sweep, start)  # Damage shows now, and not after the work that would rest on it.
+            where = (*sweep, slice(start, start + self._length))
+            rows = zip(*(self._results.array(name, where) for name in ("key", "source", "done")), strict=True)
+            for geometry, (key, source, done) in enumerate(rows, start):
+                for grid in _finished(self._grid, done.tobytes()):
+                    yield (
+                        bytes.fromhex(key.decode()),
+                        bytes.fromhex(source.decode()),
+                        grid,
+                        (*sweep, geometry),
+                    )
+
+    def load(self, index: Index, grid: Grid) -> np.ndarray:
+        row = index[-1] % self._length
+        return self._block(index[:-1], index[-1] - row)[row, overlap(grid, self._grid)[1]]

@@ -1,0 +1,71 @@
+"""All finished work for one output, by key. Only where each table lies is kept in memory."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from io import FileIO
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from homogcli.errors import InputError
+from homogcli.study.grid import Grid, overlap
+from homogcli.study.layout import journal_path
+from homogcli.study.results import UnreadableResults, open_results
+from homogcli.study.store.earlier import EarlierEnsemble
+from homogcli.study.store.journal import Journal
+
+
+class Saved(NamedTuple):
+    source: bytes
+    grid: Grid
+    keeper: Journal | EarlierEnsemble
+    place: Any  # what the keeper needs to find it
+
+
+class Finished:
+    def __init__(self) -> None:
+        self.saved: dict[bytes, tuple[Saved, ...]] = {}
+        self.obstacles: list[str] = []  # why a file that the run would replace cannot be read
+
+    def add(self, key: bytes, saved: Saved) -> None:
+        held = self.saved.get(key, ())
+        if not any(other.grid == saved.grid for other in held):
+            self.saved[key] = (*held, saved)
+
+    def add_all(self, keeper: Journal | EarlierEnsemble) -> None:
+        for key, source, grid, place in keeper.scan():
+            self.add(key, Saved(source, grid, keeper, place))
+
+    def grids(self, key: bytes) -> tuple[Grid, ...]:
+        return tuple(saved.grid for saved in self.saved.get(key, ()))
+
+    def fill(self, key: bytes, grid: Grid, table: np.ndarray, done: np.ndarray) -> None:
+        """Put what there is of one medium into its table, and mark those points."""
+        for saved in self.saved.get(key, ()):
+            theirs, ours = overlap(saved.grid, grid)
+            if ours:
+                table[ours] = saved.keeper.load(saved.place, saved.grid)[theirs]
+                done[ours] = 1
+
+
+@contextmanager
+def finished_work(output: Path, journal: Journal | None) -> Iterator[Finished]:
+    """What the results file and the journal hold. Without a `journal`, any that exists is only read."""
+    finished = Finished()
+    with ExitStack() as stack:
+        try:
+            if output.exists() and output.stat().st_size:
+                results = stack.enter_context(open_results(output))
+                for ensemble in results.ensembles.values():
+                    finished.add_all(EarlierEnsemble(ensemble, results.config["refine"]["fine"]))
+        except UnreadableResults as error:
+            finished.obstacles.append(error.cause)
+        try:
+            if journal is None and journal_path(output).is_file():
+                journal = Journal(stack.enter_context(FileIO(journal_path(output))), journal_path(output))
+            if journal is not None:
+                finished.add_all(journal)
+        except (InputError, OSError) as error:
+            finished.obstacles.append(str(error))
+        yield finished

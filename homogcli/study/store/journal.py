@@ -1,0 +1,159 @@
+"""The journal: one file beside the results, to which finished work is appended. It is also the run's lock.
+
+Each record carries its length and checksum, so one that a kill or a full disk cut short is ignored.
+"""
+
+import errno
+import json
+import os
+import struct
+import sys
+import time
+import warnings
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import lru_cache
+from io import FileIO
+from pathlib import Path
+
+import numpy as np
+
+from homogcli.errors import HomogWarning, InputError, RunError
+from homogcli.study.columns import width
+from homogcli.study.grid import Cell, Grid
+from homogcli.study.layout import journal_path
+
+_SIGNATURE = b"homog journal 1\n"
+_FRAME = struct.Struct("<QI")  # the body's length and CRC-32
+_HEAD = struct.Struct("<16s16sI")  # key, source, and the length of the grid's JSON; the table follows that
+_SYNC_SECONDS = 5.0  # A kill loses nothing that was appended. A power cut loses what was not synced.
+
+
+@lru_cache(maxsize=256)
+def _encode(grid: Grid) -> bytes:
+    return json.dumps(grid).encode()
+
+
+@lru_cache(maxsize=256)
+def _decode(text: bytes) -> Grid:
+    cells, *others = json.loads(text)
+    return Grid(tuple(Cell(tuple(edges), *refines) for edges, *refines in cells), *map(tuple, others))
+
+
+class Journal:
+    def __init__(self, file: FileIO, path: Path) -> None:
+        self._file, self.path = file, path
+        self._end = 0  # of the last whole record
+        self._synced = time.monotonic()
+        self.spent = False  # set once the results file holds all of it
+
+    def _size(self) -> int:
+        return os.fstat(self._file.fileno()).st_size
+
+    def _body(self, offset: int) -> bytes | None:
+        self._file.seek(offset)
+        frame = self._file.read(_FRAME.size)
+        if len(frame) < _FRAME.size:
+            return None
+        length, checksum = _FRAME.unpack(frame)
+        if not _HEAD.size <= length <= self._size() - offset:
+            return None
+        body = self._file.read(length)
+        return body if zlib.crc32(body) == checksum else None
+
+    def scan(self) -> Iterator[tuple[bytes, bytes, Grid, int]]:
+        """Key, source, grid and offset of each whole record. Appends then follow the last of them."""
+        self._file.seek(0)
+        if not _SIGNATURE.startswith(start := self._file.read(len(_SIGNATURE))):
+            raise InputError(f"{self.path} is in the way, and is not a journal that this homog can read.")
+        self._end = len(start) if start == _SIGNATURE else 0
+        while self._end and (body := self._body(self._end)):
+            key, source, length = _HEAD.unpack_from(body)
+            yield key, source, _decode(body[_HEAD.size : _HEAD.size + length]), self._end
+            self._end += _FRAME.size + len(body)
+
+    def load(self, offset: int, grid: Grid) -> np.ndarray:
+        if (body := self._body(offset)) is None:
+            raise RunError(f"{self.path} was damaged during the run. Run again to compute what it lost.")
+        table = np.frombuffer(body, "<f8", offset=_HEAD.size + _HEAD.unpack_from(body)[2])
+        return table.reshape(-1, width(grid.dim))
+
+    def append(self, key: bytes, source: bytes, grid: Grid, table: np.ndarray) -> int:
+        """Save one table, and return its offset."""
+        body = _HEAD.pack(key, source, len(_encode(grid))) + _encode(grid) + table.tobytes()
+        signature = b"" if self._end else _SIGNATURE
+        record = signature + _FRAME.pack(len(body), zlib.crc32(body)) + body
+        try:
+            if self._size() != self._end:
+                self._file.truncate(self._end)
+            self._file.seek(self._end)
+            written = 0
+            while written < len(record):
+                written += self._file.write(record[written:])
+            if time.monotonic() - self._synced > _SYNC_SECONDS:
+                os.fsync(self._file.fileno())
+                self._synced = time.monotonic()
+        except OSError as error:
+            raise RunError(
+                f"cannot write {self.path}: {error.strerror}. Work up to here is saved: "
+                "free some space, then run the same command again."
+            ) from error
+        offset = self._end + len(signature)
+        self._end += len(record)
+        return offset
+
+
+def _try_lock(file: FileIO, path: Path) -> bool:
+    """The system holds the lock for the process, so a killed run leaves none behind."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        if error.errno in (errno.EAGAIN, errno.EACCES):
+            return False
+        message = f"cannot lock {path} ({error.strerror}): take care to start no second run on this output."
+        warnings.warn(message, HomogWarning, stacklevel=2)
+    return True
+
+
+def _open_locked(results: Path) -> FileIO:
+    path = journal_path(results)
+    while True:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            file = FileIO(os.open(path, os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o666), "r+")
+        except OSError as error:
+            raise InputError(
+                f"cannot write {results}: {error.strerror} ({error.filename}). Choose another output with -o."
+            ) from error
+        if not _try_lock(file, path):
+            file.close()
+            raise InputError(
+                f"another run is writing {results}. Wait for it, or choose another output with -o."
+            )
+        with suppress(FileNotFoundError):  # A run that ended just now has removed the file that we opened.
+            if os.path.samestat(os.fstat(file.fileno()), os.stat(path)):
+                return file
+        file.close()
+
+
+@contextmanager
+def locked_journal(results: Path) -> Iterator[Journal]:
+    """The journal of `results`, for this run alone. It is removed at the end if it is empty or spent."""
+    with _open_locked(results) as file:
+        journal = Journal(file, journal_path(results))
+        try:
+            yield journal
+        finally:
+            if journal.spent or not os.fstat(file.fileno()).st_size:
+                if sys.platform == "win32":  # cannot remove a file that is open
+                    file.close()
+                with suppress(OSError):
+                    journal.path.unlink()

@@ -1,0 +1,66 @@
+"""Jobs that misbehave. Worker processes import them by name."""
+
+import os
+import signal
+import time
+import warnings
+from pathlib import Path
+
+from homogcli.errors import HomogWarning
+from homogcli.study import jobs
+
+
+def square(n):
+    print("a stray line")
+    return n * n
+
+
+def square_but_3(n):
+    if n == 3:
+        raise ZeroDivisionError("three")
+    return n * n
+
+
+def die_once(item):
+    """Kill this worker at number 3, unless that has happened before."""
+    n, marker = item
+    if n == 3 and not Path(marker).exists():
+        Path(marker).touch()
+        os.kill(os.getpid(), signal.SIGKILL)
+    return n * n
+
+
+def _is_chosen(job):
+    return job.label == "a, geometry 1, diffusivity_ratio 100.0"
+
+
+def fail_one(job):
+    return jobs.compute(job._replace(sample=None) if _is_chosen(job) else job)
+
+
+def kill_one(job):
+    if _is_chosen(job):
+        os.kill(os.getpid(), signal.SIGKILL)
+    return jobs.compute(job)
+
+
+def hang_from_geometry_2(job):
+    if "geometry 2" in job.label:
+        time.sleep(600)
+    return jobs.compute(job)
+
+
+class _Warning:
+    """A sample that warns when it is used."""
+
+    def __init__(self, sample):
+        self._D, self.spacing = sample
+
+    @property
+    def D(self):
+        warnings.warn(f"the least D is {self._D.min()}.", HomogWarning, stacklevel=1)
+        return self._D
+
+
+def warn_all(job):
+    return jobs.compute(job._replace(sample=_Warning(job.sample)))
