@@ -35,7 +35,7 @@ def command(
 ) -> None:
     """Run the study in CONFIG, a YAML file. Work that is already stored is reused, so this also resumes."""
     from homogcli.study.config.load import load_study
-    from homogcli.study.preview import counted, preview
+    from homogcli.study.preview import OUTDATED, counted, preview
     from homogcli.study.runner import output_path, run_study
 
     started = time.monotonic()
@@ -48,6 +48,8 @@ def command(
 
     summary = run_study(study, path, jobs, force, scheduler)
     _echo_notes(path)
+    if summary.outdated:
+        click.echo(f"Replaced {summary.outdated:,} {OUTDATED}.")
     shared = study.results - summary.computed - summary.reused
     click.echo(
         f"Computed {counted(summary.computed, 'result')} in {counted(summary.jobs, 'job')} and reused "
@@ -70,6 +72,8 @@ def _echo_notes(path: Path) -> None:
                     f"{name}: in {affected:,} of its media, up to {most:,} nodes are cut off from both "
                     "driven sides and left out of the errors."
                 )
-            if results.config["refine"]["cell"] is None:
-                refines = ", ".join(map(str, ensemble.array("refine_cell")))
-                click.echo(f"{name}: cells have refine {refines}, in the order of k.")
+            refines = ensemble.array("refine_cell").tolist()
+            if len(set(refines)) > 1:
+                click.echo(f"{name}: cells have refine {', '.join(map(str, refines))}, in the order of k.")
+            elif refines[0] != 3:
+                click.echo(f"{name}: cells have refine {refines[0]}.")

@@ -21,45 +21,57 @@ class Job(NamedTuple):
     grids: tuple[Grid, ...]
 
 
+class Part(NamedTuple):
+    """What one call of the solver gave."""
+
+    grid: Grid
+    table: np.ndarray
+    warnings: tuple[str, ...]  # one line each
+
+
 @dataclass
 class Outcome:
-    tables: list[tuple[Grid, np.ndarray]] = field(default_factory=list)  # kept even if the job then failed
-    warnings: list[str] = field(default_factory=list)
+    parts: list[Part] = field(default_factory=list)  # kept even if the job then failed
     failure: str | None = None
 
 
 def describe_failure(error: BaseException) -> str:
     if isinstance(error, HomogError):
         return str(error)
-    return (
-        "out of memory. Use a lower -j."
-        if isinstance(error, MemoryError)
-        else f"{type(error).__name__}: {error}"
-    )
+    if isinstance(error, MemoryError):
+        return "out of memory. Use a lower -j."
+    return f"{type(error).__name__}: {error}"
 
 
 def _refines(cell: Cell) -> tuple[int, int]:
     return cell.refine_fine, cell.refine_cell
 
 
-def _measure(sample: Sample, grid: Grid) -> np.ndarray:
-    from homogcli.study.measures import compare_models  # brings in Numba, which a finished study never needs
+def _measure(sample: Sample, grid: Grid) -> Part:
+    from homogcli.study.measures import compare_models  # brings in Numba, which only workers need
 
     ks = [cell.k for cell in grid.cells]
     axes = list(grid.methods), list(grid.bcs), list(grid.meshes)
-    return pack(compare_models(sample.D, sample.spacing, ks, *axes, *_refines(grid.cells[0])), grid)
+    with warnings.catch_warnings(record=True, action="ignore") as caught:
+        for category in (HomogWarning, RuntimeWarning):  # Others are about libraries, not about the numbers.
+            warnings.simplefilter("always", category)
+        measures = compare_models(sample.D, sample.spacing, ks, *axes, *_refines(grid.cells[0]))
+    lines = {" ".join(str(warning.message).split()) for warning in caught}
+    return Part(grid, pack(measures, grid), tuple(sorted(lines)))
 
 
 def compute(job: Job) -> Outcome:
     outcome = Outcome()
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", HomogWarning)
-        try:
-            for grid in job.grids:
-                for _, cells in itertools.groupby(sorted(grid.cells, key=_refines), _refines):
-                    part = grid._replace(cells=tuple(cells))
-                    outcome.tables.append((part, _measure(job.sample, part)))
-        except Exception as error:
-            outcome.failure = describe_failure(error)
-    outcome.warnings = list(dict.fromkeys(str(warning.message) for warning in caught))
+    try:
+        for grid in job.grids:
+            for _, cells in itertools.groupby(sorted(grid.cells, key=_refines), _refines):
+                outcome.parts.append(_measure(job.sample, grid._replace(cells=tuple(cells))))
+    except Exception as error:
+        outcome.failure = describe_failure(error)
     return outcome
+
+
+def compile_solver(dim: int) -> None:
+    from homogcli.study.measures import warm_up
+
+    warm_up(dim)

@@ -35,6 +35,7 @@ class Plan:
     tasks: list[Task] = field(default_factory=list)
     reused: int = 0
     missing: int = 0
+    outdated: int = 0  # stored for an edited file or by other numerics, and replaced without asking
     dropped: int = 0
     dropped_kinds: list[str] = field(default_factory=list)
 
@@ -74,6 +75,10 @@ def _find_dropped(plan: Plan, study: Study, finished: Finished, wanted: dict[byt
                 lost += gone
                 losses[saved.grid, kept] = None
         plan.dropped += count_points(lost)
+        if key not in wanted:
+            plan.outdated += len({point for saved in held for point in points(saved.grid)}) - count_points(
+                lost
+            )
     plan.dropped_kinds = list(dict.fromkeys(kind for loss in losses for kind in _differences(*loss)))
 
 

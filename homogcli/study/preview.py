@@ -12,6 +12,8 @@ from homogcli.study.grid import Grid, points
 from homogcli.study.layout import SCALARS, journal_path
 from homogcli.study.runner import followed, refusal
 
+OUTDATED = "stored results of an edited file or of another version's numerics"
+
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
@@ -57,5 +59,7 @@ def _against_stored(study: Study, path: Path) -> Iterator[str]:
         plan = make_plan(study, finished)
         jobs = counted(len(plan.tasks), "job")
         yield f"Would reuse {plan.reused:,} and compute {plan.missing:,} in {jobs}."
+        if plan.outdated:
+            yield f"Would replace {plan.outdated:,} {OUTDATED}."
         if reason := refusal(path, plan, finished):
             yield f"Would refuse: {reason}"

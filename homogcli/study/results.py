@@ -48,6 +48,7 @@ class EnsembleResults:
     k: ints, or x-first tuples for cells that are not square.
     methods, bcs, meshes: the labels along those axes.
     dim: 2 or 3.
+    warnings: what its solves warned of, a line for each kind.
     """
 
     def __init__(self, group: h5py.Group, config: dict[str, Any], path: Path) -> None:
@@ -61,6 +62,7 @@ class EnsembleResults:
         self.bcs: list[str] = self._labels("bc")
         self.meshes: list[str] = self._labels("mesh")
         self.dim = len(group["component"])
+        self.warnings: list[str] = json.loads(group.attrs["warning_summary"])
 
     def _labels(self, axis: str) -> list[Any]:
         return [label.decode() if isinstance(label, bytes) else label for label in self.array(axis).tolist()]

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import json
 import os
+import warnings
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from homogcli.errors import InputError, RunError
+from homogcli.errors import HomogWarning, InputError, RunError
 from homogcli.solver.sizes import whole_number
 from homogcli.study.config.load import Study, load_study
 from homogcli.study.ensemble import FromFiles
@@ -28,6 +29,7 @@ class Summary(NamedTuple):
     jobs: int
     computed: int
     reused: int
+    outdated: int
 
 
 def run(
@@ -58,21 +60,19 @@ def run(
 
 
 def _plain(value: Any) -> Any:
-    return (
-        value.tolist()
-        if hasattr(value, "tolist")
-        else list(value)
-        if isinstance(value, range)
-        else str(value)
-    )
+    """For JSON: NumPy's values, ranges and paths."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return list(value) if isinstance(value, range) else str(value)
 
 
 def output_path(study: Study, output: str | os.PathLike[str] | None) -> Path:
     """Where the results go. Refuses what not even --force may replace."""
-    path = Path(os.path.expanduser(study.config["output"] if output is None else output))
+    written = os.path.expanduser(study.config["output"] if output is None else output)
+    path = Path(written)
+    if written.endswith(("/", os.sep)) or (os.path.exists(path) and not path.is_file()):
+        raise InputError(f"the output {written!r} is not a file. Give a name such as results/study.h5.")
     if os.path.exists(path):
-        if not path.is_file():
-            raise InputError(f"the output {path} is not a file. Give a name such as results/study.h5.")
         media = [file for it in study.ensembles.values() if isinstance(it, FromFiles) for file in it.paths]
         if any(path.samefile(file) for file in (study.path, *media)):
             raise InputError(f"the output {path} is one of the study's inputs. Choose another with -o.")
@@ -104,7 +104,8 @@ def run_study(
     try:
         with interruptible():
             if not force and _is_finished(study, target):
-                return Summary(path, 0, 0, study.results)
+                _repeat_warnings(target)
+                return Summary(path, 0, 0, study.results, 0)
             return _advance(study, target, cores, force, scheduler)._replace(path=path)
     except KeyboardInterrupt:
         raise KeyboardInterrupt("Finished work is saved. Run the same command again to resume.") from None
@@ -121,26 +122,47 @@ def _is_finished(study: Study, path: Path) -> bool:
     return False
 
 
+def _repeat_warnings(path: Path) -> None:
+    """They are stored with the work, so reused results come with theirs too."""
+    from homogcli.study.results import open_results
+
+    with open_results(path) as results:
+        for ensemble in results.ensembles.values():
+            for line in ensemble.warnings:
+                warnings.warn(line, HomogWarning, stacklevel=2)
+
+
 def _advance(study: Study, path: Path, cores: int | None, force: bool, scheduler: str | None) -> Summary:
-    from homogcli.study.dispatch import run_tasks
+    from homogcli.study.dispatch import local_executor, run_tasks
+    from homogcli.study.executors.cluster import cluster_executor
     from homogcli.study.plan import make_plan
     from homogcli.study.store.finished import finished_work
     from homogcli.study.store.journal import locked_journal
     from homogcli.study.store.write import write_results
 
     with locked_journal(path) as journal, finished_work(path, journal) as finished:
-        plan = make_plan(study, finished)
-        if not force and (reason := refusal(path, plan, finished)):
-            raise InputError(reason)
-        failures = run_tasks(study, plan.tasks, journal, finished, cores, scheduler) if plan.tasks else None
+        failures = None
+        # Connect first: a large study takes a while to plan, and a wrong address should not wait for that.
+        with cluster_executor(scheduler) if scheduler else nullcontext() as cluster:
+            plan = make_plan(study, finished)
+            if not force and (reason := refusal(path, plan, finished)):
+                raise InputError(reason)
+            if plan.tasks:
+                with (
+                    nullcontext(cluster)
+                    if cluster
+                    else local_executor(study, len(plan.tasks), cores) as executor
+                ):
+                    failures = run_tasks(plan.tasks, executor, journal, finished)
         try:
             write_results(path, study, plan.keys, finished)
         except RunError as error:
             raise RunError(f"{error} The same command then resumes, with nothing lost.") from error
         journal.spent = True
+    _repeat_warnings(path)
     if failures:
         raise RunError(
             "\n  ".join([f"{len(failures):,} of {len(plan.tasks):,} jobs failed.", *failures.lines()])
             + f"\nAll else is in {path}, marked as incomplete. The same command retries only what failed."
         )
-    return Summary(path, len(plan.tasks), plan.missing, plan.reused)
+    return Summary(path, len(plan.tasks), plan.missing, plan.reused, plan.outdated)

@@ -11,6 +11,7 @@ import psutil
 import pytest
 
 STAND_INS = Path(__file__).parent / "stand_ins"
+ROOT = Path(__file__).parents[2]
 
 SMALL = """\
 ensembles:
@@ -89,7 +90,7 @@ class Processes:
         self.folder, self.started = folder, []
 
     def python(self, *words, path=(), **options):
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [*path, STAND_INS]))}
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [*path, STAND_INS, ROOT]))}
         options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
         command = [sys.executable, *map(str, words)]
         self.started.append(subprocess.Popen(command, cwd=self.folder, env=environment, text=True, **options))
@@ -132,16 +133,8 @@ class Cluster(Processes):
 
         self.workers = [worker for worker in self.workers if worker.poll() is None]
         while len(self.workers) < count:
-            words = [
-                "--scheduler-file",
-                self.file,
-                "--nthreads",
-                1,
-                "--no-nanny",
-                "--local-directory",
-                self.folder,
-            ]
-            self.workers.append(self._dask("worker", *words, **options))
+            files = "--scheduler-file", self.file, "--local-directory", self.folder
+            self.workers.append(self._dask("worker", *files, "--nthreads", 1, "--no-nanny", **options))
         with Client(scheduler_file=str(self.file), set_as_default=False) as client:
             client.wait_for_workers(count, timeout=90)
         return self

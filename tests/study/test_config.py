@@ -153,6 +153,7 @@ def test_bc3_applies_to_the_3d_ensembles(config):
 def test_large_cells_are_not_refined_by_default(config):
     study = load_study(config(edited("60", "400")), ["k=[4, 400]"])
     assert [cell.refine_cell for cell in study.grids["a"].cells] == [3, 1]
+    assert load_study(config(json.dumps(study.config))).grids == study.grids
 
 
 def test_a_resolved_config_is_a_config(config):
@@ -161,8 +162,13 @@ def test_a_resolved_config_is_a_config(config):
     assert load_study(config(json.dumps(resolved))).config == resolved
     assert resolved["figures"] == [
         {
-            "kind": "changes", "ensemble": "a", "geometry": 0, "parameters": {}, "k": [2, (3, 5)],
-            "method": "periodic", "bc": "BC1",
+            "kind": "changes",
+            "ensemble": "a",
+            "geometry": 0,
+            "parameters": {},
+            "k": [2, (3, 5)],
+            "method": "periodic",
+            "bc": "BC1",
             "changes": [
                 {"x": [10, 14], "y": [12, 13], "value": 0},
                 {"x": [1, 3], "y": [0, 60], "value": 0.01},
@@ -217,6 +223,13 @@ def test_init_writes_each_example_and_it_is_valid(homog, config, name):
     assert f"\n{name} " in "\n" + homog("init").stdout
     assert homog("init", name).exit_code == 0
     assert load_study(f"{name}.yaml").jobs > 0
+
+
+def test_an_installed_package_has_its_examples_inside(homog, config, monkeypatch, tmp_path):
+    (tmp_path / "homogcli").mkdir()
+    config("# Inside\n", "homogcli/configs/packed.yaml")
+    monkeypatch.setattr("homogcli.study.examples._PACKAGE", tmp_path / "homogcli")
+    assert homog("init").stdout == "packed  Inside\n"
 
 
 def test_init_keeps_an_edited_file(homog, config):

@@ -1,5 +1,6 @@
 """One contract for every executor."""
 
+import os
 import socket
 import sys
 from functools import partial
@@ -8,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from homogcli.study import dispatch
+from homogcli.study.config.load import load_study
 from homogcli.study.executors.base import ExecutorError, stream
 from homogcli.study.executors.cluster import cluster_executor
 from homogcli.study.executors.pool import pool_executor
@@ -72,10 +74,8 @@ def test_a_failed_job_is_named_and_retried_alone(homog, config, jobs, options, m
     assert "a, geometry 1, diffusivity_ratio 100.0: AttributeError" in failed.stderr
     with open_results("results/study.h5") as results:
         ensemble = results.ensembles["a"]
-        assert not results.complete and ensemble.done.all(axis=(2, 3, 4, 5)).tolist() == [
-            [1, 1, 1],
-            [1, 0, 1],
-        ]
+        assert not results.complete
+        assert ensemble.done.all(axis=(2, 3, 4, 5)).tolist() == [[1, 1, 1], [1, 0, 1]]
         assert ensemble.array("E_U_count")[:, 1, 0, 0, 0].tolist() == [3, 2]
         assert ensemble.array("E_U")[1] == pytest.approx(ensemble.array("E_U_G")[1, ::2].mean(axis=0))
 
@@ -88,9 +88,36 @@ def test_a_failed_job_is_named_and_retried_alone(homog, config, jobs, options, m
 def test_a_warning_reaches_the_user_once(homog, config, jobs, options, monkeypatch):
     monkeypatch.setattr(dispatch, "compute", jobs.warn_all)
     result = homog("run", config(), *options)
-    assert (
-        result.exit_code == 0 and result.stderr.count("the least D is") == 1 and "and 3 more" in result.stderr
-    )
+    assert result.exit_code == 0
+    assert result.stderr.count("the least D is") == 1 and "and 3 more" in result.stderr
+
+
+def test_a_run_on_dask_outlives_a_killed_worker(homog, config, jobs, cluster, monkeypatch, assert_same):
+    homog("run", config(), "-j", 1, "-o", "clean.h5")
+    monkeypatch.setattr(dispatch, "compute", partial(jobs.kill_once, Path("killed").resolve()))
+    assert homog("run", "study.yaml", "--scheduler", cluster.file).exit_code == 0 and Path("killed").exists()
+    assert_same("results/study.h5", "clean.h5")
+
+
+def test_one_worker_compiles_before_any_job_starts(homog, config, jobs, monkeypatch):
+    log = Path("log").resolve()
+    monkeypatch.setattr(dispatch, "compile_solver", partial(jobs.note_slowly, log))
+    monkeypatch.setattr(dispatch, "compute", partial(jobs.note_job, log))
+    homog("run", config(), "-j", 2)
+    assert log.read_text().split() == ["2"] + ["job"] * 6
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
+def test_the_default_is_a_worker_for_each_core_that_we_may_use(config, monkeypatch):
+    study = load_study(config())
+    monkeypatch.setattr(dispatch, "pool_executor", lambda workers, threads: (workers, threads))
+    monkeypatch.setattr(dispatch, "serial_executor", lambda threads: (1, threads))
+    monkeypatch.setattr(dispatch, "usable_memory", lambda: 1e12)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda process: {0, 2, 4, 6})
+    shares = {tasks: dispatch.local_executor(study, tasks, None) for tasks in (1, 2, 100)}
+    assert shares == {1: (1, 4), 2: (2, 2), 100: (4, 1)}
+    study.job_memory = 4e11
+    assert dispatch.local_executor(study, 100, None) == (2, 2)
 
 
 def test_a_run_names_the_job_of_a_killed_worker(homog, config, jobs, monkeypatch):

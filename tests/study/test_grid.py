@@ -25,7 +25,7 @@ def test_keys_are_pinned(config, monkeypatch):
     monkeypatch.setattr("homogcli.version.NUMERICS_VERSION", 1)
     D = np.arange(6.0).reshape(2, 3)
     assert Sample(D, (1.0, 2.0)).key() == Sample(np.asfortranarray(D), (1, 2)).key()
-    assert Sample(D, (1.0, 2.0)).key().hex() == "PIN1"
-    assert load_study(config()).ensembles["a"].source((1, 2)).hex() == "PIN2"
+    assert Sample(D, (1.0, 2.0)).key().hex() == "a47b35ae4ae15426eeed10924badd19c"
+    assert load_study(config()).ensembles["a"].source((1, 2)).hex() == "643254af24ddf9866d972973bdc9d878"
     others = Sample(D, (1, 2)), Sample(D, (2, 1)), Sample(D.reshape(3, 2), (1, 2)), Sample(D + 1e-15, (1, 2))
     assert len({sample.key() for sample in others}) == 4

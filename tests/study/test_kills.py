@@ -41,7 +41,8 @@ def test_twenty_kills_then_the_numbers_of_a_clean_run(homog, config, processes, 
         count += 6  # Each run grows the study, so each has work left and an earlier file to keep whole.
         assert count < 300
         in_write, saved = sum(killed.values()) % 3 == 2, size(JOURNAL)
-        TEMPORARY.unlink(missing_ok=True) if in_write else None
+        if in_write:
+            TEMPORARY.unlink(missing_ok=True)  # an earlier kill's, which would look like this run's
         print(f"run study.yaml -j 1 --set ensembles.a.count={count}", file=server.stdin, flush=True)
         run = psutil.Process(int(server.stdout.readline()))
 

@@ -15,6 +15,7 @@ from homogcli.study.jobs import compute
 from homogcli.study.store.journal import locked_journal
 
 RESULTS, JOURNAL = Path("results/study.h5"), Path("results/study.h5.journal")
+SAME_MEDIA = "generator: aggregated, blocks: 12, count: 3, length: 1.5, diffusivity_ratio: [10, 100]"
 
 
 @pytest.fixture
@@ -57,12 +58,7 @@ def test_a_finished_study_is_left_alone_without_loading_the_solver(run, processe
         (["compare=oversampled"], 72),
         (["compare=oversampled", "k=[1, 2, 3, 4]", "ensembles.a.count=4"], 8 * 64 - 216),
         (["ensembles.a.volume_fraction=[0.5]", "bc=[BC2, BC1]", "figures={kind: cells}"], 0),
-        (
-            [
-                "ensembles={renamed: {generator: aggregated, blocks: 12, count: 3, length: 1.5, diffusivity_ratio: [10, 100]}}"
-            ],
-            0,
-        ),
+        ([f"ensembles={{renamed: {{{SAME_MEDIA}}}}}"], 0),
     ],
 )
 def test_growth_computes_only_the_new_part(run, assert_same, overrides, new):
@@ -102,7 +98,27 @@ def test_an_edited_file_is_recomputed_without_force(run, assert_same):
 def test_work_of_other_numerics_is_not_reused(run, monkeypatch):
     run()
     monkeypatch.setattr(version, "NUMERICS_VERSION", version.NUMERICS_VERSION + 1)
-    assert run().computed == 216
+    again = run()
+    assert again.computed == 216 and "Replaced 216 stored results" in again.stdout
+
+
+def test_reused_work_repeats_its_warnings(homog, run, jobs, monkeypatch):
+    def warn_then_stop(job):
+        if JOURNAL.stat().st_size:
+            raise KeyboardInterrupt
+        return jobs.warn_all(job)
+
+    monkeypatch.setattr(dispatch, "compute", warn_then_stop)
+    assert homog("run", "study.yaml", "-j", 1).exit_code == 130
+    warning = "a, geometry 0, diffusivity_ratio 10.0: the least D is 0.1."
+    for later in run(), run(), run("ensembles.a.count=4"):  # resumed, finished, and grown
+        assert later.exit_code == 0 and later.stderr.count(warning) == 1
+
+
+@pytest.mark.parametrize("output", ["new/", ".", "", "study.yaml", "study.yaml/a.h5", "x" * 300])
+def test_an_output_that_cannot_be_is_refused_before_any_work(run, output):
+    result = run(flags=["-o", output, "--force"])
+    assert (result.exit_code, result.computed) == (2, 0) and os.listdir() == ["study.yaml"]
 
 
 @pytest.mark.parametrize(

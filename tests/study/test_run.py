@@ -22,6 +22,11 @@ def dataset(path, name="a"):
         return opened.load()
 
 
+def at(data, row):
+    """A dict, since `sel` has a keyword `method` of its own."""
+    return data.sel({"k": int(row["k"]), "method": row["cell_bc"], "bc": row["bc"], "mesh": row["mesh"]})
+
+
 def test_xarray_opens_the_results_with_named_axes(config):
     from homogcli.study.measures import compare_models
 
@@ -32,7 +37,9 @@ def test_xarray_opens_the_results_with_named_axes(config):
     assert data.R.dims == ("diffusivity_ratio", "k", "method", "bc")
 
     D = generate("aggregated", (12, 12), 0, 2, length=1.5, diffusivity_ratio=100)
-    one = data.sel(diffusivity_ratio=100, geometry=2, k=3, method="confined", bc="BC2", mesh="varying")
+    one = data.sel(diffusivity_ratio=100, geometry=2, k=3, bc="BC2", mesh="varying").sel(
+        {"method": "confined"}
+    )
     assert np.array_equal(one.media, D)
     for name, expected in compare_models(D, (1, 1), [3], ["confined"], ["BC2"], ["varying"], 1, 3).items():
         np.testing.assert_allclose(one[f"{name}_G"], expected.squeeze(), rtol=1e-10, atol=1e-12)
@@ -53,8 +60,7 @@ def test_our_ensemble_agrees_with_the_reference(config, reference):
         rows = list(csv.DictReader(file))
     assert len(rows) == 120
     for row in rows:
-        ours = data.sel(diffusivity_ratio=float(row["diffusivity_ratio"]), k=int(row["k"]))
-        ours = ours.sel(method=row["cell_bc"], bc=row["bc"], mesh=row["mesh"])
+        ours = at(data, row).sel(diffusivity_ratio=float(row["diffusivity_ratio"]))
         for name in ("E_U", "E_J", "E_J_eff"):
             spread = float(ours[f"{name}_G"].std(ddof=1))
             theirs = float(row["E_U_standard_error"]) if name == "E_U" else spread / 10
@@ -86,8 +92,8 @@ def test_more_methods(config):
         homogcli.run(config(), jobs=1, overrides={"compare": methods, "cell_bc": "uniform", "k": 3})
     )
     assert list(data.method) == ["uniform", *methods] and data.done.all()
-    assert (data.E_U.sel(mesh="varying") > 0).all() and (data.R.sel(method="oversampled") > 0).all()
-    multiscale = data.sel(method="multiscale")
+    assert (data.E_U.sel(mesh="varying") > 0).all() and (data.R.sel({"method": "oversampled"}) > 0).all()
+    multiscale = data.sel({"method": "multiscale"})
     assert multiscale.R.isnull().all() and not multiscale.E_U_count.sel(mesh="constant").any()
 
 
@@ -132,7 +138,7 @@ def test_a_file_gives_the_reference_errors(config, reference):
         rows = [row for row in csv.DictReader(file) if row["k"] in ("3", "10")]
     assert len(rows) == 24
     for row in rows:
-        ours = data.sel(k=int(row["k"]), method=row["cell_bc"], bc=row["bc"], mesh=row["mesh"])
+        ours = at(data, row)
         for name in ("E_U", "E_J", "E_J_eff"):
             assert ours[name] == pytest.approx(float(row[name]), rel=1e-7)
 
@@ -153,10 +159,8 @@ def test_files_of_mixed_sizes_and_kinds(config):
         ensemble = results.ensembles["a"]
         assert ensemble.geometries == ["m2.npy", "m10.npy", "m11.npy"] and ensemble.k == [1, (2, 3)]
         assert np.array_equal(ensemble.medium((), 1)[0], media["m10"][..., None, None] * np.eye(2))
-        assert np.array_equal(ensemble.medium((), 2)[0], media["m11"]) and ensemble.medium((), 2)[1] == (
-            20,
-            10,
-        )
+        D, spacing = ensemble.medium((), 2)
+        assert np.array_equal(D, media["m11"]) and spacing == (20, 10)
     assert dataset("results/s.h5").E_U_G.sel(geometry="m10.npy", k="2x3").min() > 0
 
     with pytest.raises(InputError, match=r"line 2: k: in a, geometry m2\.npy, k = 1x4 .*`crop: x=0:4,y=0:4`"):

@@ -9,13 +9,11 @@ from homogcli.study.config.node import NUMBER, Node
 
 def read_k(node: Node) -> CellSize:
     if isinstance(node.value, list):
-        size = parse_k([edge.whole() for edge in node.value]) if node.value else node.whole()
-    elif NUMBER.fullmatch(word := node.word("a whole number such as 6, or one per axis such as 6x22")):
-        size = node.whole()
-    else:
-        with node.blamed():
-            size = parse_k(word)
-    return size
+        return parse_k([edge.whole() for edge in node.value]) if node.value else node.whole()
+    if NUMBER.fullmatch(word := node.word("a whole number such as 6, or one per axis such as 6x22")):
+        return node.whole()
+    with node.blamed():
+        return parse_k(word)
 
 
 def fit_k(node: Node, shape: Shape, medium: str, croppable: bool) -> Shape:

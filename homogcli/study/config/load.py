@@ -78,9 +78,8 @@ def load_study(path: str | os.PathLike[str], overrides: Iterable[str] = ()) -> S
     config |= _read_axes(root, path)
 
     grids, job_memory = {}, 0
-    for name in sorted(
-        ensembles, key=lambda name: isinstance(ensembles[name], FromFiles)
-    ):  # quick ones first
+    files_last = sorted(ensembles, key=lambda name: isinstance(ensembles[name], FromFiles))  # slow to check
+    for name in files_last:
         ensemble = ensembles[name]
         if isinstance(ensemble, FromFiles):
             survey(ensemble, nodes[name])
@@ -128,6 +127,8 @@ def _read_axes(root: Node, path: Path) -> dict[str, Any]:
             if node.text_or("").lower() in misplaced:
                 raise node.error(f"{node.value} belongs under `{other}`. Move it there.")
     refine = keys["refine"].mapping(("fine", "cell"), "like {fine: 1, cell: 3}") if "refine" in keys else {}
+    if "cell" in refine and refine["cell"].value is None:  # as a resolved config has it where it varies by k
+        del refine["cell"]
     axes: dict[str, Any] = {
         "k": root.required("k", "[2, 3, 5]").each(read_k),
         "cell_bc": names("cell_bc", CELL_BCS, CELL_BCS),

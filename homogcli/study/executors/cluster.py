@@ -22,9 +22,8 @@ from homogcli.study.executors.serial import limited_threads
 
 CONNECT_SECONDS = 5
 _CENSUS_SECONDS = 2.0
-_one_job = (
-    threading.Lock()
-)  # per worker process: a job changes the process's warning filters and thread limits
+# Per worker process, since a job changes the process's warning filters.
+_one_job = threading.Lock()
 
 
 def require_dask() -> None:

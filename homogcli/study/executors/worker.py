@@ -32,7 +32,7 @@ def serve(parent: int, threads: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # A stray print must not get into the replies.
-    import numba  # noqa: F401  (now, while the parent is still loading the kernels)
+    import numba  # noqa: F401  (now, while another worker is compiling or loading the kernels)
 
     with limited_threads(threads):
         while True:

@@ -37,10 +37,10 @@ def create_group(file: h5py.File, ensemble: Ensemble, grid: Grid) -> h5py.Group:
     swept = tuple(ensemble.parameters)
     per_geometry = dict.fromkeys(swept, 1) | {"geometry": block_length(len(points(grid)))}
 
-    def create(name: str, axes: Sequence[str], dtype: str, chunk: dict[str, int], **options: Any) -> None:
+    def create(name: str, axes: Sequence[str], dtype: Any, chunk: dict[str, int], **options: Any) -> None:
         shape = [len(labels[axis]) for axis in axes]
         chunks = tuple(min(n, chunk.get(axis, n)) for axis, n in zip(axes, shape, strict=True))
-        dataset = group.create_dataset(name, shape, dtype, chunks=chunks, fletcher32=True, **options)
+        dataset = group.create_dataset(name, shape, dtype, chunks=chunks, **{"fletcher32": True} | options)
         for dimension, axis in zip(dataset.dims, axes, strict=True):
             dimension.attach_scale(group[axis])
 
@@ -64,6 +64,7 @@ def create_group(file: h5py.File, ensemble: Ensemble, grid: Grid) -> h5py.Group:
     create("spacing", (*each, "component"), "f8", per_geometry)
     create("key", each, "S32", per_geometry)
     create("source", each, "S32", per_geometry)
+    create("warnings", each, h5py.string_dtype(), per_geometry, fletcher32=False)  # Text takes no checksum.
     create("refine_cell", ("k",), "i8", {})
     group["refine_cell"][:] = [cell.refine_cell for cell in grid.cells]
     return group

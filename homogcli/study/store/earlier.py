@@ -1,6 +1,7 @@
 """An earlier results file, as a source of finished work."""
 
 import itertools
+from binascii import unhexlify
 from collections.abc import Iterator
 from functools import lru_cache
 
@@ -11,6 +12,7 @@ from homogcli.study.ensemble import Index
 from homogcli.study.grid import Cell, Grid, boxes, overlap, points
 from homogcli.study.layout import SCALARS, VECTORS, block_length
 from homogcli.study.results import EnsembleResults
+from homogcli.study.store.saved import Saved
 
 
 @lru_cache(maxsize=256)
@@ -33,21 +35,17 @@ class EarlierEnsemble:
         where = (*sweep, slice(start, start + self._length))
         return pack({name: self._results.array(f"{name}_G", where) for name in SCALARS + VECTORS}, self._grid)
 
-    def scan(self) -> Iterator[tuple[bytes, bytes, Grid, Index]]:
-        """Key, source, grid and index of all that is done."""
+    def scan(self) -> Iterator[tuple[bytes, Saved]]:
+        """All that is done, with its key."""
         sweeps = itertools.product(*(range(len(values)) for values in self._results.parameters.values()))
         for sweep, start in itertools.product(sweeps, range(0, len(self._results.geometries), self._length)):
             self._block(sweep, start)  # Damage shows now, and not after the work that would rest on it.
             where = (*sweep, slice(start, start + self._length))
-            rows = zip(*(self._results.array(name, where) for name in ("key", "source", "done")), strict=True)
-            for geometry, (key, source, done) in enumerate(rows, start):
+            columns = (self._results.array(name, where) for name in ("key", "source", "done", "warnings"))
+            for geometry, (key, source, done, text) in enumerate(zip(*columns, strict=True), start):
+                lines, index = tuple(text.decode().splitlines()), (*sweep, geometry)
                 for grid in _finished(self._grid, done.tobytes()):
-                    yield (
-                        bytes.fromhex(key.decode()),
-                        bytes.fromhex(source.decode()),
-                        grid,
-                        (*sweep, geometry),
-                    )
+                    yield unhexlify(key), Saved(unhexlify(source), grid, lines, self, index)
 
     def load(self, index: Index, grid: Grid) -> np.ndarray:
         row = index[-1] % self._length

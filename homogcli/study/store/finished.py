@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from io import FileIO
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,13 +13,7 @@ from homogcli.study.layout import journal_path
 from homogcli.study.results import UnreadableResults, open_results
 from homogcli.study.store.earlier import EarlierEnsemble
 from homogcli.study.store.journal import Journal
-
-
-class Saved(NamedTuple):
-    source: bytes
-    grid: Grid
-    keeper: Journal | EarlierEnsemble
-    place: Any  # what the keeper needs to find it
+from homogcli.study.store.saved import Saved
 
 
 class Finished:
@@ -34,11 +27,15 @@ class Finished:
             self.saved[key] = (*held, saved)
 
     def add_all(self, keeper: Journal | EarlierEnsemble) -> None:
-        for key, source, grid, place in keeper.scan():
-            self.add(key, Saved(source, grid, keeper, place))
+        for key, saved in keeper.scan():
+            self.add(key, saved)
 
     def grids(self, key: bytes) -> tuple[Grid, ...]:
         return tuple(saved.grid for saved in self.saved.get(key, ()))
+
+    def warnings(self, key: bytes, grid: Grid) -> list[str]:
+        used = (saved for saved in self.saved.get(key, ()) if overlap(saved.grid, grid)[0])
+        return sorted({line for saved in used for line in saved.warnings})
 
     def fill(self, key: bytes, grid: Grid, table: np.ndarray, done: np.ndarray) -> None:
         """Put what there is of one medium into its table, and mark those points."""

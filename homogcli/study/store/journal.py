@@ -22,23 +22,27 @@ import numpy as np
 from homogcli.errors import HomogWarning, InputError, RunError
 from homogcli.study.columns import width
 from homogcli.study.grid import Cell, Grid
+from homogcli.study.jobs import Part
 from homogcli.study.layout import journal_path
+from homogcli.study.store.saved import Saved
 
 _SIGNATURE = b"homog journal 1\n"
 _FRAME = struct.Struct("<QI")  # the body's length and CRC-32
-_HEAD = struct.Struct("<16s16sI")  # key, source, and the length of the grid's JSON; the table follows that
+_HEAD = struct.Struct("<16s16sI")  # key, source, and the length of the description; the table follows that
 _SYNC_SECONDS = 5.0  # A kill loses nothing that was appended. A power cut loses what was not synced.
 
 
 @lru_cache(maxsize=256)
-def _encode(grid: Grid) -> bytes:
-    return json.dumps(grid).encode()
+def _encode(grid: Grid, lines: tuple[str, ...]) -> bytes:
+    return json.dumps([*grid, lines]).encode()
 
 
 @lru_cache(maxsize=256)
-def _decode(text: bytes) -> Grid:
-    cells, *others = json.loads(text)
-    return Grid(tuple(Cell(tuple(edges), *refines) for edges, *refines in cells), *map(tuple, others))
+def _decode(description: bytes) -> tuple[Grid, tuple[str, ...]]:
+    """A grid, and the warnings that its solves gave."""
+    cells, *others, lines = json.loads(description)
+    grid = Grid(tuple(Cell(tuple(edges), *refines) for edges, *refines in cells), *map(tuple, others))
+    return grid, tuple(lines)
 
 
 class Journal:
@@ -62,15 +66,15 @@ class Journal:
         body = self._file.read(length)
         return body if zlib.crc32(body) == checksum else None
 
-    def scan(self) -> Iterator[tuple[bytes, bytes, Grid, int]]:
-        """Key, source, grid and offset of each whole record. Appends then follow the last of them."""
+    def scan(self) -> Iterator[tuple[bytes, Saved]]:
+        """Each whole record, with its key. Appends then follow the last of them."""
         self._file.seek(0)
         if not _SIGNATURE.startswith(start := self._file.read(len(_SIGNATURE))):
             raise InputError(f"{self.path} is in the way, and is not a journal that this homog can read.")
         self._end = len(start) if start == _SIGNATURE else 0
         while self._end and (body := self._body(self._end)):
             key, source, length = _HEAD.unpack_from(body)
-            yield key, source, _decode(body[_HEAD.size : _HEAD.size + length]), self._end
+            yield key, Saved(source, *_decode(body[_HEAD.size : _HEAD.size + length]), self, self._end)
             self._end += _FRAME.size + len(body)
 
     def load(self, offset: int, grid: Grid) -> np.ndarray:
@@ -79,9 +83,9 @@ class Journal:
         table = np.frombuffer(body, "<f8", offset=_HEAD.size + _HEAD.unpack_from(body)[2])
         return table.reshape(-1, width(grid.dim))
 
-    def append(self, key: bytes, source: bytes, grid: Grid, table: np.ndarray) -> int:
-        """Save one table, and return its offset."""
-        body = _HEAD.pack(key, source, len(_encode(grid))) + _encode(grid) + table.tobytes()
+    def append(self, key: bytes, source: bytes, part: Part) -> Saved:
+        description = _encode(part.grid, part.warnings)
+        body = _HEAD.pack(key, source, len(description)) + description + part.table.tobytes()
         signature = b"" if self._end else _SIGNATURE
         record = signature + _FRAME.pack(len(body), zlib.crc32(body)) + body
         try:
@@ -101,7 +105,7 @@ class Journal:
             ) from error
         offset = self._end + len(signature)
         self._end += len(record)
-        return offset
+        return Saved(source, *_decode(description), self, offset)  # Decoded grids are shared, not copies.
 
 
 def _try_lock(file: FileIO, path: Path) -> bool:

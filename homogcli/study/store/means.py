@@ -5,7 +5,7 @@ import numpy as np
 from homogcli.study.grid import Grid
 from homogcli.study.layout import ERRORS
 
-ROUNDING = 1e-12  # A mean E_U below this is an exact model's, and a ratio to it means nothing.
+ROUNDING = 1e-10  # A mean E_U below this is an exact model's, and a ratio to it means nothing.
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray, defined: np.ndarray) -> np.ndarray:

@@ -17,6 +17,7 @@ from homogcli.study.ensemble import Ensemble, Index, digest
 from homogcli.study.grid import Grid, points
 from homogcli.study.interrupts import check_interrupt
 from homogcli.study.layout import FORMAT, FORMAT_VERSION, block_length, group_name
+from homogcli.study.notices import Notices
 from homogcli.study.store.datasets import create_group
 from homogcli.study.store.finished import Finished
 from homogcli.study.store.means import Means
@@ -73,7 +74,7 @@ def _write_ensemble(
     """Return whether all of it is done."""
     group = create_group(file, ensemble, grid)
     count, length = ensemble.axes[-1], block_length(len(points(grid)))
-    complete, affected, most = True, 0, 0
+    complete, affected, most, cautions = True, 0, 0, Notices()
     for sweep in ensemble.sweeps():
         means = Means(grid)
         for start in range(0, count, length):
@@ -83,12 +84,15 @@ def _write_ensemble(
             for name, values in block.items():
                 group[name][(*sweep, slice(start, start + len(indices)))] = values
             means.add(measures)
+            for index, text in zip(indices, block["warnings"], strict=True):
+                cautions.add(ensemble.label(index), text.splitlines())
             complete &= bool(block["done"].all())
             left_out = np.nan_to_num(measures["nodes_left_out"]).reshape(len(indices), -1).max(axis=1)
             affected, most = affected + int(np.count_nonzero(left_out)), max(most, int(left_out.max()))
         for name, values in means.datasets().items():
             group[name][sweep] = values
     group.attrs.update(media_with_nodes_left_out=affected, most_nodes_left_out=most)
+    group.attrs["warning_summary"] = json.dumps(cautions.lines())
     return complete
 
 
@@ -103,6 +107,7 @@ def _gather(
     measures = unpack(tables, grid)
     block = {f"{name}_G": values for name, values in measures.items()}
     block |= {"done": done.reshape(-1, *grid.shape), "key": np.array([key.hex() for key in keys], "S32")}
+    block["warnings"] = np.array(["\n".join(finished.warnings(key, grid)) for key in keys], dtype=object)
     return measures, block
 
 

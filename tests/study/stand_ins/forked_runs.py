@@ -7,8 +7,10 @@ import os
 import sys
 
 from homogcli.cli.main import main
-from homogcli.solver.compiled import warm_up
-from homogcli.study import dispatch, measures  # noqa: F401
+from homogcli.cli import run  # noqa: F401
+from homogcli.study import dispatch, preview  # noqa: F401
+from homogcli.study.measures import warm_up
+from homogcli.study.store import write  # noqa: F401
 
 warm_up(2)
 while command := sys.stdin.readline():

@@ -4,7 +4,6 @@ import os
 import signal
 import time
 import warnings
-from pathlib import Path
 
 from homogcli.errors import HomogWarning
 from homogcli.study import jobs
@@ -21,13 +20,32 @@ def square_but_3(n):
     return n * n
 
 
-def die_once(item):
-    """Kill this worker at number 3, unless that has happened before."""
-    n, marker = item
-    if n == 3 and not Path(marker).exists():
-        Path(marker).touch()
+def _die_unless(marker):
+    if not marker.exists():
+        marker.touch()
         os.kill(os.getpid(), signal.SIGKILL)
+
+
+def die_once(item):
+    n, marker = item
+    if n == 3:
+        _die_unless(marker)
     return n * n
+
+
+def _note(log, word):
+    with open(log, "a") as file:
+        print(word, file=file)
+
+
+def note_slowly(log, word):
+    time.sleep(0.3)
+    _note(log, word)
+
+
+def note_job(log, job):
+    _note(log, "job")
+    return jobs.Outcome(failure="only noted")
 
 
 def _is_chosen(job):
@@ -41,6 +59,12 @@ def fail_one(job):
 def kill_one(job):
     if _is_chosen(job):
         os.kill(os.getpid(), signal.SIGKILL)
+    return jobs.compute(job)
+
+
+def kill_once(marker, job):
+    if _is_chosen(job):
+        _die_unless(marker)
     return jobs.compute(job)
 
 
