@@ -58,13 +58,15 @@ def _report(ensembles: "list[Ensemble]", folder: Path) -> None:
     from homogcli.report.claims import judge_claims
     from homogcli.report.document import build_document
     from homogcli.report.folder import require_free, write_folder
+    from homogcli.report.reference import reference_table
     from homogcli.report.terminal import ensemble_lines
 
     require_free(folder, ["index.html", "summary.csv"])
     claims = {ensemble: judge_claims(ensemble) for ensemble in ensembles}
+    references = {ensemble: reference_table(ensemble) for ensemble in ensembles}
     for ensemble in ensembles:
-        click.echo("\n".join(ensemble_lines(ensemble, claims[ensemble])))
-    write_folder(folder, build_document(ensembles, claims))
+        click.echo("\n".join(ensemble_lines(ensemble, claims[ensemble], references[ensemble])))
+    write_folder(folder, build_document(ensembles, claims, references))
     click.echo(f"Wrote {folder / 'index.html'}, with the figures and CSV files beside it.")
 
 

@@ -29,6 +29,11 @@ class Notice:
 
 
 @dataclass(frozen=True)
+class Terms:
+    meanings: dict[str, str]
+
+
+@dataclass(frozen=True)
 class Listing:
     text: str
 
@@ -48,7 +53,7 @@ class Folded:
 
 
 # A str is a paragraph and a list of them a bulleted list.
-Block = str | list[str] | Table | Picture | Notice | Listing | ClaimsTable | Folded
+Block = str | list[str] | Table | Picture | Notice | Terms | Listing | ClaimsTable | Folded
 
 
 @dataclass(frozen=True)

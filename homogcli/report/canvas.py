@@ -21,8 +21,12 @@ _STYLE: dict[Any, Any] = {
     "axes.titlesize": 10,
     "axes.titley": 1.0,  # spares a measurement of every tick label at each draw
     "axes.formatter.useoffset": False,
-    "figure.titlesize": 11,
+    "figure.titlesize": 10,
+    "figure.titleweight": "bold",
     "figure.dpi": DPI,
+    "figure.constrained_layout.h_pad": 0.06,
+    "figure.constrained_layout.w_pad": 0.06,
+    "pdf.fonttype": 42,  # journals refuse the default, Type 3
     "legend.frameon": False,
     "legend.fontsize": 9,
     "xtick.labelsize": 9,

@@ -16,6 +16,7 @@ from homogcli.report.text import k_label, setting
 from homogcli.solver.sizes import CellSize
 
 _K_AXIS = "k (blocks per cell edge)"
+_E_U_AXIS = "solution error E_U"
 
 
 class Sketch(NamedTuple):
@@ -27,8 +28,9 @@ class Sketch(NamedTuple):
 
 
 class Line(NamedTuple):
-    look: dict[str, Any]
+    method: str
     estimate: Callable[[Case, CellSize, str], Estimate]  # of case, k and BC
+    dashed: bool = False
 
 
 def _title(ensemble: Ensemble, what: str, varied: Sequence[str | None] = ()) -> str:
@@ -47,17 +49,21 @@ def _against_k(
     rows = [ensemble.row_title(case) for case in cases]
     figure, panels = lines.panel_grid(_title(ensemble, what), rows, ensemble.bcs, _K_AXIS, y_label)
     x, _ = lines.positions(ks)
+    methods = list(dict.fromkeys(line.method for line in drawn))
     for panel, (case, bc) in zip(panels.flat, product(cases, ensemble.bcs), strict=True):
         for line in drawn:
-            lines.draw_line(panel, x, [line.estimate(case, k, bc) for k in ks], line.look)
+            estimates = [line.estimate(case, k, bc) for k in ks]
+            look = lines.method_style(line.method, line.dashed)
+            lines.draw_line(panel, x, estimates, look, lines.sidestep(line.method, methods))
     lines.label_x(panels, ks, [k_label(k) for k in ks])
     return figure, panels
 
 
 def _line(ensemble: Ensemble, measure: str, method: str, dashed: bool = False) -> Line:
     return Line(
-        lines.method_style(method, dashed),
+        method,
         lambda case, k, bc: ensemble.estimate(measure, Setting(case, k, method, bc, ensemble.shared_mesh)),
+        dashed,
     )
 
 
@@ -67,7 +73,7 @@ def _legend(methods: Sequence[str]) -> dict[str, dict[str, Any]]:
 
 def solution_error(ensemble: Ensemble) -> Figure:
     drawn = [_line(ensemble, "E_U", method) for method in ensemble.compared_methods]
-    figure, panels = _against_k(ensemble, f"solution error, {ensemble.shared_mesh} mesh", "E_U", drawn)
+    figure, panels = _against_k(ensemble, f"solution error, {ensemble.shared_mesh} mesh", _E_U_AXIS, drawn)
     lines.scale_errors(panels)
     lines.add_legend(figure, _legend(ensemble.compared_methods))
     return figure
@@ -78,7 +84,7 @@ def flux_error(ensemble: Ensemble) -> Figure:
     drawn = [
         _line(ensemble, name, m, dashed=name == "E_J_eff") for name in ("E_J", "E_J_eff") for m in methods
     ]
-    figure, panels = _against_k(ensemble, f"flux error, {ensemble.shared_mesh} mesh", "E_J, E_J_eff", drawn)
+    figure, panels = _against_k(ensemble, f"flux error, {ensemble.shared_mesh} mesh", "flux error", drawn)
     lines.scale_errors(panels)
     key = {"color": "0.4", "linewidth": 1.2}
     kinds = {"E_J (fine D)": key, "E_J_eff (D_eff)": {**key, "linestyle": "--"}}
@@ -89,7 +95,7 @@ def flux_error(ensemble: Ensemble) -> Figure:
 def mesh_ratio(ensemble: Ensemble) -> Figure:
     methods = ensemble.methods_on("constant")
     drawn = [_line(ensemble, "R", method) for method in methods]
-    figure, panels = _against_k(ensemble, "varying over constant mesh", "R", drawn)
+    figure, panels = _against_k(ensemble, "varying over constant mesh", "error ratio R", drawn)
     for panel in panels.flat:
         panel.axhline(1, color="0.5", linewidth=0.8)
     lines.add_legend(figure, _legend(methods))
@@ -103,7 +109,7 @@ def paired(ensemble: Ensemble) -> Figure:
         at = Setting(case, k, method, bc, ensemble.shared_mesh)
         return difference(ensemble.sample("E_U", at), ensemble.sample("E_U", at._replace(method=first)))
 
-    drawn = [Line(lines.method_style(method), partial(gap, method)) for method in others]
+    drawn = [Line(method, partial(gap, method)) for method in others]
     what = f"paired differences, {ensemble.shared_mesh} mesh"
     figure, panels = _against_k(ensemble, what, f"E_U minus {first}'s", drawn)
     for panel in panels.flat:
@@ -121,13 +127,14 @@ def effect(ensemble: Ensemble, parameter: str) -> Figure:
     cases = [ensemble.case_with()] if parameter == ensemble.row_parameter else ensemble.shown_cases
     rows = ["" if parameter == ensemble.row_parameter else ensemble.row_title(case) for case in cases]
     title = _title(ensemble, f"effect of {name} at k = {k_label(k)}, {mesh} mesh", [parameter])
-    figure, panels = lines.panel_grid(title, rows, ensemble.bcs, name, "E_U")
+    figure, panels = lines.panel_grid(title, rows, ensemble.bcs, name, _E_U_AXIS)
     x, _ = lines.positions(values)
     for panel, (case, bc) in zip(panels.flat, product(cases, ensemble.bcs), strict=True):
         along = [ensemble.case_with(**ensemble.values_of(case) | {parameter: value}) for value in values]
         for method in ensemble.compared_methods:
             estimates = [ensemble.estimate("E_U", Setting(step, k, method, bc, mesh)) for step in along]
-            lines.draw_line(panel, x, estimates, lines.method_style(method))
+            shift = lines.sidestep(method, ensemble.compared_methods)
+            lines.draw_line(panel, x, estimates, lines.method_style(method), shift)
     lines.label_x(panels, values, [setting(value) for value in values])
     lines.scale_errors(panels)
     lines.add_legend(figure, _legend(ensemble.compared_methods))
@@ -138,7 +145,7 @@ def cost(ensemble: Ensemble) -> Figure:
     cases, ks, mesh = ensemble.shown_cases, ensemble.coarse_ks, ensemble.shared_mesh
     rows = [ensemble.row_title(case) for case in cases]
     title = _title(ensemble, f"error against cost, {mesh} mesh")
-    figure, panels = lines.panel_grid(title, rows, ensemble.bcs, "work (fine solves)", "E_U")
+    figure, panels = lines.panel_grid(title, rows, ensemble.bcs, "work (fine solves)", _E_U_AXIS)
     for panel, (case, bc) in zip(panels.flat, product(cases, ensemble.bcs), strict=True):
         for method in ensemble.compared_methods:
             work = [cost_of(ensemble, case, k, method, mesh).work for k in ks]
@@ -181,7 +188,6 @@ def sketches(ensemble: Ensemble) -> Iterator[Sketch]:
             kind = f"effect-of-{name.replace('_', '-')}"
             yield Sketch(kind, caption + bars, partial(effect, ensemble, name))
     if compares_costs(ensemble):
-        caption = (
-            f"E_U against work. A line follows k, from k = {k_label(ensemble.coarse_ks[0])} at its large "
-        )
-        yield Sketch("cost", f"{caption}open marker. {work_meaning(ensemble)}", partial(cost, ensemble))
+        first = k_label(ensemble.coarse_ks[0])
+        caption = f"E_U against work. Each line follows k, from k = {first} at its large open marker."
+        yield Sketch("cost", f"{caption} {work_meaning(ensemble)}", partial(cost, ensemble))

@@ -116,7 +116,7 @@ def _cell_bc_claims(grid: _Grid) -> Iterator[Claim]:
     similar = _points([10], KS[:-1], ["confined"]) + _points([100], KS[:-2], ["confined"])
     yield _alike(
         "Periodic and confined cells are alike",
-        "Alike for k ≤ 20 at ratio 10 and k ≤ 15 at ratio 100 (figure 4)",
+        "Alike for k ≤ 20 at ratio 10 and k ≤ 15 at ratio 100 (its fig. 4)",
         "E_U, confined over periodic,",
         "at those k",
         grid.pairs(similar, method="periodic"),
@@ -125,23 +125,23 @@ def _cell_bc_claims(grid: _Grid) -> Iterator[Claim]:
     better = ("periodic", "confined")
     yield _lower(
         "Periodic and confined cells beat uniform ones",
-        "For k ≤ 20 at ratio 10 and every k at ratio 100 (figure 4)",
-        "E_U over uniform's",
+        "For k ≤ 20 at ratio 10 and every k at ratio 100 (its fig. 4)",
+        "Their E_U over uniform's",
         "Below uniform, at those k",
         grid.pairs(_points([10], KS[:-1], better) + _points([100], KS, better), method="uniform"),
         "paired",
     )
     yield _alike(
         "The three cell BCs converge at large k for ratio 10",
-        "Similar for k > 20 (figure 4)",
-        "At k = 30, E_U over uniform's",
+        "Similar for k > 20 (its fig. 4)",
+        "At k = 30, the others' E_U over uniform's",
         "at k = 30",
         grid.pairs(_points([10], [30], better), method="uniform"),
         "paired",
     )
     yield _lower(
         "Confined beats periodic at large k for ratio 100",
-        "Slightly better for 15 ≤ k ≤ 30 (figure 4)",
+        "Slightly better for 15 ≤ k ≤ 30 (its fig. 4)",
         "E_U, confined over periodic,",
         "Below periodic, at those k",
         grid.pairs(_points([100], KS[-3:], ["confined"]), method="periodic"),
@@ -157,15 +157,15 @@ def _trend_claims(grid: _Grid) -> Iterator[Claim]:
     ]
     yield _lower(
         "Errors grow with k",
-        "Both E_U and E_J (figures 4 and 5)",
-        "An error over that at the next k",
+        "Both E_U and E_J (its figs. 4 and 5)",
+        "The error at one k over that at the next",
         "E_U and E_J below their values at the next k",
         steps,
         "solution-error",
     )
     yield _alike(
         "BC1 and BC2 are alike",
-        "Little effect on E_U (figure 4)",
+        "Little effect on E_U (its fig. 4)",
         "E_U, BC2 over BC1,",
         "at every k",
         grid.pairs([at for at in _points() if at.bc == "BC2"], bc="BC1"),
@@ -173,19 +173,27 @@ def _trend_claims(grid: _Grid) -> Iterator[Claim]:
     )
     yield _alike(
         "Volume fraction matters little",
-        "No significant differences between 0.25, 0.5 and 0.75 (section 4.1)",
+        "No significant differences between 0.25, 0.5 and 0.75 (its section 4.1)",
         "E_U at 0.25 and 0.75 over that at 0.5",
         "at every k",
         grid.pairs(_points(fraction=0.25) + _points(fraction=0.75), fraction=0.5),
         "effect-of-volume-fraction",
         ABOUT,
     )
+    yield _lower(
+        "Errors are lower at ratio 10 than at ratio 100",
+        "Generally lower, on the varying mesh (its section 4.2)",
+        "E_U at ratio 10 over that at 100",
+        "Below ratio 100, on the varying mesh for k = 2 to 6",
+        grid.pairs(_points([10], KS[:5], mesh="varying"), ratio=100),
+        "solution-error",
+    )
     small = [at for fraction in FRACTIONS for at in _points(ks=KS[:5], fraction=fraction, mesh="varying")]
     meshes = grid.pairs(small, mesh="constant")
     yield Claim(
         "R lies within about 1.02 to 1.1",
-        "1.02 to 1.1 for k = 2 to 6, at any volume fraction (figure 6)",
-        f"R is {_quotients(meshes, digits=4)}",
+        "1.02 to 1.1 for k = 2 to 6, at any volume fraction (its fig. 6)",
+        f"R is {_quotients(meshes)}",
         "R − 1 about 0.02 to 0.1, at those k and every volume fraction",
         [about(ratio(a, b).mean - 1, 0.02, 0.1) for a, b in meshes],
         "mesh-ratio",
@@ -198,7 +206,7 @@ def _flux_range(grid: _Grid, contrast: int, first: float, last: float) -> Claim:
     )
     return Claim(
         f"E_J runs from about {first:g} to {last:g} at ratio {contrast}",
-        f"{first:g} to {last:g} as k grows (figure 5)",
+        f"{first:g} to {last:g} as k grows (its fig. 5)",
         f"{span(min(starts), max(starts), 2)} at k = 2; {span(min(ends), max(ends), 2)} at k = 30",
         f"About {first:g} at k = 2, and about {last:g} at k = 30",
         [about(value, first, first) for value in starts] + [about(value, last, last) for value in ends],
@@ -211,15 +219,15 @@ def _flux_claims(grid: _Grid) -> Iterator[Claim]:
     yield _flux_range(grid, 100, 0.3, 1)
     yield _alike(
         "The three cell BCs are alike in E_J",
-        "Comparable, with uniform slightly better at some k (figure 5)",
-        "E_J over periodic's",
+        "Comparable, with uniform slightly better at some k (its fig. 5)",
+        "The others' E_J over periodic's",
         "at every k",
         grid.pairs(_points(methods=["uniform", "confined"], measure="E_J"), method="periodic"),
         "flux-error",
     )
     yield _lower(
         "The solution error is lower than the flux error",
-        "E_J is much higher than E_U (figures 4 and 5)",
+        "E_J is much higher than E_U (its figs. 4 and 5)",
         "E_U over E_J",
         "E_U below E_J, at every k",
         grid.pairs(_points(), measure="E_J"),
@@ -231,7 +239,7 @@ def _flux_claims(grid: _Grid) -> Iterator[Claim]:
     )
     yield Claim(
         "The fine D gives a better flux than D_eff",
-        "More accurate in preliminary testing (section 4.1)",
+        "More accurate in preliminary testing (its section 4.1)",
         f"E_J over E_J_eff is {_quotients(both, 2)} with periodic or confined cells, "
         f"and {_quotients(uniform, 2)} with uniform ones",
         "E_J below E_J_eff, at every k",

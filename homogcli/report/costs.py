@@ -9,7 +9,9 @@ from homogcli.solver.sizes import CellSize
 
 
 def cost_of(ensemble: Ensemble, case: Case, k: CellSize, method: str, mesh: str) -> Any:
-    return method_cost(ensemble.first_shape(case), k, method, mesh, *ensemble.refine)
+    return method_cost(
+        ensemble.first_shape(case), k, method, mesh, ensemble.refine[0], ensemble.refine_cell(k)
+    )
 
 
 def compares_costs(ensemble: Ensemble) -> bool:

@@ -9,7 +9,7 @@ import yaml
 
 from homogcli.progress import progress
 from homogcli.report import charts, findings, gallery, tables, verdicts
-from homogcli.report.blocks import Block, ClaimsTable, Folded, Listing, Notice, Picture, Section
+from homogcli.report.blocks import Block, ClaimsTable, Folded, Listing, Notice, Picture, Section, Table
 from homogcli.report.canvas import house_style, render
 from homogcli.report.charts import Sketch
 from homogcli.report.claims import Claim, flux_explanation
@@ -17,25 +17,18 @@ from homogcli.report.costs import compares_costs
 from homogcli.report.ensemble import Ensemble
 from homogcli.report.page import pictures_of, render_page
 from homogcli.report.summary import csv_files
+from homogcli.report.terms import terms
 from homogcli.report.text import printable
 from homogcli.version import __version__
 
 _MOST_CASES_TABULATED = 36
+_MOST_FILES_TABULATED = 50
 _TITLE = "Errors of coarse-scale diffusion models"
 _LEAD = (
     "Each medium is cut into cells of k blocks along an edge, a coarse model is built from the cells, and "
-    "its steady solution is compared with that of the fine model. “The paper” is March, Carr and Turner, "
+    "its steady solution U is compared with the fine model's, u. “The paper” is March, Carr and Turner, "
     "Numerical investigation into coarse-scale models of diffusion in complex heterogeneous media."
 )
-_TERMS = [
-    "E_U: the relative error of the solution, in the 2-norm over the fine mesh's free nodes.",
-    "E_J: the relative error of the mean flux along the driven axis, with the fine D. E_J_eff: with D_eff.",
-    "Mesh: constant is the fine model's; varying has one element per cell.",
-    "R: the mean E_U on the varying mesh over that on the constant mesh.",
-    "BC1, BC2, BC3: the solution is 1 and 0 at the ends of x, y or z, and the other sides are sealed.",
-    "Periodic, uniform, confined: the boundary conditions of the cell problem that gives D_eff (cell BCs).",
-    "k = 1 is the fine model, whose errors are 0. (n=…) marks a mean over fewer than all geometries.",
-]
 
 
 class _Easel:
@@ -57,8 +50,9 @@ class _Easel:
             return Picture(name, sketch.caption, render(figure, "png"), render(figure, "pdf"))
 
 
-def _ensemble_blocks(ensemble: Ensemble) -> Iterator[Block | Sketch]:
-    yield f"{findings.introduction(ensemble)} ({printable(ensemble.results.path.name)})."
+def _ensemble_blocks(ensemble: Ensemble, reference: Table | None) -> Iterator[Block | Sketch]:
+    source = printable(ensemble.results.path.name)
+    yield f"{findings.introduction(ensemble)} ({source}). {findings.setup(ensemble)}"
     yield from map(Notice, findings.notices(ensemble))
     if ensemble.coarse_ks:
         if found := findings.findings(ensemble):
@@ -70,6 +64,8 @@ def _ensemble_blocks(ensemble: Ensemble) -> Iterator[Block | Sketch]:
     yield from charts.sketches(ensemble)
     if ensemble.coarse_ks:
         yield from _tables(ensemble)
+    if reference:
+        yield reference
     yield from gallery.field_blocks(ensemble)
 
 
@@ -78,6 +74,8 @@ def _tables(ensemble: Ensemble) -> Iterator[Block]:
     if compares_costs(ensemble):
         yield from (tables.cost_table(ensemble, case) for case in shown)
     yield from (tables.overview_table(ensemble, case) for case in shown)
+    if "files" in ensemble.stored.settings and 1 < ensemble.count <= _MOST_FILES_TABULATED:
+        yield Folded("Each file", [tables.files_table(ensemble, measure) for measure in ("E_U", "E_J")])
     every = len(ensemble.cases) <= _MOST_CASES_TABULATED
     cases, scope = (ensemble.cases, "") if every else (shown, " (the cases above; the CSV files hold all)")
     yield Folded(f"All means{scope}", [tables.full_table(ensemble, case) for case in cases])
@@ -87,8 +85,9 @@ def _tables(ensemble: Ensemble) -> Iterator[Block]:
 
 def _claims_section(ensemble: Ensemble, claims: list[Claim], pictures: dict[str, str]) -> Section:
     count = Counter(claim.verdict for claim in claims)
+    tally = ", ".join(f"{count[verdict]} {verdict}" for verdict in verdicts.VERDICTS if count[verdict])
     blocks: list[Block] = [
-        f"Of {len(claims)} claims: {', '.join(f'{n} {verdict}' for verdict, n in count.most_common())}. "
+        f"Of {len(claims)} claims: {tally}. "
         f"Our numbers rest on {findings.introduction(ensemble)}. These are a stand-in for the authors' "
         "geometries, whose algorithm the paper cites without stating it, so numbers that depend on geometry "
         "may differ. Unless a row says otherwise, it is about the constant mesh at volume fraction 0.5, "
@@ -102,35 +101,41 @@ def _claims_section(ensemble: Ensemble, claims: list[Claim], pictures: dict[str,
 
 
 def _provenance(ensembles: Sequence[Ensemble]) -> Section:
-    blocks: list[Block] = [_TERMS, f"Written by homog {__version__} from these results files:"]
+    blocks: list[Block] = [f"Written by homog {__version__} from these results files:"]
     for results in dict.fromkeys(ensemble.results for ensemble in ensembles):
         versions = ", ".join(f"{name} {version}" for name, version in results.versions.items())
         config = yaml.safe_dump(results.config, sort_keys=False, default_flow_style=None, allow_unicode=True)
         blocks.append(Folded(printable(results.path.name), [f"Computed with {versions}.", Listing(config)]))
-    return Section("Terms and sources", blocks)
+    return Section("Sources", blocks)
 
 
-def build_document(ensembles: Sequence[Ensemble], claims: dict[Ensemble, list[Claim]]) -> dict[str, bytes]:
+def build_document(
+    ensembles: Sequence[Ensemble],
+    claims: dict[Ensemble, list[Claim]],
+    references: dict[Ensemble, Table | None],
+) -> dict[str, bytes]:
     """The report's files by name, the page last."""
     easel, judged, sections = _Easel(), [], []
     with progress("Drawing") as advance:
-        for position, ensemble in enumerate(ensembles):
+        for position, ensemble in enumerate(sorted(ensembles, key=lambda each: not each.coarse_ks)):
             blocks: list[Block] = []
             pictures = {}
-            planned = list(_ensemble_blocks(ensemble))
+            planned = list(_ensemble_blocks(ensemble, references[ensemble]))
             for block in planned:
                 if isinstance(block, Sketch):
                     picture = easel.picture(ensemble, block)
                     pictures[block.kind] = picture.name
                 blocks.append(picture if isinstance(block, Sketch) else block)
                 advance((position + len(blocks) / len(planned)) / len(ensembles))
-            sections.append(Section(f"Ensemble {ensemble.label}", blocks))
+            subject = "Errors" if ensemble.coarse_ks else "Pictures"
+            sections.append(Section(f"{subject}: {ensemble.label}", blocks))
             if claims[ensemble]:
                 judged.append(_claims_section(ensemble, claims[ensemble], pictures))
     sections = [*judged, *sections, _provenance(ensembles)]
     lead: list[Block] = [_LEAD]
     if unfinished := [ensemble.label for ensemble in ensembles if not ensemble.complete]:
         lead.append(Notice(f"These results are incomplete: {', '.join(unfinished)}."))
+    lead.append(terms(ensembles))
     files = csv_files(ensembles)
     for picture in pictures_of(sections):
         files |= {f"{picture.name}.png": picture.png, f"{picture.name}.pdf": picture.pdf}

@@ -18,8 +18,8 @@ ACCENT = "#d55e00"
 LEVELS = np.linspace(0, 1, 11)
 MOST_CELLS_WITH_AXES = 40  # along one edge
 
-_GREYS = ListedColormap(np.linspace(0.36, 0.9, 256)[:, None].repeat(3, axis=1)).with_extremes(under="black")
 _BANDS = ListedColormap(colormaps["viridis"](np.linspace(0.05, 0.95, 10)))
+_GRID = "#1aa7ff"  # its brightness lies between the two ends of the greys
 _MOST_PHASES = 6
 _MOST_PIXELS = 1200  # along one edge; a panel has fewer
 _MOST_CONTOURED_NODES = 70_000
@@ -58,6 +58,10 @@ class MediumShades:
         positive = values[values > 0]
         self.low, self.high = (float(positive[0]), float(positive[-1])) if positive.size else (1.0, 1.0)
         self.logarithmic = self.high > 20 * self.low
+        # Phases stay light enough for lines on top; a continuum needs all the contrast that zero leaves it.
+        ends = (0.36, 0.9) if self.phases is not None else (0.25 if self.has_zero else 0.08, 0.97)
+        greys = np.linspace(*ends, 256)[:, None].repeat(3, axis=1)
+        self._greys = ListedColormap(greys).with_extremes(under="black")
 
     def _level(self, values: np.ndarray) -> np.ndarray:
         """From 0 for the lowest positive value to 1 for the highest; -1 for zero."""
@@ -73,20 +77,20 @@ class MediumShades:
         return np.where(values > 0, level, -1.0)
 
     def draw(self, panel: Axes, plane: Plane, blocks: np.ndarray) -> None:
-        colours = _GREYS(self._level(_thinned(blocks)), bytes=True)
+        colours = self._greys(self._level(_thinned(blocks)), bytes=True)
         width, height = plane.size
         panel.imshow(colours, extent=(0, width, height, 0), aspect="auto")
 
     def add_bar(self, figure: Figure, **place: Any) -> None:
         if self.phases is not None:
-            shades: Colormap = ListedColormap(_GREYS(self._level(self.phases)))
+            shades: Colormap = ListedColormap(self._greys(self._level(self.phases)))
             values, at = self.phases, (np.arange(len(self.phases)) + 0.5) / len(self.phases)
             label = self.label
         else:
-            shades, values = _GREYS, self._ticks()
+            shades, values = self._greys, self._ticks()
             at, label = self._level(values), self.label + (" (black: 0)" if self.has_zero else "")
         bar = figure.colorbar(ScalarMappable(Normalize(0, 1), shades), label=label, **place)
-        bar.set_ticks(list(at), labels=[f"{value:.3g}" for value in values])
+        bar.set_ticks(list(at), labels=[f"{float(f'{value:.3g}'):g}" for value in values])
 
     def _ticks(self) -> np.ndarray:
         if self.logarithmic:
@@ -117,7 +121,7 @@ def add_solution_bar(figure: Figure, cut_off: bool, **place: Any) -> None:
     figure.colorbar(bands, label=label, ticks=LEVELS[::2], **place).minorticks_off()
 
 
-def draw_grid(panel: Axes, plane: Plane, counts: Sequence[int], colour: str = "#0072b2") -> None:
+def draw_grid(panel: Axes, plane: Plane, counts: Sequence[int], colour: str = _GRID) -> None:
     """The lines between `counts` (in array order) equal cells, unless they would hide the picture."""
     across, down = (counts[-1 - axis] for axis in plane.axes)
     if max(across, down) > _MOST_GRID_LINES:
@@ -125,7 +129,7 @@ def draw_grid(panel: Axes, plane: Plane, counts: Sequence[int], colour: str = "#
     width, height = plane.size
     lines = [[(x, 0), (x, height)] for x in np.linspace(0, width, across + 1)[1:-1]]
     lines += [[(0, y), (width, y)] for y in np.linspace(0, height, down + 1)[1:-1]]
-    thickness = float(np.clip(8 / max(across, down), 0.2, 0.9))
+    thickness = float(np.clip(9 / max(across, down), 0.2, 1.0))
     panel.add_collection(LineCollection(lines, colors=colour, linewidths=thickness), autolim=False)
 
 
@@ -147,7 +151,7 @@ def axis_segments(plane: Plane, tensors: np.ndarray) -> np.ndarray:
 def draw_segments(panel: Axes, segments: np.ndarray, thickness: float) -> None:
     """Dark lines with a white edge, which show on any grey."""
     lines = list(segments.reshape(-1, 2, 2))
-    for colour, width in (("white", thickness + 0.9), ("#8c1500", thickness)):
+    for colour, width in (("white", 1.6 * thickness + 0.2), ("#8c1500", thickness)):
         strokes = LineCollection(lines, colors=colour, linewidths=width, capstyle="round")
         panel.add_collection(strokes, autolim=False)
 

@@ -103,6 +103,10 @@ class Ensemble:
         refine = self.results.config["refine"]
         return refine["fine"], refine["cell"]
 
+    def refine_cell(self, k: CellSize) -> int:
+        """What the run used at this k, whether the config gave it or not."""
+        return int(self.stored.array("refine_cell")[self.stored.k.index(k)])
+
     @cached_property
     def _extents(self) -> np.ndarray:
         return self.stored.array("extent")

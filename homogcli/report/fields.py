@@ -1,6 +1,7 @@
 """Pictures of media and solutions: the paper's figure 1 and its section 5."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import ceil
 
 import numpy as np
@@ -40,14 +41,20 @@ def _shades(*scenes: Scene) -> drawing.MediumShades:
 
 
 def _medium(
-    panel: Axes, scene: Scene, shades: drawing.MediumShades, title: str, k: CellSize = 1, axes: bool = False
+    panel: Axes,
+    scene: Scene,
+    shades: drawing.MediumShades,
+    title: str,
+    k: CellSize = 1,
+    axes: bool = False,
+    ticks: bool = False,
 ) -> None:
     shades.draw(panel, scene.plane, scene.plane.diffusivity(scene.D))
     if not is_fine(k):
         drawing.draw_grid(panel, scene.plane, scene.cells(k))
         if axes and scene.method in TENSOR_METHODS:
             drawing.draw_principal_axes(panel, scene.plane, scene.tensors(k))
-    drawing.frame(panel, scene.plane, title)
+    drawing.frame(panel, scene.plane, title, ticks)
 
 
 def _solutions(figure: Figure, row: Sequence[Axes], scene: Scene, titled: dict[str, np.ndarray]) -> None:
@@ -82,12 +89,29 @@ def _media_over_solutions(
 def medium_figure(scene: Scene) -> Figure:
     """The medium, and beside it the medium under the grid of the scene's last k. Nothing is solved."""
     k = scene.ks[-1]
+    if scene.plane.normal is not None:
+        return _slices_figure(scene, k)
     figure, panels = _panels(scene, 1, 1 if is_fine(k) else 2, "")
     shades = _shades(scene)
     _medium(panels[0, 0], scene, shades, f"{format_size(scene.plane.shape)} blocks")
     if not is_fine(k):
         _medium(panels[0, 1], scene, shades, f"Cells of {_k_title(k)}", k)
     shades.add_bar(figure, **_bar_beside(panels[0]))
+    return figure
+
+
+def _slices_figure(scene: Scene, k: CellSize) -> Figure:
+    """A volume's three middle slices."""
+    slices = [replace(scene, plane=scene.plane.across(normal)) for normal in (2, 1, 0)]
+    tallest = max(each.plane.aspect for each in slices)
+    width = 1.9 / max(1.0, tallest) ** 0.4
+    title = f"{scene.description}, {format_size(scene.plane.shape)} blocks"
+    title += "" if is_fine(k) else f", cells of {_k_title(k)}"
+    figure = new_figure(3 * (width + 0.6) + 0.9, width * tallest + 0.95, title)
+    panels, shades = figure.subplots(1, 3), _shades(*slices)
+    for panel, each in zip(panels, slices, strict=True):
+        _medium(panel, each, shades, each.plane.remark.strip(" ()"), k, ticks=True)
+    shades.add_bar(figure, ax=panels, aspect=15)
     return figure
 
 
@@ -100,7 +124,7 @@ def cells_figure(scene: Scene, k: CellSize) -> Figure:
     _medium(panels[1, 0], scene, shades, "(c) Principal axes", k, axes=True)
     shades.add_bar(figure, **_bar_beside(panels[0]))
     tensors = scene.tensors(k)
-    values, _ = plane.principal_axes(tensors)
+    values, vectors = plane.principal_axes(tensors)
     row, column = np.unravel_index(np.argmax(values[..., 1] - values[..., 0]), values.shape[:2])
     width, height = plane.size[0] / values.shape[1], plane.size[1] / values.shape[0]
     for panel in (panels[0, 1], panels[1, 0]):
@@ -113,8 +137,11 @@ def cells_figure(scene: Scene, k: CellSize) -> Figure:
     zoom.set_box_aspect(float(np.clip(height / width, plane.aspect / 3, plane.aspect * 3)))
     tensor = plane.of_cells(tensors)[row, column]
     written = "; ".join(", ".join(number(entry) for entry in line) for line in tensor)
-    principal = " and ".join(number(value) for value in values[row, column, ::-1])
-    zoom.set_xlabel(f"{wrapped(f'D_eff = [{written}]', 42)}\nprincipal values {principal}", fontsize=9)
+    principal = ", ".join(
+        f"{number(value)} at {round(np.degrees(np.arctan2(down, right))) % 180}°"
+        for value, (right, down) in zip(values[row, column, ::-1], vectors[row, column].T[::-1], strict=True)
+    )
+    zoom.set_xlabel(f"{wrapped(f'D_eff = [{written}]', 42)}\nprincipal: {principal}", fontsize=9)
     figure.set_figheight(figure.get_figheight() + 0.4)
     return figure
 

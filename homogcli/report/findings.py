@@ -6,10 +6,11 @@ from itertools import groupby, pairwise, product
 import numpy as np
 
 from homogcli.report.ensemble import LEFT_OUT, Case, Ensemble, Setting
-from homogcli.report.statistics import difference, mean_of
-from homogcli.report.text import counted, k_label, number, span
+from homogcli.report.statistics import difference, mean_of, ratio
+from homogcli.report.text import counted, k_label, number, printable, setting, span
 from homogcli.solver.names import CELL_BCS
 from homogcli.solver.sizes import CellSize, format_size
+from homogcli.study.config.generated import PARAMETERS
 
 
 def introduction(ensemble: Ensemble) -> str:
@@ -20,8 +21,25 @@ def introduction(ensemble: Ensemble) -> str:
     return f"{geometries} {size}, from {source}"
 
 
+def setup(ensemble: Ensemble) -> str:
+    """The generator's parameters, and the meshes."""
+    settings = ensemble.stored.settings
+    names = [name for name in settings if name in PARAMETERS and name != "blocks"]
+    parts = [
+        f"{name.replace('_', ' ')} {', '.join(map(setting, ensemble.parameters.get(name, [settings[name]])))}"
+        for name in names
+    ]
+    fine, cell = ensemble.refine
+    in_cells = sorted({ensemble.refine_cell(k) for k in ensemble.coarse_ks}) if cell is None else [cell]
+    parts.append(f"elements per block edge: {fine} in the fine model")
+    if ensemble.coarse_ks:
+        parts[-1] += f", {' or '.join(map(str, in_cells))} in cells"
+    text = "; ".join(parts)
+    return f"{text[0].upper()}{text[1:]}."
+
+
 def notices(ensemble: Ensemble) -> list[str]:
-    """Whatever makes a mean rest on fewer geometries or nodes than the study has."""
+    """Whatever makes a mean rest on fewer geometries or nodes than the study has, and the run's warnings."""
     found = []
     done = ensemble.done
     if not ensemble.complete:
@@ -29,7 +47,7 @@ def notices(ensemble: Ensemble) -> list[str]:
         behind = str(counts.min()) if counts.min() == counts.max() else f"{counts.min()} to {counts.max()}"
         found.append(
             f"Incomplete: {done.sum():,} of {done.size:,} results are done, and each mean rests on {behind} "
-            f"of the {ensemble.count} geometries. Run the study again to finish it."
+            f"of the {ensemble.count} geometries, given as (n=…). Run the study again to finish it."
         )
     if ensemble.leaves_nodes_out:
         left_out = ensemble.all_of(LEFT_OUT)
@@ -43,11 +61,11 @@ def notices(ensemble: Ensemble) -> list[str]:
         if (media := blocked[..., position]).any():
             found.append(
                 f"Under {bc}, {media.sum():,} of {media.size:,} media do not percolate. They have no flux "
-                "error, and the means of E_J and E_J_eff leave them out."
+                "error, and the means of E_J and E_J_eff leave them out; (n=…) counts the rest."
             )
     if absent := [method for method in ensemble.methods if method not in ensemble.compared_methods]:
         found.append(f"No results for {' and '.join(absent)}: add the varying mesh to the study.")
-    return found
+    return found + [f"The run warned: {printable(warning)}" for warning in ensemble.stored.warnings]
 
 
 def best_methods(ensemble: Ensemble, case: Case, k: CellSize, bc: str) -> list[str]:
@@ -65,17 +83,40 @@ def best_methods(ensemble: Ensemble, case: Case, k: CellSize, bc: str) -> list[s
 
 
 def _best_by_k(ensemble: Ensemble, case: Case, bc: str) -> str:
-    runs = []
-    for best, run in groupby(ensemble.coarse_ks, key=lambda k: best_methods(ensemble, case, k, bc)):
-        ks = [k_label(k) for k in run]
-        where = ", ".join(ks) if len(ks) < 3 else f"{ks[0]} to {ks[-1]}"
-        runs.append(f"{' ≈ '.join(best) or 'too few results'} at k = {where}")
-    return "; ".join(runs)
+    """Such as 'periodic at k = 2 to 10, 30; confined at k = 12 to 30'."""
+    best = {k: best_methods(ensemble, case, k, bc) for k in ensemble.coarse_ks}
+    parts = []
+    for method in ensemble.compared_methods:
+        wins = [k for k in best if method in best[k]]
+        runs = [list(map(k_label, run)) for won, run in groupby(best, key=wins.__contains__) if won]
+        where = ", ".join(", ".join(run) if len(run) < 3 else f"{run[0]} to {run[-1]}" for run in runs)
+        if wins:
+            parts.append(f"{method} at {'every k' if 1 < len(wins) == len(best) else f'k = {where}'}")
+    return "; ".join(parts) or "too few results"
+
+
+def _gains(ensemble: Ensemble, case: Case) -> str:
+    """Such as 'oversampled 1.20 to 1.31': the first method's E_U over each added method's."""
+    first, *others = ensemble.compared_methods
+    parts = []
+    for method in (method for method in others if method not in CELL_BCS):
+        grid = [Setting(case, k, method, bc, ensemble.shared_mesh) for k, bc in _ks_and_bcs(ensemble)]
+        gains = [
+            ratio(ensemble.sample("E_U", at._replace(method=first)), ensemble.sample("E_U", at))
+            for at in grid
+        ]
+        if values := [gain.mean for gain in gains if gain.count]:
+            parts.append(f"{method} {span(min(values), max(values))}")
+    return "; ".join(parts)
+
+
+def _ks_and_bcs(ensemble: Ensemble) -> list[tuple[CellSize, str]]:
+    return list(product(ensemble.coarse_ks, ensemble.bcs))
 
 
 def cell_bc_ranking(ensemble: Ensemble, case: Case) -> str:
     """Such as 'confined (0.12) ≈ periodic (0.13) < uniform (0.17)', from E_U averaged over k and BC."""
-    grid = list(product(ensemble.coarse_ks, ensemble.bcs))
+    grid = _ks_and_bcs(ensemble)
     samples = {
         method: np.mean(
             [ensemble.sample("E_U", Setting(case, k, method, bc, ensemble.shared_mesh)) for k, bc in grid], 0
@@ -107,7 +148,7 @@ def _against_uniform(ensemble: Ensemble) -> list[str]:
             )
             signs[gap.sign if gap.count >= min(2, ensemble.count) else 0] += 1
         scores.append(f"{method} beats uniform in {signs[-1]} and loses in {signs[1]}")
-    return [f"Of {counted(len(grid), 'setting', 'settings')} in all, {'; '.join(scores)}."]
+    return [f"Of {counted(len(grid), 'setting', 'settings')} (parameters, k and BC), {'; '.join(scores)}."]
 
 
 def _range_of_R(ensemble: Ensemble) -> list[str]:
@@ -119,13 +160,13 @@ def _range_of_R(ensemble: Ensemble) -> list[str]:
         return []
     text = f"R (E_U on the varying over the constant mesh) is {_extent([R for _, R in values])}"
     small = [R for k, R in values if np.max(k) <= 6]
-    if 0 < len(small) < len(values):
+    if small and _extent(small) != _extent([R for _, R in values]):
         text += f" over all settings, and {_extent(small)} for k up to 6"
     return [text + "."]
 
 
 def _extent(values: list[float]) -> str:
-    return span(min(values), max(values), digits=4)
+    return span(min(values), max(values))
 
 
 def findings(ensemble: Ensemble) -> list[str]:
@@ -136,6 +177,10 @@ def findings(ensemble: Ensemble) -> list[str]:
         prefix = f"{title}, " if (title := ensemble.row_title(case)) else ""
         if len(ensemble.compared_methods) > 1:
             found += [f"Best E_U, {prefix}{bc}: {_best_by_k(ensemble, case, bc)}." for bc in ensemble.bcs]
+            if gains := _gains(ensemble, case):
+                found.append(
+                    f"E_U of {ensemble.compared_methods[0]} over theirs, {prefix}any k and BC: {gains}."
+                )
         if ranking := cell_bc_ranking(ensemble, case):
             found.append(f"Cell BCs by E_U, {prefix}mean over k and BC: {ranking}.")
     return found + _against_uniform(ensemble) + _range_of_R(ensemble)
@@ -144,7 +189,12 @@ def findings(ensemble: Ensemble) -> list[str]:
 def reading_aid(ensemble: Ensemble) -> str:
     """How the findings were reached."""
     held = ensemble.describe(ensemble.shown_cases[0], without=[ensemble.row_parameter])
-    text = f"Methods are compared on the {ensemble.shared_mesh} mesh{f' at {held}' if held else ''}. "
+    text = f"Errors are those on the {ensemble.shared_mesh} mesh{f' at {held}' if held else ''}."
     if ensemble.count == 1:
-        return text + "One geometry gives no interval: what is said here holds for that medium only."
-    return text + "A ≈ B: the 95% interval of their paired difference includes 0."
+        return f"{text} One geometry gives no interval: what is said here holds for that medium only."
+    if len(ensemble.compared_methods) == 1:
+        return text
+    return (
+        f"{text} Two methods tie (≈) if the 95% interval of their paired difference includes 0, and the best "
+        "at a k are the lowest and those that tie with it."
+    )

@@ -27,7 +27,8 @@ def medium_sketch(ensemble: Ensemble) -> Sketch:
         "method": ensemble.methods[0],
         "bc": ensemble.bcs[0],
     }
-    caption = "The ensemble's first medium. Row 0 is on top."
+    what = "The middle slices of the" if ensemble.stored.dim == 3 else "The"
+    caption = f"{what} ensemble's first medium. Light blocks conduct well, and row 0 is on top."
     return Sketch("medium", caption, lambda: fields.medium_figure(Scene.of(ensemble, entry)))
 
 
@@ -37,6 +38,7 @@ def field_blocks(ensemble: Ensemble) -> Iterator[Sketch | Table | str]:
         axes = "" if scene.method in MULTISCALE_METHODS else f" {_AXES}"
         if entry["kind"] == "cells":
             caption = f"A medium and its homogenization cells, as in the paper's figure 1.{axes}"
+            caption += " The marked cell is the most anisotropic; angles run clockwise from the horizontal."
             for k in [k for k in scene.ks if not is_fine(k)] or scene.ks:
                 yield Sketch("cells", caption, partial(fields.cells_figure, scene, k))
         elif entry["kind"] == "contours":

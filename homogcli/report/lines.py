@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from itertools import product
+from math import ceil
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from matplotlib.transforms import ScaledTranslation
 
 from homogcli.report.canvas import new_figure, wrapped
 from homogcli.report.statistics import ROUNDING, Estimate
@@ -20,9 +23,12 @@ _COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00")
 _MARKERS = ("o", "s", "^", "D", "v", "P")
 _PANEL_WIDTH, _PANEL_HEIGHT = 3.6, 2.6
 _CHARACTERS_PER_AXIS = 40
+_INCHES_BETWEEN_METHODS = 0.03
 
 
-def style(index: int, dashed: bool = False) -> dict[str, Any]:
+def method_style(method: str, dashed: bool = False) -> dict[str, Any]:
+    """A method looks the same in every figure."""
+    index = METHODS.index(method)
     colour = _COLOURS[index % len(_COLOURS)]
     return {
         "color": colour,
@@ -30,13 +36,13 @@ def style(index: int, dashed: bool = False) -> dict[str, Any]:
         "markersize": 4.5,
         "markerfacecolor": "white" if dashed else colour,
         "linestyle": "--" if dashed else "-",
-        "linewidth": 1.2,
+        "linewidth": 1.1,
     }
 
 
-def method_style(method: str, dashed: bool = False) -> dict[str, Any]:
-    """A method looks the same in every figure."""
-    return style(METHODS.index(method), dashed)
+def sidestep(method: str, methods: Sequence[str]) -> float:
+    """Inches to the right of its k at which a method is drawn, so that no bar hides another."""
+    return (methods.index(method) - (len(methods) - 1) / 2) * _INCHES_BETWEEN_METHODS
 
 
 def panel_grid(
@@ -57,15 +63,19 @@ def panel_grid(
     return figure, panels
 
 
-def draw_line(panel: Axes, x: Sequence[float], estimates: Sequence[Estimate], look: dict[str, Any]) -> None:
+def draw_line(
+    panel: Axes, x: Sequence[float], estimates: Sequence[Estimate], look: dict[str, Any], shift: float = 0
+) -> None:
     means, margins = np.array([(estimate.mean, estimate.margin) for estimate in estimates]).T
     means[np.abs(means) < ROUNDING] = 0
     if np.isnan(means).all():
         return
-    panel.plot(x, means, **look)
+    drawn: list[Artist] = [*panel.plot(x, means, **look)]
     if (bars := margins > ROUNDING).any():
         low, high = (means - margins)[bars], (means + margins)[bars]
-        panel.vlines(np.asarray(x)[bars], low, high, color=look["color"], linewidth=1)
+        drawn.append(panel.vlines(np.asarray(x)[bars], low, high, color=look["color"], linewidth=0.9))
+    for artist in drawn:
+        artist.set_transform(panel.transData + ScaledTranslation(shift, 0, panel.figure.dpi_scale_trans))
 
 
 def positions(values: Sequence[Any]) -> tuple[list[float], bool]:
@@ -115,7 +125,13 @@ def scale_errors(panels: np.ndarray) -> None:
 
 
 def add_legend(figure: Figure, entries: dict[str, dict[str, Any]]) -> None:
-    fitting = int(figure.get_figwidth() / (0.75 + 0.068 * max(map(len, entries))))
+    """Below the panels, in as few rows as fit."""
+    inches = [0.6 + 0.07 * len(label) for label in entries]
+    for rows in range(1, len(entries) + 1):
+        columns = ceil(len(entries) / rows)
+        if sum(column.max() for column in np.array_split(inches, columns)) < figure.get_figwidth():
+            break
     handles = [Line2D([], [], **look) for look in entries.values()]
-    columns = max(1, min(fitting, len(entries)))
-    figure.legend(handles, list(entries), loc="outside lower center", ncols=columns, handlelength=2.6)
+    figure.legend(
+        handles, list(entries), loc="outside lower center", ncols=columns, handlelength=2.4, columnspacing=1.4
+    )

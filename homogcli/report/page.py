@@ -1,12 +1,14 @@
 """The report as one HTML page, which loads nothing from outside itself and runs no script."""
 
+import re
 import struct
 from base64 import b64encode
 from collections.abc import Sequence
 from html import escape
 from importlib.resources import files
+from itertools import pairwise
 
-from homogcli.report.blocks import Block, ClaimsTable, Folded, Listing, Notice, Picture, Section, Table
+from homogcli.report.blocks import Block, ClaimsTable, Folded, Listing, Notice, Picture, Section, Table, Terms
 from homogcli.report.verdicts import tally
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -14,19 +16,29 @@ _CSS_PIXELS_PER_PIXEL = 0.7
 
 
 def _table(table: Table) -> str:
-    def row(tag: str, cells: list[str]) -> str:
-        kinds = [' class="label"' if column < table.label_columns else "" for column in range(len(cells))]
-        inner = "".join(
-            f"<{tag}{kind}>{escape(cell)}</{tag}>" for kind, cell in zip(kinds, cells, strict=True)
-        )
-        return f"<tr>{inner}</tr>\n"
+    """Rows with the same leading labels form a group, which names them once."""
 
-    body = "".join(row("td", cells) for cells in table.rows)
+    def row(tag: str, cells: list[str], above: list[str]) -> str:
+        repeated = sum(cells[: n + 1] == above[: n + 1] for n in range(table.label_columns - 1))
+        inner = [
+            f'<{tag} class="label">{escape(cell) if column >= repeated else ""}</{tag}>'
+            for column, cell in enumerate(cells[: table.label_columns])
+        ]
+        inner += [f"<{tag}>{escape(cell)}</{tag}>" for cell in cells[table.label_columns :]]
+        opens_group = repeated < max(1, table.label_columns - 1)
+        return ('<tr class="first">' if opens_group else "<tr>") + "".join(inner) + "</tr>\n"
+
+    body = "".join(row("td", cells, above) for above, cells in pairwise([[], *table.rows]))
     return (
         f'<figure class="table"><figcaption>{escape(table.caption)}</figcaption>'
         '<div class="scroll" tabindex="0">'
-        f"<table><thead>{row('th', table.header)}</thead><tbody>{body}</tbody></table></div></figure>"
+        f"<table><thead>{row('th', table.header, [])}</thead><tbody>{body}</tbody></table></div></figure>"
     )
+
+
+def _unbroken(text: str) -> str:
+    """Escaped, with no line break inside 'k = 30' or 'fig. 4'."""
+    return re.sub(r" (?=[=≤−])|(?<=[=≤−.]) ", "&nbsp;", escape(text))
 
 
 def _claims(table: ClaimsTable, numbers: dict[str, int]) -> str:
@@ -35,9 +47,10 @@ def _claims(table: ClaimsTable, numbers: dict[str, int]) -> str:
         name = table.pictures[claim.chart]
         rows.append(
             f"<tr><td>{escape(claim.statement)}</td>"
-            f'<td data-label="The paper">{escape(claim.paper)}</td>'
-            f'<td data-label="Ours">{escape(claim.ours)} (<a href="#{name}">figure {numbers[name]}</a>)</td>'
-            f'<td data-label="Rule">{escape(claim.rule)}</td>'
+            f'<td data-label="The paper">{_unbroken(claim.paper)}</td>'
+            f'<td data-label="Ours">{_unbroken(claim.ours)} '
+            f'(<a href="#{name}">figure&nbsp;{numbers[name]}</a>)</td>'
+            f'<td data-label="Rule">{_unbroken(claim.rule)}</td>'
             f'<td><span class="verdict {claim.verdict.replace(" ", "-")}">{claim.verdict}</span>'
             f"<small>{tally(claim.outcomes)}</small></td></tr>\n"
         )
@@ -63,6 +76,11 @@ def _block(block: Block, numbers: dict[str, int]) -> str:
             return f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in block)}</ul>"
         case Notice():
             return f'<p class="notice">{escape(block.text)}</p>'
+        case Terms():
+            items = (
+                f"<dt>{escape(term)}</dt><dd>{escape(text)}</dd>" for term, text in block.meanings.items()
+            )
+            return f"<dl>{''.join(items)}</dl>"
         case Listing():
             return f"<pre>{escape(block.text)}</pre>"
         case Table():

@@ -1,7 +1,7 @@
 """The plane of a medium that a picture shows: all of a 2D medium, or a middle slice of a volume."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, floor
 
 import numpy as np
@@ -35,6 +35,10 @@ class Plane:
             normal=normal,
             layer=0 if normal is None else shape[2 - normal] // 2,
         )
+
+    def across(self, normal: int) -> "Plane":
+        """The middle plane of the same volume that cuts across this axis."""
+        return replace(self, normal=normal, layer=self.shape[2 - normal] // 2)
 
     @property
     def axes(self) -> list[int]:

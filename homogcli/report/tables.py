@@ -7,7 +7,7 @@ from homogcli.report.blocks import Table
 from homogcli.report.costs import compares_costs, cost_of, work_meaning
 from homogcli.report.ensemble import ERRORS, LEFT_OUT, Case, Ensemble, Setting
 from homogcli.report.statistics import Estimate, difference
-from homogcli.report.text import MISSING, k_label, number
+from homogcli.report.text import MISSING, k_label, number, printable
 
 Cell = Callable[[Estimate, int], str]
 
@@ -51,7 +51,7 @@ def overview_table(ensemble: Ensemble, case: Case) -> Table:
     shown += [(LEFT_OUT, first)] if ensemble.leaves_nodes_out else []
     cell = _cell(ensemble, with_margin=False)
     rows = [
-        [f"{'left out' if measure == LEFT_OUT else measure} {bc}", *row]
+        [f"{'nodes left out' if measure == LEFT_OUT else measure}, {bc}", *row]
         for measure, bc in shown
         for row in _rows(ensemble, measure, case, bc, mesh, cell)
     ]
@@ -94,6 +94,20 @@ def paired_table(ensemble: Ensemble, case: Case) -> Table:
     caption = _caption("Paired differences of E_U", ensemble.describe(case), f"{mesh} mesh")
     caption += " (± 95% margin; * excludes 0)" if ensemble.count > 1 else ""
     return Table(caption, _header(ensemble, "BC", "methods"), rows, 2)
+
+
+def files_table(ensemble: Ensemble, measure: str) -> Table:
+    """For an ensemble of files, whose mean may say little about any one of them."""
+    (case,), rows = ensemble.cases, []
+    for (index, name), bc, method in product(
+        enumerate(ensemble.stored.geometries), ensemble.bcs, ensemble.compared_methods
+    ):
+        row = [Setting(case, k, method, bc, ensemble.shared_mesh) for k in ensemble.coarse_ks]
+        rows.append(
+            [printable(name), bc, method, *(number(ensemble.sample(measure, at)[index]) for at in row)]
+        )
+    caption = f"{measure} of each file, {ensemble.shared_mesh} mesh"
+    return Table(caption, _header(ensemble, "file", "BC", "method"), rows, 3)
 
 
 def cost_table(ensemble: Ensemble, case: Case) -> Table:

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 from homogcli.report import findings
 from homogcli.report.blocks import Table
@@ -14,32 +15,39 @@ WIDTH = 100
 
 
 def wrap(text: str, bullet: str = "") -> list[str]:
-    return textwrap.wrap(text, WIDTH, initial_indent=bullet, subsequent_indent=" " * len(bullet))
+    text = text.replace("k = ", "k\0=\0")  # not to be broken
+    lines = textwrap.wrap(text, WIDTH, initial_indent=bullet, subsequent_indent=" " * len(bullet))
+    return [line.replace("\0", " ") for line in lines]
 
 
 def table_lines(table: Table) -> Iterator[str]:
-    """A table that is too wide continues below itself. A row's first label is not repeated."""
-    rows = [table.header] + [
-        ["" if index and row[0] == table.rows[index - 1][0] else row[0], *row[1:]]
-        for index, row in enumerate(table.rows)
-    ]
-    widths = [max(len(row[column]) for row in rows) for column in range(len(table.header))]
-    labels = list(range(table.label_columns))
+    """Of two label columns, the first becomes headings. A table that is too wide continues below itself."""
+    skipped = table.label_columns - 1
+    header, *rows = [row[skipped:] for row in (table.header, *table.rows)]
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     parts: list[list[int]] = [[]]
-    for column in range(table.label_columns, len(widths)):
-        if parts[-1] and sum(widths[c] + 2 for c in (*labels, *parts[-1], column)) - 2 > WIDTH:
+    for column in range(1, len(widths)):
+        if parts[-1] and sum(widths[c] + 2 for c in (0, *parts[-1], column)) > WIDTH:
             parts.append([])
         parts[-1].append(column)
+
+    def line(label: str, cells: list[str], part: list[int]) -> str:
+        return "  ".join([label.ljust(widths[0] + 2), *(cells[c].rjust(widths[c]) for c in part)])
+
     yield from wrap(table.caption)
     for part in parts:
-        for row in rows:
-            cells = [row[c].ljust(widths[c]) for c in labels] + [row[c].rjust(widths[c]) for c in part]
-            yield "  ".join(cells)
+        yield line("", header, part)
+        for heading, group in groupby(table.rows, key=lambda row: row[:skipped]):
+            yield from heading
+            yield from (line(f"  {row[skipped]}", row[skipped:], part) for row in group)
         yield ""
 
 
-def ensemble_lines(ensemble: Ensemble, claims: Sequence[Claim]) -> Iterator[str]:
+def ensemble_lines(
+    ensemble: Ensemble, claims: Sequence[Claim], reference: Table | None = None
+) -> Iterator[str]:
     yield from wrap(f"== {ensemble.label}: {findings.introduction(ensemble)}")
+    yield from wrap(findings.setup(ensemble))
     for notice in findings.notices(ensemble):
         yield from wrap(notice, "! ")
     if ensemble.coarse_ks:
@@ -53,6 +61,9 @@ def ensemble_lines(ensemble: Ensemble, claims: Sequence[Claim]) -> Iterator[str]
     if ensemble.coarse_ks or not ensemble.figures:
         for finding in findings.findings(ensemble):
             yield from wrap(finding, "- ")
+    if reference:
+        yield ""
+        yield from table_lines(reference)
     if ensemble.figures:
         yield from wrap(
             f"Figures on the page: {', '.join(entry['kind'] for entry in ensemble.figures)}.", "- "

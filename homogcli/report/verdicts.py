@@ -10,8 +10,9 @@ from homogcli.report.statistics import difference, ratio
 # The paper puts no number on its words, so these are ours.
 ALIKE = 0.10
 ABOUT = 0.25
-NEARLY_ALL = 0.9
+BY_CHANCE = 0.05  # the share of comparisons in which a 95% interval misleads
 
+VERDICTS = ("reproduced", "partly", "not reproduced", "undecided")
 RULES = (
     "Each claim is split into comparisons, one for each setting that it covers. A comparison of two errors "
     "is paired by geometry.",
@@ -19,8 +20,8 @@ RULES = (
     f"Within x% ({ALIKE:.0%} for 'alike', {ABOUT:.0%} for 'little'): holds if the ratio of the means is that "
     "close to 1, fails if its whole 95% interval is further off, and is open otherwise.",
     f"About a number: holds within {ABOUT:.0%} of it, and fails otherwise.",
-    f"Verdict: reproduced if at least {NEARLY_ALL:.0%} of the comparisons hold; not reproduced if more than "
-    "half fail; undecided if more than half are open; otherwise partly.",
+    f"Verdict, if at most {BY_CHANCE:.0%} of the comparisons fail: reproduced if more than half hold, else "
+    "undecided. If more fail: not reproduced if more fail than hold, else partly.",
 )
 
 
@@ -48,12 +49,10 @@ def about(value: float, low: float, high: float) -> Outcome:
 
 
 def verdict(outcomes: Sequence[Outcome]) -> str:
-    share = {outcome: outcomes.count(outcome) / len(outcomes) for outcome in Outcome}
-    if share[Outcome.HOLDS] >= NEARLY_ALL:
-        return "reproduced"
-    if share[Outcome.FAILS] > 0.5:
-        return "not reproduced"
-    return "undecided" if share[Outcome.OPEN] > 0.5 else "partly"
+    holds, fails = outcomes.count(Outcome.HOLDS), outcomes.count(Outcome.FAILS)
+    if fails <= BY_CHANCE * len(outcomes):
+        return "reproduced" if holds > len(outcomes) / 2 else "undecided"
+    return "not reproduced" if fails > holds else "partly"
 
 
 def tally(outcomes: Sequence[Outcome]) -> str:

@@ -16,7 +16,9 @@ def made_up():
         E_U = np.asarray(E_U, dtype=float)
         done = arrays.pop("done", np.ones(E_U.shape, dtype=bool))
         defaults = {"E_U_G": E_U, "E_J_G": 2 * E_U, "E_J_eff_G": 3 * E_U, "nodes_left_out_G": 0 * E_U}
-        arrays = defaults | {"extent": np.full((*E_U.shape[:-4], 2), 60)} | arrays
+        arrays = (
+            defaults | {"extent": np.full((*E_U.shape[:-4], 2), 60), "refine_cell": [3] * len(k)} | arrays
+        )
         stored = SimpleNamespace(
             name=name,
             settings={"generator": "aggregated"},
@@ -27,6 +29,7 @@ def made_up():
             bcs=bcs,
             meshes=meshes,
             dim=2,
+            warnings=arrays.pop("warnings", []),
             done=done,
             array=arrays.__getitem__,
         )

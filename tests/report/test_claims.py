@@ -28,6 +28,7 @@ def world():
     geometries = np.ones(SHAPE) * along(2, np.linspace(0.95, 1.05, 8))
     methods = np.ones(SHAPE) * along(4, [1, 1.04, 0.98])
     E_U = geometries * methods * along(3, np.linspace(0.01, 0.1, len(KS))) * along(6, [1, 1.05])
+    E_U = E_U * along(1, [1, 2])
     E_J = geometries * np.stack([np.linspace(0.2, 0.75, 10), np.linspace(0.3, 1, 10)]).reshape(
         2, 1, 10, 1, 1, 1
     )
@@ -39,7 +40,7 @@ def verdicts(made_up, world):
 
 
 def test_every_claim_can_be_reproduced(made_up, world):
-    assert list(verdicts(made_up, world).values()) == ["reproduced"] * 13
+    assert list(verdicts(made_up, world).values()) == ["reproduced"] * 14
 
 
 @pytest.mark.parametrize(
@@ -49,6 +50,7 @@ def test_every_claim_can_be_reproduced(made_up, world):
         ("Periodic and confined cells beat uniform ones", "E_U", along(4, [1, 0.9, 1])),
         ("The three cell BCs converge at large k for ratio 10", "E_U", along(4, [1, 1.3, 1])),
         ("Confined beats periodic at large k for ratio 100", "E_U", along(4, [1, 1, 1.04])),
+        ("Errors are lower at ratio 10 than at ratio 100", "E_U", along(1, [3, 1])),
         ("BC1 and BC2 are alike", "E_U", along(5, [1, 1.3])),
         ("Volume fraction matters little", "E_U", along(0, [0.5, 1, 1.5])),
         ("R lies within about 1.02 to 1.1", "E_U", along(6, [1, 1.1])),
@@ -95,11 +97,13 @@ def test_too_few_geometries_leave_a_comparison_open():
 @pytest.mark.parametrize(
     ("holds", "fails", "open_", "expected"),
     [
-        (9, 1, 0, "reproduced"),
-        (8, 2, 0, "partly"),
+        (19, 1, 0, "reproduced"),
+        (6, 0, 4, "reproduced"),
+        (5, 0, 5, "undecided"),
+        (9, 1, 0, "partly"),
         (5, 5, 0, "partly"),
         (4, 6, 0, "not reproduced"),
-        (4, 0, 6, "undecided"),
+        (0, 4, 6, "not reproduced"),
     ],
 )
 def test_tally_to_verdict(holds, fails, open_, expected):

@@ -100,8 +100,8 @@ def test_methods_are_compared_on_the_mesh_they_share_with_their_cost(study, repo
     result = report(study(k=[3], cell_bc=["periodic"], compare=["multiscale"], bc=["BC1"]))
     measured = {(row["measure"], row["mesh"]) for row in result.summary if row["method"] == "multiscale"}
     assert measured == {("E_U", "varying"), ("E_J", "varying")}
-    assert "compared on the varying mesh" in result.stdout
-    assert "\nwork " in result.stdout
+    assert "those on the varying mesh" in result.stdout
+    assert "\nwork\n" in result.stdout
     assert "local unknowns" in result.page
     lines = {name: len(figure.axes[0].lines) for name, figure in result.figures.items()}
     assert (lines["small-solution-error"], lines["small-flux-error"], lines["small-cost"]) == (2, 3, 4)
@@ -119,6 +119,7 @@ def test_zeros_say_what_was_left_out(study, report, tmp_path):
     assert (
         "Zeros cut nodes off in 1 of 2 media. E_U leaves those out: 2.00 nodes on average, 4 at most" in text
     )
+    assert "E_J of each file" in result.page
     assert "Under BC1, 1 of 2 media do not percolate" in text
     assert {row["measure"]: row["count"] for row in result.summary} == {
         "E_U": "2",
@@ -136,6 +137,23 @@ def test_volumes_are_shown_as_slices(study, report):
     assert "Cell BCs by E_U" in result.stdout
     assert "slice z = 4" in " ".join(result.figures["cube-cells"].get_suptitle().split())
     assert "slice y = 1" in " ".join(result.figures["cube-changes"].get_suptitle().split())
+
+
+def test_a_volume_without_field_figures_shows_three_slices(study, report):
+    result = report(study(ensembles={"cube": SMALL | {"blocks": "4x6x8", "count": 1}}, k=[1], **ONE_PANEL))
+    panels = result.figures["cube-medium"].axes[:3]
+    assert [(panel.get_title(), panel.images[0].get_array().shape[:2]) for panel in panels] == [
+        ("slice z = 4", (6, 4)),
+        ("slice y = 3", (8, 4)),
+        ("slice x = 2", (8, 6)),
+    ]
+
+
+def test_a_refined_study_shows_the_error_of_the_papers_reference(study, report):
+    result = report(study(k=[2], refine={"fine": 3}, **ONE_PANEL))
+    assert "3 in the fine model" in " ".join(result.stdout.split())
+    assert "The reference mesh's own error" in result.stdout
+    assert "The reference mesh&#x27;s own error" in result.page
 
 
 def test_equal_names_in_several_files_stay_apart(study, report, tmp_path):

@@ -17,7 +17,7 @@ def errors(by_k_and_method, count=20):
 def test_best_method_at_each_k_with_ties(made_up):
     E_U = errors([[0.1, 0.11, 0.1], [0.2, 0.22, 0.21], [0.3, 0.29, 0.31]])
     text = " ".join(findings.findings(made_up(E_U, k=[2, 3, 5], methods=METHODS)))
-    assert "periodic ≈ confined at k = 2; periodic at k = 3; uniform at k = 5" in text
+    assert "periodic at k = 2, 3; uniform at k = 5; confined at k = 2." in text
     assert "periodic beats uniform in 2 and loses in 1; confined beats uniform in 2 and loses in 1" in text
 
 
@@ -38,11 +38,26 @@ def test_a_method_does_not_win_by_lacking_the_hard_geometries(made_up):
     assert "0.200 (n=2)" in text
 
 
+def test_gain_of_an_added_method(made_up):
+    periodic = errors([[0.1], [0.2]])
+    E_U = np.concatenate([periodic, periodic / np.reshape([4, 8], (2, 1, 1, 1))], axis=-3)
+    ensemble = made_up(E_U, k=[2, 3], methods=["periodic", "multiscale"], meshes=["varying"])
+    assert findings.findings(ensemble) == [
+        "Best E_U, BC1: multiscale at every k.",
+        "E_U of periodic over theirs, any k and BC: multiscale 4.00 to 8.00.",
+    ]
+
+
+def test_the_runs_warnings_are_repeated(made_up):
+    ensemble = made_up(errors([[0.1]]), k=[2], methods=METHODS[:1], warnings=["geometry 3: no path."])
+    assert "! The run warned: geometry 3: no path." in ensemble_lines(ensemble, [])
+
+
 def test_range_of_R(made_up):
     constant = errors([[0.1], [0.2]])
     E_U = np.concatenate([constant, constant * np.array([1.02, 1.5])[:, None, None, None]], axis=-1)
     ensemble = made_up(E_U, k=[2, 10], methods=METHODS[:1], meshes=["constant", "varying"])
-    assert "1.020 to 1.500 over all settings, and 1.020 for k up to 6" in findings.findings(ensemble)[-1]
+    assert "1.02 to 1.50 over all settings, and 1.02 for k up to 6" in findings.findings(ensemble)[-1]
 
 
 def test_many_k_and_a_long_name_fit_100_columns(made_up):

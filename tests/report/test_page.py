@@ -89,13 +89,13 @@ def test_the_page_alone_fits_a_desktop_and_a_phone(folder, tmp_path):
     ]
     dom = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True).stdout
     desktop, phone = json.loads(html.unescape(re.search("<body>(.*)</body>", dom, re.DOTALL)[1]))
-    headings = [f"The paper's claims: {NAME}", f"Ensemble {NAME}", "Terms and sources"]
+    headings = [f"The paper's claims: {NAME}", f"Errors: {NAME}", "Sources"]
     expected = {
         "overflow": 0,
         "images": [True] * 7,
         "brokenLinks": 0,
         "bold": 0,
         "headings": headings,
-        "verdicts": 13,
+        "verdicts": 14,
     }
     assert desktop == phone == expected

@@ -1,0 +1,64 @@
+"""How wrong the paper's reference is: its fine model, of one element per block, against a refined one."""
+
+import numpy as np
+
+from homogcli.report.blocks import Table
+from homogcli.report.ensemble import Case, Ensemble, Setting
+from homogcli.report.statistics import mean_of, ratio
+from homogcli.report.text import MISSING, k_label, number
+from homogcli.solver.names import driven_axis
+
+# Refined elements that a report solves for each case, by dimension. Either is about a second of work.
+_ELEMENTS_SOLVED = {2: 1_000_000, 3: 250_000}
+
+
+def mesh_errors(D: np.ndarray, spacing: tuple[float, ...], bc: str, refine: int) -> tuple[float, float]:
+    """E_U, over the free nodes that both meshes have, and E_J of the unrefined fine model."""
+    from homogcli.study.measures import solve_model  # Numba loads only for a report that solves.
+
+    dim, axis = len(spacing), driven_axis(bc, len(spacing))
+    plain, refined = (solve_model(D, 1, "periodic", bc, "constant", spacing, n) for n in (1, refine))
+    shared = refined.u[(slice(None, None, refine),) * dim]
+    U, u = (np.moveaxis(values, dim - 1 - axis, 0)[1:-1] for values in (plain.u, shared))
+    defined = ~np.isnan(U + u)
+    size, flux = np.linalg.norm(u[defined]), refined.flux[axis]
+    return (
+        float(np.linalg.norm((U - u)[defined]) / size) if size else np.nan,
+        float(abs(plain.flux[axis] / flux - 1)) if flux else np.nan,
+    )
+
+
+def _affordable(ensemble: Ensemble, case: Case) -> int:
+    """How many of the case's first geometries fit the budget."""
+    blocks = ensemble.stored.array("extent", case).prod(axis=1)
+    elements = np.cumsum(blocks) * ensemble.refine[0] ** ensemble.stored.dim
+    return int((elements <= _ELEMENTS_SOLVED[ensemble.stored.dim]).sum())
+
+
+def _row(ensemble: Ensemble, case: Case) -> list[str]:
+    bc, count = ensemble.bcs[0], _affordable(ensemble, case)
+    errors = [mesh_errors(*ensemble.stored.medium(case, g), bc, ensemble.refine[0]) for g in range(count)]
+    E_U, E_J = np.reshape(errors, (count, 2)).T
+    shares = []
+    for k in ensemble.coarse_ks:
+        at = Setting(case, k, ensemble.compared_methods[0], bc, ensemble.shared_mesh)
+        share = ratio(E_U, ensemble.sample("E_U", at)[:count])
+        shares.append(f"{share.mean:.0%}" if share.count else MISSING)
+    means = [number(mean_of(sample).mean) for sample in (E_U, E_J)]
+    return [ensemble.row_title(case) or "all", str(count), *means, *shares]
+
+
+def reference_table(ensemble: Ensemble) -> Table | None:
+    """For a study with a refined fine model, whose media are small enough to solve again."""
+    refine = ensemble.refine[0]
+    cases = [case for case in ensemble.shown_cases if _affordable(ensemble, case)]
+    if refine == 1 or not cases:
+        return None
+    caption = (
+        f"The reference mesh's own error: the fine model with 1 element per block edge, as in the paper, "
+        f"against this study's {refine}, under {ensemble.bcs[0]}, on the first geometries."
+    )
+    if ensemble.coarse_ks:
+        caption += f" Under each k, its E_U as a share of that of {ensemble.compared_methods[0]}."
+    header = ["case", "geometries", "E_U", "E_J", *(f"k={k_label(k)}" for k in ensemble.coarse_ks)]
+    return Table(caption, header, [_row(ensemble, case) for case in cases])
