@@ -14,6 +14,7 @@ from homogcli.media.options import AXES
 # picture: grey levels or colours, which are labels. array: labels or diffusivities, by the numbers' type.
 # diffusivity: the format says that they are.
 Content = Literal["picture", "array", "diffusivity"]
+_ALWAYS_FITS = 1 << 24  # bytes
 
 
 @dataclass
@@ -56,7 +57,7 @@ class Field:
     def in_space(self) -> "Field":
         """The same field in 3D: a plane is one cell thick, with zeros for the components it lacks."""
         kept = [AXES.index(axis) for axis in self.axes]
-        counts, spacing = np.ones(3, int), np.full(3, self.thickness)
+        counts, spacing = np.ones(3, int), np.full(3, self.thickness, float)
         counts[kept], spacing[kept] = self.counts, self.spacing
         tensors = np.zeros((*counts[::-1], 3, 3))
         rows, columns = np.ix_(kept, kept)
@@ -64,7 +65,13 @@ class Field:
         return Field(tensors, tuple(spacing.tolist()), AXES, self.attributes, self.thickness)
 
 
+def require_bytes(needed: float, what: str, remedy: str) -> None:
+    """Refuse what cannot fit in memory. Small files are spared the import that measures it."""
+    if needed > _ALWAYS_FITS:
+        require_memory(needed, what, remedy)
+
+
 def require_room(shape: Index, bytes_each: float, remedy: str = "Save a smaller part of it.") -> None:
     """Refuse an array that cannot fit, from its header alone."""
     size = "x".join(map(str, shape[::-1]))
-    require_memory(min(prod(map(int, shape)), 10**200) * bytes_each, f"an array of {size} values", remedy)
+    require_bytes(min(prod(map(int, shape)), 10**200) * bytes_each, f"an array of {size} values", remedy)

@@ -95,14 +95,28 @@ def _require_values(values: np.ndarray, grid: Grid, name: str) -> None:
     lowest, highest = values.min(), values.max()
     if lowest == 0 and float(highest) in _WHITES and (whole or np.all(values == np.floor(values))):
         raise _needs_phases(values, grid)
-    if whole and 0 <= lowest < highest:
+    if 0 <= lowest < highest and (whole or (highest <= 255 and _looks_like_labels(values))):
         warnings.warn(
-            f"{name} holds whole numbers from {lowest} to {highest}, which are taken as diffusivities. "
-            "If they are labels or grey levels, give --phases LABEL=D,...; --phases values says they are "
-            "not.",
+            f"{name} holds whole numbers from {int(lowest)} to {int(highest)}, which are taken as "
+            "diffusivities. If they are labels or grey levels, give --phases LABEL=D,...; "
+            "--phases values says they are not.",
             HomogWarning,
             stacklevel=2,
         )
+
+
+def _looks_like_labels(values: np.ndarray) -> bool:
+    """For numbers within 0 to 255 that are stored as floats, as every table's and most of MATLAB's are."""
+    whole = values.astype(np.uint8)
+    if (whole != values).any():
+        return False
+    levels = histogram(whole)[0]
+    if levels[-1] == 255 or (levels.size > _MOST_LISTED and levels[-1] > 127):  # grey levels
+        return True
+    # Labels repeat, and count 0, 1, 2 or 1, 2 or 0, 85, 170. With 0 and 1 alone the values are meant.
+    steps = np.diff(levels)
+    counted = levels[0] <= 1 and (steps == steps[0]).all() and (levels.size > 2 or levels.tolist() == [1, 2])
+    return bool(counted and values.size > 4 * levels.size)
 
 
 def _needs_phases(values: np.ndarray, grid: Grid) -> InputError:

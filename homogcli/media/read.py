@@ -1,15 +1,18 @@
 """A medium from a file or a folder of slices."""
 
 import os
+import warnings
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from homogcli.errors import InputError
+from homogcli.errors import HomogWarning, InputError
 from homogcli.media import formats
+from homogcli.media.grid import Grid
 from homogcli.media.labels import Diffusivities, diffusivities
-from homogcli.media.medium import Medium, check_values
+from homogcli.media.medium import Medium, check_values, first_index
 from homogcli.media.options import Options, parse_options
 from homogcli.media.window import flip_y, select
 
@@ -50,6 +53,8 @@ def _read(path: Path, options: Options) -> Medium:
     D = np.asarray(found.D, dtype=np.float64)
     if found.phases is None:
         check_values(D, dim, "it", grid.place)
+    if D.ndim > dim:
+        _warn_of_indefinite_tensors(D, grid, path)
     return Medium(
         flip_y(D, dim) if options.flip_y else D,
         spacing=window.spacing,
@@ -59,3 +64,18 @@ def _read(path: Path, options: Options) -> Medium:
         threshold=found.threshold,
         thickness=window.thickness,
     )
+
+
+def _warn_of_indefinite_tensors(D: np.ndarray, grid: Grid, path: Path) -> None:
+    """Where D_ij D_ji > D_ii D_jj, flux runs up some gradient. Beyond rounding, that is a mixed-up array."""
+    for i, j in combinations(range(D.shape[-1]), 2):
+        excess = D[..., i, j] * D[..., j, i] - D[..., i, i] * D[..., j, j]
+        bad = excess > 1e-6 * np.trace(D, axis1=-2, axis2=-1) ** 2
+        if bad.any():
+            warnings.warn(
+                f"in {path}, the tensor at {grid.place(first_index(bad))} is not positive definite: its "
+                "off-diagonal terms outweigh its diagonal. Check that the last two axes are the components.",
+                HomogWarning,
+                stacklevel=4,
+            )
+            return

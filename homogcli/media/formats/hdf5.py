@@ -1,12 +1,13 @@
 """HDF5, with netCDF-4 and MATLAB 7.3 as its dialects. What we write has named axes, for xarray."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from homogcli.errors import InputError
+from homogcli.errors import HomogWarning, InputError
 from homogcli.media.formats.arrays import array_grid, choose_variable
 from homogcli.media.formats.matlab import CLASSES
 from homogcli.media.grid import Field, Grid, require_room
@@ -40,6 +41,9 @@ def _storable(value: Any) -> Any:
 
 
 def read(path: Path, options: Options) -> Grid:
+    with open(path, "rb") as start:
+        if start.read(3) == b"CDF":
+            raise InputError("it is in netCDF's classic format. Convert it, such as with nccopy -k nc4.")
     with h5py.File(path, "r", locking=False) as file:
         datasets: dict[str, h5py.Dataset] = {}
         file.visititems(lambda name, item: datasets.update({name: item}) if _holds_numbers(item) else None)
@@ -51,7 +55,9 @@ def read(path: Path, options: Options) -> Grid:
         require_room(dataset.shape, dataset.dtype.itemsize)
         values = np.asarray(dataset[()])
         if kind := _matlab_class(dataset):  # stored transposed
-            return array_grid(values.T.astype(CLASSES[kind], copy=False), options)
+            return array_grid(
+                values.T if values.dtype.kind == "c" else values.T.astype(CLASSES[kind]), options
+            )
         return _with_axes(array_grid(_unpacked(values, dataset.attrs), options), dataset, options)
 
 
@@ -87,7 +93,10 @@ def _with_axes(grid: Grid, dataset: h5py.Dataset, options: Options) -> Grid:
     if len(set(names) & set(AXES)) < dim:
         return grid
     order = np.argsort(names)[::-1]
-    grid.values = grid.values.transpose(*order, *range(dim, dataset.ndim))
+    components = list(range(dim, dataset.ndim))
+    if components and len(dataset.dims[dim]) and dataset.dims[dim][0].name.endswith("/column"):
+        components.reverse()
+    grid.values = grid.values.transpose(*order, *components)
     grid.axes = tuple(sorted(names))
     if "homog_version" in dataset.file.attrs and "spacing" in dataset.attrs:
         grid.spacing = parse_spacing(dataset.attrs["spacing"])
@@ -98,14 +107,31 @@ def _with_axes(grid: Grid, dataset: h5py.Dataset, options: Options) -> Grid:
             size if step is None or abs(step - size) < 1e-9 * size else step
             for step, size in zip(steps, stated, strict=True)
         )
+    _warn_of_falling_axes(dict(zip(names, scales, strict=True)), grid.axes[1] if options.flip_y else None)
     if dim == 3 and dataset.ndim == 3 and 1 in dataset.shape:
         grid.axes = None  # a plane, like any volume one block thick
     return grid
 
 
-def _step(scale: h5py.Dataset, name: str) -> float | None:
+def _has_coordinates(scale: h5py.Dataset) -> bool:
     placeholder = b"not a netCDF variable" in np.bytes_(scale.attrs.get("NAME", b""))
-    if placeholder or scale.dtype.kind not in "iuf" or scale.ndim != 1 or scale.size < 2:
+    return not placeholder and scale.dtype.kind in "iuf" and scale.ndim == 1 and scale.size > 1
+
+
+def _warn_of_falling_axes(scales: dict[str, h5py.Dataset], flipped: str | None) -> None:
+    for name, scale in scales.items():
+        if name != flipped and _has_coordinates(scale) and scale[-1] < scale[0]:
+            warnings.warn(
+                f"the file's {name} coordinates fall, but homog's {name} grows with the index, which changes "
+                f"the sign of off-diagonal terms. {'Give --flip-y' if name == 'y' else 'Sort it'} to follow "
+                "the file.",
+                HomogWarning,
+                stacklevel=2,
+            )
+
+
+def _step(scale: h5py.Dataset, name: str) -> float | None:
+    if not _has_coordinates(scale):
         return None
     places = scale[()].astype(np.float64)
     step = abs(places[-1] - places[0]) / (places.size - 1)

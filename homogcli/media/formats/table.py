@@ -19,20 +19,22 @@ from homogcli.media.medium import Index
 from homogcli.media.options import Options
 
 _INDEX_NAME = re.compile(r"|#|i|j|y|id|idx|index|n[or]\.?|rows?|unnamed: 0|y ?[\\/] ?x", re.I)
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}  # from East Asian keyboards
 
 
 def read(path: Path, options: Options) -> Grid:
-    lines = read_lines(path)
+    lines = [line if line.isascii() else line.translate(_FULL_WIDTH) for line in read_lines(path)]
     rows = split_rows(lines)
     while rows and not rows[-1].cells():
         rows.pop()
     header, rows = _split_heading(rows)
     if cell_list.is_header(header):
-        return cell_list.from_table(header, _rectangle(rows, parse_numbers(rows), 0))
-    if {"x", "y"} <= {re.sub(r"\s*[(\[].*", "", name).lower() for name in header}:
+        return cell_list.from_table(header, rows)
+    if _names_points(header):
         raise _list_of_points()
     if any(re.fullmatch(r"PERM[XYZ]", name) for name in header[:1]) and "/" in rows[-1].text:
         raise InputError("it holds Eclipse keywords. Give it a name that ends in .grdecl.")
+    _check_header(header, rows)
 
     starts = [(row.cells() or [""])[:64] for row in rows]
     margin = min(next((i for i, cell in enumerate(cells) if cell), 0) for cells in starts)
@@ -65,9 +67,34 @@ def _split_heading(rows: list[Row]) -> tuple[list[str], list[Row]]:
         is_words = (names and not numbers) or (not full and is_name(filled[0]) and numbers <= names + 1)
         if not is_words:
             return header, rows[position:]
-        if not cell_list.is_header(header):
+        if not (cell_list.is_header(header) or _names_points(header)):  # else these are its units
             header = cells
     raise InputError("it holds no rows of numbers. Save the medium with one row of blocks on each line.")
+
+
+def _names_points(header: list[str]) -> bool:
+    return {"x", "y"} <= {re.sub(r"\s*[(\[].*", "", name).lower() for name in header}
+
+
+def _check_header(header: list[str], rows: list[Row]) -> None:
+    """A column's place is its x, so one that is emptied or moved changes the medium."""
+    width = len(rows[0].cells())
+    if width < len(header) <= len(rows[0].all_cells()):
+        raise InputError(
+            f"row {rows[0].line}, column {width + 1} is empty, though the header names it "
+            f"{header[width][:40]!r}. Give every block a number, or remove the column."
+        )
+    numbered = [match for name in header if (match := re.fullmatch(r"(\D+)(\d{1,9})", name))]
+    if len(numbered) >= max(3, width - 1) and len({match[1] for match in numbered}) == 1:
+        for left, right in pairwise(numbered):
+            if int(right[2]) < int(left[2]):
+                warnings.warn(
+                    f"the column {right[0]} comes after {left[0]}. Columns are read in the order in which "
+                    "they stand, whatever their names.",
+                    HomogWarning,
+                    stacklevel=2,
+                )
+                return
 
 
 def _counts_up(cells: Sequence[str]) -> bool:

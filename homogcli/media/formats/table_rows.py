@@ -4,7 +4,9 @@ import csv
 import re
 import warnings
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 
@@ -13,9 +15,12 @@ from homogcli.media.formats.text import plain_exponents
 
 _NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,' ]*(?:[eEdD][+-]?\d+)?")
 _MISSING = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|<na>|null|none|-+|\?|#(n/a|nv|\w+[!?]|div/0!)", re.I)
-_COMMENT = re.compile(r"\s*(#(?!N/A|NV\b|\w+[!?]|DIV/0!|[,;\t])|%|//|!)")
+_COMMENT = re.compile(r"\s*(#(?!N/A|NV\b|\w+[!?]|DIV/0!|[,;\t])|%|//|!|```)")
 _TRAILING_COMMENT = re.compile(r"\s#(\s.*)?$")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_WHOLE_WITH_POINTS = re.compile(r"\d{1,3}|[1-9]\d{0,2}\.\d{3}")
+
+Columns = int | list[int]  # every column from this one on, or just these
 
 
 def is_number(cell: str) -> bool:
@@ -33,17 +38,32 @@ class Row:
     text: str
     separator: str | None  # None is any run of spaces
 
-    def cells(self) -> list[str]:
-        """Without the empty ones at the end."""
+    def all_cells(self) -> list[str]:
         if '"' in self.text:
             text = self.text if self.separator else " ".join(self.text.split())
             cells = next(csv.reader([text], delimiter=self.separator or " ", skipinitialspace=True))
         else:
             cells = self.text.split(self.separator)
-        cells = [cell.strip() for cell in cells]
+        return [cell.strip() for cell in cells]
+
+    def cells(self) -> list[str]:
+        """Without the empty ones at the end."""
+        cells = self.all_cells()
         while cells and not cells[-1]:
             cells.pop()
         return cells
+
+    def chosen(self, columns: Columns) -> list[str]:
+        cells = self.cells()
+        if isinstance(columns, int):
+            return cells[columns:]
+        return [cells[column] if column < len(cells) else "" for column in columns]
+
+    def placed(self, columns: Columns) -> Iterator[tuple[str, str]]:
+        """The chosen cells, each after its place in words."""
+        positions = count(columns) if isinstance(columns, int) else columns
+        for column, cell in zip(positions, self.chosen(columns) or [""], strict=False):
+            yield f"row {self.line}, column {column + 1}", cell
 
 
 def split_rows(lines: list[str]) -> list[Row]:
@@ -78,32 +98,49 @@ def _separator(line: str) -> str | None:
     return "," if "," in line else "\t" if "\t" in line else None if " " in line else ""
 
 
-def parse_numbers(rows: list[Row], first_column: int = 0) -> list[np.ndarray]:
-    """The numbers of each row, from `first_column` on."""
-    commas = _has_decimal_commas(rows, first_column)
+def parse_numbers(rows: list[Row], columns: Columns) -> list[np.ndarray]:
+    """The numbers of each row in those columns."""
+    commas = _has_decimal_commas(rows, columns)
+    if rows[0].separator == ";" and not commas:
+        _warn_of_thousands_points(rows, columns)
     parsed = []
     for row in rows:
-        cells = row.cells()[first_column:]
-        text = plain_exponents("\n".join(cells))
+        text = plain_exponents("\n".join(row.chosen(columns)))
         try:
             if "_" in text or (commas and "." in text):
                 raise ValueError
             parsed.append(np.array(text.replace(",", ".").split("\n"), dtype=np.float64))
         except ValueError:
-            raise _bad_cell(row, first_column, commas) from None
+            raise _bad_cell(row, columns, commas) from None
     return parsed
 
 
-def _has_decimal_commas(rows: list[Row], first_column: int) -> bool:
+def _warn_of_thousands_points(rows: list[Row], columns: Columns) -> None:
+    """Where semicolons separate cells, 12.000 beside 750 is usually twelve thousand."""
+    doubtful, whole = None, False
+    for row in rows:
+        for place, cell in row.placed(columns):
+            if not _WHOLE_WITH_POINTS.fullmatch(cell):
+                return
+            whole |= "." not in cell
+            if "." in cell and not doubtful:
+                doubtful = f"{place} is {cell}"
+    if doubtful and whole:
+        warnings.warn(
+            f"{doubtful}: its point is taken to mark decimals, not thousands.", HomogWarning, stacklevel=2
+        )
+
+
+def _has_decimal_commas(rows: list[Row], columns: Columns) -> bool:
     doubtful = None
     for row in rows:
         if "," not in row.text or (row.separator == "," and '"' not in row.text):
             continue
-        for column, cell in enumerate(row.cells()[first_column:], first_column + 1):
+        for place, cell in row.placed(columns):
             if "," in cell and not _THOUSANDS.fullmatch(cell):
                 return True
             if "," in cell and not doubtful:
-                doubtful = f"row {row.line}, column {column} is {cell}"
+                doubtful = f"{place} is {cell}"
     if doubtful is None:
         return False
     if rows[0].separator != ";":
@@ -117,9 +154,8 @@ def _has_decimal_commas(rows: list[Row], first_column: int) -> bool:
     return True
 
 
-def _bad_cell(row: Row, first_column: int, commas: bool) -> InputError:
-    for column, cell in enumerate(row.cells()[first_column:] or [""], first_column + 1):
-        place = f"row {row.line}, column {column}"
+def _bad_cell(row: Row, columns: Columns, commas: bool) -> InputError:
+    for place, cell in row.placed(columns):
         if not cell:
             return InputError(f"{place} is empty. Give every block a number; 0 does not conduct.")
         if commas and "." in cell and is_number(cell):

@@ -5,7 +5,8 @@ import re
 from pathlib import Path
 
 from homogcli.errors import InputError
-from homogcli.machine import format_bytes, require_memory
+from homogcli.machine import format_bytes
+from homogcli.media.grid import require_bytes
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,7 +21,7 @@ _PLAIN = {"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " ", "\
 
 def read_lines(path: Path) -> list[str]:
     size = path.stat().st_size
-    require_memory(size * _BYTES_PER_CHARACTER, f"{format_bytes(size)} of text", "Save the medium as .npy.")
+    require_bytes(size * _BYTES_PER_CHARACTER, f"{format_bytes(size)} of text", "Save the medium as .npy.")
     text = _decode(path.read_bytes())
     if "\0" in text:
         raise InputError(

@@ -45,7 +45,13 @@ def read(path: Path, options: Options) -> Grid:
         )
         grid = stack(((f"page {z}", _plane(*pair)) for z, pair in enumerate(decoded, 1)), count)
         if first.photometric == PHOTOMETRIC.MINISWHITE and grid.values.dtype.kind == "u":
-            _warn(f"{path} stores white as 0. Its labels are those that a viewer shows, with black as 0.")
+            if file.is_shaped and first.dtype == bool:  # how tifffile saves a mask
+                grid.values = grid.values == 0
+                _warn(
+                    f"{path} was saved from a mask. Its True is label 1, though a viewer shows it as black."
+                )
+            else:
+                _warn(f"{path} stores white as 0. Its labels are those that a viewer shows, with black as 0.")
         if options.spacing is None:
             _warn_of_flat_voxels(file, first, path, count)
         return grid

@@ -21,7 +21,7 @@ _OPERATIONS = {
     "MINVALUE": np.maximum,
     "MAXVALUE": np.minimum,
 }
-_DEFAULTS = {**known.NEUTRAL, "ACTNUM": 1.0}
+_DEFAULTS = known.NEUTRAL | dict.fromkeys(("ACTNUM", *known.PORE_VOLUMES), 1.0)
 
 
 class Cells:

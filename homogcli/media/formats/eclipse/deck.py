@@ -60,11 +60,11 @@ class Deck:
         self.first_comment = self.first_comment or text[0]
         lines: Lines = ((number, line.strip()) for number, line in enumerate(text, 1))
         for number, line in lines:
-            line = line.partition("--")[0].strip() if "'" not in line else line
+            line = _without_comment(line)
             place = f"line {number}" + (f" of {path.name}" if parents else "")
             match = _KEYWORD.match(line)
             if not match:
-                if self._section in known.GRID_SECTIONS and line and not line.startswith(("/", "--", "#")):
+                if self._section in known.GRID_SECTIONS and line and not line.startswith(("/", "#")):
                     raise InputError(
                         f"{place} has {line[:30]!r} where a keyword should be. Start the values with a "
                         "keyword such as PERMX, and check for a '/' that comes too early."
@@ -90,11 +90,7 @@ class Deck:
         elif name in ("END", "ENDINC", "ENDSKIP"):
             pass
         elif not in_grid and name not in (*known.DIMENSIONS, "PATHS"):
-            # Only a name alone on its line is a keyword here: reports list PERMX and MULTX among their data.
-            if name.startswith("RPT") and name not in ("RPTONLY", "RPTONLYO", "RPTRUNSP"):
-                _record(keyword, rest, lines, lenient=True)
-            elif not rest and (known.is_not_applied(name) or name in (*known.NEUTRAL, *known.PERMEABILITIES)):
-                raise not_applied(f"{keyword} in the {self._section} section")
+            self._pass_over(keyword, rest, lines)
         elif known.is_not_applied(name) or name in known.OTHER_OPERATIONS:
             raise not_applied(keyword)
         else:
@@ -108,6 +104,20 @@ class Deck:
                 pairs = (keyword.items(record) for record in range(len(keyword.records)))
                 self._aliases.update({f"${pair[0]}": pair[-1] or "" for pair in pairs})
             self.keywords.append(keyword)
+
+    def _pass_over(self, keyword: Keyword, rest: str, lines: Lines) -> None:
+        """Outside the grid's sections, look only for what would change the grid."""
+        name, section = keyword.name, f"in the {self._section} section"
+        if name.startswith("RPT") and name not in ("RPTONLY", "RPTONLYO", "RPTRUNSP"):
+            _record(keyword, rest, lines, lenient=True)  # reports list PERMX and MULTX among their data
+        elif name in known.OPERATIONS and not rest:
+            while any(record := _record(keyword, "", lines, lenient=True)):
+                keyword.records = [record]
+                target = [*keyword.items(), None, None][name == "COPY"] or ""
+                if known.changes_flow(target.upper()):
+                    raise not_applied(f"{keyword} of {target} {section}")
+        elif known.changes_flow(name) and re.fullmatch(r"[-+.*/\deEdD\s]*", rest):
+            raise not_applied(f"{keyword} {section}")
 
     def _include(self, keyword: Keyword, rest: str, lines: Lines, parents: tuple[Path, ...]) -> None:
         line = rest.strip()
@@ -142,6 +152,11 @@ def not_applied(what: object) -> InputError:
         f"{what} changes the permeability, the connections or the kind of grid, and homog does not apply it. "
         "Export the final PERMX, PERMY and PERMZ of a Cartesian grid, or remove it if it does not matter."
     )
+
+
+def _without_comment(line: str) -> str:
+    start = next((piece.start() for piece in _PIECE.finditer(line) if piece[0] == "--"), None)
+    return line[:start].strip()
 
 
 def _record(keyword: Keyword, first: str, lines: Lines, lenient: bool = False) -> list[str]:

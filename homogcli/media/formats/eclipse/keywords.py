@@ -17,7 +17,8 @@ NEUTRAL = {
     **dict.fromkeys(_names("NTG MULTX MULTY MULTZ MULTX- MULTY- MULTZ-"), 1.0),
     **dict.fromkeys(_names("PERMXY PERMYZ PERMZX PERMYX PERMZY PERMXZ"), 0.0),
 }
-CELL_ARRAYS = frozenset({*PERMEABILITIES, *SIZES, *NEUTRAL, "ACTNUM", "TOPS", "PORO"})
+PORE_VOLUMES = ("MULTPV", "PORV")  # a zero closes the cell
+CELL_ARRAYS = frozenset({*PERMEABILITIES, *SIZES, *NEUTRAL, *PORE_VOLUMES, "ACTNUM", "TOPS", "PORO"})
 GEOMETRY = _names("COORD ZCORN DXV DYV DZV DEPTHZ")
 OPERATIONS = _names("EQUALS ADD MULTIPLY COPY MINVALUE MAXVALUE")
 # These can close cells or join them, depending on their threshold.
@@ -45,3 +46,7 @@ OTHER_OPERATIONS = _names("OPERATE OPERATER EQUALREG ADDREG MULTIREG COPYREG COP
 
 def is_not_applied(name: str) -> bool:
     return name not in NEUTRAL and name not in OTHER_OPERATIONS and bool(_NOT_APPLIED.fullmatch(name))
+
+
+def changes_flow(name: str) -> bool:
+    return is_not_applied(name) or name in (*NEUTRAL, *PERMEABILITIES, "ACTNUM")

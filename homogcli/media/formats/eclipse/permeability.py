@@ -92,6 +92,9 @@ def _active(cells: Cells, given: dict[str, Keyword], sizes: list[float | None]) 
     for name, neutral in known.NEUTRAL.items():
         if name in cells.arrays and (cells.arrays[name][active] != neutral).any():
             raise not_applied(f"{name} other than {neutral:g} ({cells.origins[name].place})")
+    for name in known.PORE_VOLUMES:
+        if name in cells.arrays and (cells.arrays[name][active] == 0).any():
+            raise not_applied(f"{name} of 0 ({cells.origins[name].place})")
     porosity = cells.arrays.get("PORO", np.ones(active.shape))
     for keyword in (given[name] for name in sorted(known.THRESHOLDS & given.keys())):
         threshold = number([*keyword.items(), None][0]) or 0.0

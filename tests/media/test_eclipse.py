@@ -1,0 +1,220 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from homogcli import read_medium
+from homogcli.errors import HomogWarning
+
+K = np.arange(1.0, 13).reshape(2, 2, 3)
+DIMENS = "DIMENS\n 3 2 2 /\n"
+SIZES = "DX\n 12*20 /\nDY\n 12*10 /\nDZ\n 12*2 /\n"
+PERMX = "PERMX\n 1 2 3 4 5 6\n 7 8 9 10 11 12 /\n"
+GRID = DIMENS + SIZES + PERMX
+DECK = f"RUNSPEC\nTITLE\n MULTX study\n{DIMENS}OIL\nFIELD\nGRID\n{SIZES}{PERMX}PROPS\nSWOF\n 0 0 1 0 /\n"
+
+
+def diagonal(*components):
+    return np.stack(components, axis=-1)[..., None] * np.eye(len(components))
+
+
+def corner_point(x=(0, 20, 40, 60), z=(1000, 1002, 1004), tilt=0.0, lean=0.0, turn=0.0, shear=0.0):
+    cos, sin = np.cos(turn), np.sin(turn)
+    tops = [(5e5 + cos * a - sin * b + shear * b, 6e6 + sin * a + cos * b) for b in (0, 10, 20) for a in x]
+    coord = " ".join(f"{a} {b} {z[0]} {a + lean} {b} {z[-1]}" for a, b in tops)
+    corners = np.tile([0, 1, 1, 2, 2, 3], 4)
+    zcorn = " ".join(str(depth + tilt * i) for depth in (z[0], z[1], z[1], z[2]) for i in corners)
+    return f"SPECGRID\n 3 2 2 1 F /\nCOORD\n{coord} /\nZCORN\n{zcorn} /\n{PERMX}"
+
+
+SAME_GRID = {
+    "plain": GRID,
+    "deck": DECK,
+    "corner points": corner_point(),
+    "turned corner points": corner_point(turn=0.5),
+    "vectors": DIMENS + "DXV\n 3*20 /\nDYV\n 10 10 /\nDZV\n 2*2 /\n" + PERMX,
+    "top layer only": DIMENS + SIZES.replace("12*", "6*") + "TOPS\n 6*1000 /\n" + PERMX,
+    "equals": DIMENS + "EQUALS\n 'DX' 20 /\n DY 10 /\n 'DZ ' 2 /\n/\n" + PERMX,
+    "comments": "-- PERMX 12*9 /\n" + GRID.replace("6\n", "6 -- a/b it's\n").replace("/\n", "/ the end\n"),
+    "comments with apostrophes": "".join(f"{line} -- Darcy's\n" for line in DECK.splitlines()),
+    "one line each": GRID.replace("\n ", " "),
+    "lower case": GRID.lower(),
+    "Fortran": GRID.replace(" 12 /", " 1.2D+1/"),
+    "Windows": GRID.replace("\n", "\r\n").encode("utf-16"),
+    "other properties": GRID + "PORO\n 12*0.2 /\nFACIES\n 12*1 /\nMULTIPLY\n PORO 2 /\n/\n",
+    "neutral values": GRID + "NTG\n 12*1 /\nMULTZ\n 12*1.0 /\nACTNUM\n 12*1 /\n",
+    "Petrel": "NOECHO\nPINCH\n /\nMAPUNITS\n METRES /\nGRIDUNIT\n METRES /\n" + corner_point() + "ECHO\n",
+    "fault names": GRID + "FAULTS\n 'F1' 1 1 1 2 1 2 X /\n/\n",
+    "skipped": GRID + "SKIP\nMULTX\n 12*0 /\nENDSKIP\nEND\nMULTX\n 12*0 /\n",
+    "pore volumes": GRID + "MULTPV\n 12*100 /\nEDIT\nMULTIPLY\n PORV 2 /\n/\n",
+    "later operations": DECK + "EQUALS\n SWL 0.1 /\n/\nCOPY\n PERMX KRW /\n/\n",
+    "reports": DECK + "SCHEDULE\nRPTSCHED\n MULTX\n/\n",
+}
+
+
+@pytest.mark.parametrize("form", SAME_GRID)
+def test_one_grid_written_in_many_ways(save, form):
+    medium = read_medium(save("g.grdecl", SAME_GRID[form]))
+    assert_array_equal(medium.D, K)
+    assert medium.spacing == pytest.approx((20, 10, 2))
+
+
+def test_copy_and_multiply_make_a_diagonal_tensor(save):
+    text = GRID + "COPY\n PERMX PERMY /\n 'PERMX' 'PERMZ' /\n/\nMULTIPLY\n PERMZ 0.1 /\n PERMX 2 /\n/\n"
+    assert_allclose(read_medium(save("g.grdecl", text)).D, diagonal(2 * K, K, 0.1 * K))
+
+
+@pytest.mark.parametrize(
+    ("edit", "values"),
+    [
+        ("BOX\n 2 3 1 1 2 2 /\nPERMX\n 2*50 /\nENDBOX\n", [50, 50]),
+        ("BOX\n 2 3 1 1 2 2 /\nMULTIPLY\n PERMX 2 /\n/\nENDBOX\nADD\n PERMX 0 /\n/\n", [16, 18]),
+        ("EQUALS\n PERMX 50 2 3 1 1 2 2 /\n/\n", [50, 50]),
+        ("EQUALS\n PORO 0.1 2 3 1 1 2 2 /\n PERMX 50 /\n/\n", [50, 50]),
+        ("ADD\n PERMX 0.5 2 3 1 1 2 2 /\n/\n", [8.5, 9.5]),
+        ("MAXVALUE\n PERMX 8.5 2 3 1 1 2 2 /\n/\n", [8, 8.5]),
+        ("MINVALUE\n PERMX 8.5 2 3 1 1 2 2 /\n/\n", [8.5, 9]),
+        ("ACTNUM\n 7*1 2*0 3*1 /\n", [0, 0]),
+        ("EQUALS\n PERMX -999 2 3 1 1 2 2 /\n ACTNUM 0 /\n/\n", [0, 0]),
+    ],
+)
+def test_an_edit_changes_only_its_cells(save, edit, values):
+    expected = K.copy()
+    expected[1, 0, 1:] = values
+    assert_array_equal(read_medium(save("g.grdecl", GRID + edit)).D, expected)
+
+
+def test_the_last_permx_wins_with_a_warning(save):
+    with pytest.warns(HomogWarning, match="PERMX is given twice, at line 9 and line 12"):
+        assert_array_equal(read_medium(save("g.grdecl", GRID + "PERMX\n 12*5 /\n")).D, np.full(K.shape, 5))
+
+
+def test_a_missing_permy_is_permx_with_a_warning(save):
+    with pytest.warns(HomogWarning, match="no PERMY"):
+        medium = read_medium(save("g.grdecl", GRID + "PERMZ\n 12*1 /\n"))
+    assert_array_equal(medium.D, diagonal(K, K, K**0))
+
+
+def test_a_vertical_section_has_x_and_z(save):
+    text = GRID.replace("3 2 2", "4 1 3") + "PERMY\n 12*99 /\nPERMZ\n 12*0.5 /\n"
+    medium = read_medium(save("g.grdecl", text))
+    assert_array_equal(medium.D, diagonal(K.reshape(3, 4), np.full((3, 4), 0.5)))
+    assert (medium.axes, medium.spacing, medium.thickness) == (("x", "z"), (20, 2), 10)
+
+
+def test_values_without_dimensions_need_shape(save, refusal):
+    path = save("perm.INC", PERMX)
+    assert "12 values of PERMX but no dimensions" in refusal(path)
+    assert_array_equal(read_medium(path, shape="3,2,2", spacing="20,10,2").D, K)
+    with pytest.warns(HomogWarning, match="taken as cubes"):
+        assert read_medium(path, shape="3,2,2").spacing == (1, 1, 1)
+
+
+@pytest.mark.parametrize(
+    "keyword",
+    [
+        "MULTX\n 12*0.5 /",
+        "MULTZ-\n 11*1 0 /",
+        "NTG\n 12*0.8 /",
+        "PERMXY\n 12*1 /",
+        "TRANX\n 12*1 /",
+        "MULTFLT\n 'F1' 0.1 /\n/",
+        "MULTREGT\n 1 2 0 /\n/",
+        "NNC\n 1 1 1 3 2 2 5 /\n/",
+        "OPERATE\n PERMX 6* MULTA PERMX 2 0 /\n/",
+        "MULTIREG\n PERMX 2 1 /\n/",
+        "EQUALREG\n PERMX 2 1 /\n/",
+        "COPYBOX\n PERMX 1 1 1 1 1 1 2 2 1 1 1 1 /\n/",
+        "CARFIN\n 'L' 1 1 1 1 1 1 2 2 2 /",
+        "IMPORT\n 'perm.bin' /",
+        "MINPV\n 1000 /",
+        "MULTPV\n 11*1 0 /",
+        "PORV\n 11*5 0 /",
+        "PERMXX\n 12*1 /",
+        "NEWTHING\n 2 /",
+    ],
+    ids=lambda keyword: keyword.split()[0],
+)
+def test_a_keyword_that_is_not_applied_is_refused(save, refusal, keyword):
+    message = refusal(save("g.grdecl", f"{GRID}{keyword}\n"))
+    assert keyword.split()[0] in message
+    assert "line 12" in message
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (GRID + "EQUALS\n MULTZ 0 1 3 1 2 1 1 /\n/\n", "MULTZ other than 1"),
+        (GRID + "EDIT\nMULTIPLY\n TRANX 2 /\n/\n", "of TRANX"),
+        (DECK + "SCHEDULE\nMULTFLT -- it's sealed\n F1 0 /\n/\n", "MULTFLT"),
+        (DECK + "SCHEDULE\nMULTX 12*0.5 /\n", "MULTX"),
+        (DECK + "MULTIPLY\n 'PERMX' 2 /\n/\n", "PERMX"),
+        (DECK + "COPY\n PERMX PERMY /\n/\n", "PERMY"),
+        (DECK.replace("OIL", "DUALPORO"), "DUALPORO"),
+        (GRID + "ACTNUM\n 11*1 0 /\nPINCH\n 5 /\n", "PINCH"),
+        (corner_point().replace("1 F", "1 T"), "radial"),
+        (GRID.replace("12*20", "20 20 25 20 20 25 6*20"), "uneven: DX runs from 20 to 25"),
+        (corner_point(x=(0, 20, 45, 60)), "uneven"),
+        (corner_point(z=(0, 2, 5)), "uneven"),
+        (corner_point(tilt=0.5), "layers are not flat"),
+        (GRID + "TOPS\n 0 1 2 0 1 2 /\n", "layers are not flat"),
+        (corner_point(lean=3), "not vertical"),
+        (corner_point(shear=0.3), "not rectangles"),
+        (DIMENS + SIZES, "only geometry"),
+        (GRID.replace("DZ\n 12*2 /\n", ""), "lacks DZ"),
+        (GRID.replace(" 12 /", " /"), "has 11 values, but the 3x2x2 grid needs 12"),
+        (GRID.replace(" 12 /", " 12"), "not closed by a '/'"),
+        (GRID.replace("12*2 /", "12*2"), "a '/' is missing"),
+        (GRID.replace(" 6\n", " 6 /\n"), "where a keyword should be"),
+        (GRID.replace(" 8 ", " -8 "), "negative value -8 at cell I=2, J=1, K=2"),
+        (GRID.replace(" 8 ", " NaN "), "'NaN'"),
+        (GRID.replace(" 8 ", " 1* "), "not given for cell I=2, J=1, K=2"),
+        (GRID.replace(" 8 ", " 8,5 "), "decimal points"),
+        (GRID + "MULTIPLY\n PERMZ 0.1 /\n/\n", "uses PERMZ before it is given"),
+        (GRID + "COPY\n PERMX PERMY / PERMX PERMZ /\n/\n", "new line"),
+        (GRID + "BOX\n 1 4 1 1 1 1 /\n", "not in the grid"),
+        (GRID + "SPECGRID\n 2 3 2 /\n", "disagree"),
+        (GRID + "ACTNUM\n 12*2 /\n", "other than 0 and 1"),
+    ],
+    ids=lambda value: value if len(value) < 50 else "",
+)
+def test_a_faulty_deck_is_refused_with_its_cause(save, refusal, text, cause):
+    assert cause in refusal(save("g.DATA", text))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        GRID.replace(" 12 /", " 99999999999*1 /"),
+        GRID.replace(" 12 /", f" {'9' * 40}*1 /"),
+        GRID.replace("3 2 2", "100000 100000 100000"),
+    ],
+    ids=["repeat", "endless repeat", "dimensions"],
+)
+def test_huge_counts_are_refused_before_memory_is_taken(save, frugal_refusal, text):
+    assert "limit" in frugal_refusal(save("g.grdecl", text))
+
+
+class TestInclude:
+    @pytest.mark.parametrize(
+        "line", ["'in c/k.inc' /", "-- note\n 'in c\\k.inc'\n/", "'$DIR/k.inc' / -- note", "outer.inc/"]
+    )
+    def test_a_file_is_found(self, save, line):
+        save("in c/k.inc", "INCLUDE\n 'beside.inc' /\n")
+        save("in c/beside.inc", PERMX)
+        save("outer.inc", "INCLUDE 'in c/k.inc' /\n")
+        text = f"PATHS\n 'DIR' 'in c' /\n/\n{DIMENS}INCLUDE\n{line}\n{SIZES}"
+        assert_array_equal(read_medium(save("g.DATA", text)).D, K)
+
+    def test_a_missing_file_is_an_error_only_in_the_grid(self, save, refusal):
+        assert "'gone.inc'" in refusal(save("g.DATA", GRID + "INCLUDE\n gone.inc /\n"))
+        with pytest.warns(HomogWarning, match="gone.inc"):
+            assert_array_equal(read_medium(save("g.DATA", DECK + "INCLUDE\n gone.inc /\n")).D, K)
+
+    def test_a_cycle_is_refused(self, save, refusal):
+        save("a.inc", "INCLUDE\n './g.DATA' /\n")
+        assert "cycle: g.DATA -> a.inc -> g.DATA" in refusal(save("g.DATA", "INCLUDE\n a.inc /\n"))
+
+    def test_includes_that_multiply_stop_at_the_limit(self, save, refusal):
+        for level in range(30):
+            save(f"{level}.inc", f"INCLUDE\n {level + 1}.inc /\n" * 2)
+        assert "limit of 1000 included files" in refusal(save("30.inc", "ECHO\n").with_name("0.inc"))
