@@ -50,10 +50,3 @@ def kernel(function: Callable[..., Any]) -> Any:
         return numba.njit(function, cache=True, **options)
     except (OSError, RuntimeError):
         return numba.njit(function, **options)
-
-
-def warm_up(dim: int) -> None:
-    """Compile now what a study in `dim` dimensions needs, so that its workers only load it."""
-    from homogcli.solver.warming import run_every_kernel
-
-    run_every_kernel(dim)

@@ -112,6 +112,11 @@ def refined(D: Array, factors: Shape, first_axis: int = 0) -> Array:
     return D
 
 
+def on_mesh(D: Array, mesh: Shape) -> Array:
+    """A field with one entry per element of a mesh that divides its blocks."""
+    return refined(D, tuple(n // blocks for n, blocks in zip(mesh, D.shape, strict=False)))
+
+
 def cut_into_cells(D: Array, cell: Shape) -> Array:
     """(ny, nx, ...) to (cells, ky, kx, ...), with the cells in row order."""
     dim = len(cell)

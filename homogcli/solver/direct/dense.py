@@ -1,4 +1,4 @@
-"""Running a plan on one large problem: the fronts are big enough for BLAS. Pivots are row sums, as in lanes."""
+"""Running a plan on one problem whose fronts are big enough for BLAS. Pivots are row sums, as in lanes."""
 
 from collections.abc import Callable
 
@@ -24,8 +24,8 @@ def _add_into(
     above: Array,
     schur: Array,
 ) -> None:
-    """Add a matrix to a front, held as its pivot columns, its pivot rows beyond them (transposed) and the rest.
-    Of a symmetric front only the lower triangle is kept."""
+    """Add a matrix to a front, held as its pivot columns, its pivot rows beyond them (transposed) and the
+    rest. Of a symmetric front only the lower triangle is kept."""
     size, pivots = len(places), panel.shape[1]
     for a in range(size):
         start = a * (a + 1) // 2 if packed and symmetric else a * size

@@ -25,9 +25,11 @@ from homogcli.solver.sizes import Shape
 _ONE_PLAN_ELEMENTS = {2: 15_000, 3: 1_000}
 
 
-def mesh_parts(fields: Sequence[Array], spacing: Spacing, mesh: Shape, symmetric: bool) -> Parts:
+def mesh_parts(fields: Sequence[Array] | Array, spacing: Spacing, mesh: Shape, symmetric: bool) -> Parts:
     """Fields with any numbers of blocks as a batch on one mesh, with one table row per block."""
     dim, layout = len(spacing), Layout("cvfe", 0, symmetric)
+    if isinstance(fields, np.ndarray):
+        return element_parts(fields, spacing, layout)
     factors = [tuple(n // m for n, m in zip(mesh, D.shape, strict=False)) for D in fields]
     if all(D.ndim == dim for D in fields):
         return element_parts(
@@ -46,7 +48,7 @@ def mesh_parts(fields: Sequence[Array], spacing: Spacing, mesh: Shape, symmetric
 
 @lru_cache(maxsize=256)
 def _nodes_of(plan: Plan, nodes: Shape) -> tuple[Array, Array, Array]:
-    """Flat places in an array of `nodes`: those that the plan covers, their unknowns, and one per kept unknown."""
+    """The flat places among `nodes` that the plan covers, their unknowns, and a place per kept unknown."""
     places, first = np.unique(np.ravel_multi_index(tuple(plan.points.T // 2), nodes), return_index=True)
     unknowns = plan.point_unknown[first]
     place_of = np.empty(plan.count, dtype=np.int64)

@@ -1,0 +1,101 @@
+"""The fine model of one medium and its coarse models, all as nodal values on the fine mesh."""
+
+from collections.abc import Iterator, Sequence
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from homogcli.solver.field import Array, Spacing
+from homogcli.solver.flow import Flows, check_flux, solve_flows
+from homogcli.solver.names import MULTISCALE_METHODS, TENSOR_METHODS
+from homogcli.solver.nodal import interpolate
+from homogcli.solver.sizes import Shape, require_solvable
+from homogcli.solver.upscaling import coarse_fields
+
+# Models are solved side by side until their solutions have this many nodes.
+_NODES_AT_ONCE = 1 << 20
+
+
+class Model(NamedTuple):
+    cell: Shape
+    method: str
+    mesh: str
+
+
+class Solved(NamedTuple):
+    models: list[Model]
+    u: Array  # (models, axes, *nodes)
+    flux_eff: Array  # (models, axes, dim), with D_eff; NaN for the multiscale methods
+    tensors: Sequence[Array | None]
+
+
+class Models:
+    """One medium, driven along each of `axes`."""
+
+    def __init__(
+        self, D: Array, spacing: Spacing, axes: Sequence[int], refine_fine: int, refine_cell: int | None
+    ) -> None:
+        self.D, self.spacing, self.axes = D, spacing, axes
+        self.refine_fine, self.refine_cell = refine_fine, refine_cell
+        self.shape = D.shape[: len(spacing)]
+        self.fine_mesh = tuple(refine_fine * n for n in self.shape)
+        self.fine_spacing = tuple(edge / refine_fine for edge in spacing)
+        require_solvable(self.shape, refine_fine)
+
+    def fine(self) -> Flows:
+        flows = solve_flows([self.D], self.axes, self.fine_spacing, self.fine_mesh)
+        return self._checked(flows)
+
+    def _checked(self, flows: Flows) -> Flows:
+        check_flux(self.D, flows.flux[0], self.axes, self.fine_spacing, self.fine_mesh)
+        return Flows(flows.u[0], flows.flux[0])
+
+    def fine_and_coarse(
+        self, cells: Sequence[Shape], methods: Sequence[str], meshes: Sequence[str]
+    ) -> tuple[Flows, Iterator[Solved]]:
+        """Where it saves time, the fine model is solved beside the coarse ones that share its mesh."""
+        fields = coarse_fields(self.D, self.spacing, cells, methods, self.refine_cell)
+        constant = [Model(*key, "constant") for key in fields if "constant" in meshes]
+        together = constant[: self._at_once() - 1]
+        tensors = [fields[model[:2]] for model in together]
+        flows = solve_flows([self.D, *tensors], self.axes, self.fine_spacing, self.fine_mesh)
+
+        def coarse() -> Iterator[Solved]:
+            if together:
+                yield Solved(together, flows.u[1:], flows.flux[1:], tensors)
+            yield from self._constant(constant[len(together) :], fields)
+            for cell in cells if "varying" in meshes else ():
+                yield from self._varying(cell, methods, fields)
+
+        return self._checked(flows), coarse()
+
+    def coarse(self, model: Model) -> Solved:
+        fields = coarse_fields(self.D, self.spacing, [model.cell], [model.method], self.refine_cell)
+        if model.mesh == "constant":
+            return next(self._constant([model], fields))
+        return next(self._varying(model.cell, [model.method], fields))
+
+    def _at_once(self) -> int:
+        return max(1, _NODES_AT_ONCE // (len(self.axes) * prod(self.fine_mesh)))
+
+    def _constant(self, models: list[Model], fields: dict) -> Iterator[Solved]:
+        for start in range(0, len(models), self._at_once()):
+            group = models[start : start + self._at_once()]
+            tensors = [fields[model[:2]] for model in group]
+            yield Solved(group, *solve_flows(tensors, self.axes, self.fine_spacing, self.fine_mesh), tensors)
+
+    def _varying(self, cell: Shape, methods: Sequence[str], fields: dict) -> Iterator[Solved]:
+        models = [Model(cell, method, "varying") for method in methods if method in TENSOR_METHODS]
+        spacing = tuple(edge * k for edge, k in zip(self.spacing, cell[::-1], strict=True))
+        for start in range(0, len(models), self._at_once()):
+            group = models[start : start + self._at_once()]
+            tensors = [fields[model[:2]] for model in group]
+            u, flux = solve_flows(tensors, self.axes, spacing, tensors[0].shape[: len(cell)])
+            yield Solved(group, interpolate(u, tuple(self.refine_fine * k for k in cell)), flux, tensors)
+        if models := [Model(cell, method, "varying") for method in methods if method in MULTISCALE_METHODS]:
+            from homogcli.solver.multiscale import multiscale_solutions
+
+            corrected = [model.method == "multiscale-corrected" for model in models]
+            u = multiscale_solutions(self.D, self.spacing, cell, self.refine_fine, self.axes, corrected)
+            yield Solved(models, u, np.full((*u.shape[:2], 2), np.nan), [None] * len(models))
