@@ -91,8 +91,12 @@ def test_a_failed_write_loses_nothing(homog, config, processes, assert_same, lim
     homog("run", config(), "-j", 1)
     before = RESULTS.read_bytes()
     grown = "run", "study.yaml", "-j", 1, "--set", "ensembles.a.count=6"
+    # -B, since Python would keep a .pyc that the limit cut short.
     full = processes.python(
-        "-m", "homogcli", *grown, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
+        "-Bm",
+        "homogcli",
+        *grown,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
     )
     messages = full.communicate()[1]
     assert full.returncode == 1 and f"cannot write {unwritten}: " in messages and "Traceback" not in messages

@@ -6,8 +6,8 @@ Prints the fork's id and then, after another line of input, its exit code.
 import os
 import sys
 
-from homogcli.cli.main import main
 from homogcli.cli import run  # noqa: F401
+from homogcli.cli.main import main
 from homogcli.study import dispatch, preview  # noqa: F401
 from homogcli.study.measures import warm_up
 from homogcli.study.store import write  # noqa: F401
