@@ -156,7 +156,7 @@ def test_resdata_reads_the_grid_and_its_permeabilities(tmp_path, axes):
         assert grid.cell_volume(ijk=index) == pytest.approx(np.prod(sizes), rel=1e-5)
     for position, axis in enumerate(axes):
         with cwrap.open(str(path)) as file:
-            values = ResdataKW.read_grdecl(file, f"PERM{axis.upper()}").numpy_copy()
+            values = list(ResdataKW.read_grdecl(file, f"PERM{axis.upper()}"))
         assert_allclose(values, tensors[..., position, position].ravel(), rtol=1e-6)
     assert max(map(len, path.read_text().splitlines())) <= 132
 

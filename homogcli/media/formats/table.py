@@ -34,11 +34,11 @@ def read(path: Path, options: Options) -> Grid:
         raise _list_of_points()
     if any(re.fullmatch(r"PERM[XYZ]", name) for name in header[:1]) and "/" in rows[-1].text:
         raise InputError("it holds Eclipse keywords. Give it a name that ends in .grdecl.")
-    _check_header(header, rows)
 
     starts = [(row.cells() or [""])[:64] for row in rows]
     margin = min(next((i for i, cell in enumerate(cells) if cell), 0) for cells in starts)
     header, rows, skipped = _split_labels(header[margin:], rows, [cells[margin] for cells in starts], margin)
+    _check_header([""] * margin + header if header else [], rows)
     numbers = parse_numbers(rows, skipped)
     if options.shape and sum(map(len, numbers)) == prod(options.shape):
         return _folded(rows, numbers, skipped, options.shape)
@@ -99,7 +99,11 @@ def _check_header(header: list[str], rows: list[Row]) -> None:
 
 def _counts_up(cells: Sequence[str]) -> bool:
     """Whether they are 0, 1, 2, ... or 1, 2, 3, ..."""
-    return any(list(cells) == [str(i) for i in range(start, start + len(cells))] for start in (0, 1))
+    try:
+        numbers = [float(cell.replace(",", ".")) for cell in cells]
+    except ValueError:
+        return False
+    return any(numbers == list(range(start, start + len(cells))) for start in (0, 1))
 
 
 def _split_labels(
@@ -117,13 +121,12 @@ def _split_labels(
             )
     marked = bool(header) and (len(header) == len(top) - 1 > 1 or bool(_INDEX_NAME.fullmatch(header[0])))
     if len(top) > 1 and ((marked and _counts_up(firsts)) or (len(rows) > 1 and all(map(is_name, firsts)))):
-        if not header and _counts_up(top[1:]) and len(top) > 3 and top[1:] != rows[1].cells()[margin + 1 :]:
-            return top, rows[1:], margin + 1
         return header, rows, margin + 1
-    if len(header) == len(top) > 1 and not header[0]:
+    if len(header) == len(top) > 1 and marked:
+        named = f"is named {header[0]!r} but" if header[0] else "has no name and"
         raise InputError(
-            f"column {margin + 1} has no name and does not count the rows, so it may be labels or values. "
-            "Remove it, or name it."
+            f"column {margin + 1} {named} does not count the rows, so it may be labels or values. "
+            "Remove it, or give it a name like those of the other columns."
         )
     return header, rows, margin
 

@@ -103,6 +103,8 @@ def parse_numbers(rows: list[Row], columns: Columns) -> list[np.ndarray]:
     commas = _has_decimal_commas(rows, columns)
     if rows[0].separator == ";" and not commas:
         _warn_of_thousands_points(rows, columns)
+    if rows[0].separator == "," and not commas:
+        _warn_of_split_decimals(rows)
     parsed = []
     for row in rows:
         text = plain_exponents("\n".join(row.chosen(columns)))
@@ -113,6 +115,21 @@ def parse_numbers(rows: list[Row], columns: Columns) -> list[np.ndarray]:
         except ValueError:
             raise _bad_cell(row, columns, commas) from None
     return parsed
+
+
+def _warn_of_split_decimals(rows: list[Row]) -> None:
+    """0,01,1,00 and 0,5, 1,5 are two numbers each, saved with commas for both purposes."""
+    if any("." in row.text for row in rows):
+        return
+    for row in rows:
+        if re.search(r"\d,0\d", row.text) or re.fullmatch(r"\s*\d+,\d+(, +\d+,\d+)+\s*", row.text):
+            warnings.warn(
+                f"row {row.line} seems to have decimal commas, but every comma is taken to end a value. "
+                "Save the table with decimal points, or with semicolons between the values.",
+                HomogWarning,
+                stacklevel=2,
+            )
+            return
 
 
 def _warn_of_thousands_points(rows: list[Row], columns: Columns) -> None:
