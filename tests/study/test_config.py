@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from homogcli.errors import InputError
+from homogcli.errors import HomogWarning, InputError
 from homogcli.study.config.load import load_study
 from homogcli.study.examples import examples
 
@@ -98,6 +98,8 @@ UNREADABLE = {
     "open bracket": (edited("3]", "3"), "from line 7"),
     "bare star": ("files: *.png\n", "in quotes"),
     "two documents": (BASE + "---\n" + BASE, "second YAML document"),
+    "no space": (edited("10", "10\nrefine: {fine:2}"), "line 7: refine.fine:2: .*Write `fine: 2`"),
+    "Markdown": (f"```yaml\n{BASE}```\n", "Remove the backticks"),
     "a list": ("- 1\n", "must be `key: value` lines"),
     "no k": (edited("k: [2, 3]\n", ""), "the key k is missing"),
     "aliases": (doubling("[@, @, @, @]"), "aliases"),
@@ -122,6 +124,7 @@ SAME = {
     "CRLF": BASE.replace("\n", "\r\n"),
     "code page in a comment": ("# café\n" + BASE).encode("cp1252"),
     "document marks": f"---\n{BASE}---\n",
+    "no-break spaces": edited("10", "10  # ratio").replace(" ", "\xa0"),
     "exponents": edited("0.5", "5e-1").replace("10", "1e1"),
     "leading zero": edited("10", "010"),
     "quotes": edited("60", "'60 x 60'"),
@@ -142,6 +145,15 @@ def test_defaults(config):
     assert resolved["ensembles"]["a"]["count"] == 1 and resolved["mesh"] == ["varying"]
     assert resolved["cell_bc"] == ["periodic", "uniform", "confined"] and resolved["bc"] == ["BC1", "BC2"]
     assert resolved["refine"] == {"fine": 1, "cell": 3} and resolved["output"] == "results/study.h5"
+
+
+def test_a_name_keeps_its_no_break_space(config):
+    assert list(load_study(config(edited("  a:", "  5\xa0mm:"))).ensembles) == ["5\xa0mm"]
+
+
+def test_few_layers_warn_that_they_round_the_fraction(config):
+    with pytest.warns(HomogWarning, match=r"line 6: .*3 layers round the fraction 0\.5 to 0\.67"):
+        load_study(config(edited("aggregated", "layered\n    thickness: 20")))
 
 
 def test_bc3_applies_to_the_3d_ensembles(config):

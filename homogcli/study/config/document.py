@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from pathlib import Path
 
 import yaml
@@ -29,6 +30,17 @@ def _decode(raw: bytes) -> str:
     return raw.decode(encoding, errors="replace")
 
 
+def _plain_spaces(text: str) -> str:
+    """Text pasted from a page has no-break spaces, which YAML takes for letters. Names keep theirs."""
+
+    def plain(spaces: re.Match[str]) -> str:
+        before, after = text[spaces.start() - 1 : spaces.start()], text[spaces.end() : spaces.end() + 1]
+        in_name = before not in "\n:,-[{" and after not in "\r\n#"
+        return spaces[0] if in_name else " " * len(spaces[0])
+
+    return re.sub("[ \xa0]+", plain, text)
+
+
 def read_document(path: Path) -> Node:
     try:
         with open(path, "rb") as file:
@@ -40,7 +52,7 @@ def read_document(path: Path) -> Node:
         ) from error
     if len(raw) > MAX_BYTES or raw.startswith(b"\x89HDF"):
         raise InputError(f"{path} is not a config. Give a YAML text file of at most 1 MB.")
-    root = parse_document(_decode(raw), str(path))
+    root = parse_document(_plain_spaces(_decode(raw)), str(path))
     if root.value is None:
         raise root.error("the config is empty. `homog init quick` writes one to start from.")
     return root
@@ -65,14 +77,14 @@ def parse_document(text: str, origin: str, key: str = "", numbered: bool = True)
 
 
 def _syntax_error(error: yaml.MarkedYAMLError, builder: "_Builder") -> InputError:
-    problem, remedy = (
-        str(error.problem),
-        "Check the indentation, the brackets and the space after each colon.",
-    )
+    problem = str(error.problem)
+    remedy = "Check the indentation, the brackets and the space after each colon."
     if "\\t" in problem:
         remedy = "Use spaces, not tabs."
     elif "alias" in f"{error.context} {problem}":
         remedy = 'Put a value that starts with * in quotes, as "*.png".'
+    elif "`" in problem:
+        remedy = "Remove the backticks, which are Markdown's."
     elif "escape" in problem:
         remedy = "Put a path with backslashes in single quotes."
     if error.context and error.context_mark and builder.numbered:
@@ -131,6 +143,8 @@ class _Builder:
             node = self.build(
                 value, f"{parent.key}.{word}" if parent.key else word, depth + 1, name.start_mark.line
             )
+            if node.value is None and (joined := re.fullmatch(r"([^:]+):(.+)", word)):
+                raise node.error(f"needs a space after the colon. Write `{joined[1]}: {joined[2]}`.")
             if word in own:
                 raise node.error(f"duplicate key, first given at {own[word].where}. Remove one.")
             own[word] = node

@@ -1,8 +1,12 @@
 """The keys of an ensemble that has a generator."""
 
+import warnings
 from collections.abc import Callable
+from itertools import product
+from math import ceil
 from typing import Any
 
+from homogcli.errors import HomogWarning
 from homogcli.media.generators import GENERATORS
 from homogcli.media.options import parse_spacing
 from homogcli.solver.names import AXES
@@ -100,3 +104,11 @@ def _check_features(ensemble: Generated, node: Node) -> None:
                 raise keys.get("thickness", keys["blocks"]).error(
                     f"the {across} blocks along {normal} hold one layer. Use thinner layers or more blocks."
                 )
+            for thickness, fraction in product(values("thickness"), values("volume_fraction")):
+                _warn_of_rounding(keys.get("volume_fraction", node), ceil(across / thickness), fraction)
+
+
+def _warn_of_rounding(node: Node, layers: int, fraction: float) -> None:
+    if abs((rounded := round(fraction * layers) / layers) - fraction) > 0.025:
+        message = f"{layers} layers round the fraction {fraction:g} to {rounded:.2g}. Use more layers."
+        warnings.warn(str(node.error(message)), HomogWarning, stacklevel=2)
