@@ -14,7 +14,7 @@ from homogcli.report import verdicts
 from homogcli.report.ensemble import ERRORS, Ensemble, Setting
 from homogcli.report.statistics import ROUNDING, mean_of, ratio
 from homogcli.report.text import number, span
-from homogcli.report.verdicts import ABOUT, ALIKE, Outcome, about, below, within
+from homogcli.report.verdicts import ABOUT, ALIKE, Outcome, about, below, both, within
 from homogcli.solver.names import CELL_BCS, MESHES
 
 KS = (2, 3, 4, 5, 6, 10, 12, 15, 20, 30)
@@ -195,21 +195,22 @@ def _trend_claims(grid: _Grid) -> Iterator[Claim]:
         "1.02 to 1.1 for k = 2 to 6, at any volume fraction (its fig. 6)",
         f"R is {_quotients(meshes)}",
         "R − 1 about 0.02 to 0.1, at those k and every volume fraction",
-        [about(ratio(a, b).mean - 1, 0.02, 0.1) for a, b in meshes],
+        [about(ratio(a - b, b), 0.02, 0.1) for a, b in meshes],
         "mesh-ratio",
     )
 
 
 def _flux_range(grid: _Grid, contrast: int, first: float, last: float) -> Claim:
     starts, ends = (
-        [mean_of(grid.sample(at)).mean for at in _points([contrast], [k], measure="E_J")] for k in (2, 30)
+        [mean_of(grid.sample(at)) for at in _points([contrast], [k], measure="E_J")] for k in (2, 30)
     )
+    start, end = (span(min(e.mean for e in side), max(e.mean for e in side), 2) for side in (starts, ends))
     return Claim(
         f"E_J runs from about {first:g} to {last:g} at ratio {contrast}",
         f"{first:g} to {last:g} as k grows (its fig. 5)",
-        f"{span(min(starts), max(starts), 2)} at k = 2; {span(min(ends), max(ends), 2)} at k = 30",
-        f"About {first:g} at k = 2, and about {last:g} at k = 30",
-        [about(value, first, first) for value in starts] + [about(value, last, last) for value in ends],
+        f"{start} at k = 2; {end} at k = 30",
+        f"Each curve about {first:g} at k = 2 and about {last:g} at k = 30",
+        [both(about(a, first, first), about(b, last, last)) for a, b in zip(starts, ends, strict=True)],
         "flux-error",
     )
 
@@ -233,17 +234,17 @@ def _flux_claims(grid: _Grid) -> Iterator[Claim]:
         grid.pairs(_points(), measure="E_J"),
         "flux-error",
     )
-    both, uniform = (
+    better, uniform = (
         grid.pairs(_points(methods=methods, measure="E_J"), measure="E_J_eff")
         for methods in (["periodic", "confined"], ["uniform"])
     )
     yield Claim(
         "The fine D gives a better flux than D_eff",
         "More accurate in preliminary testing (its section 4.1)",
-        f"E_J over E_J_eff is {_quotients(both, 2)} with periodic or confined cells, "
+        f"E_J over E_J_eff is {_quotients(better, 2)} with periodic or confined cells, "
         f"and {_quotients(uniform, 2)} with uniform ones",
         "E_J below E_J_eff, at every k",
-        [below(a, b) for a, b in both + uniform],
+        [below(a, b) for a, b in better + uniform],
         "flux-error",
     )
 

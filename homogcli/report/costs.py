@@ -1,14 +1,12 @@
 """What each method costs."""
 
-from typing import Any
-
 from homogcli.report.ensemble import Case, Ensemble
-from homogcli.solver.cost import method_cost
+from homogcli.solver.cost import Cost, method_cost
 from homogcli.solver.names import COMPARE_METHODS
 from homogcli.solver.sizes import CellSize
 
 
-def cost_of(ensemble: Ensemble, case: Case, k: CellSize, method: str, mesh: str) -> Any:
+def cost_of(ensemble: Ensemble, case: Case, k: CellSize, method: str, mesh: str) -> Cost:
     return method_cost(
         ensemble.first_shape(case), k, method, mesh, ensemble.refine[0], ensemble.refine_cell(k)
     )
@@ -21,4 +19,7 @@ def compares_costs(ensemble: Ensemble) -> bool:
 
 def work_meaning(ensemble: Ensemble) -> str:
     where = "" if ensemble.shape else " on the first geometry"
-    return f"Work is a modelled operation count{where}, as a multiple of one fine solve."
+    return (
+        f"Work is a modelled operation count{where}, local problems included, as a multiple of one fine "
+        "solve. It is not a time: the local problems are independent, and equal ones are solved once."
+    )

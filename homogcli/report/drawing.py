@@ -17,13 +17,13 @@ from homogcli.report.plane import Plane
 ACCENT = "#d55e00"
 LEVELS = np.linspace(0, 1, 11)
 MOST_CELLS_WITH_AXES = 40  # along one edge
+MOST_GRID_LINES = 130
 
 _BANDS = ListedColormap(colormaps["viridis"](np.linspace(0.05, 0.95, 10)))
 _GRID = "#1aa7ff"  # its brightness lies between the two ends of the greys
 _MOST_PHASES = 6
 _MOST_PIXELS = 1200  # along one edge; a panel has fewer
 _MOST_CONTOURED_NODES = 70_000
-_MOST_GRID_LINES = 130
 
 
 def frame(panel: Axes, plane: Plane, title: str = "", ticks: bool = False) -> None:
@@ -62,6 +62,11 @@ class MediumShades:
         ends = (0.36, 0.9) if self.phases is not None else (0.25 if self.has_zero else 0.08, 0.97)
         greys = np.linspace(*ends, 256)[:, None].repeat(3, axis=1)
         self._greys = ListedColormap(greys).with_extremes(under="black")
+
+    @property
+    def wide_continuum(self) -> bool:
+        """On one scale, most principal axes of such a medium would shrink to dots."""
+        return self.phases is None and self.logarithmic
 
     def _level(self, values: np.ndarray) -> np.ndarray:
         """From 0 for the lowest positive value to 1 for the highest; -1 for zero."""
@@ -116,7 +121,7 @@ def draw_solution(panel: Axes, plane: Plane, u: np.ndarray) -> None:
 
 
 def add_solution_bar(figure: Figure, cut_off: bool, **place: Any) -> None:
-    label = "solution" + (" (white: cut off)" if cut_off else "")
+    label = "solution" + ("\n(white: cut off)" if cut_off else "")
     bands = ScalarMappable(BoundaryNorm(LEVELS, _BANDS.N), _BANDS)
     figure.colorbar(bands, label=label, ticks=LEVELS[::2], **place).minorticks_off()
 
@@ -124,7 +129,7 @@ def add_solution_bar(figure: Figure, cut_off: bool, **place: Any) -> None:
 def draw_grid(panel: Axes, plane: Plane, counts: Sequence[int], colour: str = _GRID) -> None:
     """The lines between `counts` (in array order) equal cells, unless they would hide the picture."""
     across, down = (counts[-1 - axis] for axis in plane.axes)
-    if max(across, down) > _MOST_GRID_LINES:
+    if max(across, down) > MOST_GRID_LINES:
         return
     width, height = plane.size
     lines = [[(x, 0), (x, height)] for x in np.linspace(0, width, across + 1)[1:-1]]
@@ -133,17 +138,17 @@ def draw_grid(panel: Axes, plane: Plane, counts: Sequence[int], colour: str = _G
     panel.add_collection(LineCollection(lines, colors=colour, linewidths=thickness), autolim=False)
 
 
-def axis_segments(plane: Plane, tensors: np.ndarray) -> np.ndarray:
+def axis_segments(plane: Plane, tensors: np.ndarray, each_alone: bool = False) -> np.ndarray:
     """Each cell's principal axes as [row, column, axis, end, xy], in proportion to their diffusivities.
 
-    The scale is the largest at which every axis stays inside its cell.
+    The scale is the largest at which every axis stays inside its cell: one for all, or one for each cell.
     """
     values, vectors = plane.principal_axes(tensors)
     arms = (vectors * np.maximum(values, 0)[..., None, :]).swapaxes(-1, -2)
     rows, columns = values.shape[:2]
     cell = np.array(plane.size) / (columns, rows)
-    reach = np.abs(arms / cell).max()
-    arms *= 0.45 / reach if reach > 0 else 0
+    reach = np.abs(arms / cell).max(axis=(2, 3) if each_alone else None, keepdims=True)
+    arms = 0.45 * arms / np.where(reach > 0, reach, 1)
     centres = (np.stack(np.meshgrid(np.arange(columns), np.arange(rows)), axis=-1) + 0.5) * cell
     return centres[:, :, None, None] + np.stack([-arms, arms], axis=-2)
 
@@ -156,7 +161,7 @@ def draw_segments(panel: Axes, segments: np.ndarray, thickness: float) -> None:
         panel.add_collection(strokes, autolim=False)
 
 
-def draw_principal_axes(panel: Axes, plane: Plane, tensors: np.ndarray) -> None:
+def draw_principal_axes(panel: Axes, plane: Plane, tensors: np.ndarray, each_alone: bool) -> None:
     cells = max(plane.of_cells(tensors).shape[:2])
     if cells <= MOST_CELLS_WITH_AXES:
-        draw_segments(panel, axis_segments(plane, tensors), float(np.clip(10 / cells, 0.5, 1.6)))
+        draw_segments(panel, axis_segments(plane, tensors, each_alone), float(np.clip(10 / cells, 0.5, 1.6)))

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import product
 from math import prod
+from os.path import commonprefix
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,6 +45,8 @@ class Ensemble:
         self.parameters = {name: list(values) for name, values in stored.parameters.items()}
         self.cases: list[Case] = list(product(*(range(len(v)) for v in self.parameters.values())))
         self.count = len(stored.geometries)
+        folder = commonprefix(stored.geometries).rfind("/") + 1  # noqa: RUF071, as it is cut at a slash
+        self.geometry_names = [printable(name[folder:]) for name in stored.geometries]
         self.ks: list[CellSize] = sorted(stored.k, key=self._cell_blocks)
         self.coarse_ks = [k for k in self.ks if not is_fine(k)]
         self.methods, self.bcs, self.meshes = list(stored.methods), list(stored.bcs), list(stored.meshes)

@@ -53,7 +53,7 @@ def _medium(
     if not is_fine(k):
         drawing.draw_grid(panel, scene.plane, scene.cells(k))
         if axes and scene.method in TENSOR_METHODS:
-            drawing.draw_principal_axes(panel, scene.plane, scene.tensors(k))
+            drawing.draw_principal_axes(panel, scene.plane, scene.tensors(k), shades.wide_continuum)
     drawing.frame(panel, scene.plane, title, ticks)
 
 
@@ -132,7 +132,7 @@ def cells_figure(scene: Scene, k: CellSize) -> Figure:
         panel.add_patch(Rectangle(corner, width, height, fill=False, color=drawing.ACCENT, lw=2.5, zorder=3))
     zoom = panels[1, 1]
     _medium(zoom, scene, shades, "(d) The marked cell")
-    drawing.draw_segments(zoom, drawing.axis_segments(plane, tensors)[row, column], 2.2)
+    drawing.draw_segments(zoom, drawing.axis_segments(plane, tensors, each_alone=True)[row, column], 2.2)
     zoom.set(xlim=(column * width, (column + 1) * width), ylim=((row + 1) * height, row * height))
     zoom.set_box_aspect(float(np.clip(height / width, plane.aspect / 3, plane.aspect * 3)))
     tensor = plane.of_cells(tensors)[row, column]

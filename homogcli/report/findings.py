@@ -2,11 +2,12 @@
 
 from collections import Counter
 from itertools import groupby, pairwise, product
+from typing import NamedTuple
 
 import numpy as np
 
 from homogcli.report.ensemble import LEFT_OUT, Case, Ensemble, Setting
-from homogcli.report.statistics import difference, mean_of, ratio
+from homogcli.report.statistics import ROUNDING, difference, mean_of, ratio
 from homogcli.report.text import counted, k_label, number, printable, setting, span
 from homogcli.solver.names import CELL_BCS
 from homogcli.solver.sizes import CellSize, format_size
@@ -54,45 +55,59 @@ def notices(ensemble: Ensemble) -> list[str]:
         affected = (left_out > 0).any(axis=(-1, -2, -3, -4))
         found.append(
             f"Zeros cut nodes off in {affected.sum():,} of {affected.size:,} media. E_U leaves those out: "
-            f"{number(np.nanmean(left_out))} nodes on average, {np.nanmax(left_out):,.0f} at most."
+            f"{number(np.nanmean(left_out))} nodes on average, {np.nanmax(left_out):,.0f} at most. Each "
+            "method's E_U is over the nodes that it and the fine model both define."
         )
     blocked = (np.isnan(ensemble.all_of("E_J")) & ~np.isnan(ensemble.all_of(LEFT_OUT))).any(axis=(-1, -3, -4))
-    for position, bc in enumerate(ensemble.bcs):
-        if (media := blocked[..., position]).any():
-            found.append(
-                f"Under {bc}, {media.sum():,} of {media.size:,} media do not percolate. They have no flux "
-                "error, and the means of E_J and E_J_eff leave them out; (n=…) counts the rest."
-            )
+    counts = blocked.reshape(-1, len(ensemble.bcs)).sum(axis=0)
+    if where := [f"{n:,} under {bc}" for bc, n in zip(ensemble.bcs, counts, strict=True) if n]:
+        found.append(
+            f"Media that do not percolate, of {blocked[..., 0].size:,}: {', '.join(where)}. They have no "
+            "flux error, so the means of E_J and E_J_eff leave them out; (n=…) counts the rest."
+        )
     if absent := [method for method in ensemble.methods if method not in ensemble.compared_methods]:
         found.append(f"No results for {' and '.join(absent)}: add the varying mesh to the study.")
     return found + [f"The run warned: {printable(warning)}" for warning in ensemble.stored.warnings]
 
 
-def best_methods(ensemble: Ensemble, case: Case, k: CellSize, bc: str) -> list[str]:
-    """The method of lowest mean E_U and those that it does not beat, in the study's order."""
+class Leader(NamedTuple):
+    method: str
+    certain: bool  # it beats every other method by a paired difference
+
+
+def leader(ensemble: Ensemble, case: Case, k: CellSize, bc: str) -> Leader | None:
+    """The method of lowest mean E_U on the geometries that all have; None if they differ by rounding only."""
     samples = {
         method: ensemble.sample("E_U", Setting(case, k, method, bc, ensemble.shared_mesh))
         for method in ensemble.compared_methods
     }
     samples = {method: sample for method, sample in samples.items() if not np.isnan(sample).all()}
     shared = ~np.isnan(sum(samples.values(), np.zeros(ensemble.count)))
-    if not samples or not shared.any() or (shared.sum() == 1 and ensemble.count > 1):
-        return []
-    lowest = min(samples.values(), key=lambda sample: sample[shared].mean())
-    return [method for method, sample in samples.items() if difference(sample, lowest).sign <= 0]
+    if not samples or not shared.any():
+        return None
+    means = {method: sample[shared].mean() for method, sample in samples.items()}
+    lowest = [method for method, mean in means.items() if mean < min(means.values()) + ROUNDING]
+    gaps = [difference(samples[method], samples[lowest[0]]) for method in samples if method not in lowest]
+    certain = all(gap.sign > 0 and gap.count >= min(2, ensemble.count) for gap in gaps)
+    return Leader(" = ".join(lowest), certain) if gaps else None
+
+
+def _at(ensemble: Ensemble, chosen: list[CellSize]) -> str:
+    """Such as 'at k = 2 to 10, 30'."""
+    if 1 < len(chosen) == len(ensemble.coarse_ks):
+        return "at every k"
+    runs = [list(map(k_label, run)) for kept, run in groupby(ensemble.coarse_ks, chosen.__contains__) if kept]
+    return "at k = " + ", ".join(", ".join(run) if len(run) < 3 else f"{run[0]} to {run[-1]}" for run in runs)
 
 
 def _best_by_k(ensemble: Ensemble, case: Case, bc: str) -> str:
-    """Such as 'periodic at k = 2 to 10, 30; confined at k = 12 to 30'."""
-    best = {k: best_methods(ensemble, case, k, bc) for k in ensemble.coarse_ks}
-    parts = []
-    for method in ensemble.compared_methods:
-        wins = [k for k in best if method in best[k]]
-        runs = [list(map(k_label, run)) for won, run in groupby(best, key=wins.__contains__) if won]
-        where = ", ".join(", ".join(run) if len(run) < 3 else f"{run[0]} to {run[-1]}" for run in runs)
-        if wins:
-            parts.append(f"{method} at {'every k' if 1 < len(wins) == len(best) else f'k = {where}'}")
-    return "; ".join(parts) or "too few results"
+    leaders = {k: first for k in ensemble.coarse_ks if (first := leader(ensemble, case, k, bc))}
+    text = "; ".join(
+        f"{method} {_at(ensemble, [k for k in leaders if leaders[k].method == method])}"
+        for method in dict.fromkeys(first.method for first in leaders.values())
+    )
+    uncertain = [k for k in leaders if not leaders[k].certain]
+    return f"{text} (lead uncertain {_at(ensemble, uncertain)})" if uncertain else text
 
 
 def _gains(ensemble: Ensemble, case: Case) -> str:
@@ -128,6 +143,8 @@ def cell_bc_ranking(ensemble: Ensemble, case: Case) -> str:
     if len(samples) < 2 or shared.sum() < min(2, ensemble.count):
         return ""
     means = {method: mean_of(sample[shared]).mean for method, sample in samples.items()}
+    if max(means.values()) < ROUNDING:
+        return ""
     order = sorted(means, key=lambda method: means[method])
     signs = [" < " if difference(samples[a], samples[b]).sign < 0 else " ≈ " for a, b in pairwise(order)]
     return "".join(f"{sign}{m} ({number(means[m])})" for sign, m in zip(["", *signs], order, strict=True))
@@ -147,7 +164,10 @@ def _against_uniform(ensemble: Ensemble) -> list[str]:
                 ensemble.sample("E_U", at), ensemble.sample("E_U", at._replace(method="uniform"))
             )
             signs[gap.sign if gap.count >= min(2, ensemble.count) else 0] += 1
-        scores.append(f"{method} beats uniform in {signs[-1]} and loses in {signs[1]}")
+        if signs[-1] or signs[1]:
+            scores.append(f"{method} beats uniform in {signs[-1]} and loses in {signs[1]}")
+    if not scores:
+        return []
     return [f"Of {counted(len(grid), 'setting', 'settings')} (parameters, k and BC), {'; '.join(scores)}."]
 
 
@@ -176,7 +196,8 @@ def findings(ensemble: Ensemble) -> list[str]:
     for case in ensemble.shown_cases:
         prefix = f"{title}, " if (title := ensemble.row_title(case)) else ""
         if len(ensemble.compared_methods) > 1:
-            found += [f"Best E_U, {prefix}{bc}: {_best_by_k(ensemble, case, bc)}." for bc in ensemble.bcs]
+            best = {bc: _best_by_k(ensemble, case, bc) for bc in ensemble.bcs}
+            found += [f"Lowest E_U, {prefix}{bc}: {text}." for bc, text in best.items() if text]
             if gains := _gains(ensemble, case):
                 found.append(
                     f"E_U of {ensemble.compared_methods[0]} over theirs, {prefix}any k and BC: {gains}."
@@ -195,6 +216,6 @@ def reading_aid(ensemble: Ensemble) -> str:
     if len(ensemble.compared_methods) == 1:
         return text
     return (
-        f"{text} Two methods tie (≈) if the 95% interval of their paired difference includes 0, and the best "
-        "at a k are the lowest and those that tie with it."
+        f"{text} Methods are compared by the 95% interval of their difference, paired by geometry. Where it "
+        "includes 0, a lead is uncertain (≈)."
     )

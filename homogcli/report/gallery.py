@@ -6,15 +6,23 @@ from functools import partial
 from homogcli.report import changes, fields
 from homogcli.report.blocks import Table
 from homogcli.report.charts import Sketch
-from homogcli.report.drawing import MOST_CELLS_WITH_AXES
+from homogcli.report.drawing import MOST_CELLS_WITH_AXES, MOST_GRID_LINES, MediumShades
 from homogcli.report.ensemble import Ensemble, is_fine
 from homogcli.report.scene import Scene
 from homogcli.solver.names import MULTISCALE_METHODS
 
-_AXES = (
-    "Crosses are the principal axes of each cell's D_eff (its symmetric part), their lengths in proportion "
-    f"to the diffusivities within a panel; drawn for up to {MOST_CELLS_WITH_AXES} cells along an edge."
-)
+
+def _axes_meaning(scene: Scene) -> str:
+    if scene.method in MULTISCALE_METHODS:
+        return ""
+    shades = MediumShades([scene.plane.diffusivity(scene.D)])
+    text = (
+        " Crosses are the principal axes of each cell's D_eff (its symmetric part), their lengths in "
+        f"proportion to the diffusivities within a {'cell' if shades.wide_continuum else 'panel'}."
+    )
+    if any(max(scene.cells(k)) > MOST_CELLS_WITH_AXES for k in scene.ks if not is_fine(k)):
+        text += f" They are drawn for up to {MOST_CELLS_WITH_AXES} cells along an edge."
+    return text
 
 
 def medium_sketch(ensemble: Ensemble) -> Sketch:
@@ -35,7 +43,7 @@ def medium_sketch(ensemble: Ensemble) -> Sketch:
 def field_blocks(ensemble: Ensemble) -> Iterator[Sketch | Table | str]:
     for entry in ensemble.figures:
         scene = Scene.of(ensemble, entry)
-        axes = "" if scene.method in MULTISCALE_METHODS else f" {_AXES}"
+        axes = _axes_meaning(scene)
         if entry["kind"] == "cells":
             caption = f"A medium and its homogenization cells, as in the paper's figure 1.{axes}"
             caption += " The marked cell is the most anisotropic; angles run clockwise from the horizontal."
@@ -49,6 +57,8 @@ def field_blocks(ensemble: Ensemble) -> Iterator[Sketch | Table | str]:
                 "Solutions with their mesh in white, as in the paper's figure 8. The constant mesh is the "
                 "fine model's; the varying mesh has one element per cell."
             )
+            if max(scene.plane.shape) * scene.refine[0] > MOST_GRID_LINES:
+                caption += f" A mesh of over {MOST_GRID_LINES} elements along an edge is not drawn."
             yield Sketch("meshes", caption, partial(fields.meshes_figure, scene))
         else:
             changed = scene.changed(entry["changes"])

@@ -56,6 +56,7 @@ def panel_grid(
         panel.set_title(wrapped(", ".join(filter(None, (column, row))), 40, lines=2))
         panel.grid(color="0.9", linewidth=0.6)
         panel.set_axisbelow(True)
+        panel.set_xmargin(0.06)
     for panel in panels[-1]:
         panel.set_xlabel(x_label)
     for panel in panels[:, 0]:
@@ -120,8 +121,12 @@ def scale_errors(panels: np.ndarray) -> None:
             row[0].set_ylim(means.min() / 1.6, top * 1.4)
             row[0].set_yscale("log")
             plain_log_ticks(row[0].yaxis)
+            for bars in (bars for panel in row for bars in panel.collections):
+                # An interval that reaches 0 has no end on this axis, and would streak the panel.
+                bars.set_alpha([1 if low > 0 else 0.25 for (_, low), _ in bars.get_segments()])
         else:
-            row[0].set_ylim(0, top * 1.08 if top > 0 else 1)
+            top = top * 1.08 if top > 0 else 1
+            row[0].set_ylim(-0.03 * top if (means == 0).any() else 0, top)
 
 
 def add_legend(figure: Figure, entries: dict[str, dict[str, Any]]) -> None:

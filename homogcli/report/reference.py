@@ -14,18 +14,13 @@ _ELEMENTS_SOLVED = {2: 1_000_000, 3: 250_000}
 
 def mesh_errors(D: np.ndarray, spacing: tuple[float, ...], bc: str, refine: int) -> tuple[float, float]:
     """E_U, over the free nodes that both meshes have, and E_J of the unrefined fine model."""
-    from homogcli.study.measures import solve_model  # Numba loads only for a report that solves.
+    from homogcli.solver.flow import Flows  # Numba loads only for a report that solves.
+    from homogcli.study.measures import model_errors, solve_model
 
-    dim, axis = len(spacing), driven_axis(bc, len(spacing))
     plain, refined = (solve_model(D, 1, "periodic", bc, "constant", spacing, n) for n in (1, refine))
-    shared = refined.u[(slice(None, None, refine),) * dim]
-    U, u = (np.moveaxis(values, dim - 1 - axis, 0)[1:-1] for values in (plain.u, shared))
-    defined = ~np.isnan(U + u)
-    size, flux = np.linalg.norm(u[defined]), refined.flux[axis]
-    return (
-        float(np.linalg.norm((U - u)[defined]) / size) if size else np.nan,
-        float(abs(plain.flux[axis] / flux - 1)) if flux else np.nan,
-    )
+    truth = Flows(refined.u[(slice(None, None, refine),) * len(spacing)], refined.flux)
+    errors = model_errors(truth, plain.u, plain.flux, plain.flux_eff, driven_axis(bc, len(spacing)))
+    return float(errors["E_U"]), float(errors["E_J"])
 
 
 def _affordable(ensemble: Ensemble, case: Case) -> int:

@@ -1,7 +1,7 @@
 """One entry of a config's `figures`: a stored medium, and its models, solved again when first asked for."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from homogcli.report.ensemble import Ensemble, is_fine
 from homogcli.report.plane import Plane
 from homogcli.solver.names import AXES, MULTISCALE_METHODS, driven_axis
 from homogcli.solver.sizes import CellSize, cell_shape, parse_k
+
+if TYPE_CHECKING:
+    from homogcli.study.measures import Solution
 
 Change = dict[str, Any]
 
@@ -22,7 +25,7 @@ class Scene:
     method: str
     bc: str
     refine: tuple[int, int | None]
-    _models: dict[tuple[CellSize, str], Any] = field(default_factory=dict, init=False)
+    _models: dict[tuple[CellSize, str], "Solution"] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, ensemble: Ensemble, entry: dict[str, Any]) -> "Scene":
@@ -33,7 +36,7 @@ class Scene:
             start, stop = entry["changes"][0][AXES[plane.normal]]
             plane = replace(plane, layer=(start + stop - 1) // 2)
         parts = (
-            f"{ensemble.label}: geometry {ensemble.stored.geometries[entry['geometry']]}",
+            f"{ensemble.label}: geometry {ensemble.geometry_names[entry['geometry']]}",
             ensemble.describe(case),
         )
         ks = [parse_k(k) for k in entry["k"]]
@@ -49,7 +52,7 @@ class Scene:
         """How many along each axis, in array order."""
         return [n // edge for n, edge in zip(self.plane.shape, cell_shape(k, self.plane.shape), strict=True)]
 
-    def model(self, k: CellSize, mesh: str = "constant") -> Any:
+    def model(self, k: CellSize, mesh: str = "constant") -> "Solution":
         """The multiscale methods have only the varying mesh, so they get that."""
         from homogcli.study.measures import solve_model  # Numba loads only for a report that solves.
 
@@ -62,9 +65,9 @@ class Scene:
         return self._models[k, mesh]
 
     def tensors(self, k: CellSize) -> np.ndarray:
-        if not is_fine(k):
-            return self.model(k).tensors
-        return self.D if self.is_tensor else self.D[..., None, None] * np.eye(self.D.ndim)
+        tensors = self.model(k).tensors
+        assert tensors is not None, f"{self.method} has no tensors"
+        return tensors
 
     def changed(self, changes: list[Change]) -> "Scene":
         return replace(self, D=apply_changes(self.D, len(self.plane.shape), changes))

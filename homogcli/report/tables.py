@@ -6,19 +6,23 @@ from itertools import combinations, product
 from homogcli.report.blocks import Table
 from homogcli.report.costs import compares_costs, cost_of, work_meaning
 from homogcli.report.ensemble import ERRORS, LEFT_OUT, Case, Ensemble, Setting
-from homogcli.report.statistics import Estimate, difference
-from homogcli.report.text import MISSING, k_label, number, printable
+from homogcli.report.statistics import ROUNDING, Estimate, difference
+from homogcli.report.text import MISSING, k_label, number
 
 Cell = Callable[[Estimate, int], str]
+
+
+def _denoised(error: float) -> float:
+    return 0 if abs(error) < ROUNDING else error
 
 
 def _cell(ensemble: Ensemble, with_margin: bool) -> Cell:
     def cell(estimate: Estimate, digits: int) -> str:
         if not estimate.count:
             return MISSING
-        text = number(estimate.mean, digits)
+        text = number(_denoised(estimate.mean), digits)
         if with_margin and estimate.count > 1:
-            text += f" ±{number(estimate.margin, 2)}"
+            text += f" ±{number(_denoised(estimate.margin), 2)}"
         return text if estimate.count == ensemble.count else f"{text} (n={estimate.count})"
 
     return cell
@@ -100,11 +104,16 @@ def files_table(ensemble: Ensemble, measure: str) -> Table:
     """For an ensemble of files, whose mean may say little about any one of them."""
     (case,), rows = ensemble.cases, []
     for (index, name), bc, method in product(
-        enumerate(ensemble.stored.geometries), ensemble.bcs, ensemble.compared_methods
+        enumerate(ensemble.geometry_names), ensemble.bcs, ensemble.compared_methods
     ):
         row = [Setting(case, k, method, bc, ensemble.shared_mesh) for k in ensemble.coarse_ks]
         rows.append(
-            [printable(name), bc, method, *(number(ensemble.sample(measure, at)[index]) for at in row)]
+            [
+                name,
+                bc,
+                method,
+                *(number(_denoised(ensemble.sample(measure, at)[index])) for at in row),
+            ]
         )
     caption = f"{measure} of each file, {ensemble.shared_mesh} mesh"
     return Table(caption, _header(ensemble, "file", "BC", "method"), rows, 3)

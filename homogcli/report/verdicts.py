@@ -5,7 +5,7 @@ from enum import Enum
 
 import numpy as np
 
-from homogcli.report.statistics import difference, ratio
+from homogcli.report.statistics import Estimate, difference, ratio
 
 # The paper puts no number on its words, so these are ours.
 ALIKE = 0.10
@@ -19,7 +19,8 @@ RULES = (
     "Below: holds if the 95% interval of the difference lies below 0, fails if above, and is open otherwise.",
     f"Within x% ({ALIKE:.0%} for 'alike', {ABOUT:.0%} for 'little'): holds if the ratio of the means is that "
     "close to 1, fails if its whole 95% interval is further off, and is open otherwise.",
-    f"About a number: holds within {ABOUT:.0%} of it, and fails otherwise.",
+    f"About a number: holds if the mean is within {ABOUT:.0%} of it, fails if its whole 95% interval is "
+    "further off, and is open otherwise.",
     f"Verdict, if at most {BY_CHANCE:.0%} of the comparisons fail: reproduced if more than half hold, else "
     "undecided. If more fail: not reproduced if more fail than hold, else partly.",
 )
@@ -43,9 +44,18 @@ def within(a: np.ndarray, b: np.ndarray, tolerance: float) -> Outcome:
     return Outcome.FAILS if gap - quotient.margin > tolerance else Outcome.OPEN
 
 
-def about(value: float, low: float, high: float) -> Outcome:
-    """Is the value in the range, give or take?"""
-    return Outcome.HOLDS if low * (1 - ABOUT) <= value <= high * (1 + ABOUT) else Outcome.FAILS
+def about(estimate: Estimate, low: float, high: float) -> Outcome:
+    """Is the mean in the range, give or take?"""
+    gap = max(low * (1 - ABOUT) - estimate.mean, estimate.mean - high * (1 + ABOUT))
+    if gap <= 0:
+        return Outcome.HOLDS
+    return Outcome.FAILS if gap > estimate.margin else Outcome.OPEN
+
+
+def both(first: Outcome, second: Outcome) -> Outcome:
+    if Outcome.FAILS in (first, second):
+        return Outcome.FAILS
+    return first if first is second else Outcome.OPEN
 
 
 def verdict(outcomes: Sequence[Outcome]) -> str:

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from homogcli.report.claims import BCS, FRACTIONS, KS, RATIOS, judge_claims
-from homogcli.report.verdicts import Outcome, verdict, within
+from homogcli.report.statistics import mean_of
+from homogcli.report.verdicts import Outcome, about, verdict, within
 from homogcli.solver.names import CELL_BCS, MESHES
 
 SHAPE = (3, 2, 8, len(KS), 3, 2, 2)  # fraction, ratio, geometry, k, method, bc, mesh
@@ -57,6 +58,7 @@ def test_every_claim_can_be_reproduced(made_up, world):
         ("R lies within about 1.02 to 1.1", "E_U", along(6, [1, 0.96])),
         ("E_J runs from about 0.2 to 0.75 at ratio 10", "E_J_G", along(1, [0.5, 1])),
         ("E_J runs from about 0.3 to 1 at ratio 100", "E_J_G", along(1, [1, 1.5])),
+        ("E_J runs from about 0.3 to 1 at ratio 100", "E_J_G", along(3, np.linspace(1, 4, len(KS)))),
         ("The three cell BCs are alike in E_J", "E_J_G", along(4, [1, 1.2, 1.2])),
         ("The solution error is lower than the flux error", "E_U", 100),
         ("The fine D gives a better flux than D_eff", "E_J_eff_G", 0.1),
@@ -92,6 +94,8 @@ def test_no_claims_without_the_papers_grid(made_up, world):
 
 def test_too_few_geometries_leave_a_comparison_open():
     assert within(np.array([1.0, 2.0]), np.array([1.2, 1.1]), 0.1) is Outcome.OPEN
+    assert about(mean_of(np.array([1.0, 2.0])), 1, 1) is Outcome.OPEN
+    assert about(mean_of(np.array([1.49, 1.51])), 1, 1) is Outcome.FAILS
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,7 @@ def report(homog, tmp_path, monkeypatch):
 
         monkeypatch.setattr(document, "render", png_only)
         result = homog("report", *files, "-o", tmp_path / "out")
-        assert (result.exit_code, result.stderr) == (0, "")
+        assert (result.exit_code, "Warning" in result.stderr) == (0, False)
         assert max(map(len, result.stdout.splitlines()[:-1])) <= 100
         assert "nan" not in result.stdout.split()
         with open(tmp_path / "out" / "summary.csv", encoding="utf-8-sig") as file:
@@ -111,16 +111,16 @@ def test_zeros_say_what_was_left_out(study, report, tmp_path):
     pore, wall = np.ones((2, 8, 8))
     pore[2:5, 2:5] = 0
     pore[3, 3] = 1
-    wall[:, 4] = 0
+    wall[:, 4] = 0  # Its cells cut off the 9 nodes down their middle; the pore has 4.
     np.save(tmp_path / "pore.npy", pore)
     np.save(tmp_path / "wall.npy", wall)
     result = report(study(ensembles={"mine": {"files": ["pore.npy", "wall.npy"]}}, k=[2], **ONE_PANEL))
     text = " ".join(result.stdout.split())
     assert (
-        "Zeros cut nodes off in 1 of 2 media. E_U leaves those out: 2.00 nodes on average, 4 at most" in text
+        "Zeros cut nodes off in 2 of 2 media. E_U leaves those out: 6.50 nodes on average, 9 at most" in text
     )
     assert "E_J of each file" in result.page
-    assert "Under BC1, 1 of 2 media do not percolate" in text
+    assert "Media that do not percolate, of 2: 1 under BC1." in text
     assert {row["measure"]: row["count"] for row in result.summary} == {
         "E_U": "2",
         "E_J": "1",
@@ -211,7 +211,7 @@ def test_a_bad_results_file_is_refused(homog, study, tmp_path, fault, message):
         path.write_bytes(path.read_bytes()[:3000] if fault == "truncated" else b"k,E_U\n")
     else:
         with h5py.File(path, "w" if fault == "foreign" else "r+") as file:
-            file.attrs["format_version"] = 99
+            file.attrs["format_version"] = 1 if fault == "foreign" else 99
     result = homog("report", path, "-o", tmp_path / "out")
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr

@@ -26,6 +26,13 @@ def test_principal_axes_are_those_of_the_symmetric_part_scaled_by_diffusivity():
     assert 0 < segments[0, 0].min() < segments[0, 0].max() < 4
 
 
+def test_cells_scaled_alone_show_their_shape_whatever_their_size():
+    tensors = np.array([[np.diag([1, 0.5]) * scale for scale in (1e-6, 1e3, 0)]])
+    segments = axis_segments(Plane.through((1, 3), (1, 1)), tensors, each_alone=True)
+    lengths = np.linalg.norm(segments[0, :, :, 1] - segments[0, :, :, 0], axis=-1)
+    assert lengths == pytest.approx(np.array([[0.45, 0.9], [0.45, 0.9], [0, 0]]))
+
+
 @pytest.mark.parametrize(("axis", "labels"), [(2, "xy"), (1, "xy"), (0, "xz")])
 def test_a_volume_is_sliced_along_its_solution(axis, labels):
     shape = (4, 6, 8)

@@ -15,10 +15,21 @@ def errors(by_k_and_method, count=20):
 
 
 def test_best_method_at_each_k_with_ties(made_up):
-    E_U = errors([[0.1, 0.11, 0.1], [0.2, 0.22, 0.21], [0.3, 0.29, 0.31]])
+    E_U = errors([[0.1, 0.11, 0.100001], [0.2, 0.22, 0.21], [0.3, 0.29, 0.31]])
     text = " ".join(findings.findings(made_up(E_U, k=[2, 3, 5], methods=METHODS)))
-    assert "periodic at k = 2, 3; uniform at k = 5; confined at k = 2." in text
+    assert "periodic at k = 2, 3; uniform at k = 5 (lead uncertain at k = 2)." in text
     assert "periodic beats uniform in 2 and loses in 1; confined beats uniform in 2 and loses in 1" in text
+
+
+def test_an_erratic_method_is_never_called_best(made_up):
+    E_U = np.array([[0.001, 0.002], [0.001, 0.9], [0.001, 0.003]]).reshape(3, 1, 2, 1, 1)
+    assert findings.leader(made_up(E_U, k=[2], methods=METHODS[:2]), (), 2, "BC1") == ("periodic", False)
+
+
+def test_rounding_ranks_nothing(made_up):
+    ensemble = made_up(1e-16 * errors([[1, 2, 3]]), k=[2], methods=METHODS)
+    assert findings.findings(ensemble) == []
+    assert "e-1" not in "".join(ensemble_lines(ensemble, []))
 
 
 def test_ranking_of_cell_bcs(made_up):
@@ -32,7 +43,7 @@ def test_a_method_does_not_win_by_lacking_the_hard_geometries(made_up):
     done = np.ones(E_U.shape, dtype=bool)
     done[2, 0, 1] = False
     ensemble = made_up(E_U, k=[2], methods=METHODS[:2], done=done)
-    assert findings.best_methods(ensemble, (), 2, "BC1") == ["periodic"]
+    assert findings.leader(ensemble, (), 2, "BC1") == ("periodic", True)
     text = "\n".join(ensemble_lines(ensemble, []))
     assert "Incomplete: 5 of 6 results are done, and each mean rests on 2 to 3 of the 3 geometries" in text
     assert "0.200 (n=2)" in text
@@ -43,7 +54,7 @@ def test_gain_of_an_added_method(made_up):
     E_U = np.concatenate([periodic, periodic / np.reshape([4, 8], (2, 1, 1, 1))], axis=-3)
     ensemble = made_up(E_U, k=[2, 3], methods=["periodic", "multiscale"], meshes=["varying"])
     assert findings.findings(ensemble) == [
-        "Best E_U, BC1: multiscale at every k.",
+        "Lowest E_U, BC1: multiscale at every k.",
         "E_U of periodic over theirs, any k and BC: multiscale 4.00 to 8.00.",
     ]
 
