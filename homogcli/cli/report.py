@@ -25,11 +25,13 @@ def _results_files(given: tuple[Path, ...]) -> list[Path]:
     return list({path.resolve(): path for path in paths}.values())
 
 
-def _check(ensembles: "list[Ensemble]", summary: Path) -> None:
+def _check(ensembles: "list[Ensemble]", summary: Path, named: bool) -> None:
     from homogcli.report.check import compare
     from homogcli.report.text import counted
 
-    comparison = compare(ensembles, summary)
+    comparison = compare(ensembles, summary, skip_unlisted=not named)
+    if comparison.unchecked:
+        click.echo(f"Not in {summary}, and so not checked: {', '.join(comparison.unchecked)}.")
     if unfinished := [ensemble.label for ensemble in ensembles if not ensemble.complete]:
         click.echo(f"These results are incomplete: {', '.join(unfinished)}.")
     if comparison.passed:
@@ -51,6 +53,7 @@ def _check(ensembles: "list[Ensemble]", summary: Path) -> None:
     raise RunError(
         f"the results differ from {summary} (rows: {tally}, {comparison.agreeing:,} the same). If that is "
         "intended, replace it with the summary.csv of a report on the same files."
+        + ("" if named else f" To check one file of {_RESULTS}/, name it.")
     )
 
 
@@ -101,6 +104,6 @@ def command(results: tuple[Path, ...], output: Path | None, summary: Path | None
 
         ensembles = load_ensembles(files)
         if summary:
-            _check(ensembles, summary)
+            _check(ensembles, summary, named=bool(results))
         if output or not summary:
             _report(ensembles, output or _RESULTS / "report")

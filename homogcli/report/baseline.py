@@ -11,8 +11,10 @@ from homogcli.errors import InputError
 from homogcli.media.formats.text import read_lines
 from homogcli.report.summary import VALUE_COLUMNS
 from homogcli.report.text import printable
+from homogcli.study.config.generated import PARAMETERS
 
 _REQUIRED = ("ensemble", "k", "method", "bc", "mesh", "measure", *VALUE_COLUMNS)
+_KNOWN = {*_REQUIRED, *PARAMETERS}  # any other column holds a user's notes
 _REMEDY = "Give a summary.csv that `homog report` wrote."
 
 
@@ -78,7 +80,7 @@ def _number(text: str, where: str) -> tuple[float, float]:
 
 def read_summary(path: Path) -> list[Saved]:
     header, records = _table(path)
-    if repeated := [name for name in header if name and header.count(name) > 1]:
+    if repeated := [name for name in header if name in _KNOWN and header.count(name) > 1]:
         raise InputError(f"{path} has the column {printable(repeated[0])} twice. Remove one.")
     rows = []
     for line, fields in records:
@@ -87,7 +89,7 @@ def read_summary(path: Path) -> list[Saved]:
                 f"{path}, line {line}: {len(fields)} fields under a header of {len(header)}. Is the file cut "
                 "short, or has a number a decimal comma without quotes? Write the summary anew."
             )
-        labels = {name: field for name, field in zip(header, fields, strict=False) if name}
+        labels = {name: field for name, field in zip(header, fields, strict=False) if name in _KNOWN}
         numbers = {name: _number(labels.pop(name), f"{path}, line {line}, {name}") for name in VALUE_COLUMNS}
         values, resolution = ({name: pair[part] for name, pair in numbers.items()} for part in (0, 1))
         rows.append(Saved(line, labels, values, resolution))

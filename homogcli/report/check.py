@@ -24,6 +24,7 @@ class Comparison:
     moved: list[str] = field(default_factory=list)
     missing: list[str] = field(default_factory=list)  # in the CSV, not in the results
     extra: list[str] = field(default_factory=list)  # in the results, not in the CSV
+    unchecked: list[str] = field(default_factory=list)  # ensembles
 
     @property
     def passed(self) -> bool:
@@ -62,13 +63,18 @@ def _moved_columns(saved: Saved, row: Row) -> list[str]:
     return moved if saved.values["count"] == row["count"] else ["count", *moved]
 
 
-def compare(ensembles: Sequence[Ensemble], path: Path) -> Comparison:
+def compare(ensembles: Sequence[Ensemble], path: Path, skip_unlisted: bool = False) -> Comparison:
+    """`skip_unlisted` leaves out the ensembles that the CSV does not name, unless that is all of them."""
     remaining: dict[Key, Saved] = {}
     for saved in read_summary(path):
         if (earlier := remaining.setdefault(_key(_labels(saved.labels)), saved)) is not saved:
             raise InputError(f"{path}, line {saved.line}: this row repeats line {earlier.line}. Remove one.")
     comparison, rounded = Comparison(), 0
-    for row in summary_rows(ensembles):
+    names = {_label("ensemble", saved.labels["ensemble"]) for saved in remaining.values()}
+    listed = [ensemble for ensemble in ensembles if _label("ensemble", ensemble.label) in names]
+    checked = listed if skip_unlisted and listed else ensembles
+    comparison.unchecked = [ensemble.label for ensemble in ensembles if ensemble not in checked]
+    for row in summary_rows(checked):
         labels = _labels(row)
         if (old := remaining.pop(_key(labels), None)) is None:
             comparison.extra.append(_name(labels))

@@ -7,7 +7,8 @@ from math import ceil
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Ellipse, Rectangle
+from matplotlib.patches import Ellipse, Patch, Rectangle
+from matplotlib.patheffects import withStroke
 
 from homogcli.report import drawing
 from homogcli.report.canvas import new_figure, wrapped
@@ -128,8 +129,7 @@ def cells_figure(scene: Scene, k: CellSize) -> Figure:
     row, column = np.unravel_index(np.argmax(values[..., 1] - values[..., 0]), values.shape[:2])
     width, height = plane.size[0] / values.shape[1], plane.size[1] / values.shape[0]
     for panel in (panels[0, 1], panels[1, 0]):
-        corner = (column * width, row * height)
-        panel.add_patch(Rectangle(corner, width, height, fill=False, color=drawing.ACCENT, lw=2.5, zorder=3))
+        _outline(panel, Rectangle((column * width, row * height), width, height, clip_on=False))
     zoom = panels[1, 1]
     _medium(zoom, scene, shades, "(d) The marked cell")
     drawing.draw_segments(zoom, drawing.axis_segments(plane, tensors, each_alone=True)[row, column], 2.2)
@@ -189,9 +189,11 @@ def _ring(panel: Axes, plane: Plane, change: Change) -> None:
         return
     box = (ranges * np.array(plane.spacing)[:, None])[plane.axes]
     width, height = np.sqrt(2) * np.ptp(box, axis=1) + 0.08 * np.array(plane.size)
-    for colour, thickness in (("white", 3.0), (drawing.ACCENT, 1.6)):
-        ring = Ellipse(
-            tuple(box.mean(axis=1)), width, height, fill=False, color=colour, lw=thickness, zorder=3
-        )
-        panel.add_patch(ring)
-        ring.set_in_layout(False)
+    _outline(panel, Ellipse(tuple(box.mean(axis=1)), width, height))
+
+
+def _outline(panel: Axes, shape: Patch) -> None:
+    """With a white edge, which shows on any grey."""
+    edge = withStroke(linewidth=3.4, foreground="white")
+    shape.set(fill=False, color=drawing.ACCENT, lw=1.8, zorder=3, path_effects=[edge], in_layout=False)
+    panel.add_patch(shape)

@@ -6,13 +6,13 @@ from math import ceil
 from typing import Any
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.markers import MarkerStyle
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
-from matplotlib.transforms import ScaledTranslation
+from matplotlib.transforms import Affine2D, ScaledTranslation
 
 from homogcli.report.canvas import new_figure, wrapped
 from homogcli.report.statistics import ROUNDING, Estimate
@@ -23,7 +23,7 @@ _COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00")
 _MARKERS = ("o", "s", "^", "D", "v", "P")
 _PANEL_WIDTH, _PANEL_HEIGHT = 3.6, 2.6
 _CHARACTERS_PER_AXIS = 40
-_INCHES_BETWEEN_METHODS = 0.03
+_POINTS_BETWEEN_METHODS, _POINTS_ACROSS_METHODS = 2.0, 6.0
 
 
 def method_style(method: str, dashed: bool = False) -> dict[str, Any]:
@@ -41,8 +41,9 @@ def method_style(method: str, dashed: bool = False) -> dict[str, Any]:
 
 
 def sidestep(method: str, methods: Sequence[str]) -> float:
-    """Inches to the right of its k at which a method is drawn, so that no bar hides another."""
-    return (methods.index(method) - (len(methods) - 1) / 2) * _INCHES_BETWEEN_METHODS
+    """Points to the right of its k at which a method's markers and bars stand, so that none hides another."""
+    step = min(_POINTS_BETWEEN_METHODS, _POINTS_ACROSS_METHODS / max(1, len(methods) - 1))
+    return (methods.index(method) - (len(methods) - 1) / 2) * step
 
 
 def panel_grid(
@@ -71,12 +72,13 @@ def draw_line(
     means[np.abs(means) < ROUNDING] = 0
     if np.isnan(means).all():
         return
-    drawn: list[Artist] = [*panel.plot(x, means, **look)]
-    if (bars := margins > ROUNDING).any():
-        low, high = (means - margins)[bars], (means + margins)[bars]
-        drawn.append(panel.vlines(np.asarray(x)[bars], low, high, color=look["color"], linewidth=0.9))
-    for artist in drawn:
-        artist.set_transform(panel.transData + ScaledTranslation(shift, 0, panel.figure.dpi_scale_trans))
+    # The line itself stays in place: shifted along its slope, it would seem lower than an equal one.
+    marker = MarkerStyle(look["marker"], transform=Affine2D().translate(shift / look["markersize"], 0))
+    panel.plot(x, means, **look)[0].set_marker(marker)
+    if (wide := margins > ROUNDING).any():
+        low, high = (means - margins)[wide], (means + margins)[wide]
+        bars = panel.vlines(np.asarray(x)[wide], low, high, color=look["color"], linewidth=0.9)
+        bars.set_transform(panel.transData + ScaledTranslation(shift / 72, 0, panel.figure.dpi_scale_trans))
 
 
 def positions(values: Sequence[Any]) -> tuple[list[float], bool]:

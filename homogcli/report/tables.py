@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from itertools import combinations, product
 
 from homogcli.report.blocks import Table
-from homogcli.report.costs import compares_costs, cost_of, work_meaning
+from homogcli.report.costs import compares_costs, cost_of
 from homogcli.report.ensemble import ERRORS, LEFT_OUT, Case, Ensemble, Setting
 from homogcli.report.statistics import ROUNDING, Estimate, difference
 from homogcli.report.text import MISSING, k_label, number
@@ -93,7 +93,7 @@ def paired_table(ensemble: Ensemble, case: Case) -> Table:
             difference(*(ensemble.sample("E_U", Setting(case, k, method, bc, mesh)) for method in (a, b)))
             for k in ensemble.coarse_ks
         ]
-        marks = [" *" if gap.count > 1 and gap.sign else "" for gap in gaps]
+        marks = ["*" if gap.count > 1 and gap.sign else "" for gap in gaps]
         rows.append([bc, f"{a} − {b}", *(cell(gap, 2) + mark for gap, mark in zip(gaps, marks, strict=True))])
     caption = _caption("Paired differences of E_U", ensemble.describe(case), f"{mesh} mesh")
     caption += " (± 95% margin; * excludes 0)" if ensemble.count > 1 else ""
@@ -128,4 +128,4 @@ def cost_table(ensemble: Ensemble, case: Case) -> Table:
         rows.append([k_label(k), method, *errors, number(cost.work), *unknowns])
     caption = _caption("Cost beside error", ensemble.describe(case), bc, f"{mesh} mesh")
     header = ["k", "method", "E_U", "E_J", "work", "coarse unknowns", "local unknowns"]
-    return Table(f"{caption}. {work_meaning(ensemble)}", header, rows, 2)
+    return Table(f"{caption}. Work is in fine solves; unknowns are of the largest solve.", header, rows, 2)

@@ -65,6 +65,11 @@ def test_moved_missing_and_extra_rows_are_named(check, rows):
     assert [line.endswith("k=2 periodic BC1 constant E_J") for line in comparison.extra] == [True]
 
 
+def test_a_column_of_notes_is_ignored_but_a_parameter_is_not(check, rows):
+    assert check([[*row, "Notes" if row is rows[0] else "seen"] for row in rows]).passed
+    assert not check([[*row, "length" if row is rows[0] else "2"] for row in rows]).passed
+
+
 def test_an_emptied_value_or_file_does_not_pass(check, rows):
     assert len(check(rows[:1]).extra) == len(rows) - 1
     rows[1][7] = ""

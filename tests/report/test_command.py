@@ -186,6 +186,11 @@ def test_defaults_and_check(homog, study, tmp_path, monkeypatch):
     shutil.copy("results/report/summary.csv", saved)
     shutil.rmtree("results/report")
     assert homog("report", "--check", saved).exit_code == 0
+    other = study("results/other.h5", ensembles={"other": SMALL}, k=[1], **ONE_PANEL)
+    found = homog("report", "--check", saved)
+    assert (found.exit_code, "not checked: other" in found.stdout) == (0, True)
+    assert homog("report", "results/study.h5", other, "--check", saved).exit_code == 1
+    other.unlink()
     saved.write_text(saved.read_text().replace("E_J,0,", "E_J,0.5,"))
     moved = homog("report", "--check", saved)
     assert moved.exit_code == 1
