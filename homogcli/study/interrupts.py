@@ -5,9 +5,11 @@ to check.
 """
 
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 
 class _State(threading.local):
@@ -34,9 +36,19 @@ def interruptible() -> Iterator[None]:
     """Handle both signals within the block. Only the main thread can."""
     numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
     previous = {number: signal.signal(number, _handle) for number in numbers}
+    show_swallowed = sys.unraisablehook
+
+    def show_others(swallowed: Any) -> None:
+        if swallowed.exc_type is not KeyboardInterrupt:
+            show_swallowed(swallowed)
+
+    if numbers:
+        sys.unraisablehook = show_others
     try:
         yield
     finally:
+        if numbers:
+            sys.unraisablehook = show_swallowed
         for number, handler in previous.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
         _state.requested = False

@@ -84,6 +84,18 @@ def test_a_signal_leaves_no_worker_and_no_lock(homog, config, processes, wait_un
     assert resumed.exit_code == 0 and "reused 0 " not in resumed.stdout
 
 
+def test_ctrl_c_ends_a_run_that_is_fetching_from_dask(config, cluster, processes, wait_until):
+    script = """if True:
+        import pathlib, time, distributed, homogcli.cli.main
+        distributed.Future.result = lambda future: (pathlib.Path("fetching").touch(), time.sleep(600))
+        homogcli.cli.main.main()
+    """
+    run = processes.python("-c", script, "run", config(), "--scheduler", cluster.file)
+    wait_until(Path("fetching").exists)
+    run.send_signal(signal.SIGINT)
+    assert "again to resume" in run.communicate(timeout=30)[1] and run.returncode == 130
+
+
 @pytest.mark.parametrize(
     ("limit", "unwritten"), [(8_000, JOURNAL), (40_000, RESULTS)], ids=["journal", "results"]
 )

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import signal
 from pathlib import Path
 
 import h5py
@@ -173,6 +174,21 @@ def test_an_interrupted_run_resumes_from_its_whole_records(run, assert_same):
     assert run().computed == 3 * 36 and not JOURNAL.exists()
     run(flags=["-o", "clean.h5"])
     assert_same(RESULTS, "clean.h5")
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+def test_an_interrupt_that_a_callback_swallows_still_stops_the_run(homog, run, monkeypatch):
+    class Finalised:
+        def __del__(self):
+            signal.raise_signal(signal.SIGINT)
+
+    def swallowing(job):
+        Finalised()
+        return compute(job)
+
+    monkeypatch.setattr(dispatch, "compute", swallowing)
+    assert homog("run", "study.yaml", "-j", 1).exit_code == 130
+    assert run().computed == 5 * 36
 
 
 def test_a_second_run_on_the_same_output_is_refused(run):

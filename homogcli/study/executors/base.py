@@ -6,11 +6,11 @@ from itertools import islice
 from typing import Any, Protocol, TypeVar
 
 from homogcli.errors import RunError
-from homogcli.study.interrupts import check_interrupt
+from homogcli.study.interrupts import check_interrupt, deferred_interrupts
 
 Item = TypeVar("Item")
 
-_POLL_SECONDS = 0.5
+_POLL_SECONDS = 0.2
 
 
 class ExecutorError(RunError):
@@ -36,7 +36,11 @@ def stream(
             in_flight[executor.submit(function, item)] = item
         if not in_flight:
             return
-        for future in wait(in_flight, _POLL_SECONDS, FIRST_COMPLETED).done:
+        with (
+            deferred_interrupts()
+        ):  # An exception in there could leave a future locked, and its thread stuck.
+            arrived = wait(in_flight, _POLL_SECONDS, FIRST_COMPLETED).done
+        for future in arrived:
             if future.cancelled():
                 raise ExecutorError("the jobs in flight were cancelled. Run the same command again.")
             if isinstance(error := future.exception(), ExecutorError):

@@ -9,10 +9,11 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
+from queue import SimpleQueue
 from typing import Any
 
 from homogcli import version
@@ -83,6 +84,19 @@ class _Cluster:
         self._function = _remote()
         self._version = f"homogcli {version.__version__} (numerics {version.NUMERICS_VERSION})"
         self._workers, self._counted = -1, -_CENSUS_SECONDS
+        # Fetching a result never returns if the client closes meanwhile. Python would wait at exit for Dask's
+        # callback thread, so results are fetched by a daemon.
+        self._arrived: SimpleQueue[tuple[Future[Any], Any] | None] = SimpleQueue()
+        threading.Thread(target=self._fetch_results, daemon=True).start()
+
+    def _fetch_results(self) -> None:
+        while arrival := self._arrived.get():
+            self._settle(*arrival)
+
+    def close(self) -> None:
+        self._arrived.put(None)
+        with suppress(Exception):
+            self._client.close(timeout=2)
 
     def _check_version(self, found: str, worker: str) -> None:
         if found != self._version:
@@ -125,7 +139,7 @@ class _Cluster:
                 remote = self._client.submit(self._function, self._version, call, pure=False)
         except Exception as error:
             raise self._lost() from error
-        remote.add_done_callback(lambda finished: self._settle(future, finished))
+        remote.add_done_callback(lambda finished: self._arrived.put((future, finished)))
         return future
 
     def _settle(self, future: Future[Any], remote: Any) -> None:
@@ -164,12 +178,8 @@ def cluster_executor(scheduler: str) -> Iterator[_Cluster]:
                 f"cannot reach a Dask scheduler at {address} within {CONNECT_SECONDS} s. "
                 "Check the address, and that `dask scheduler` runs there."
             ) from error
-        try:
-            cluster = _Cluster(client, address)
+        with closing(_Cluster(client, address)) as cluster:
             cluster.check_workers()
             yield cluster
-        finally:
-            with suppress(Exception):
-                client.close(timeout=2)
     finally:
         log.setLevel(level)

@@ -18,6 +18,7 @@ from typing import Any
 
 from homogcli.errors import RunError
 from homogcli.study.executors.base import ExecutorError
+from homogcli.study.interrupts import deferred_interrupts
 
 _ONE_BLAS_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
 
@@ -90,7 +91,8 @@ class _Pool:
         return 2 * len(self.workers)  # one running and one ready for each
 
     def submit(self, function: Callable[[Any], Any], item: Any) -> Future[Any]:
-        return self.drivers.submit(self._call, function, item)
+        with deferred_interrupts():  # It takes locks that the drivers need in order to end.
+            return self.drivers.submit(self._call, function, item)
 
     def _call(self, function: Callable[[Any], Any], item: Any) -> Any:
         worker = self.idle.get()
