@@ -46,7 +46,7 @@ def kernel(function: Callable[..., Any]) -> Any:
         pass
     try:
         os.environ["NUMBA_CACHE_DIR"] = str(_private_temporary_folder())
-        numba.config.reload_config()  # type: ignore[attr-defined]
+        numba.config.reload_config()
         return numba.njit(function, cache=True, **options)
     except (OSError, RuntimeError):
         return numba.njit(function, **options)

@@ -41,7 +41,7 @@ class Clusters:
 
     def side(self, axis: int, end: int) -> Array:
         """The labels that conduct through the low (0) or high (-1) side of `axis`, as (fields, blocks)."""
-        index = (*[slice(None)] * (self.dim - axis), end)
+        index: tuple = (*[slice(None)] * (self.dim - axis), end)
         return (self.labels[index] * self.conducts[..., axis][index]).reshape(self.fields, -1)
 
     def touching(self, axis: int, end: int) -> Array:

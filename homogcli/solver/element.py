@@ -92,7 +92,7 @@ def net_outflow(D: Array, u: Array, spacing: Spacing, absolute: bool = False) ->
         terms = [(D[..., a, b], basis[a, b]) for a, b in product(range(dim), repeat=2)]
     if absolute:
         local, terms = abs(local), [(abs(weight), abs(matrix)) for weight, matrix in terms]
-    flows = sum(weight[..., None] * (local @ matrix.T) for weight, matrix in terms)
+    flows = reduce(np.add, (weight[..., None] * (local @ matrix.T) for weight, matrix in terms))
     total = np.zeros(u.shape)
     for corner, flow in zip(corners, np.moveaxis(flows, -1, 0), strict=True):
         total[corner] += flow

@@ -1,6 +1,7 @@
 """The fine model of one medium and its coarse models, all as nodal values on the fine mesh."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from math import prod
 from typing import NamedTuple
 
@@ -9,8 +10,9 @@ import numpy as np
 from homogcli.solver.field import Array, Spacing
 from homogcli.solver.flow import Flows, check_flux, solve_flows
 from homogcli.solver.names import MULTISCALE_METHODS, TENSOR_METHODS
-from homogcli.solver.nodal import interpolate
-from homogcli.solver.sizes import Shape, require_solvable
+from homogcli.solver.nodal import FluxMeter, interpolate
+from homogcli.solver.rounding import is_tame
+from homogcli.solver.sizes import Shape, require_solvable, whole_number
 from homogcli.solver.upscaling import coarse_fields
 
 # Models are solved side by side until their solutions have this many nodes.
@@ -36,6 +38,7 @@ class Models:
     def __init__(
         self, D: Array, spacing: Spacing, axes: Sequence[int], refine_fine: int, refine_cell: int | None
     ) -> None:
+        refine_fine = whole_number(refine_fine, "refine")
         self.D, self.spacing, self.axes = D, spacing, axes
         self.refine_fine, self.refine_cell = refine_fine, refine_cell
         self.shape = D.shape[: len(spacing)]
@@ -44,37 +47,37 @@ class Models:
         require_solvable(self.shape, refine_fine)
 
     def fine(self) -> Flows:
-        flows = solve_flows([self.D], self.axes, self.fine_spacing, self.fine_mesh)
-        return self._checked(flows)
+        """As (axes, ...)."""
+        u, flux = solve_flows([self.D], self.axes, self.fine_spacing, self.fine_mesh)
+        check_flux(self.D, flux[0], self.axes, self.fine_spacing, self.fine_mesh)
+        return Flows(u[0], flux[0])
 
-    def _checked(self, flows: Flows) -> Flows:
-        check_flux(self.D, flows.flux[0], self.axes, self.fine_spacing, self.fine_mesh)
-        return Flows(flows.u[0], flows.flux[0])
+    def flux(self, solved: Solved) -> Array:
+        """The paper's mean flux: that of the coarse solutions in the fine D. As in the fine model, blocks
+        that no path leads through do not count."""
+        return np.stack([meter(solved.u[:, a]) for a, meter in enumerate(self._meters)], axis=1)
 
-    def fine_and_coarse(
+    @cached_property
+    def _meters(self) -> list[FluxMeter]:
+        dim = len(self.shape)
+        if is_tame(self.D, dim, batch=False):
+            return [FluxMeter(self.D, self.fine_spacing, self.fine_mesh)] * len(self.axes)
+        from homogcli.solver.connectivity import driven_paths
+
+        return [
+            FluxMeter(driven_paths(self.D, dim, axis).D, self.fine_spacing, self.fine_mesh)
+            for axis in self.axes
+        ]
+
+    def coarse(
         self, cells: Sequence[Shape], methods: Sequence[str], meshes: Sequence[str]
-    ) -> tuple[Flows, Iterator[Solved]]:
-        """Where it saves time, the fine model is solved beside the coarse ones that share its mesh."""
+    ) -> Iterator[Solved]:
+        """In groups. The multiscale methods have the varying mesh only."""
         fields = coarse_fields(self.D, self.spacing, cells, methods, self.refine_cell)
-        constant = [Model(*key, "constant") for key in fields if "constant" in meshes]
-        together = constant[: self._at_once() - 1]
-        tensors = [fields[model[:2]] for model in together]
-        flows = solve_flows([self.D, *tensors], self.axes, self.fine_spacing, self.fine_mesh)
-
-        def coarse() -> Iterator[Solved]:
-            if together:
-                yield Solved(together, flows.u[1:], flows.flux[1:], tensors)
-            yield from self._constant(constant[len(together) :], fields)
-            for cell in cells if "varying" in meshes else ():
-                yield from self._varying(cell, methods, fields)
-
-        return self._checked(flows), coarse()
-
-    def coarse(self, model: Model) -> Solved:
-        fields = coarse_fields(self.D, self.spacing, [model.cell], [model.method], self.refine_cell)
-        if model.mesh == "constant":
-            return next(self._constant([model], fields))
-        return next(self._varying(model.cell, [model.method], fields))
+        if "constant" in meshes:
+            yield from self._constant([Model(*key, "constant") for key in fields], fields)
+        for cell in cells if "varying" in meshes else ():
+            yield from self._varying(cell, methods, fields)
 
     def _at_once(self) -> int:
         return max(1, _NODES_AT_ONCE // (len(self.axes) * prod(self.fine_mesh)))

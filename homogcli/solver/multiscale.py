@@ -101,9 +101,9 @@ class _Basis:
         for group in windows(self.D.shape[:2], self.cell, margin, apart=True):
             low, high = (Side.SEALED if at_edge else Side.GIVEN for at_edge in group.at_edge[axis])
             sides = ((low, high), (Side.GIVEN, Side.GIVEN))
-            values = u[group.index(1)][:, None]
-            fill_potentials(self.D[group.index()], self.spacing, sides[::-1] if axis else sides, values)
-            u[group.index(1)] = values[:, 0]
+            values = u[group.gather(1)][:, None]
+            fill_potentials(self.D[group.gather()], self.spacing, sides[::-1] if axis else sides, values)
+            u[group.gather(1)] = values[:, 0]
 
 
 def multiscale_solutions(

@@ -83,8 +83,8 @@ class FluxMeter:
             self.weights[:, *(slice(at, at + n) for at, n in zip(shift, mesh, strict=True))] += share
 
     def __call__(self, u: Array) -> Array:
-        """u is (models, cases, *nodes)."""
-        flux = u.reshape(*u.shape[:2], -1) @ self.weights.reshape(self.dim, -1).T
-        for model in np.flatnonzero(np.isnan(flux).any(axis=(1, 2))):
-            flux[model] = mean_flux(self.D[None], u[None, model], self.spacing)[0]
+        """u is (models, *nodes)."""
+        flux = u.reshape(len(u), -1) @ self.weights.reshape(self.dim, -1).T
+        if (gapped := np.isnan(flux).any(axis=1)).any():
+            flux[gapped] = mean_flux(self.D[None], u[None, gapped], self.spacing)[0]
         return flux

@@ -30,9 +30,9 @@ def oversampled_field(D: Array, spacing: Spacing, cell: Shape, refine: int) -> A
             step = max(1, _ELEMENTS_AT_ONCE // (prod(group.shape) * refine**dim))
             for start in range(0, len(group.cells), step):
                 part = group.part(start, start + step)
-                tensors[*part.cells.T] = _window_tensors(filled[part.index()], part, spacing, cell, refine)
+                tensors[*part.cells.T] = _window_tensors(filled[part.gather()], part, spacing, cell, refine)
                 if not tame:
-                    conducts[*part.cells.T] = _conducts(D[part.index()], part, cell)
+                    conducts[*part.cells.T] = _conducts(D[part.gather()], part, cell)
                 done += len(part.cells)
                 advance(done / prod(counts))
     tensors = _within_means(symmetric_part(tensors).reshape(-1, dim, dim), cut_into_cells(D, cell), spacing)
@@ -52,7 +52,7 @@ def _window_tensors(D: Array, part: Windows, spacing: Spacing, cell: Shape, refi
         u = np.zeros((len(D), 1, *(refine * n + 1 for n in part.shape)))
         u[along(axis, 0)] = 1
         fill_potentials(elements, spacing, driven_sides(axis, dim), u)
-        solutions.append(u[:, 0, *_own(part, cell, refine, 1)])
+        solutions.append(u[:, 0][:, *_own(part, cell, refine, 1)])
     u = np.stack(solutions, axis=1)
     gradients = mean_gradients(u, spacing, tuple(refine * k for k in cell)).reshape(-1, dim, dim)
     fluxes = -mean_flux(D[:, *_own(part, cell)], u, spacing)

@@ -48,7 +48,22 @@ def complete(matrix: sparse.csr_array, given: Array, values: Array) -> None:
             "the model's matrix is singular. Use tensors with a positive definite symmetric part, such as "
             "periodic ones, and 0 in place of values too small to matter."
         ) from error
-    values[free] -= factors.solve(matrix[free] @ values)
+    # Rounding in the diagonal acts as a leak, which matters at high contrast. Solving again for what is
+    # left over removes it.
+    sizes = [np.inf]
+    while len(sizes) < 3 or 1e-11 * abs(values).max() < sizes[-1] < sizes[-2] / 2:
+        step = factors.solve(_outflows(matrix, values, len(given))[free])
+        values[free] -= step
+        sizes.append(abs(step).max())
+    if not sizes[-1] <= 1e-2 * abs(values).max():
+        raise SolveError("rounding has destroyed the solution. Use 0 for a phase that hardly conducts.")
+
+
+def _outflows(matrix: sparse.csr_array, values: Array, nodes: int) -> Array:
+    """matrix @ values on the nodes, from differences of the potential: each row sums to zero over them."""
+    links = matrix[:nodes].tocoo()
+    differences = values[links.col] - values[links.row] * (links.col < nodes)[:, None]
+    return np.stack([np.bincount(links.row, links.data * case, nodes) for case in differences.T], axis=1)
 
 
 def cell_tensor(D: Array, spacing: Spacing, cell_bc: str, scheme: str, axes: tuple[int, ...]) -> Array:

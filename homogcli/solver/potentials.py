@@ -58,12 +58,12 @@ def _condense(fields: Sequence[Array] | Array, spacing: Spacing, sides: Sides, u
     for symmetric, chosen in ((True, np.flatnonzero(~general)), (False, np.flatnonzero(general))):
         if len(chosen):
             values = u if len(chosen) == len(u) else u[chosen]
-            parts = direct.mesh_parts([fields[i] for i in chosen], spacing, mesh, symmetric)
+            parts = direct.mesh_parts([fields[i] for i in chosen.tolist()], spacing, mesh, symmetric)
             direct.fill_potentials(parts, sides, values)
             if values is not u:
                 u[chosen] = values
     # Only a tensor that is not positive definite can make pivoting necessary.
-    for i in np.flatnonzero(skewed):
+    for i in np.flatnonzero(skewed).tolist():
         if not is_tame(fields[i], dim, batch=False):
             D = on_mesh(fields[i], mesh)
             if not all(_balances(D, case, spacing, sides) for case in u[i]):

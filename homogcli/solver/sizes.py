@@ -1,6 +1,6 @@
 """How a medium divides into cells and elements. Shapes are in array order; k goes x first."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from math import isqrt, prod
 from numbers import Real
 
@@ -32,7 +32,7 @@ def format_size(shape: Shape) -> str:
 def whole_number(value: object, what: str) -> int:
     if isinstance(value, bool) or not isinstance(value, Real) or not value % 1 == 0 or value < 1:
         raise InputError(f"{what} must be a whole number of at least 1, not {value!r}.")
-    return int(value // 1)
+    return round(value)
 
 
 def parse_k(k: object) -> CellSize:
@@ -48,7 +48,7 @@ def parse_k(k: object) -> CellSize:
     return edges[0] if len(edges) == 1 else edges
 
 
-def cell_shape(k: object, shape: Shape) -> Shape:
+def cell_shape(k: object, shape: Shape, names: Sequence[str] = AXES) -> Shape:
     """The blocks of one cell, in array order. Refuses a k that does not divide the medium."""
     size = parse_k(k)
     cell = (size,) * len(shape) if isinstance(size, int) else size[::-1]
@@ -61,7 +61,7 @@ def cell_shape(k: object, shape: Shape) -> Shape:
         return cell
     message = f"k = {written} does not divide the medium's {format_size(shape)} blocks. "
     message += f"Valid k: {', '.join(map(str, common_divisors(shape)))}"
-    axes = list(zip(AXES, shape[::-1], cell[::-1], strict=False))
+    axes = list(zip(names, shape[::-1], cell[::-1], strict=False))
     if len(set(shape)) > 1:
         per_axis = "; ".join(f"{axis}: {', '.join(map(str, divisors(n)))}" for axis, n, _ in axes)
         message += f"; or one per axis, joined by x, from {per_axis}"

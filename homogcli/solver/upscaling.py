@@ -17,7 +17,7 @@ def coarse_fields(
     for cell in dict.fromkeys(cells):
         by_refine[cell_refine(refine, cell)].append(cell)
     cell_bcs = [method for method in methods if method in CELL_BCS]
-    fields = {}
+    fields: dict[tuple[Shape, str], Array] = {}
     for elements, group in by_refine.items():
         if cell_bcs:
             fields |= tensor_fields(D, spacing, group, cell_bcs, elements)

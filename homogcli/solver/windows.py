@@ -34,7 +34,7 @@ class Windows(NamedTuple):
     inset: Shape  # where the cell begins within the window
     at_edge: tuple[tuple[bool, bool], ...]  # whether each side lies on the domain's
 
-    def index(self, extra: int = 0) -> tuple[Array, ...]:
+    def gather(self, extra: int = 0) -> tuple[Array, ...]:
         """Gathers (windows, *shape) from the blocks or, with one extra, from the nodes."""
         return box_index(self.origins, tuple(n + extra for n in self.shape))
 

@@ -10,9 +10,10 @@ from homogcli.errors import InputError
 from homogcli.solver.field import Array, as_tensors, checked_medium
 from homogcli.solver.flow import Flows
 from homogcli.solver.models import Model, Models
-from homogcli.solver.names import BCS, MESHES, METHODS, MULTISCALE_METHODS, check_method, choose, driven_axis
-from homogcli.solver.nodal import FluxMeter, along
-from homogcli.solver.sizes import CellSize, cell_shape, whole_number
+from homogcli.solver.names import BCS, CELL_BCS, MESHES, MULTISCALE_METHODS, check_method, choose, driven_axis
+from homogcli.solver.nodal import along
+from homogcli.solver.paths import forced_path
+from homogcli.solver.sizes import CellSize, cell_shape
 
 
 class Solution(NamedTuple):
@@ -27,7 +28,12 @@ def _models(
 ) -> Models:
     D, spacing = checked_medium(medium, spacing)
     axes = [driven_axis(bc, len(spacing)) for bc in bcs]
-    return Models(D, spacing, axes, whole_number(refine_fine, "refine"), refine_cell)
+    return Models(D, spacing, axes, refine_fine, refine_cell)
+
+
+def check_mesh(method: str, mesh: str) -> None:
+    if method in MULTISCALE_METHODS and mesh == "constant":
+        raise InputError(f"{method} has no constant mesh: its unknowns are the cell corners. Use varying.")
 
 
 def solve_model(
@@ -47,13 +53,9 @@ def solve_model(
     if prod(model.cell) == 1:
         u, flux = models.fine()
         return Solution(u[0], flux[0], flux[0], as_tensors(models.D, dim, batch=False))
-    if model.method in MULTISCALE_METHODS and model.mesh == "constant":
-        raise InputError(
-            f"{model.method} has no constant mesh: its unknowns are the cell corners. Use varying."
-        )
-    solved = models.coarse(model)
-    flux = FluxMeter(models.D, models.fine_spacing, models.fine_mesh)(solved.u)
-    return Solution(solved.u[0, 0], flux[0, 0], solved.flux_eff[0, 0], solved.tensors[0])
+    check_mesh(model.method, model.mesh)
+    solved = next(models.coarse([model.cell], [model.method], [model.mesh]))
+    return Solution(solved.u[0, 0], models.flux(solved)[0, 0], solved.flux_eff[0, 0], solved.tensors[0])
 
 
 def model_errors(fine: Flows, u: Array, flux: Array, flux_eff: Array, axis: int) -> dict[str, Array]:
@@ -108,10 +110,9 @@ def compare_models(
             for name, values in model_errors(reference, u[:, bc], flux[:, bc], flux_eff[:, bc], axis).items():
                 results[name][k, method, bc, mesh] = values
 
-    fine, coarse = models.fine_and_coarse([cell for cell in distinct if prod(cell) > 1], methods, meshes)
-    meter = FluxMeter(models.D, models.fine_spacing, models.fine_mesh)
-    for solved in coarse:
-        record(solved.models, solved.u, meter(solved.u), solved.flux_eff)
+    fine = models.fine()
+    for solved in models.coarse([cell for cell in distinct if prod(cell) > 1], methods, meshes):
+        record(solved.models, solved.u, models.flux(solved), solved.flux_eff)
     if (block := (1,) * dim) in distinct:
         for method in methods:
             multiscale = method in MULTISCALE_METHODS
@@ -123,9 +124,10 @@ def compare_models(
 
 def warm_up(dim: int) -> None:
     """Compile now every kernel that a study may need, so that its workers only load them."""
-    from homogcli.solver.cells import cell_tensors
-
     D = 1.0 + np.arange(4**dim).reshape((4,) * dim)
-    methods = [method for method in METHODS if dim == 2 or method not in MULTISCALE_METHODS]
-    compare_models(D, None, [2], methods, BCS[:dim], MESHES)
-    cell_tensors(D[None], (1.0,) * dim, "periodic", 30 if dim == 2 else 3)
+    compare_models(D, None, [2], CELL_BCS, BCS[:dim], MESHES)
+    if dim == 3:
+        with forced_path("iterative"):
+            compare_models(np.tile(D, (2, 2, 2)), None, [8], ["periodic"], BCS[:1], ["constant"], 1, 1)
+    else:
+        compare_models(np.tile(D, (32, 32)), None, [1], ["periodic"], BCS[:1], ["constant"])

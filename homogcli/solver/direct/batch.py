@@ -57,7 +57,8 @@ def _moves(places: Array, size: int, child_pivots: int | None, layout: Layout) -
 @lru_cache(maxsize=256)
 def program_of(plan: Plan) -> Program:
     layout, halves = plan.layout, 1 if plan.layout.symmetric else 2
-    fronts, links, moves, waiting = [], [], [], []
+    fronts, links, moves = [], [], []
+    waiting: list[int] = []
     known_moves: dict[tuple, tuple[int, int]] = {}
     move_count = first_unknown = factors_at = widest = 0
 

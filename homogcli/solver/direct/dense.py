@@ -111,7 +111,8 @@ def factor(matrix: Array, beyond: Array, symmetric: bool) -> tuple[Array, Array]
 def _sweep(
     plan: Plan, table: Array, offsets: Array, scales: Array | None, keep: Callable[[Array, Array], None]
 ) -> Array:
-    symmetric, waiting = plan.layout.symmetric, []
+    symmetric = plan.layout.symmetric
+    waiting: list[Array] = []
     work = np.cumsum([step.pivots * len(step.unknowns) ** 2.0 + 1 for step in plan.steps])
     with progress("eliminating") as advance:
         for step, done in zip(plan.steps, work / work[-1], strict=True):

@@ -69,8 +69,8 @@ def fill_potentials(parts: Parts, sides: Sides, u: Array) -> None:
             values = batch.complete(plan, table, offsets, scales, flat[:, :, kept])
         else:
             each_scales = [None] * len(offsets) if scales is None else scales
-            problems = zip(offsets, each_scales, flat[:, :, kept], strict=True)
-            values = np.stack([dense.complete(plan, table, *problem) for problem in problems])
+            alone = zip(offsets, each_scales, flat[:, :, kept], strict=True)
+            values = np.stack([dense.complete(plan, table, *problem) for problem in alone])
         if len(places) == prod(nodes):
             np.take(values, unknowns, axis=2, out=flat, mode="clip")
         else:

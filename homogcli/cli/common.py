@@ -1,0 +1,131 @@
+"""What the commands on one medium share: option types, guards on outputs, and printing."""
+
+import json
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from homogcli.errors import InputError
+from homogcli.solver.names import choose
+from homogcli.solver.sizes import Shape, format_size
+
+if TYPE_CHECKING:
+    from homogcli.media.medium import Medium
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+refine_option = click.option(
+    "--refine",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Elements per block edge in a cell.  [default: 3, or 1 beyond a million elements]",
+)
+
+
+class Name(click.ParamType):
+    """One of `names`, in any case."""
+
+    name = "name"
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.names = names
+
+    def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str:
+        return f"[{'|'.join(self.names)}]"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        try:
+            return choose(value, self.names, "it")
+        except InputError as error:
+            self.fail(str(error), param, ctx)
+
+
+class Tolerance(click.ParamType):
+    """A positive number, or a percentage."""
+
+    name = "tolerance"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        text = str(value).strip()
+        try:
+            number = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+        except ValueError:
+            number = math.nan
+        if not 0 < number <= 1:
+            self.fail(
+                f"{value!r} is not a relative error. Give a number above 0 and up to 1, such as 0.05 or 5%.",
+                param,
+                ctx,
+            )
+        return number
+
+
+def guard_output(output: Path, medium: Path) -> None:
+    """Refuse, before any work, to write where it cannot succeed or would destroy an input or a study."""
+    if output.is_dir():
+        raise InputError(f"{output} is a folder. Give a file name.")
+    folder = next(parent for parent in output.absolute().parents if parent.exists())
+    if not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise InputError(f"cannot write {output}: {folder} is not a writable folder. Choose another place.")
+    if not output.is_file():
+        return
+    if output.samefile(medium.expanduser()):
+        raise InputError(f"{output} is the medium itself, and would be lost. Choose another name.")
+    import h5py
+
+    try:
+        with h5py.File(output, "r", locking=False) as file:
+            is_study = "format_version" in file.attrs
+    except OSError:
+        return
+    if is_study:
+        raise InputError(f"{output} holds the results of a study, which would be lost. Choose another name.")
+
+
+def k_value(cell: Shape) -> int | list[int]:
+    """For JSON: one number where one will do, else one per axis, x first."""
+    return cell[0] if len(set(cell)) == 1 else list(cell[::-1])
+
+
+def k_text(cell: Shape) -> str:
+    return str(cell[0]) if len(set(cell)) == 1 else format_size(cell)
+
+
+def figure(value: float, digits: int = 6) -> str:
+    return "-" if math.isnan(value) else f"{value + 0.0:.{digits}g}"
+
+
+def medium_line(path: Path, medium: "Medium") -> str:
+    line = f"{click.format_filename(path)}: {format_size(medium.shape)} blocks"
+    if medium.axes != ("x", "y", "z")[: medium.dim]:
+        line += f" along {' and '.join(medium.axes)}"
+    if set(medium.spacing) != {1}:
+        line += f", spacing {', '.join(map(figure, medium.spacing))}"
+    if medium.threshold is not None:
+        line += f", threshold {figure(medium.threshold)}"
+    return line
+
+
+def echo_table(rows: Sequence[Sequence[str]]) -> None:
+    """The first column is labels."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for label, *cells in rows:
+        padded = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
+        click.echo("  ".join(["", label.ljust(widths[0]), *padded]).rstrip())
+
+
+def _plain(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def echo_json(content: dict[str, Any]) -> None:
+    """Strict JSON: what is not a finite number is null."""
+    click.echo(json.dumps(_plain(content), allow_nan=False))

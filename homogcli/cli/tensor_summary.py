@@ -1,0 +1,111 @@
+"""What `homog tensor` reports, as data and as text."""
+
+from math import atan2, degrees
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from homogcli.cli.common import echo_table, figure, medium_line
+from homogcli.media.medium import Medium
+from homogcli.solver.bounds import Bounds, Cell
+from homogcli.solver.properties import means, principal_axes, single_phase, tortuosity_factors
+
+_MOST_PHASES_SHOWN = 12
+
+
+def summary(medium: Medium, cell: Cell, bounds: Bounds, scheme: str | None) -> dict[str, Any]:
+    """Principal axes and tortuosity follow the scheme that the user names, or else the estimate."""
+    tensor, percolates = cell.solved(scheme or "cvfe")
+    from_estimate = scheme is None and bounds.estimate is not None
+    best = bounds.estimate if from_estimate and bounds.estimate is not None else tensor
+    values, directions = (None, None) if np.isnan(best).any() else principal_axes(best)
+    arithmetic, harmonic = means(medium.D)
+    phase = single_phase(medium.D)
+    return {
+        "tensor": tensor,
+        "lower": bounds.lower,
+        "upper": bounds.upper,
+        "estimate": bounds.estimate,
+        "percolates": percolates,
+        "cell_bc": cell.cell_bc,
+        "scheme": scheme or "cvfe",
+        "refine": cell.refine,
+        "shape": medium.shape[::-1],
+        "axes": medium.axes,
+        "spacing": medium.spacing,
+        "half_width": bounds.half_widths,
+        "derived_from": "estimate" if from_estimate else "tensor",
+        "principal_values": values,
+        "principal_directions": directions,
+        "arithmetic_mean": arithmetic,
+        "harmonic_mean": harmonic,
+        "phases": medium.phases,
+        "phase_fractions": medium.fractions,
+        "porosity": phase and phase[0],
+        "tortuosity_factor": phase and tortuosity_factors(best, *phase),
+    }
+
+
+def echo_summary(path: Path, medium: Medium, found: dict[str, Any]) -> None:
+    axes, source = medium.axes, found["derived_from"]
+    solved = [j for j in range(medium.dim) if not np.isnan(found["tensor"][j, j])]
+    click.echo(medium_line(path, medium))
+    which = "estimate" if source == "estimate" else f"{found['scheme']} scheme"
+    click.echo(f"\nEffective diffusivity ({which}; {found['cell_bc']} cell, refine {found['refine']})")
+    shown = np.where(
+        abs(found[source]) < 1e-13 * np.fmin.outer(*[np.diagonal(found[source])] * 2), 0, found[source]
+    )
+    echo_table(
+        [
+            ["", *(axes[j] for j in solved)],
+            *([a, *map(figure, row[solved])] for a, row in zip(axes, shown, strict=True)),
+        ]
+    )
+    for j in solved:
+        if not found["percolates"][j]:
+            path_kind = "wraps around" if found["cell_bc"] == "periodic" else "leads from side to side"
+            click.echo(f"The medium does not percolate along {axes[j]}: no face-connected path {path_kind}.")
+
+    rows = {
+        "lower bound": found["lower"],
+        "estimate": found["estimate"],
+        "upper bound (cvfe)": found["upper"],
+        "half-width": found["half_width"],
+        "harmonic mean": found["harmonic_mean"],
+        "arithmetic mean": found["arithmetic_mean"],
+        "tortuosity factor": found["tortuosity_factor"],
+    }
+    table = [["along", *(axes[j] for j in solved)]]
+    for label, values in rows.items():
+        if values is not None:
+            along = (np.diagonal(values) if values.ndim == 2 else values)[solved]
+            table.append([label, *(_percent(v) if label == "half-width" else figure(v) for v in along)])
+    click.echo()
+    echo_table(table)
+
+    if found["principal_values"] is not None:
+        click.echo("\nPrincipal values and directions")
+        pairs = zip(found["principal_values"], found["principal_directions"], strict=True)
+        echo_table([[figure(value), *_direction(direction, axes)] for value, direction in pairs])
+    if medium.phases and medium.fractions and len(medium.phases) <= _MOST_PHASES_SHOWN:
+        click.echo("\nPhases")
+        phases = [
+            [str(label), figure(D), figure(medium.fractions[label], 4)] for label, D in medium.phases.items()
+        ]
+        echo_table([["label", "D", "fraction"], *phases])
+    if found["porosity"] is not None:
+        click.echo(f"\nPorosity {figure(found['porosity'])}")
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.0f}%" if share > 0.1 else f"{figure(round(100 * share, 11), 2)}%"
+
+
+def _direction(vector: np.ndarray, axes: tuple[str, ...]) -> list[str]:
+    components = f"({', '.join(f'{round(c, 4) + 0.0:7.4f}' for c in vector)})"
+    if len(vector) == 3:
+        return [components]
+    angle = round(degrees(atan2(vector[1], vector[0])), 1) + 0.0
+    return [components, f"{angle:.1f} degrees from {axes[0]} towards {axes[1]}"]

@@ -1,0 +1,62 @@
+"""`homog upscale`"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from homogcli.cli.common import Name, guard_output, k_text, medium_line, refine_option
+from homogcli.cli.medium_options import medium_options
+from homogcli.solver.names import TENSOR_METHODS
+from homogcli.solver.sizes import cell_refine, cell_shape, format_size, parse_k
+
+
+@click.command("upscale", short_help="Write a coarse grid of tensors for a simulator.")
+@click.option("-k", required=True, metavar="K", help="Blocks along a cell's edge: 6, or per axis 6x22.")
+@click.option(
+    "-o",
+    "--output",
+    required=True,
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Ends in .h5, .npy, .csv, .vti or .grdecl.",
+)
+@click.option(
+    "--cell-bc",
+    "--method",
+    "method",
+    type=Name(TENSOR_METHODS),
+    default="periodic",
+    show_default=True,
+    help="How each tensor is found.",
+)
+@refine_option
+@medium_options
+def command(path: Path, k: str, output: Path, method: str, refine: int | None, **options: Any) -> None:
+    """Cut MEDIUM into cells of K blocks, and write the effective tensor of each."""
+    import numpy as np
+
+    from homogcli.api import upscale
+    from homogcli.media.read import read_medium
+    from homogcli.media.write import check_output, write_field
+
+    size = parse_k(k)
+    check_output(output)
+    medium = read_medium(path, **options)
+    guard_output(output, path)
+    cell = cell_shape(size, medium.shape, medium.axes)
+    refine = cell_refine(refine, cell)
+    tensors = upscale(medium, size, method, refine)
+    spacing = [edge * count for edge, count in zip(medium.spacing, cell[::-1], strict=True)]
+    attributes = {"source": path.name, "k": cell[::-1], "cell_bc": method, "refine": refine}
+    write_field(output, tensors, spacing, medium.axes, attributes, medium.thickness)
+
+    click.echo(medium_line(path, medium))
+    counts = format_size(tensors.shape[: medium.dim])
+    how = f"k = {k_text(cell)}, {method}, refine {refine}"
+    click.echo(f"Wrote {click.format_filename(output)}: {counts} cells ({how}).")
+    along = np.diagonal(tensors, axis1=-2, axis2=-1).reshape(-1, medium.dim)
+    for axis, values in zip(medium.axes, along.T, strict=True):
+        closed = np.count_nonzero(values == 0)
+        note = f"; 0 in the {closed:,} of {len(values):,} cells where it does not percolate" if closed else ""
+        click.echo(f"  D_{axis}{axis} from {values.min():.4g} to {values.max():.4g}{note}")
