@@ -4,6 +4,7 @@ Inside the solver a field has `dim` block axes, perhaps a batch axis before them
 trailing axes. Component a (x first) belongs to block axis dim - 1 - a.
 """
 
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -84,10 +85,8 @@ def as_tensors(D: Array, dim: int, batch: bool = True) -> Array:
 
 
 def is_symmetric(tensors: Array) -> bool:
-    rows, columns = np.triu_indices(tensors.shape[-1], 1)
-    return all(
-        np.array_equal(tensors[..., i, j], tensors[..., j, i]) for i, j in zip(rows, columns, strict=True)
-    )
+    pairs = combinations(range(tensors.shape[-1]), 2)
+    return not any((tensors[..., i, j] != tensors[..., j, i]).any() for i, j in pairs)
 
 
 def is_diagonal(tensors: Array) -> bool:

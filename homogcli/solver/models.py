@@ -44,13 +44,24 @@ class Models:
         self.shape = D.shape[: len(spacing)]
         self.fine_mesh = tuple(refine_fine * n for n in self.shape)
         self.fine_spacing = tuple(edge / refine_fine for edge in spacing)
+        self._fine: Flows | None = None
         require_solvable(self.shape, refine_fine)
 
     def fine(self) -> Flows:
         """As (axes, ...)."""
-        u, flux = solve_flows([self.D], self.axes, self.fine_spacing, self.fine_mesh)
+        if self._fine is None:
+            self._on_fine_mesh([])
+        assert self._fine is not None
+        return self._fine
+
+    def _on_fine_mesh(self, fields: list[Array], with_fine: bool = True) -> Flows:
+        """The fine model, if it is still to be solved, takes a place in the same batch."""
+        if self._fine is not None or not with_fine:
+            return solve_flows(fields, self.axes, self.fine_spacing, self.fine_mesh)
+        u, flux = solve_flows([self.D, *fields], self.axes, self.fine_spacing, self.fine_mesh)
         check_flux(self.D, flux[0], self.axes, self.fine_spacing, self.fine_mesh)
-        return Flows(u[0], flux[0])
+        self._fine = Flows(u[0], flux[0])
+        return Flows(u[1:], flux[1:])
 
     def flux(self, solved: Solved) -> Array:
         """The paper's mean flux: that of the coarse solutions in the fine D. As in the fine model, blocks
@@ -86,7 +97,7 @@ class Models:
         for start in range(0, len(models), self._at_once()):
             group = models[start : start + self._at_once()]
             tensors = [fields[model[:2]] for model in group]
-            yield Solved(group, *solve_flows(tensors, self.axes, self.fine_spacing, self.fine_mesh), tensors)
+            yield Solved(group, *self._on_fine_mesh(tensors, with_fine=len(group) > 1), tensors)
 
     def _varying(self, cell: Shape, methods: Sequence[str], fields: dict) -> Iterator[Solved]:
         models = [Model(cell, method, "varying") for method in methods if method in TENSOR_METHODS]

@@ -4,8 +4,6 @@ Every faster path is tested against this one. It also serves the smallest proble
 compiled kernels would take longer than the solve, and matrices that need pivoting.
 """
 
-from math import prod
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -71,10 +69,12 @@ def cell_tensor(D: Array, spacing: Spacing, cell_bc: str, scheme: str, axes: tup
     dim = len(spacing)
     tensor = np.full((dim, dim), np.nan)
     for sides, columns in cell_problems(cell_bc, axes, dim):
-        matrix, given, _ = assemble(D, spacing, sides, scheme)
+        matrix, given, unknown = assemble(D, spacing, sides, scheme)
         values = np.vstack([np.zeros((len(given), dim)), np.eye(dim)])[:, columns]
         complete(matrix, given, values)
-        tensor[:, columns] = matrix[-dim:] @ values / prod(block_shape(D))
+        local = np.concatenate([values[unknown], np.tile(values[-dim:], (len(unknown), 1, 1))], axis=1)
+        fluxes = element_matrices(D.reshape(-1, *D.shape[dim:]), spacing, scheme)[:, -dim:] @ local
+        tensor[:, columns] = np.ascontiguousarray(np.moveaxis(fluxes, 0, -1)).mean(axis=-1)
     return tensor
 
 

@@ -1,7 +1,7 @@
 """Where double precision ends: tensors too near singular to eliminate, and fluxes too small to resolve."""
 
 import warnings
-from itertools import permutations
+from itertools import combinations
 
 import numpy as np
 
@@ -14,16 +14,19 @@ _DOUBTFUL = 1e-11
 
 
 def is_tame(D: Array, dim: int, batch: bool = True) -> bool:
-    """Whether every block conducts and is safely positive definite, which needs no care at all."""
+    """Whether every block conducts and is safely positive definite, which needs no special care."""
     along = diagonal(D, dim, batch)
     if not along.min() > 0:
         return False
     if along.shape[-1] == 1:
         return True
-    pairs = permutations(range(dim), 2)
-    return bool(
-        np.max(sum(D[..., a, b] / along[..., a] * (D[..., a, b] / along[..., b]) for a, b in pairs)) < 0.99
-    )
+    # With a unit diagonal, the principal values lie within √spread of 1.
+    root, spread, skew = np.sqrt(along), 0, 0
+    for a, b in combinations(range(dim), 2):
+        size = 2 * root[..., a] * root[..., b]
+        spread = spread + ((D[..., a, b] + D[..., b, a]) / size) ** 2
+        skew = max(skew, (abs(D[..., a, b] - D[..., b, a]) / size).max())
+    return bool(np.max(spread) * (2 - 2 / dim) < 0.99 and skew < 3)
 
 
 def regularised(D: Array, dim: int, batch: bool = True) -> Array:

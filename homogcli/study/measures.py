@@ -106,17 +106,18 @@ def compare_models(
         ).T
         results["flux"][k, method, :, mesh], results["flux_eff"][k, method, :, mesh] = flux, flux_eff
         for bc, axis in enumerate(models.axes):
-            reference = Flows(fine.u[bc], fine.flux[bc])
+            reference = Flows(*(values[bc] for values in models.fine()))
             for name, values in model_errors(reference, u[:, bc], flux[:, bc], flux_eff[:, bc], axis).items():
                 results[name][k, method, bc, mesh] = values
 
-    fine = models.fine()
     for solved in models.coarse([cell for cell in distinct if prod(cell) > 1], methods, meshes):
         record(solved.models, solved.u, models.flux(solved), solved.flux_eff)
+    fine = models.fine()
     if (block := (1,) * dim) in distinct:
-        for method in methods:
-            multiscale = method in MULTISCALE_METHODS
-            if same := [Model(block, method, mesh) for mesh in meshes if not multiscale or mesh == "varying"]:
+        for multiscale in (False, True):
+            alike = [method for method in methods if (method in MULTISCALE_METHODS) == multiscale]
+            kept = [mesh for mesh in meshes if not multiscale or mesh == "varying"]
+            if same := [Model(block, method, mesh) for method in alike for mesh in kept]:
                 record(same, fine.u[None], fine.flux[None], fine.flux[None] * (np.nan if multiscale else 1))
     order = [distinct.index(cell) for cell in cells]
     return {name: values[order] for name, values in results.items()} | {"fine_flux": fine.flux}

@@ -30,7 +30,9 @@ def _relax(
     for step in range(start, stop):
         i = np.uint64(step if forward else start + stop - 1 - step)
         total = b[i]
-        for link in range(np.uint64(starts[i]), np.uint64(starts[i + np.uint64(1)])):
+        # The nearest neighbours come first in a row. Adding them last spares the wait for their new values.
+        for back in range(starts[i + np.uint64(1)] - 1, starts[i] - 1, -1):
+            link = np.uint64(back)
             total += conductances[link] * x[others[link]]
         x[i] = total * inverse[i]
 

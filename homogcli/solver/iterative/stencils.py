@@ -80,6 +80,37 @@ def _apply(
     return totals
 
 
+@kernel
+def _apply_links(
+    number: Array,
+    weights: Array,
+    first: int,
+    plane: int,
+    line: int,
+    corners: tuple[int, int],
+    matrices: Array,
+    rise: Array,
+    x: Array,
+    y: Array,
+    start: int,
+    stop: int,
+) -> Array:
+    """The same for elements of two nodes, which need no local arrays."""
+    total, scale, offset = 0.0, matrices[0, 0, 0], rise[1]
+    for i in range(start, stop):
+        for j in range(weights.shape[1]):
+            at, row = first + i * plane + j * line, weights[i, j]
+            lows, highs = number[at:], number[at + corners[1] :]
+            for e in range(len(row)):
+                if row[e, 0] != 0:
+                    low, high = np.uint32(lows[e]), np.uint32(highs[e])
+                    flow = scale * row[e, 0] * (x[high] - x[low] + offset)
+                    y[low] -= flow
+                    y[high] += flow
+                    total += flow
+    return np.array([-total, total])
+
+
 class Operator:
     def __init__(self, number: Array, count: int, stencils: list[Stencil]) -> None:
         self.number, self.count, self.stencils = number, count, stencils
@@ -99,7 +130,10 @@ class Operator:
         for stencil, (turns, arguments) in zip(self.stencils, self._calls, strict=True):
             rise = np.zeros(len(stencil.positions)) if gradient is None else stencil.positions @ gradient
             for turn in turns:
-                flux += sum(on_pieces(turn, _apply, *arguments, rise, x, y)) @ stencil.positions
+                flux += (
+                    sum(on_pieces(turn, _apply_links if len(rise) == 2 else _apply, *arguments, rise, x, y))
+                    @ stencil.positions
+                )
         y[-1] = 0
         return flux
 
