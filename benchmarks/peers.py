@@ -109,7 +109,7 @@ def solve(D: np.ndarray, axis: int, solver: Solver = lu) -> np.ndarray:
 
 
 def solution_errors(D: np.ndarray, ks: list[int]) -> np.ndarray:
-    """E_U over the paper's grid, as [k, cell BC, bc, mesh]. The fluxes, which homog also finds, are left out."""
+    """E_U over the paper's grid, as [k, cell BC, bc, mesh]. homog finds the flux errors as well."""
     fine, errors = [solve(D, axis) for axis in (0, 1)], np.zeros((len(ks), 3, 2, 2))
     for i, k in enumerate(ks):
         spread = np.maximum(0, 1 - abs(np.arange(len(D) + 1)[:, None] / k - np.arange(len(D) // k + 1)))

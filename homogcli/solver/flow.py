@@ -41,7 +41,7 @@ def solve_flows(fields: Sequence[Array], axes: Sequence[int], spacing: Spacing, 
             gapped.append((f, a, paths))
             if paths.carries.any():
                 problems.append((regularised(paths.D, dim, batch=False), axis, u[f, a]))
-    _drive(problems, spacing)
+    _drive(problems, spacing, tame=not gapped)
     for group in alike.values():
         flux[group] = mean_flux(np.stack([fields[f] for f in group]), u[group], spacing)
     for f, a, paths in gapped:
@@ -50,7 +50,7 @@ def solve_flows(fields: Sequence[Array], axes: Sequence[int], spacing: Spacing, 
     return Flows(u, flux)
 
 
-def _drive(problems: list[tuple[Array, int, Array]], spacing: Spacing) -> None:
+def _drive(problems: list[tuple[Array, int, Array]], spacing: Spacing, tame: bool) -> None:
     """Write each problem's solution into its array. All are turned to flow along x, so that those with
     equal meshes are one batch."""
     dim, batches = len(spacing), defaultdict(list)
@@ -64,7 +64,7 @@ def _drive(problems: list[tuple[Array, int, Array]], spacing: Spacing) -> None:
     for (nodes, turned_spacing), batch in batches.items():
         values = np.zeros((len(batch), 1, *nodes))
         values[..., 0] = 1
-        fill_potentials([D for D, _ in batch], turned_spacing, driven_sides(0, dim), values)
+        fill_potentials([D for D, _ in batch], turned_spacing, driven_sides(0, dim), values, tame)
         for (_, u), solution in zip(batch, values, strict=True):
             u[...] = solution[0]
 

@@ -22,17 +22,20 @@ def mesh_of(u: Array) -> Shape:
     return tuple(n - 1 for n in u.shape[2:])
 
 
-def fill_potentials(fields: Sequence[Array] | Array, spacing: Spacing, sides: Sides, u: Array) -> None:
+def fill_potentials(
+    fields: Sequence[Array] | Array, spacing: Spacing, sides: Sides, u: Array, tame: bool = False
+) -> None:
     """Complete the contiguous u, shaped (fields, cases, *nodes), from its values on the given sides.
 
-    `spacing` is the mesh's. `fields` is a list, or an array with one entry per element.
+    `spacing` is the mesh's. `fields` is a list, or an array with one entry per element. `tame`
+    says that all are known to be so.
     """
     mesh, spacing = mesh_of(u), relative_spacing(spacing)
     path = choose_path(mesh, len(fields))
     if path == "direct":
         step = max(1, _ELEMENTS_AT_ONCE // prod(mesh))
         for start in range(0, len(fields), step):
-            _condense(fields[start : start + step], spacing, sides, u[start : start + step])
+            _condense(fields[start : start + step], spacing, sides, u[start : start + step], tame)
         return
     if path == "plain":
         from homogcli.solver.plain import fill_potential
@@ -42,7 +45,7 @@ def fill_potentials(fields: Sequence[Array] | Array, spacing: Spacing, sides: Si
         fill_potential(on_mesh(D, mesh), spacing, sides, values)
 
 
-def _condense(fields: Sequence[Array] | Array, spacing: Spacing, sides: Sides, u: Array) -> None:
+def _condense(fields: Sequence[Array] | Array, spacing: Spacing, sides: Sides, u: Array, tame: bool) -> None:
     from homogcli.solver.direct import potentials as direct
     from homogcli.solver.plain import fill_potential
 
@@ -64,7 +67,7 @@ def _condense(fields: Sequence[Array] | Array, spacing: Spacing, sides: Sides, u
                 u[chosen] = values
     # Only a tensor that is not positive definite can make pivoting necessary.
     for i in np.flatnonzero(skewed).tolist():
-        if not is_tame(fields[i], dim, batch=False):
+        if not (tame or is_tame(fields[i], dim, batch=False)):
             D = on_mesh(fields[i], mesh)
             if not all(_balances(D, case, spacing, sides) for case in u[i]):
                 u[i] = np.nan_to_num(u[i], posinf=0, neginf=0)

@@ -1,9 +1,7 @@
 """Running a plan on one problem whose fronts are big enough for BLAS. Pivots are row sums, as in lanes."""
 
-from collections.abc import Callable
-
 import numpy as np
-from scipy.linalg import blas
+from scipy.linalg import blas, lapack
 
 from homogcli.progress import progress
 from homogcli.solver.compiled import kernel
@@ -14,42 +12,45 @@ _UNBLOCKED_SIZE = 64
 
 
 @kernel
-def _add_into(
-    source: Array,
-    packed: bool,
-    scale: float,
-    places: Array,
-    symmetric: bool,
-    panel: Array,
-    above: Array,
-    schur: Array,
+def _add_part(
+    packed: Array, scale: float, places: Array, symmetric: bool, panel: Array, above: Array, schur: Array
 ) -> None:
-    """Add a matrix to a front, held as its pivot columns, its pivot rows beyond them (transposed) and the
-    rest. Of a symmetric front only the lower triangle is kept."""
+    """Add a part's matrix to a front. Of a symmetric front only the lower triangle is kept."""
     size, pivots = len(places), panel.shape[1]
     for a in range(size):
-        start = a * (a + 1) // 2 if packed and symmetric else a * size
-        row = source[start : start + (a + 1 if symmetric else size)]
-        i = places[a]
-        if not packed and i >= pivots:
-            # A child's places ascend, which spares the bulk of the entries every test.
-            split = np.searchsorted(places, pivots)
-            for b in range(split):
-                panel[i, np.uint64(places[b])] += row[b]
-            target, columns, rest = schur[i - pivots], places[split:], row[split:]
-            for b in range(len(rest)):
-                target[np.uint64(columns[b] - pivots)] += rest[b]
-            continue
+        row = packed[a * (a + 1) // 2 :][: a + 1] if symmetric else packed[a * size :][:size]
         for b in range(len(row)):
-            high, low = i, places[b]
-            if symmetric and high < low:
-                high, low = low, high
+            high, low = places[a], places[b]
+            if symmetric:
+                high, low = max(high, low), min(high, low)
             if low < pivots:
-                panel[high, low] += scale * row[b]
+                panel[np.uint64(high), np.uint64(low)] += scale * row[b]
             elif high < pivots:
                 above[low - pivots, high] += scale * row[b]
             else:
-                schur[high - pivots, low - pivots] += scale * row[b]
+                schur[np.uint64(high - pivots), np.uint64(low - pivots)] += scale * row[b]
+
+
+@kernel
+def _add_child(
+    source: Array, places: Array, symmetric: bool, panel: Array, above: Array, schur: Array
+) -> None:
+    """A child's places ascend, with its parent's pivots first, so no entry needs a test."""
+    pivots, split = panel.shape[1], 0
+    while split < len(places) and places[split] < pivots:
+        split += 1
+    for a in range(len(places)):
+        i, row = places[a], source[a, : a + 1 if symmetric else len(places)]
+        for b in range(min(split, len(row))):
+            panel[i, np.uint64(places[b])] += row[b]
+        columns, rest = places[split:], row[split:]
+        if i < pivots:
+            for b in range(len(rest)):
+                above[columns[b] - pivots, i] += rest[b]
+        else:
+            target = schur[i - pivots]
+            for b in range(len(rest)):
+                target[np.uint64(columns[b] - pivots)] += rest[b]
 
 
 @kernel
@@ -75,7 +76,10 @@ def _factor_unblocked(matrix: Array, beyond: Array, lower: Array, upper: Array) 
 
 def _divide(rows: Array, triangle: Array) -> Array:
     """rows · triangle⁻ᵀ, in place where `rows` is contiguous."""
-    return blas.dtrsm(1.0, triangle.T, rows.T, lower=0, trans_a=1, overwrite_b=1).T
+    if len(rows) < 2 * len(triangle):
+        return blas.dtrsm(1.0, triangle.T, rows.T, lower=0, trans_a=1, overwrite_b=1).T
+    # A product runs at twice the rate of a solve, which pays for the inverse.
+    return blas.dtrmm(1.0, lapack.dtrtri(triangle.T)[0], rows.T, lower=0, trans_a=1, overwrite_b=1).T
 
 
 def _subtract_product(target: Array, left: Array, right: Array) -> Array:
@@ -100,7 +104,9 @@ def factor(matrix: Array, beyond: Array, symmetric: bool) -> tuple[Array, Array]
     first_lower, first_upper = factor(matrix[:half, :half], beyond[:half] + above.sum(axis=0), symmetric)
     left = _divide(matrix[half:, :half].copy(), first_upper)
     right = left if symmetric else _divide(above.copy(), first_lower)
-    rest_beyond = beyond[half:] - left @ _divide(beyond[None, :half].copy(), first_lower)[0]
+    rest_beyond = beyond[half:] - blas.dgemv(
+        1.0, left.T, blas.dtrsv(first_lower.T, beyond[:half], trans=1), trans=1
+    )
     rest = factor(_subtract_product(matrix[half:, half:].copy(), left, right), rest_beyond, symmetric)
     lower[:half, :half], lower[half:, :half], lower[half:, half:] = first_lower, left, rest[0]
     if not symmetric:
@@ -108,22 +114,60 @@ def factor(matrix: Array, beyond: Array, symmetric: bool) -> tuple[Array, Array]
     return lower, upper
 
 
-def _sweep(
-    plan: Plan, table: Array, offsets: Array, scales: Array | None, keep: Callable[[Array, Array], None]
-) -> Array:
-    symmetric = plan.layout.symmetric
+class _Room:
+    """Memory for the fronts, taken once: fresh pages would cost as much as the arithmetic. A front's Schur
+    complement goes on one of two stacks, and its children's are on top of the other."""
+
+    def __init__(self, plan: Plan, keep_panels: bool) -> None:
+        self.stack_of, pending = [], [0]
+        for step in reversed(plan.steps):
+            self.stack_of.append(pending.pop())
+            pending += [1 - self.stack_of[-1]] * len(step.children)
+        self.stack_of.reverse()
+        self.starts: list[int] = []
+        tops, highest, waiting = [0, 0], [0, 0], []
+        for step, stack in zip(plan.steps, self.stack_of, strict=True):
+            self.starts.append(tops[stack])
+            tops[stack] += (len(step.unknowns) - step.pivots) ** 2
+            highest[stack] = max(highest[stack], tops[stack])
+            for _ in step.children:
+                tops[1 - stack] = waiting.pop()
+            waiting.append(self.starts[-1])
+        self.stacks = [np.empty(size) for size in highest]
+        self.halves = 1 if plan.layout.symmetric else 2
+        panels = [self.halves * step.pivots * len(step.unknowns) for step in plan.steps]
+        self.panel_starts = np.cumsum([0, *panels]) * keep_panels
+        self.panels = np.empty(sum(panels) if keep_panels else max(panels))
+
+    def front(self, number: int, pivots: int, kept: int) -> tuple[Array, Array, Array]:
+        """Zeroed: the pivot columns, the pivot rows beyond them (transposed), and the rest."""
+        size = self.halves * (pivots + kept) * pivots
+        panels = self.panels[self.panel_starts[number] :][:size].reshape(self.halves, pivots + kept, pivots)
+        schur = self.stacks[self.stack_of[number]][self.starts[number] :][: kept * kept].reshape(kept, kept)
+        panels[:] = 0
+        _clear(schur, self.halves == 1)
+        return panels[0], panels[-1, pivots:], schur
+
+
+@kernel
+def _clear(schur: Array, lower_only: bool) -> None:
+    for i in range(len(schur)):
+        schur[i, : i + 1 if lower_only else len(schur)] = 0
+
+
+def _sweep(plan: Plan, table: Array, offsets: Array, scales: Array | None, factors: list | None) -> Array:
+    symmetric, room = plan.layout.symmetric, _Room(plan, factors is not None)
     waiting: list[Array] = []
     work = np.cumsum([step.pivots * len(step.unknowns) ** 2.0 + 1 for step in plan.steps])
     with progress("eliminating") as advance:
-        for step, done in zip(plan.steps, work / work[-1], strict=True):
+        for number, step in enumerate(plan.steps):
             pivots, kept = step.pivots, len(step.unknowns) - step.pivots
-            panel, schur = np.zeros((pivots + kept, pivots)), np.zeros((kept, kept))
-            above = panel[pivots:] if symmetric else np.zeros((kept, pivots))
+            panel, above, schur = room.front(number, pivots, kept)
             for places in reversed(step.children):
-                _add_into(waiting.pop().ravel(), False, 1.0, places, symmetric, panel, above, schur)
+                _add_child(waiting.pop(), places, symmetric, panel, above, schur)
             for part, places in step.parts:
                 scale = 1.0 if scales is None else scales[part]
-                _add_into(table[offsets[part] :], True, scale, places, symmetric, panel, above, schur)
+                _add_part(table[offsets[part] :], scale, places, symmetric, panel, above, schur)
             lower, upper = factor(
                 panel[:pivots], above[: kept - plan.layout.gradients].sum(axis=0), symmetric
             )
@@ -131,25 +175,27 @@ def _sweep(
                 left = _divide(panel[pivots:], upper)
                 above = left if symmetric else _divide(above, lower)
                 schur = _subtract_product(schur, left, above)
-            keep(upper, above)
+            if factors is not None:
+                panel[:pivots] = upper
+                factors.append((panel[:pivots], above))
             waiting.append(schur)
-            advance(done)
-    return waiting[0]
+            advance(work[number] / work[-1])
+    return np.tril(waiting[0]) if symmetric else waiting[0].copy()
 
 
 def schur_complement(plan: Plan, table: Array, offsets: Array, scales: Array | None) -> Array:
     """Onto plan.kept; only its lower triangle where it is symmetric."""
-    return _sweep(plan, table, offsets, scales, lambda upper, above: None)
+    return _sweep(plan, table, offsets, scales, None)
 
 
 def complete(plan: Plan, table: Array, offsets: Array, scales: Array | None, given: Array) -> Array:
     """From the values of plan.kept, shaped (cases, kept), those of all unknowns."""
     factors: list[tuple[Array, Array]] = []
-    _sweep(plan, table, offsets, scales, lambda upper, above: factors.append((upper, above)))
+    _sweep(plan, table, offsets, scales, factors)
     values = np.empty((len(given), plan.count))
     values[:, plan.kept] = given
     for step, (upper, above) in zip(reversed(plan.steps), reversed(factors), strict=True):
-        if step.pivots:
-            load = values[:, step.unknowns[step.pivots :]] @ above
-            values[:, step.unknowns[: step.pivots]] = blas.dtrsm(-1.0, upper.T, load.T, lower=0).T
+        for case in values if step.pivots else ():
+            load = blas.dgemv(-1.0, above.T, case[step.unknowns[step.pivots :]])
+            case[step.unknowns[: step.pivots]] = blas.dtrsv(upper.T, load)
     return values

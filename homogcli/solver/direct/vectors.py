@@ -1,7 +1,7 @@
 """Vector registers for Numba, which leaves short loops scalar. LLVM maps these onto any processor.
 
 A vector holds one matrix entry of LANES independent problems; a column holds TILE such entries. Indices
-count vectors. Numba's cache does not notice edits here: touch lanes.py as well.
+count vectors. Numba's cache does not notice edits here, so lanes.py records this file's checksum.
 """
 
 from collections.abc import Callable
