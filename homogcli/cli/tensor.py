@@ -36,7 +36,7 @@ _MOST_ELEMENTS = {2: 5_000_000, 3: 20_000_000}
 )
 @click.option(
     "--max-elements",
-    type=click.FloatRange(1),
+    type=click.FloatRange(1, 1e15),
     metavar="N",
     help="Where --tol gives up.  [default: 5e6 in 2D, 2e7 in 3D]",
 )
@@ -56,6 +56,10 @@ def command(
     **options: Any,
 ) -> None:
     """The effective tensor of MEDIUM: an estimate between a guaranteed lower and upper bound."""
+    if max_elements is not None and not (tol and max_elements >= 1):
+        raise InputError(
+            "--max-elements is where --tol gives up. Give --tol, and a number in the range 1 to 1e15."
+        )
     if tol and no_bounds:
         raise InputError("--tol refines until the bounds are close, so it needs them. Leave out --no-bounds.")
     from homogcli.cli.tensor_summary import echo_summary, summary

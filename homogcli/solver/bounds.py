@@ -1,5 +1,6 @@
 """Bounds on the exact tensor of a block medium. docs/method.md has the argument for each."""
 
+from bisect import bisect_right
 from dataclasses import dataclass
 from math import inf, prod
 
@@ -8,7 +9,15 @@ import numpy as np
 from homogcli.errors import InputError, SolveError
 from homogcli.machine import usable_memory
 from homogcli.solver.cells import CellTensors, cell_tensors
-from homogcli.solver.field import Array, Spacing, block_shape, is_diagonal, is_symmetric, unit_scale
+from homogcli.solver.field import (
+    Array,
+    Spacing,
+    block_shape,
+    is_diagonal,
+    is_symmetric,
+    memory_weight,
+    unit_scale,
+)
 from homogcli.solver.sizes import solve_memory
 
 # Beyond this contrast the problem for 1/D may drown in rounding though that for D does not.
@@ -122,8 +131,9 @@ def refine_until(cell: Cell, tolerance: float, most_elements: float) -> Cell:
             "no lower bound holds for these tensors, so there is no bracket to narrow. Use --refine."
         )
     shape = block_shape(cell.D)
-    allowed = min(most_elements / prod(shape), usable_memory() / solve_memory(shape))
-    finest, best = int(allowed ** (1 / cell.dim) + 1e-9), cell
+    finest, best = int((most_elements / prod(shape)) ** (1 / cell.dim) + 1e-9), cell
+    room = usable_memory() / memory_weight(cell.D, cell.dim, batch=False)
+    finest = bisect_right(range(1, min(finest, 10**6) + 1), room, key=lambda n: solve_memory(shape, n))
     while best.bounds().widest > tolerance and 1.2 * cell.refine <= finest:
         cell = Cell(cell.D, cell.spacing, cell.cell_bc, min(2 * cell.refine, finest), cell.axes)
         best = min(cell, best, key=lambda tried: tried.bounds().widest)

@@ -16,6 +16,7 @@ from homogcli.solver.field import (
     cut_into_cells,
     diagonal,
     is_diagonal,
+    memory_weight,
     refined,
     symmetric_part,
 )
@@ -43,7 +44,7 @@ def cell_tensors(
     """Each field of the batch D as one cell. `axes` are the columns wanted; by default all."""
     dim, spacing = len(spacing), relative_spacing(spacing)
     axes = axes or tuple(range(dim))
-    require_solvable(D.shape[1 : dim + 1], refine)
+    require_solvable(D.shape[1 : dim + 1], refine, memory_weight(D, dim))
     if scheme == "two-point" and D.ndim > dim + 1 and not is_diagonal(D):
         raise InputError("the two-point scheme ignores off-diagonal terms, and D has some. Use cvfe.")
     percolates, projector = np.ones((len(D), dim), dtype=bool), None

@@ -94,6 +94,11 @@ def is_diagonal(tensors: Array) -> bool:
     return not any(tensors[..., i, j].any() for i in range(dim) for j in range(dim) if i != j)
 
 
+def memory_weight(D: Array, dim: int, batch: bool = True) -> int:
+    """How many times the memory of a scalar solve this field's takes."""
+    return 1 if D.ndim == dim + batch else 2 if is_symmetric(D) else 3
+
+
 def symmetric_part(tensors: Array) -> Array:
     return (tensors + tensors.swapaxes(-1, -2)) / 2
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from homogcli.solver.field import Array, Spacing, diagonal, on_mesh
+from homogcli.solver.field import Array, Spacing, diagonal, memory_weight, on_mesh
 from homogcli.solver.nodal import along, corners_of, mean_flux
 from homogcli.solver.potentials import fill_potentials
 from homogcli.solver.rounding import cancelling_scale, check_resolved, is_tame, regularised
@@ -25,7 +25,7 @@ class Flows(NamedTuple):
 def solve_flows(fields: Sequence[Array], axes: Sequence[int], spacing: Spacing, mesh: Shape) -> Flows:
     """Drive each field along each axis, on one mesh of elements of size `spacing`."""
     dim = len(mesh)
-    require_solvable(mesh)
+    require_solvable(mesh, weight=max(memory_weight(D, dim, batch=False) for D in fields))
     u = np.zeros((len(fields), len(axes), *(n + 1 for n in mesh)))
     flux = np.zeros((len(fields), len(axes), dim))
     problems, gapped, alike = [], [], defaultdict(list)

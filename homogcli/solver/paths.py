@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from math import prod
 
-from homogcli.solver.sizes import Shape
+from homogcli.solver.sizes import DIRECT_ELEMENTS, Shape
 
 PATHS = ("plain", "direct", "iterative")
 
@@ -13,7 +13,6 @@ PATHS = ("plain", "direct", "iterative")
 _PLAIN_ELEMENTS = 1024
 # Elimination costs the cube of the longest cut, so its limit is on the cross-section, in nodes.
 _DIRECT_CUT = {2: 1600, 3: 300}
-_DIRECT_ELEMENTS = {2: 2_600_000, 3: 20_000}
 
 _forced: ContextVar[str | None] = ContextVar("forced_path", default=None)
 
@@ -34,5 +33,5 @@ def choose_path(elements: Shape, problems: int) -> str:
     count, dim = prod(elements), len(elements)
     if problems == 1 and count <= _PLAIN_ELEMENTS:
         return "plain"
-    small = count <= _DIRECT_ELEMENTS[dim] and count // max(elements) <= _DIRECT_CUT[dim]
+    small = count <= DIRECT_ELEMENTS[dim] and count // max(elements) <= _DIRECT_CUT[dim]
     return "direct" if small else "iterative"

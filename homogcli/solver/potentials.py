@@ -13,7 +13,6 @@ from homogcli.solver.sides import Side, Sides
 from homogcli.solver.sizes import Shape
 
 _ELEMENTS_AT_ONCE = 1 << 19
-_LANES = 8
 # What elimination without pivoting may leave of the flux terms at a node.
 _BACKWARD_ERROR = 1e-11
 
@@ -47,7 +46,7 @@ def fill_potentials(
 
 def _condense(fields: Sequence[Array] | Array, spacing: Spacing, sides: Sides, u: Array, tame: bool) -> None:
     from homogcli.solver.direct import potentials as direct
-    from homogcli.solver.plain import fill_potential
+    from homogcli.solver.direct.vectors import LANES
 
     dim, mesh = len(spacing), mesh_of(u)
     if isinstance(fields, np.ndarray) and (fields.ndim == dim + 1 or is_symmetric(fields)):
@@ -56,8 +55,8 @@ def _condense(fields: Sequence[Array] | Array, spacing: Spacing, sides: Sides, u
     skewed = np.array([D.ndim > dim and not is_symmetric(D) for D in fields])
     # Symmetric problems cost half as much, unless they could have used lanes that are spare anyway.
     general = skewed.copy()
-    if prod(mesh) < _ELEMENTS_AT_ONCE // _LANES:
-        general[np.flatnonzero(~skewed)[: -skewed.sum() % _LANES]] = True
+    if prod(mesh) < _ELEMENTS_AT_ONCE // LANES:
+        general[np.flatnonzero(~skewed)[: -skewed.sum() % LANES]] = True
     for symmetric, chosen in ((True, np.flatnonzero(~general)), (False, np.flatnonzero(general))):
         if len(chosen):
             values = u if len(chosen) == len(u) else u[chosen]
@@ -70,6 +69,8 @@ def _condense(fields: Sequence[Array] | Array, spacing: Spacing, sides: Sides, u
         if not (tame or is_tame(fields[i], dim, batch=False)):
             D = on_mesh(fields[i], mesh)
             if not all(_balances(D, case, spacing, sides) for case in u[i]):
+                from homogcli.solver.plain import fill_potential
+
                 u[i] = np.nan_to_num(u[i], posinf=0, neginf=0)
                 fill_potential(D, spacing, sides, u[i])
 

@@ -11,8 +11,10 @@ from homogcli.solver.names import AXES
 Shape = tuple[int, ...]
 CellSize = int | tuple[int, ...]
 
-# Peak memory of the largest problems, which take the iterative path.
-BYTES_PER_ELEMENT = {2: 330, 3: 400}
+# Elimination takes problems up to this size; beyond it, the iterative path is faster and leaner.
+DIRECT_ELEMENTS = {2: 2_600_000, 3: 20_000}
+# Measured peaks for scalar D, with a margin: by elimination, and by iteration.
+_BYTES_PER_ELEMENT = {2: (550, 230), 3: (5000, 260)}
 
 
 def divisors(n: int) -> list[int]:
@@ -79,11 +81,14 @@ def cell_refine(refine: int | None, cell: Shape) -> int:
 
 
 def solve_memory(shape: Shape, refine: int = 1) -> int:
-    """Estimated peak bytes of one solve on `shape` blocks."""
-    return BYTES_PER_ELEMENT[len(shape)] * prod(shape) * refine ** len(shape)
+    """Estimated peak bytes of one solve on `shape` blocks of scalar D."""
+    dim = len(shape)
+    elements, (direct, iterative) = prod(shape) * refine**dim, _BYTES_PER_ELEMENT[dim]
+    return max(direct * min(elements, DIRECT_ELEMENTS[dim]), iterative * elements)
 
 
-def require_solvable(shape: Shape, refine: int = 1) -> None:
+def require_solvable(shape: Shape, refine: int = 1, weight: int = 1) -> None:
+    """`weight` is the memory of the field's kind of solve, in scalar solves."""
     remedy = "Use a lower --refine" if refine > 1 else "Use --crop to take a part of it"
     what = f"a solve on {format_size(shape)} blocks at refine {refine}"
-    require_memory(solve_memory(shape, refine), what, remedy + ".")
+    require_memory(weight * solve_memory(shape, refine), what, remedy + ".")

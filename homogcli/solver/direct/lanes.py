@@ -26,6 +26,8 @@ from homogcli.solver.direct.vectors import (
 )
 from homogcli.solver.field import Array
 
+# Compiled against vectors.py with CRC-32 712c99de.
+
 # The first vectors of the workspace stage a transposed block.
 STAGING = LANES
 

@@ -75,13 +75,21 @@ def row_sums(starts: Array, conductances: Array, sums: Array, start: int, stop: 
 
 @kernel
 def _pair(
-    starts: Array, others: Array, conductances: Array, sizes: Array, worst: float, drop: bool
-) -> tuple[Array, int]:
+    starts: Array,
+    others: Array,
+    conductances: Array,
+    sizes: Array,
+    worst: float,
+    drop: bool,
+    group: Array,
+    totals: Array,
+) -> int:
     """Join each node to the neighbour that gives the best pair. A pair's measure is its nodes' sizes in
     series over the conductance between them: it bounds the condition number, so a weak link between two
-    good conductors is never closed. Returns each node's group, and their count, which marks dropped nodes."""
+    good conductors is never closed. Sets each node's group and the groups' sizes. Returns their count,
+    which is also the group of dropped nodes."""
     count = len(starts) - 1
-    group = np.full(count + 1, -1, dtype=np.int32)
+    group[:] = -1
     group[count] = -2
     for i in range(count if drop else 0):
         linked = 0.0
@@ -89,7 +97,7 @@ def _pair(
             linked += conductances[link] * (others[link] != count)
         if linked <= (1 - _GROUNDED) * sizes[i]:
             group[i] = -2
-    totals, groups = np.empty(count), 0
+    groups = 0
     for i in range(count):
         if group[i] != -1:
             continue
@@ -116,21 +124,28 @@ def _pair(
     for i in range(count + 1):
         if group[i] == -2:
             group[i] = groups
-    return group.view(np.uint32), groups
+    return groups
 
 
 @kernel
 def _contract(
-    starts: Array, others: Array, conductances: Array, group: Array, groups: int
-) -> tuple[Array, Array, Array]:
+    starts: Array,
+    others: Array,
+    conductances: Array,
+    group: Array,
+    new_starts: Array,
+    new_others: Array,
+    summed: Array,
+    scratch: Array,
+    totals: Array,
+) -> None:
     """The network of the groups: links between the same two add up, and those within one vanish. Sums are
     formed in double precision, so that both ends of a link round alike and no flux is lost between them."""
-    head, following = np.full(groups + 1, -1, dtype=np.int32), np.empty(len(starts), dtype=np.int32)
+    groups, used = len(new_starts) - 1, 0
+    scratch[:] = -1
+    head, seen_by, following = scratch[: groups + 1], scratch[groups + 1 :], scratch[2 * groups + 2 :]
     for i in range(len(starts) - 2, -1, -1):
         following[i], head[group[i]] = head[group[i]], i
-    new_starts, place = np.zeros(groups + 1, dtype=np.int64), np.full(groups + 1, -1, dtype=np.int64)
-    new_others, summed = np.empty_like(others), np.empty_like(conductances)
-    totals, used = np.empty(groups + 1), 0
     for g in range(groups):
         i, first = head[g], used
         while i >= 0:
@@ -138,24 +153,28 @@ def _contract(
                 other = group[others[link]]
                 if other == g or conductances[link] == 0:
                     continue
-                if place[other] < first:
-                    place[other], new_others[used], totals[other] = used, other, 0.0
+                if seen_by[other] != g:
+                    seen_by[other], new_others[used], totals[other] = g, other, 0.0
                     used += 1
                 totals[other] += conductances[link]
             i = following[i]
         for new in range(first, used):
             summed[new] = totals[new_others[new]]
         new_starts[g + 1] = used
-    return new_starts, new_others[:used], summed[:used]
 
 
-def coarsen(graph: Graph, diagonal: Array, passes: int, worst: float) -> tuple[Graph, Array]:
-    """Pair the nodes `passes` times over. Returns the coarse network, and each node's place in it."""
+def coarsen(graph: Graph, diagonal: Array, worst: float) -> tuple[Graph, Array]:
+    """Pair the nodes three times over. Returns the coarse network, and each node's place in it."""
     sizes, place = diagonal, None
-    for _ in range(passes):
-        group, groups = _pair(*graph, sizes, worst, place is None)
-        graph = Graph(*_contract(*graph, group, groups))
-        sizes = np.bincount(group, sizes, groups + 1)
+    for _ in range(3):
+        # NumPy allocates, since it asks for huge pages and Numba does not.
+        marks, totals = np.empty(graph.nodes + 1, dtype=np.int32), np.empty(graph.nodes + 1)
+        groups = _pair(*graph, sizes, worst, place is None, marks, totals)
+        group, starts = marks.view(np.uint32), np.zeros(groups + 1, dtype=np.int64)
+        others, conductances = np.empty_like(graph.others), np.empty_like(graph.conductances)
+        scratch = np.empty(2 * groups + 2 + graph.nodes, dtype=np.int32)
+        _contract(*graph, group, starts, others, conductances, scratch, np.empty(groups + 1))
+        graph, sizes = Graph(starts, others[: starts[-1]], conductances[: starts[-1]]), totals
         place = group if place is None else group[place]
     assert place is not None
     return graph, place

@@ -12,7 +12,7 @@ from homogcli.solver.iterative.graphs import Graph, coarsen, row_sums, touching_
 from homogcli.solver.iterative.vectors import Pieces, combine, dots, on_pieces, pieces_of
 
 _COARSEST_NODES = 250
-_WORST_PAIR = 10.0
+_WORST_PAIR = 6.0
 
 
 @kernel
@@ -79,7 +79,7 @@ def _colours(graph: Graph) -> list[Pieces]:
 class Multigrid:
     """One network and all coarser ones. Vectors end in the spare entry, which is 0."""
 
-    def __init__(self, graph: Graph, dim: int) -> None:
+    def __init__(self, graph: Graph) -> None:
         self.graph, self.pieces = graph, pieces_of(graph.nodes)
         self.coarser: Multigrid | None = None
         if graph.nodes <= _COARSEST_NODES:
@@ -88,12 +88,12 @@ class Multigrid:
         diagonal = np.zeros(graph.nodes + 1)
         on_pieces(self.pieces, row_sums, graph.starts, graph.conductances, diagonal)
         for lenience in count():
-            coarse, self.place = coarsen(graph, diagonal, dim, _WORST_PAIR * 4**lenience)
+            coarse, self.place = coarsen(graph, diagonal, _WORST_PAIR * 4**lenience)
             if coarse.nodes <= 0.6 * graph.nodes:
                 break
         self.inverse = np.reciprocal(diagonal, out=diagonal, where=diagonal > 0)
         self.colours = _colours(graph)
-        self.coarser = Multigrid(coarse, dim)
+        self.coarser = Multigrid(coarse)
         # A second step doubles the work below, which only a fast enough coarsening pays for.
         self.two_steps = self.coarser.coarser is not None and coarse.nodes <= 0.4 * graph.nodes
         self.work = np.zeros((5, coarse.nodes + 1))

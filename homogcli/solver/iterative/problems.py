@@ -34,7 +34,7 @@ def _system(D: Array, spacing: Spacing, sides: Sides, scheme: str) -> tuple[Syst
     else:
         operator, distinct = stencils.two_point(D, spacing, sides)
         links = (stencil for stencil in operator.stencils)
-    multigrid = Multigrid(grid_graph(operator.number, operator.count, links), dim)
+    multigrid = Multigrid(grid_graph(operator.number, operator.count, links))
     return System(operator, multigrid, D.ndim == dim or is_symmetric(D)), distinct
 
 

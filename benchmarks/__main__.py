@@ -1,0 +1,39 @@
+"""python -m benchmarks [GROUP]...: measure, and rewrite each group's table in docs/performance.md."""
+
+import re
+import sys
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+GROUPS = ("rivals", "studies", "growth", "startup", "limits")
+OPTIONAL = ("electrode",)
+PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
+
+
+def _line(row: dict[str, Any]) -> str:
+    verdict = [] if row["met"] is None else [row["target"], "met" if row["met"] else "**missed**"]
+    return f"| {' | '.join([row['work'], row['measured'], *verdict])} |"
+
+
+def main(groups: list[str]) -> int:
+    if unknown := set(groups) - {*GROUPS, *OPTIONAL}:
+        raise SystemExit(f"No such group: {', '.join(unknown)}. Use: {', '.join(GROUPS + OPTIONAL)}.")
+    missed = False
+    for group in groups or GROUPS:
+        rows = []
+        for row in import_module(f"benchmarks.{group}").rows():
+            print(_line(row), flush=True)
+            rows.append(row)
+        header = ["work", "measured", "target", ""][: 2 if rows[0]["met"] is None else 4]
+        table = [f"| {' | '.join(header)} |", "| --- " * len(header) + "|", *map(_line, rows)]
+        before, _, after = re.split(f"<!-- /?{group} -->", PAGE.read_text(encoding="utf-8"))
+        PAGE.write_text(
+            "\n".join([f"{before}<!-- {group} -->", *table, f"<!-- /{group} -->{after}"]), encoding="utf-8"
+        )
+        missed |= any(row["met"] is not None and not row["met"] for row in rows)
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
