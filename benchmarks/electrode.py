@@ -34,7 +34,8 @@ def rows() -> Iterator[dict[str, Any]]:
     found, known = json.loads(ours.output)["tensor"][2][2], float(theirs.output.split()[-1])
     require_agreement(work, found, known, 1e-3)
     ratio = theirs.seconds / ours.seconds
-    measured = f"**{ratio:.1f}×**: {ours.seconds:.3g} s against {theirs.seconds:.3g} s; D_eff {found:.5f} and {known:.5f}"
+    measured = f"**{ratio:.1f}×**: {ours.seconds:.3g} s against {theirs.seconds:.3g} s"
+    measured += f"; D_eff {found:.5f} and {known:.5f}"
     yield row(work, measured, "5× (aim 10×)", ratio >= 5)
     yield row("Its memory", format_bytes(ours.peak), "under 4 GB", ours.peak < 4e9)
     whole = process(default)

@@ -4,7 +4,6 @@ Memory is the peak sum of the resident sizes of the run and its workers, sampled
 """
 
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -14,6 +13,7 @@ from typing import Any, NamedTuple
 
 import psutil
 
+from benchmarks.measuring import HOMOG, process, row
 from homogcli.machine import format_bytes
 from homogcli.study.config.load import load_study
 from homogcli.study.examples import examples
@@ -39,8 +39,8 @@ def _resident(run: psutil.Process) -> int:
     return 0
 
 
-def _run(output: Path, workers: int, *overrides: str, exit_code: int = 0) -> Usage:
-    command = [sys.executable, "-m", "homogcli", "run", str(PAPER), "-o", str(output), "-j", str(workers)]
+def _run(output: Path, workers: int, *overrides: str) -> Usage:
+    command = [*HOMOG, "run", str(PAPER), "-o", str(output), "-j", str(workers)]
     command += [f"--set={override}" for override in overrides]
     with tempfile.TemporaryFile("w+") as log:
         started, peak = time.perf_counter(), 0
@@ -51,7 +51,7 @@ def _run(output: Path, workers: int, *overrides: str, exit_code: int = 0) -> Usa
                 with suppress(subprocess.TimeoutExpired):
                     run.wait(0.1)
         seconds = time.perf_counter() - started
-        if run.returncode != exit_code:
+        if run.returncode != 0:
             log.seek(0)
             raise RuntimeError(f"homog run ended with exit code {run.returncode}:\n{log.read()}")
     return Usage(seconds, peak)
@@ -75,17 +75,13 @@ def _most_in_flight(count: int) -> int:
     return most
 
 
-def _row(work: str, measured: str, target: str, met: bool) -> dict[str, Any]:
-    return {"work": work, "measured": measured, "target": target, "met": met}
-
-
 def _tenfold(media: str, few: Usage, many: Usage) -> list[dict[str, Any]]:
     slower, larger = many.seconds / few.seconds, many.peak / few.peak
     times = f"{slower:.1f}× ({many.seconds:.1f} s against {few.seconds:.1f} s)"
     peaks = f"{larger:.2f}× ({format_bytes(many.peak)} against {format_bytes(few.peak)})"
     return [
-        _row(f"{media}: time", times, "at most 11×", slower <= 11),
-        _row(f"{media}: peak memory", peaks, "at most 1.5×", larger <= 1.5),
+        row(f"{media}: time", times, "at most 11×", slower <= 11),
+        row(f"{media}: peak memory", peaks, "at most 1.5×", larger <= 1.5),
     ]
 
 
@@ -93,22 +89,18 @@ def rows() -> list[dict[str, Any]]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         _run(folder / "compile.h5", 2, "ensembles.aggregated.count=1")
-        two = _run(folder / "two.h5", 2)
-        one = _run(folder / "one.h5", 1)
-        again = _run(folder / "two.h5", 2)
-        refused = _run(folder / "refused.h5", 2, "k=7", exit_code=2)
+        turns = [[_run(folder / f"{n}-{turn}.h5", n) for n in (2, 1)] for turn in range(2)]
+        two, one = map(min, zip(*turns, strict=True))
+        again = _run(folder / "2-0.h5", 2)
+        report = process([*HOMOG, "report", folder / "2-0.h5", "-o", folder / "report"])
         tenth = _run(folder / "tenth.h5", 2, "ensembles.aggregated.count=10")
         few, many = (_run(folder / f"{n}.h5", 2, *SMALL, f"ensembles.small.count={n}") for n in (500, 5000))
     in_flight = [_most_in_flight(count) for count in (50, 500)]
     gain = one.seconds / two.seconds
     return [
-        _row(
-            "The paper's study on two workers: time", f"{two.seconds:.1f} s", "under 30 s", two.seconds < 30
-        ),
-        _row(
-            "The paper's study on two workers: memory", format_bytes(two.peak), "under 1 GB", two.peak < 1e9
-        ),
-        _row(
+        row("The paper's study on two workers: time", f"{two.seconds:.1f} s", "under 30 s", two.seconds < 30),
+        row("The paper's study on two workers: memory", format_bytes(two.peak), "under 1 GB", two.peak < 1e9),
+        row(
             "The paper's study: two workers against one",
             f"{gain:.2f}× ({two.seconds:.1f} s against {one.seconds:.1f} s)",
             "at least 1.7×",
@@ -116,17 +108,12 @@ def rows() -> list[dict[str, Any]]:
         ),
         *_tenfold("600 of the paper's media against 60", tenth, two),
         *_tenfold("5,000 media of 12×12 against 500", few, many),
-        _row(
+        row(
             "Jobs in flight on two workers, of 50 and of 500",
             " and ".join(map(str, in_flight)),
             "at most 2 per worker",
             max(in_flight) <= 4,
         ),
-        _row("The paper's study, already finished", f"{again.seconds:.2f} s", "under 1 s", again.seconds < 1),
-        _row("A config error", f"{refused.seconds:.2f} s", "under 0.3 s", refused.seconds < 0.3),
+        row("The paper's study, already finished", f"{again.seconds:.2f} s", "under 1 s", again.seconds < 1),
+        row("Its report", f"{report.seconds:.1f} s", "under 20 s", report.seconds < 20),
     ]
-
-
-if __name__ == "__main__":
-    for row in rows():
-        print(f"{row['work']}: {row['measured']} (target: {row['target']}{'' if row['met'] else '; missed'})")

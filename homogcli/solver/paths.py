@@ -12,7 +12,7 @@ PATHS = ("plain", "direct", "iterative")
 # A lone problem this small is solved before the compiled kernels could be loaded.
 _PLAIN_ELEMENTS = 1024
 # Elimination costs the cube of the longest cut, so its limit is on the cross-section, in nodes.
-_DIRECT_CUT = {2: 1600, 3: 300}
+_DIRECT_CUT = {2: 1600, 3: 230}
 
 _forced: ContextVar[str | None] = ContextVar("forced_path", default=None)
 
