@@ -1,0 +1,68 @@
+"""The manual's commands run, and print what it shows."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from homogcli.media.generators import generate
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.fixture(autouse=True)
+def sample(in_a_new_folder):
+    Path("docs").mkdir()
+    return shutil.copy(ROOT / "docs" / "sample.png", "docs")
+
+
+def test_the_sample_is_what_the_tutorial_says(sample):
+    medium = generate("aggregated", (120, 180), seed=4, length=4, volume_fraction=0.6)
+    assert np.array_equal(np.asarray(Image.open(sample)) == 255, medium == 1)
+
+
+@pytest.mark.parametrize("block", blocks("docs/tutorial.md", "console"), ids=lambda block: block.split()[2])
+def test_tutorial(homog, block):
+    command, *shown = block.splitlines()
+    result = homog(*shlex.split(command)[2:])
+    assert result.exit_code == 0
+    assert [line for line in shown if line and line not in result.stdout.splitlines()] == []
+
+
+def test_tutorial_in_python():
+    names = {}
+    exec(*blocks("docs/tutorial.md", "python"), names)
+    assert (names["tensors"].shape, names["U"].shape) == ((30, 45, 2, 2), (31, 46))
+    assert names["bracket"].estimate[0, 0] == pytest.approx(0.214818, abs=1e-6)
+
+
+def test_readme(homog):
+    commands = [
+        shlex.split(line, comments=True)
+        for line in blocks("README.md", "sh")[1].replace("&&", "\n").splitlines()
+    ]
+    for words in commands:
+        if words[1] != "recommend":  # the tutorial's
+            assert homog(*words[1:]).exit_code == 0, words
+    assert all(Path(name).exists() for name in ("errors.png", "coarse.vti", "results/report/index.html"))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
+            ]
