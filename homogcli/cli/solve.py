@@ -114,8 +114,8 @@ def command(
     check_method(method, medium.dim)
 
     is_fine = prod(cell) == 1
-    fine = solve_model(medium, 1, method, bc, mesh, refine_fine=refine_fine)
-    coarse = fine if is_fine else solve_model(medium, size, method, bc, mesh, None, refine_fine, refine)
+    coarse = solve_model(medium, size, method, bc, mesh, None, refine_fine, refine)
+    fine = coarse if is_fine else solve_model(medium, 1, method, bc, mesh, None, refine_fine)
     errors = model_errors(Flows(fine.u, fine.flux), coarse.u, coarse.flux, coarse.flux_eff, axis)
     model = {
         "k": k_value(cell),

@@ -10,9 +10,16 @@ import numpy as np
 from homogcli.cli.common import echo_table, figure, medium_line
 from homogcli.media.medium import Medium
 from homogcli.solver.bounds import Bounds, Cell
-from homogcli.solver.properties import means, principal_axes, single_phase, tortuosity_factors
+from homogcli.solver.properties import (
+    means,
+    principal_axes,
+    single_phase,
+    tortuosity_factors,
+    value_fractions,
+)
 
-_MOST_PHASES_SHOWN = 12
+# A medium without labels counts as made of phases up to this many values.
+_MOST_VALUES = 12
 
 
 def summary(medium: Medium, cell: Cell, bounds: Bounds, scheme: str | None) -> dict[str, Any]:
@@ -23,6 +30,7 @@ def summary(medium: Medium, cell: Cell, bounds: Bounds, scheme: str | None) -> d
     values, directions = (None, None) if np.isnan(best).any() else principal_axes(best)
     arithmetic, harmonic = means(medium.D)
     phase = single_phase(medium.D)
+    fractions = medium.fractions or value_fractions(medium.D, _MOST_VALUES)
     return {
         "tensor": tensor,
         "lower": bounds.lower,
@@ -41,8 +49,8 @@ def summary(medium: Medium, cell: Cell, bounds: Bounds, scheme: str | None) -> d
         "principal_directions": directions,
         "arithmetic_mean": arithmetic,
         "harmonic_mean": harmonic,
-        "phases": medium.phases,
-        "phase_fractions": medium.fractions,
+        "phases": medium.phases or (fractions and {value: value for value in fractions}),
+        "phase_fractions": fractions,
         "porosity": phase and phase[0],
         "tortuosity_factor": phase and tortuosity_factors(best, *phase),
     }
@@ -89,12 +97,13 @@ def echo_summary(path: Path, medium: Medium, found: dict[str, Any]) -> None:
         click.echo("\nPrincipal values and directions")
         pairs = zip(found["principal_values"], found["principal_directions"], strict=True)
         echo_table([[figure(value), *_direction(direction, axes)] for value, direction in pairs])
-    if medium.phases and medium.fractions and len(medium.phases) <= _MOST_PHASES_SHOWN:
+    if phases := found["phases"]:
         click.echo("\nPhases")
-        phases = [
-            [str(label), figure(D), figure(medium.fractions[label], 4)] for label, D in medium.phases.items()
+        table = [["label", "D", "fraction"]]
+        table += [
+            [str(label), figure(D), figure(found["phase_fractions"][label], 4)] for label, D in phases.items()
         ]
-        echo_table([["label", "D", "fraction"], *phases])
+        echo_table(table if medium.phases else [row[1:] for row in table])
     if found["porosity"] is not None:
         click.echo(f"\nPorosity {figure(found['porosity'])}")
 

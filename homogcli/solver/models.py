@@ -84,6 +84,8 @@ class Models:
         self, cells: Sequence[Shape], methods: Sequence[str], meshes: Sequence[str]
     ) -> Iterator[Solved]:
         """In groups. The multiscale methods have the varying mesh only."""
+        if cells and "constant" in meshes:
+            require_solvable(self.shape, self.refine_fine, weight=3 if "confined" in methods else 2)
         fields = coarse_fields(self.D, self.spacing, cells, methods, self.refine_cell)
         if "constant" in meshes:
             yield from self._constant([Model(*key, "constant") for key in fields], fields)

@@ -14,6 +14,16 @@ def means(D: Array) -> tuple[Array, Array]:
     return np.resize([column.mean() for column in columns], dim), np.resize(harmonic, dim)
 
 
+def value_fractions(D: Array, most: int) -> dict[float, float] | None:
+    """The volume fraction of each diffusivity, in a scalar medium that has only a few."""
+    if D.ndim > dimension(D) or len(np.unique(D.flat[:10_000])) > most:
+        return None
+    values, counts = np.unique(D, return_counts=True)
+    return (
+        dict(zip(values.tolist(), (counts / D.size).tolist(), strict=True)) if len(values) <= most else None
+    )
+
+
 def single_phase(D: Array) -> tuple[float, float] | None:
     """The porosity and the diffusivity, where all blocks that conduct are alike."""
     if D.ndim > dimension(D):

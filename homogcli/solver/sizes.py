@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from math import isqrt, prod
 from numbers import Real
+from typing import cast
 
 from homogcli.errors import InputError
 from homogcli.machine import require_memory
@@ -34,7 +35,7 @@ def format_size(shape: Shape) -> str:
 def whole_number(value: object, what: str) -> int:
     if isinstance(value, bool) or not isinstance(value, Real) or not value % 1 == 0 or value < 1:
         raise InputError(f"{what} must be a whole number of at least 1, not {value!r}.")
-    return round(value)
+    return int(cast(float, value))
 
 
 def parse_k(k: object) -> CellSize:

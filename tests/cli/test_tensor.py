@@ -35,6 +35,12 @@ def test_the_text_shows_everything(homog):
         assert words in text
 
 
+def test_a_table_of_few_values_has_phase_fractions(data, homog, saved):
+    assert data("tensor", saved([[1, 0.1, 0.1, 0.1]]))["phase_fractions"] == {"0.1": 0.75, "1.0": 0.25}
+    assert "0.75" in homog("tensor", "medium.npy").stdout
+    assert data("tensor", saved([np.linspace(0.1, 1, 20)]))["phase_fractions"] is None
+
+
 def test_what_is_not_computed_is_null(data, saved, blobs):
     found = data(
         "tensor", saved(blobs), "--no-bounds", "--axis", "Y", "--scheme", "two-point", "--cell-bc", "Confined"

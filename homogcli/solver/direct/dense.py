@@ -125,7 +125,8 @@ class _Room:
             pending += [1 - self.stack_of[-1]] * len(step.children)
         self.stack_of.reverse()
         self.starts: list[int] = []
-        tops, highest, waiting = [0, 0], [0, 0], []
+        tops, highest = [0, 0], [0, 0]
+        waiting: list[int] = []
         for step, stack in zip(plan.steps, self.stack_of, strict=True):
             self.starts.append(tops[stack])
             tops[stack] += (len(step.unknowns) - step.pivots) ** 2
