@@ -68,8 +68,8 @@ def rows() -> Iterator[dict[str, Any]]:
         study, picture = _profile(grids), _profile(tensor)
         in_study, (in_lanes, in_fronts) = _operations(grids)[0], _operations(tensor)
         for work, rate in (
-            (f"Small fronts in {LANES} lanes, the paper's grid", in_study / study["factorise"]),
-            ("Small fronts, 1024² tensor", in_lanes / picture["factorise"]),
+            (f"Small fronts in {LANES} lanes, the paper's grid", in_study / study["run"]),
+            ("Small fronts, 1024² tensor", in_lanes / picture["run"]),
             ("Large fronts, 1024² tensor", in_fronts / picture["_sweep"]),
         ):
             yield row(work, f"{rate / 1e9:.0f} Gflop/s: {rate / peak:.0%} of that")

@@ -22,51 +22,68 @@ class Flows(NamedTuple):
     flux: Array  # (fields, axes, dim): the mean of -D∇u; exactly 0 where no path joins the two sides
 
 
+class _Problem(NamedTuple):
+    D: Array  # a batch of fields
+    axis: int
+    place: tuple[list[int], int]  # in Flows.u
+
+
 def solve_flows(fields: Sequence[Array], axes: Sequence[int], spacing: Spacing, mesh: Shape) -> Flows:
     """Drive each field along each axis, on one mesh of elements of size `spacing`."""
-    dim = len(mesh)
-    require_solvable(mesh, weight=max(memory_weight(D, dim, batch=False) for D in fields))
+    dim, alike = len(mesh), defaultdict(list)
+    for f, D in enumerate(fields):
+        alike[D.shape].append(f)
+    batches = [
+        (group, np.stack([fields[f] for f in group]) if len(group) > 1 else fields[group[0]][None])
+        for group in alike.values()
+    ]
+    require_solvable(mesh, weight=max(memory_weight(D, dim) for _, D in batches))
     u = np.zeros((len(fields), len(axes), *(n + 1 for n in mesh)))
     flux = np.zeros((len(fields), len(axes), dim))
-    problems, gapped, alike = [], [], defaultdict(list)
-    for f, D in enumerate(fields):
-        if is_tame(D, dim, batch=False):
-            problems += [(D, axis, u[f, a]) for a, axis in enumerate(axes)]
-            alike[D.shape].append(f)
+    tame, gapped, problems = [], [], []
+    for group, batch in batches:
+        if is_tame(batch, dim):
+            tame.append((group, batch))
             continue
         from homogcli.solver.connectivity import driven_paths
 
-        for a, axis in enumerate(axes):
-            paths = driven_paths(D, dim, axis)
-            gapped.append((f, a, paths))
-            if paths.carries.any():
-                problems.append((regularised(paths.D, dim, batch=False), axis, u[f, a]))
-    _drive(problems, spacing, tame=not gapped)
-    for group in alike.values():
-        flux[group] = mean_flux(np.stack([fields[f] for f in group]), u[group], spacing)
+        for f, D in zip(group, batch, strict=True):
+            if is_tame(D, dim, batch=False):
+                tame.append(([f], D[None]))
+                continue
+            for a, axis in enumerate(axes):
+                paths = driven_paths(D, dim, axis)
+                gapped.append((f, a, paths))
+                if paths.carries.any():
+                    problems.append(_Problem(regularised(paths.D[None], dim), axis, ([f], a)))
+    problems += [_Problem(D, axis, (group, a)) for group, D in tame for a, axis in enumerate(axes)]
+    _drive(problems, spacing, u, tame=not gapped)
+    for group, D in tame:
+        flux[group] = mean_flux(D, u if len(group) == len(u) else u[group], spacing)
     for f, a, paths in gapped:
         flux[f, a] = mean_flux(paths.D[None], u[None, f, None, a], spacing)[0, 0] + 0.0
         mark_idle_nodes(u[f, a], paths, axes[a])
     return Flows(u, flux)
 
 
-def _drive(problems: list[tuple[Array, int, Array]], spacing: Spacing, tame: bool) -> None:
-    """Write each problem's solution into its array. All are turned to flow along x, so that those with
-    equal meshes are one batch."""
-    dim, batches = len(spacing), defaultdict(list)
-    for D, axis, u in problems:
+def _drive(problems: list[_Problem], spacing: Spacing, u: Array, tame: bool) -> None:
+    """Write the solutions into u. All problems are turned to flow along x, so that those with equal meshes
+    are solved together."""
+    dim, together = len(spacing), defaultdict(list)
+    for D, axis, place in problems:
         order = [axis, *(0 if other == axis else other for other in range(1, dim))]
         if axis:
-            D = D.swapaxes(dim - 1, dim - 1 - axis)
-            D = D if D.ndim == dim else D[..., order, :][..., order]
-            u = u.swapaxes(dim - 1, dim - 1 - axis)
-        batches[u.shape, tuple(spacing[other] for other in order)].append((D, u))
-    for (nodes, turned_spacing), batch in batches.items():
-        values = np.zeros((len(batch), 1, *nodes))
+            D = D.swapaxes(dim, dim - axis)
+            D = D if D.ndim == dim + 1 else D.take(order, axis=-2).take(order, axis=-1)
+        turned = u.swapaxes(-1, -1 - axis)
+        together[turned.shape[2:], tuple(spacing[other] for other in order)].append((D, turned, place))
+    for (nodes, turned_spacing), group in together.items():
+        batches = [D for D, _, _ in group]
+        values = np.zeros((sum(map(len, batches)), 1, *nodes))
         values[..., 0] = 1
-        fill_potentials([D for D, _ in batch], turned_spacing, driven_sides(0, dim), values, tame)
-        for (_, u), solution in zip(batch, values, strict=True):
-            u[...] = solution[0]
+        fill_potentials(batches, turned_spacing, driven_sides(0, dim), values, tame)
+        for D, turned, place in group:
+            turned[place], values = values[: len(D), 0], values[len(D) :]
 
 
 def mark_idle_nodes(u: Array, paths: "DrivenPaths", axis: int) -> None:

@@ -49,7 +49,7 @@ class _Basis:
             )
         self.shapes = shapes.reshape(rows * columns, 4, *shapes.shape[4:])
         self.cells = cut_into_cells(D, cell)
-        fill_potentials(self.cells, spacing, all_sides(Side.GIVEN, 2), self.shapes)
+        fill_potentials([self.cells], spacing, all_sides(Side.GIVEN, 2), self.shapes)
 
         vertex = np.arange((rows + 1) * (columns + 1)).reshape(rows + 1, columns + 1)
         self.corners = np.stack(
@@ -102,7 +102,7 @@ class _Basis:
             low, high = (Side.SEALED if at_edge else Side.GIVEN for at_edge in group.at_edge[axis])
             sides = ((low, high), (Side.GIVEN, Side.GIVEN))
             values = u[group.gather(1)][:, None]
-            fill_potentials(self.D[group.gather()], self.spacing, sides[::-1] if axis else sides, values)
+            fill_potentials([self.D[group.gather()]], self.spacing, sides[::-1] if axis else sides, values)
             u[group.gather(1)] = values[:, 0]
 
 

@@ -51,7 +51,7 @@ def _window_tensors(D: Array, part: Windows, spacing: Spacing, cell: Shape, refi
     for axis in range(dim):
         u = np.zeros((len(D), 1, *(refine * n + 1 for n in part.shape)))
         u[along(axis, 0)] = 1
-        fill_potentials(elements, spacing, driven_sides(axis, dim), u)
+        fill_potentials([elements], spacing, driven_sides(axis, dim), u)
         solutions.append(u[:, 0][:, *_own(part, cell, refine, 1)])
     u = np.stack(solutions, axis=1)
     gradients = mean_gradients(u, spacing, tuple(refine * k for k in cell)).reshape(-1, dim, dim)

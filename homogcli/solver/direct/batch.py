@@ -2,12 +2,12 @@
 
 import threading
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
 from homogcli.machine import solver_threads
 from homogcli.solver.direct import lanes
+from homogcli.solver.direct.lanes import Problems, Program
 from homogcli.solver.direct.plan import Layout, Plan
 from homogcli.solver.direct.vectors import LANES, TILE
 from homogcli.solver.field import Array
@@ -17,17 +17,7 @@ from homogcli.solver.threads import run_spans, spans
 _UNUSED_ENTRY = TILE
 _THREADED_FROM_FLOPS = 2e7
 _buffers = threading.local()
-
-
-class Program(NamedTuple):
-    fronts: Array  # at, size, pivots, first link, last link + 1, first unknown, factors at
-    links: Array  # part (-1 for a child), where the child is, first move, moves
-    moves: Array  # a part's targets, or a child's (source, target) pairs
-    unknowns: Array
-    schur_sources: Array
-    work_size: int
-    factor_sizes: tuple[int, int]  # without and with keeping them
-    flops: float  # per problem
+_NO_ROWS, _NO_VALUES = np.empty((0, 0)), np.empty((0, 0, 0))
 
 
 def padded(count: int, unit: int = LANES) -> int:
@@ -45,11 +35,21 @@ def _entries(rows: Array, columns: Array, size: int, layout: Layout) -> Array:
     return at if layout.symmetric else at + (rows < columns) * _half(size)
 
 
-def _moves(places: Array, size: int, child_pivots: int | None, layout: Layout) -> Array:
+def _part_moves(places: Array, size: int, layout: Layout) -> Array:
+    """For each LANES entries of the part's table row: where they begin, and their targets. Those that would
+    all land on the nodes' diagonal are left out; those with one target have it once, and then -1."""
+    rows, columns = (places[index] for index in layout.stored_entries(len(places)))
+    used = (rows != columns) | (rows >= size - layout.gradients)
+    entries = np.where(used, _entries(rows, columns, size, layout), _UNUSED_ENTRY)
+    targets = np.append(entries, np.full(-len(entries) % LANES, _UNUSED_ENTRY)).reshape(-1, LANES)
+    blocks = np.column_stack([LANES * np.arange(len(targets)), targets])
+    blocks[(targets == targets[:, :1]).all(axis=1), 2] = -1
+    return blocks[(targets != _UNUSED_ENTRY).any(axis=1)]
+
+
+def _child_moves(places: Array, size: int, child_pivots: int, layout: Layout) -> Array:
     rows, columns = layout.stored_entries(len(places))
     targets = _entries(places[rows], places[columns], size, layout)
-    if child_pivots is None:
-        return np.concatenate([targets, np.full(-len(targets) % LANES, _UNUSED_ENTRY)])
     sources = _entries(rows + child_pivots, columns + child_pivots, child_pivots + len(places), layout)
     return np.stack([sources, targets], axis=1)[np.argsort(targets, kind="stable")]
 
@@ -66,7 +66,10 @@ def program_of(plan: Plan) -> Program:
         nonlocal move_count
         key = (places.tobytes(), size, child_pivots)
         if key not in known_moves:
-            moves.append(_moves(places, size, child_pivots, layout))
+            if child_pivots is None:
+                moves.append(_part_moves(places, size, layout))
+            else:
+                moves.append(_child_moves(places, size, child_pivots, layout))
             known_moves[key] = (move_count, len(moves[-1]))
             move_count += moves[-1].size
         links.append((part, child, *known_moves[key]))
@@ -106,6 +109,8 @@ def program_of(plan: Plan) -> Program:
         np.concatenate([block.ravel() for block in moves]).astype(np.int32),
         np.concatenate([step.unknowns for step in plan.steps]),
         LANES * np.concatenate([sources, np.full(-len(sources) % LANES, at)]),
+        halves,
+        layout.gradients,
         work_size,
         (halves * widest, factors_at + widest),
         halves * float((sizes**3 - kept**3.0).sum()) / 3,
@@ -120,44 +125,21 @@ def _buffer(name: str, vectors: int) -> Array:
     return getattr(_buffers, name)
 
 
-def _by_lanes(items: Array) -> Array:
-    """(items, ...) to (groups, ..., LANES). Spare lanes repeat the last item."""
-    if len(items) % LANES:
-        items = items[np.minimum(np.arange(padded(len(items))), len(items) - 1)]
-    return np.ascontiguousarray(np.moveaxis(items.reshape(-1, LANES, *items.shape[1:]), 1, -1))
-
-
-def _run(
-    plan: Plan, table: Array, offsets: Array, scales: Array | None, schur: Array | None, values: Array | None
-) -> None:
-    program, keep = program_of(plan), values is not None
-    fronts, halves = program.fronts, 1 if plan.layout.symmetric else 2
-    group_offsets = _by_lanes(offsets)
-    group_scales = np.ones((len(group_offsets), 1, LANES)) if scales is None else _by_lanes(scales)
+def _run(plan: Plan, table: Array, offsets: Array, scales: Array | None, schur: Array, values: Array) -> None:
+    program, keep = program_of(plan), len(schur) == 0
+    problems = Problems(
+        table,
+        np.ascontiguousarray(offsets),
+        _NO_ROWS if scales is None else np.require(scales, None, ["C", "W"]),
+    )
 
     def run_groups(start: int, stop: int) -> None:
         work, factors = _buffer("work", program.work_size), _buffer("factors", program.factor_sizes[keep])
-        for group in range(start, stop):
-            lanes.factorise(
-                fronts,
-                program.links,
-                program.moves,
-                halves,
-                plan.layout.gradients,
-                table,
-                group_offsets[group],
-                group_scales[group],
-                work,
-                factors,
-                keep,
-            )
-            if schur is not None:
-                lanes.write_schur(work, program.schur_sources, schur[LANES * group : LANES * (group + 1)])
-            for case in () if values is None else values[group]:
-                lanes.substitute(fronts, program.unknowns, factors, work, case)
+        space = work, factors, _buffer("values", values.shape[2])
+        lanes.run(program, problems, (start, stop), space, schur, values)
 
     threaded = program.flops * len(offsets) > _THREADED_FROM_FLOPS
-    run_spans(run_groups, spans(len(group_offsets), solver_threads() if threaded else 1))
+    run_spans(run_groups, spans(padded(len(offsets)) // LANES, solver_threads() if threaded else 1))
 
 
 def schur_shape(plan: Plan, items: int) -> tuple[int, int]:
@@ -166,12 +148,12 @@ def schur_shape(plan: Plan, items: int) -> tuple[int, int]:
 
 def schur_rows(plan: Plan, table: Array, offsets: Array, scales: Array | None, rows: Array) -> None:
     """Write each problem's Schur complement onto plan.kept into `rows`, which has `schur_shape`."""
-    _run(plan, table, offsets, scales, rows, None)
+    _run(plan, table, offsets, scales, rows, _NO_VALUES)
 
 
 def complete(plan: Plan, table: Array, offsets: Array, scales: Array | None, given: Array) -> Array:
-    """From the values of plan.kept, shaped (items, cases, kept), those of all unknowns."""
-    values = np.empty((padded(len(given)) // LANES, given.shape[1], plan.count, LANES))
-    values[:, :, plan.kept] = _by_lanes(given)
-    _run(plan, table, offsets, scales, None, values)
-    return np.moveaxis(values, -1, 1).reshape(-1, given.shape[1], plan.count)[: len(given)]
+    """From the values of plan.kept, shaped (items, cases, kept), those of all unknowns and some padding."""
+    values = np.empty((padded(len(given)), given.shape[1], padded(plan.count)))
+    values[: len(given), :, plan.kept] = given
+    _run(plan, table, offsets, scales, _NO_ROWS, values)
+    return values[: len(given)]

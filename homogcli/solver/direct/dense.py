@@ -13,22 +13,25 @@ _UNBLOCKED_SIZE = 64
 
 @kernel
 def _add_part(
-    packed: Array, scale: float, places: Array, symmetric: bool, panel: Array, above: Array, schur: Array
+    packed: Array, scale: float, places: Array, nodes: int, symmetric: bool, front: tuple[Array, Array, Array]
 ) -> None:
     """Add a part's matrix to a front. Of a symmetric front only the lower triangle is kept."""
-    size, pivots = len(places), panel.shape[1]
+    panel, above, schur = front
+    size, pivots, read = len(places), panel.shape[1], 0
     for a in range(size):
-        row = packed[a * (a + 1) // 2 :][: a + 1] if symmetric else packed[a * size :][:size]
-        for b in range(len(row)):
+        for b in range(a + 1 if symmetric else size):
+            if a == b and a < nodes:
+                continue
+            value, read = scale * packed[np.uint64(read)], read + 1
             high, low = places[a], places[b]
             if symmetric:
                 high, low = max(high, low), min(high, low)
             if low < pivots:
-                panel[np.uint64(high), np.uint64(low)] += scale * row[b]
+                panel[np.uint64(high), np.uint64(low)] += value
             elif high < pivots:
-                above[low - pivots, high] += scale * row[b]
+                above[low - pivots, high] += value
             else:
-                schur[np.uint64(high - pivots), np.uint64(low - pivots)] += scale * row[b]
+                schur[np.uint64(high - pivots), np.uint64(low - pivots)] += value
 
 
 @kernel
@@ -168,7 +171,8 @@ def _sweep(plan: Plan, table: Array, offsets: Array, scales: Array | None, facto
                 _add_child(waiting.pop(), places, symmetric, panel, above, schur)
             for part, places in step.parts:
                 scale = 1.0 if scales is None else scales[part]
-                _add_part(table[offsets[part] :], scale, places, symmetric, panel, above, schur)
+                nodes = len(places) - plan.layout.gradients
+                _add_part(table[offsets[part] :], scale, places, nodes, symmetric, (panel, above, schur))
             lower, upper = factor(
                 panel[:pivots], above[: kept - plan.layout.gradients].sum(axis=0), symmetric
             )
@@ -185,7 +189,7 @@ def _sweep(plan: Plan, table: Array, offsets: Array, scales: Array | None, facto
 
 
 def schur_complement(plan: Plan, table: Array, offsets: Array, scales: Array | None) -> Array:
-    """Onto plan.kept; only its lower triangle where it is symmetric."""
+    """Onto plan.kept; only its lower triangle where it is symmetric, and not the nodes' diagonal."""
     return _sweep(plan, table, offsets, scales, None)
 
 

@@ -6,6 +6,8 @@ its row (Grassmann, Taksar and Heyman). That never cancels, whatever the contras
 the last node of a floating cluster, which is then skipped.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from homogcli.solver.compiled import kernel
@@ -20,16 +22,41 @@ from homogcli.solver.direct.vectors import (
     repeat,
     store,
     subtract,
+    sum_column,
     transpose,
     zero,
     zero_column,
 )
 from homogcli.solver.field import Array
 
-# Compiled against vectors.py with CRC-32 712c99de.
+# Compiled against vectors.py with CRC-32 019d25ec.
 
-# The first vectors of the workspace stage a transposed block.
-STAGING = LANES
+# The first vectors of the workspace stage a transposed block and its scale.
+_SCALE = LANES
+STAGING = LANES + 1
+
+
+class Program(NamedTuple):
+    """A plan as index lists."""
+
+    fronts: Array  # at, size, pivots, first link, last link + 1, first unknown, factors at
+    links: Array  # part (-1 for a child), where the child is, first move, moves
+    moves: Array  # a part's blocks of targets, or a child's (source, target) pairs
+    unknowns: Array
+    schur_sources: Array
+    halves: int
+    gradients: int
+    work_size: int
+    factor_sizes: tuple[int, int]  # without and with keeping them
+    flops: float  # per problem
+
+
+class Problems(NamedTuple):
+    """Part p of problem i is scales[i, p] times the table from offsets[i, p] on. No scales means ones."""
+
+    table: Array
+    offsets: Array
+    scales: Array
 
 
 @kernel
@@ -73,9 +100,12 @@ def _eliminate(
             for h in range(halves):
                 for i in range(pivot - first + 1):
                     store(work, at + h * half + _tile_row(tile) + TILE * pivot + i, zero())
-            total, pivot_row = zero(), at + (halves - 1) * half + TILE * pivot
-            for i in range(pivot + 1, nodes):
-                total = subtract(total, load(work, pivot_row + _tile_row(i >> 2) + (i & 3)))
+            sums, pivot_row = zero_column(), at + (halves - 1) * half + TILE * pivot
+            for row in range(tile, nodes // TILE):
+                sums = subtract(sums, load_column(work, pivot_row + _tile_row(row)))
+            total = sum_column(sums)
+            for i in range(nodes % TILE):
+                total = subtract(total, load(work, pivot_row + _tile_row(nodes // TILE) + i))
             inverse = repeat(reciprocal_or_zero(total))
             for h in range(halves):
                 scaled = factors_at + h * tiles * stride + TILE * pivot
@@ -96,20 +126,13 @@ def _eliminate(
 
 
 @kernel
-def factorise(
-    fronts: Array,
-    links: Array,
-    moves: Array,
-    halves: int,
-    gradients: int,
-    table: Array,
-    offsets: Array,
-    scales: Array,
-    work: Array,
-    factors: Array,
-    keep_factors: bool,
+def _factorise(
+    program: Program, problems: Problems, items: Array, work: Array, factors: Array, keep_factors: bool
 ) -> None:
-    """Run the plan on one group. Lane l of part p is scales[p, l] times the table from offsets[p, l] on."""
+    fronts, links, moves, halves = program.fronts, program.links, program.moves, program.halves
+    table, offsets, scales = problems
+    row_starts = np.empty(LANES, dtype=np.int64)
+    work[LANES * _SCALE : LANES * (_SCALE + 1)] = 1
     for f in range(len(fronts)):
         at, size, pivots = fronts[f, 0], fronts[f, 1], fronts[f, 2]
         for entry in range(at, at + halves * _tile_row((size + TILE - 1) // TILE), TILE):
@@ -121,24 +144,27 @@ def factorise(
                     target = at + moves[np.uint64(move + 1)]
                     store(work, target, add(load(work, target), load(work, source + moves[np.uint64(move)])))
                 continue
-            scale = load(scales, part if len(scales) > 1 else 0)
-            for entry in range(0, count, LANES):
-                transpose(table, offsets[part], entry, work, 0, 1)
+            for lane in range(LANES):
+                row_starts[lane] = offsets[np.uint64(items[lane]), np.uint64(part)]
+            for lane in range(LANES if len(scales) else 0):
+                work[LANES * _SCALE + lane] = scales[np.uint64(items[lane]), np.uint64(part)]
+            scale = load(work, _SCALE)
+            for block in range(start, start + (LANES + 1) * count, LANES + 1):
+                transpose(table, row_starts, moves[np.uint64(block)], work, 0, 1)
+                if moves[np.uint64(block + 2)] < 0:
+                    total = sum_column(add(load_column(work, 0), load_column(work, TILE)))
+                    target = at + moves[np.uint64(block + 1)]
+                    store(work, target, add(load(work, target), multiply(scale, total)))
+                    continue
                 for lane in range(LANES):
-                    target = at + moves[np.uint64(start + entry + lane)]
+                    target = at + moves[np.uint64(block + 1 + lane)]
                     store(work, target, add(load(work, target), multiply(scale, load(work, lane))))
-        _eliminate(work, at, size, pivots, size - gradients, halves, factors, fronts[f, 6] * keep_factors)
+        nodes = size - program.gradients
+        _eliminate(work, at, size, pivots, nodes, halves, factors, fronts[f, 6] * keep_factors)
 
 
 @kernel
-def write_schur(work: Array, sources: Array, rows: Array) -> None:
-    """Copy the root's Schur complement into one table row per lane."""
-    for entry in range(0, len(sources), LANES):
-        transpose(work, sources[entry:], 0, rows, entry // LANES, len(sources) // LANES)
-
-
-@kernel
-def substitute(fronts: Array, unknowns: Array, factors: Array, work: Array, values: Array) -> None:
+def _substitute(fronts: Array, unknowns: Array, factors: Array, work: Array, values: Array) -> None:
     """Complete `values`, in which the root's kept unknowns are given, from the root down."""
     for f in range(len(fronts) - 1, -1, -1):
         size, pivots, first, factors_at = fronts[f, 1], fronts[f, 2], fronts[f, 5], fronts[f, 6]
@@ -152,7 +178,34 @@ def substitute(fronts: Array, unknowns: Array, factors: Array, work: Array, valu
             for row in range(tiles - 1, pivot // TILE - 1, -1):
                 scaled = load_column(factors, factors_at + TILE * (row * pivots + pivot))
                 sums = subtract(sums, multiply(scaled, load_column(work, STAGING + TILE * row)))
-            store(work, 0, sums)
-            value = add(add(load(work, 0), load(work, 1)), add(load(work, 2), load(work, 3)))
+            value = sum_column(sums)
             store(work, STAGING + pivot, value)
             store(values, unknowns[first + pivot], value)
+
+
+@kernel
+def run(
+    program: Program, problems: Problems, groups: tuple[int, int], space: tuple, schur: Array, values: Array
+) -> None:
+    """Solve a range of groups of LANES problems; spare lanes repeat the last. Write each Schur complement
+    into `schur` or, if that is empty, complete `values`, which is (problems, cases, unknowns).
+    Both are padded to whole vectors along their first and last axis."""
+    work, factors, case_values = space
+    sources, root = program.schur_sources, program.fronts[-1]
+    items, next_vectors = np.empty(LANES, dtype=np.int64), LANES * np.arange(LANES)
+    cases, blocks = values.shape[1], values.shape[2] // LANES
+    for first in range(LANES * groups[0], LANES * groups[1], LANES):
+        for lane in range(LANES):
+            items[lane] = min(first + lane, len(problems.offsets) - 1)
+        _factorise(program, problems, items, work, factors, len(schur) == 0)
+        for entry in range(0, schur.shape[1], LANES):
+            at = (first * len(sources) + entry) // LANES
+            transpose(work, sources[entry:], 0, schur, at, len(sources) // LANES)
+        for case in range(cases):
+            for unknown in program.unknowns[root[5] + root[2] :]:
+                for lane in range(LANES):
+                    case_values[LANES * unknown + lane] = values[items[lane], case, unknown]
+            _substitute(program.fronts, program.unknowns, factors, work, case_values)
+            for block in range(blocks):
+                at = (first * cases + case) * blocks + block
+                transpose(case_values, next_vectors, LANES * LANES * block, values, at, cases * blocks)

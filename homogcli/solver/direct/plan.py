@@ -28,13 +28,16 @@ class Layout(NamedTuple):
     symmetric: bool
 
     def stored_entries(self, size: int) -> tuple[Array, Array]:
-        """The rows and columns that a table holds of a size × size matrix, in order."""
-        return _stored_entries(size, self.symmetric)
+        """The rows and columns that a table holds of a size × size matrix, in order. The nodes' diagonal
+        is left out: it follows from the rows' sums."""
+        return _stored_entries(size, self)
 
 
 @lru_cache(maxsize=128)
-def _stored_entries(size: int, symmetric: bool) -> tuple[Array, Array]:
-    return np.nonzero(np.tri(size, dtype=bool) | (not symmetric))  # type: ignore[return-value]
+def _stored_entries(size: int, layout: Layout) -> tuple[Array, Array]:
+    stored = np.tri(size, dtype=bool) | (not layout.symmetric)
+    np.fill_diagonal(stored, np.arange(size) >= size - layout.gradients)
+    return np.nonzero(stored)  # type: ignore[return-value]
 
 
 class Front(NamedTuple):

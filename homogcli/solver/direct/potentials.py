@@ -25,25 +25,23 @@ from homogcli.solver.sizes import Shape
 _ONE_PLAN_ELEMENTS = {2: 15_000, 3: 1_000}
 
 
-def mesh_parts(fields: Sequence[Array] | Array, spacing: Spacing, mesh: Shape, symmetric: bool) -> Parts:
-    """Fields with any numbers of blocks as a batch on one mesh, with one table row per block."""
+def mesh_parts(batches: Sequence[Array], spacing: Spacing, mesh: Shape, symmetric: bool) -> Parts:
+    """Batches of fields with any numbers of blocks as one batch on one mesh, with one table row per block."""
     dim, layout = len(spacing), Layout("cvfe", 0, symmetric)
-    if isinstance(fields, np.ndarray):
-        return element_parts(fields, spacing, layout)
-    factors = [tuple(n // m for n, m in zip(mesh, D.shape, strict=False)) for D in fields]
-    if all(D.ndim == dim for D in fields):
-        return element_parts(
-            np.stack([refined(*pair) for pair in zip(fields, factors, strict=True)]), spacing, layout
-        )
-    tensors = [as_tensors(D, dim, batch=False).reshape(-1, dim, dim) for D in fields]
+    factors = [tuple(n // m for n, m in zip(mesh, D.shape[1:], strict=False)) for D in batches]
+    if all(D.ndim == dim + 1 for D in batches):
+        fields = [refined(D, factor, first_axis=1) for D, factor in zip(batches, factors, strict=True)]
+        return element_parts(np.concatenate(fields), spacing, layout)
+    if factors == [(1,) * dim]:
+        return element_parts(batches[0], spacing, layout)
+    tensors = [as_tensors(D, dim).reshape(-1, dim, dim) for D in batches]
     table = element_table(np.concatenate(tensors), spacing, layout)
-    offsets = np.empty((len(fields), *mesh), dtype=np.int64)
-    start = 0
-    for target, D, blocks, factor in zip(offsets, fields, tensors, factors, strict=True):
-        rows = np.arange(start, start + len(blocks)).reshape(D.shape[:dim])
-        target[:] = refined(table.shape[1] * rows, factor)
+    offsets, start = [], 0
+    for D, blocks, factor in zip(batches, tensors, factors, strict=True):
+        rows = np.arange(start, start + len(blocks)).reshape(D.shape[: dim + 1])
+        offsets.append(refined(table.shape[1] * rows, factor, first_axis=1))
         start += len(blocks)
-    return Parts(table.ravel(), offsets, None, tuple((1,) * n for n in mesh), layout)
+    return Parts(table.ravel(), np.concatenate(offsets), None, tuple((1,) * n for n in mesh), layout)
 
 
 @lru_cache(maxsize=256)

@@ -1,6 +1,7 @@
 """Cell problems by condensation. Larger cells are merged from smaller ones, which all cell BCs share."""
 
 from collections.abc import Sequence
+from functools import cache
 from math import prod
 
 import numpy as np
@@ -38,22 +39,29 @@ def _block_parts(D: Array, spacing: Spacing, refine: int, scheme: str) -> Parts:
     )
 
 
+@cache
+def _gradient_entries(layout: Layout, size: int) -> Array:
+    """Where a table row holds each entry of the block on the mean gradient."""
+    rows, columns = layout.stored_entries(size)
+    place = np.zeros((size, size), dtype=np.int64)
+    place[columns, rows] = np.arange(len(rows))
+    place[rows, columns] = np.arange(len(rows))
+    return place[-layout.gradients :, -layout.gradients :]
+
+
 def _mean_flux_block(cells: Parts, sides: Sides) -> Array:
     """What is left of each cell's matrix on the mean gradient, per element."""
-    plan, dim = make_plan(cells.widths, sides, cells.layout), len(sides)
+    plan = make_plan(cells.widths, sides, cells.layout)
     table, offsets, scales = cells.flat()
     if fits_lanes(cells):
         stored = np.empty(batch.schur_shape(plan, len(offsets)))
         batch.schur_rows(plan, table, offsets, scales, stored)
-        rows, columns = cells.layout.stored_entries(len(plan.kept))
-        matrices = np.zeros((len(offsets), len(plan.kept), len(plan.kept)))
-        matrices[:, rows, columns] = stored[: len(offsets), : len(rows)]
     else:
+        rows, columns = cells.layout.stored_entries(len(plan.kept))
         each_scales = [None] * len(offsets) if scales is None else scales
         problems = zip(offsets, each_scales, strict=True)
-        matrices = np.stack([dense.schur_complement(plan, table, *problem) for problem in problems])
-    block = matrices[:, -dim:, -dim:] / prod(cells.elements)
-    return np.where(np.tri(dim, dtype=bool), block, block.swapaxes(1, 2)) if cells.layout.symmetric else block
+        stored = np.stack([dense.schur_complement(plan, table, *one)[rows, columns] for one in problems])
+    return stored[: len(offsets), _gradient_entries(cells.layout, len(plan.kept))] / prod(cells.elements)
 
 
 def cell_tensors(

@@ -92,6 +92,15 @@ def _repeat(typing: Any, vector: Any) -> Any:
     return _COLUMN(vector), emit
 
 
+def _sum_column(typing: Any, column: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        starts = range(0, LANES * TILE, LANES)
+        a, b, c, d = (_shuffle(builder, values[0], values[0], list(range(at, at + LANES))) for at in starts)
+        return builder.fadd(builder.fadd(a, b), builder.fadd(c, d))
+
+    return _VECTOR(column), emit
+
+
 def _reciprocal_or_zero(typing: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         zeros, ones = _VECTOR.llvm(None), _VECTOR.llvm([1.0] * LANES)
@@ -131,6 +140,7 @@ def _transpose(typing: Any, source: Any, starts: Any, shift: Any, target: Any, i
 
 
 store: Any = intrinsic(_store)
+sum_column: Any = intrinsic(_sum_column)
 repeat: Any = intrinsic(_repeat)
 reciprocal_or_zero: Any = intrinsic(_reciprocal_or_zero)
 transpose: Any = intrinsic(_transpose)
