@@ -118,3 +118,11 @@ def test_a_wide_wall_at_contrast_1e10(path_as_shipped):
     """Rounding in an assembled diagonal grows with the mesh, and would cost this 0.3%."""
     D = np.kron([[1, 1, 1e-10, 1]], np.ones((30, 30)))
     assert effective_diffusivity(D)[0, 0] == pytest.approx(4e-10, rel=1e-4, abs=0)
+
+
+@pytest.mark.usefixtures("iterative")
+def test_rounding_in_a_periodic_cell_does_not_derail_the_iteration():
+    layers = np.where(np.arange(48) % 7 < 2, 1e-10, 1) * (1 + np.arange(48) % 3 * 0.3)
+    with pytest.warns(UserWarning, match="three or four digits"):
+        tensor = effective_diffusivity(laminate(layers, (48, 48, 48), 0), "periodic", 1, (20, 10, 2))
+    assert_allclose(np.diag(tensor), np.diag(laminate_tensor(layers, 3, 0)), rtol=1e-3)
