@@ -51,7 +51,14 @@ def cell_tensors(
     if not is_tame(D, dim):
         from homogcli.solver.connectivity import cell_paths
 
-        D, percolates, projector = cell_paths(D, spacing, cell_bc)
+        if cell_bc == "confined" and dim == 3 and len(axes) > 1:
+            # Each column has its own idle clusters: in 3D, paths along two axes need not meet.
+            tensors = np.full((len(D), dim, dim), np.nan)
+            for axis in axes:
+                column, percolates = cell_tensors(D, spacing, cell_bc, refine, scheme, (axis,))
+                tensors[:, :, axis] = column[:, :, axis]
+            return CellTensors(tensors, percolates)
+        D, percolates, projector = cell_paths(D, spacing, cell_bc, axes)
         D = regularised(D, dim) if scheme == "cvfe" else D
 
     tensors = np.zeros((len(D), dim, dim))

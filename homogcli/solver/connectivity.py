@@ -70,7 +70,7 @@ class CellPaths(NamedTuple):
     projector: Array | None  # for periodic cells: onto the directions in which paths wrap
 
 
-def cell_paths(D: Array, spacing: Spacing, cell_bc: str) -> CellPaths:
+def cell_paths(D: Array, spacing: Spacing, cell_bc: str, axes: tuple[int, ...]) -> CellPaths:
     """Dropping idle clusters leaves the exact tensor alone, and stops the paper's scheme from conducting
     through the corners that they share with others."""
     dim = len(spacing)
@@ -80,7 +80,7 @@ def cell_paths(D: Array, spacing: Spacing, cell_bc: str) -> CellPaths:
         extent = np.array(spacing) * D.shape[dim:0:-1]
         return CellPaths(clusters.keep(D, wraps), diagonal(spans, 0) > 0, _projector(spans, extent))
     if cell_bc == "confined":
-        wanted = [clusters.spanning(axis) for axis in range(dim)]
+        wanted = [clusters.spanning(axis) for axis in axes]
     else:
         wanted = [clusters.touching(axis, end) for axis in range(dim) for end in (0, -1)]
     return CellPaths(clusters.keep(D, np.any(wanted, axis=0)), clusters.percolates(), None)

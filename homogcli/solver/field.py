@@ -37,11 +37,20 @@ def checked_medium(medium: Any, spacing: Any = None) -> tuple[Array, Spacing]:
         )
     _refuse(D, dim, ~np.isfinite(D), "is not finite. Replace it; use 0 for a block that does not conduct")
     _refuse(D, dim, diagonal(D, dim, batch=False) < 0, "is negative. Use 0 for a block that does not conduct")
-    if D.ndim > dim and not is_diagonal(D) and is_symmetric(D):
+    if D.ndim > dim and not is_diagonal(D):
+        D = _checked_tensors(D, dim)
+    return D, _checked_spacing(getattr(medium, "spacing", None) if spacing is None else spacing, dim)
+
+
+def _checked_tensors(D: Array, dim: int) -> Array:
+    """Tensors that are symmetric but for rounding, as rotated ones are, become exactly so."""
+    skew = abs(D - D.swapaxes(-1, -2)).max(axis=(-2, -1))
+    if (skew <= 1e-12 * np.trace(D, axis1=-2, axis2=-1)).all():
+        D = symmetric_part(D) if skew.any() else D
         principal = np.linalg.eigvalsh(D)
         negative = principal[..., 0] < -1e-9 * principal[..., -1]
         _refuse(D, dim, negative, "has a negative principal value. Check its off-diagonal terms")
-    return D, _checked_spacing(getattr(medium, "spacing", None) if spacing is None else spacing, dim)
+    return D
 
 
 def _as_floats(medium: Any) -> Array:

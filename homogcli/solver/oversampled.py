@@ -1,11 +1,22 @@
 """Tensors from confined flow through a window around each cell, which sees the cell's neighbours."""
 
+import warnings
 from math import prod
 
 import numpy as np
 
+from homogcli.errors import HomogWarning
 from homogcli.progress import progress
-from homogcli.solver.field import Array, Spacing, as_tensors, cut_into_cells, refined, symmetric_part
+from homogcli.solver.cells import cell_tensors
+from homogcli.solver.field import (
+    Array,
+    Spacing,
+    as_tensors,
+    cut_into_cells,
+    is_symmetric,
+    refined,
+    symmetric_part,
+)
 from homogcli.solver.nodal import along, mean_flux, mean_gradients
 from homogcli.solver.potentials import fill_potentials
 from homogcli.solver.rounding import cancelling_scale, check_resolved, is_tame, with_floor
@@ -20,8 +31,11 @@ def oversampled_field(D: Array, spacing: Spacing, cell: Shape, refine: int) -> A
     dim = len(cell)
     shape = D.shape[:dim]
     require_solvable(window_shape(shape, cell), refine)
+    if D.ndim > dim and not is_symmetric(D):
+        message = "D is not symmetric, and oversampled tensors are. The other cell BCs keep its skew part."
+        warnings.warn(message, HomogWarning, stacklevel=2)
     counts = tuple(n // k for n, k in zip(shape, cell, strict=True))
-    tensors, conducts = np.empty((*counts, dim, dim)), np.ones((*counts, dim), dtype=bool)
+    tensors, fed = np.empty((*counts, dim, dim)), np.ones((*counts, dim), dtype=bool)
     # The mean gradient needs a potential in the blocks that do not conduct, too.
     tame = is_tame(D, dim, batch=False)
     filled, done = D if tame else with_floor(D, dim), 0
@@ -32,11 +46,18 @@ def oversampled_field(D: Array, spacing: Spacing, cell: Shape, refine: int) -> A
                 part = group.part(start, start + step)
                 tensors[*part.cells.T] = _window_tensors(filled[part.gather()], part, spacing, cell, refine)
                 if not tame:
-                    conducts[*part.cells.T] = _conducts(D[part.gather()], part, cell)
+                    fed[*part.cells.T] = _is_fed(D[part.gather()], part, cell)
                 done += len(part.cells)
                 advance(done / prod(counts))
-    tensors = _within_means(symmetric_part(tensors).reshape(-1, dim, dim), cut_into_cells(D, cell), spacing)
-    return tensors.reshape(*counts, dim, dim) * conducts[..., None] * conducts[..., None, :] + 0.0
+    cells, fed = cut_into_cells(D, cell), fed.reshape(-1, dim)
+    tensors = _within_means(symmetric_part(tensors).reshape(-1, dim, dim), cells, spacing)
+    tensors *= fed[:, :, None] * fed[:, None, :]
+    # Where no flow reaches a cell, the window measures only the floor: take the cell's confined value.
+    for axis in range(dim):
+        if (starved := ~fed[:, axis]).any():
+            own = cell_tensors(cells[starved], spacing, "confined", refine, axes=(axis,)).tensors
+            tensors[starved, axis, axis] = own[:, axis, axis]
+    return tensors.reshape(*counts, dim, dim) + 0.0
 
 
 def _own(part: Windows, cell: Shape, refine: int = 1, extra: int = 0) -> list[slice]:
@@ -59,10 +80,13 @@ def _window_tensors(D: Array, part: Windows, spacing: Spacing, cell: Shape, refi
     return (np.linalg.pinv(gradients, rcond=1e-14) @ fluxes).swapaxes(1, 2)
 
 
-def _conducts(D: Array, part: Windows, cell: Shape) -> Array:
+def _is_fed(D: Array, part: Windows, cell: Shape) -> Array:
+    """(cells, dim): whether a path across the window touches the cell."""
     from homogcli.solver.connectivity import Clusters
 
-    return Clusters(D, len(cell)).percolates() | Clusters(D[:, *_own(part, cell)], len(cell)).percolates()
+    clusters = Clusters(D, len(cell))
+    own = clusters.labels[:, *_own(part, cell)].reshape(len(D), -1)
+    return np.stack([clusters.spanning(axis)[own].any(axis=1) for axis in range(len(cell))], axis=1)
 
 
 def _within_means(tensors: Array, cells: Array, spacing: Spacing) -> Array:

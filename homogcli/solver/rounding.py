@@ -65,5 +65,12 @@ def with_floor(D: Array, dim: int) -> Array:
     """One field with a millionth of its lowest diffusivity added wherever a block may not conduct, for
     methods that need a potential everywhere."""
     along = diagonal(D, dim, batch=False)
-    floor = max(1e-6 * along[along > 0].min(), 10 * NOISE * along.max()) if along.any() else 1.0
+    lowest = along[along > 0].min() if along.any() else np.inf
+    floor = max(1e-6 * lowest, 10 * NOISE * along.max()) if along.any() else 1.0
+    if floor > 1e-3 * lowest:
+        message = (
+            "at this contrast, the oversampled and multiscale methods let zeros conduct nearly as the "
+            "poorest phase does, or better. Use 0 for that phase too, or another method."
+        )
+        warnings.warn(message, HomogWarning, stacklevel=2)
     return np.maximum(D, floor) if D.ndim == dim else D + floor * np.eye(dim)

@@ -100,3 +100,13 @@ def test_a_contrast_too_high_for_duality_still_has_bounds():
     D, exact = centred_square(1e-20)
     found = bounds(D, refine=8)
     assert found.lower[0, 0] < exact < found.upper[0, 0]
+
+
+def test_tensors_that_are_symmetric_but_for_rounding_count_as_symmetric():
+    angle = np.random.default_rng(0).uniform(0, 3, (6, 6, 1, 1))
+    turn = np.cos(angle) * np.eye(2) + np.sin(angle) * np.array([[0, -1], [1, 0]])
+    D = turn @ np.diag([1, 0.1]) @ turn.swapaxes(-1, -2)
+    assert (D.swapaxes(-1, -2) != D).any()
+    assert 0 < bounds(D).widest < 0.2
+    with pytest.raises(ValueError, match="negative principal value"):
+        bounds(np.tile([[1, 2], [2 + 1e-15, 1]], (4, 4, 1, 1)))

@@ -65,7 +65,14 @@ def test_scaling_a_coarse_field(media, method, factor):
 
 @pytest.mark.parametrize("kind", ["two-phase", "continuous", "contrast", "skewed"])
 @pytest.mark.parametrize("shape", [(24, 18), (6, 6, 6)])
+@pytest.mark.filterwarnings("ignore:D is not symmetric")
 def test_oversampled_tensors_are_positive_definite(media, kind, shape):
     field = upscale(media(kind, shape), 3, "oversampled", refine=1)
     assert np.array_equal(field, field.swapaxes(-1, -2))
     assert np.linalg.eigvalsh(field).min() > 0
+
+
+def test_oversampling_says_that_it_drops_the_skew_part():
+    with pytest.warns(UserWarning, match="D is not symmetric"):
+        tensors = upscale(np.tile([[2, 0.5], [-0.5, 1]], (8, 8, 1, 1)), 4, "oversampled")
+    assert not (tensors - tensors.swapaxes(-1, -2)).any()

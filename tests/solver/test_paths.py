@@ -68,6 +68,7 @@ def test_solutions(request, media, kind, shape):
 @pytest.mark.parametrize("kind", ["two-phase", "continuous", "zeros", "skewed"])
 @pytest.mark.parametrize("k", [2, 7, 14, (1, 7), (14, 2)])
 @pytest.mark.parametrize("method", [*CELL_BCS, "oversampled"])
+@pytest.mark.filterwarnings("ignore:D is not symmetric")
 def test_coarse_fields(media, kind, k, method):
     D = media(kind, (14, 14))
     with forced_path("direct"):

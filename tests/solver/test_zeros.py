@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from homogcli import bounds, effective_diffusivity, solve, upscale
 from homogcli.errors import HomogWarning, SolveError
 from homogcli.solver.cells import cell_tensors
-from homogcli.solver.names import SCHEMES
+from homogcli.solver.names import BCS, SCHEMES
 from homogcli.study.measures import compare_models, solve_model
 
 
@@ -133,3 +133,41 @@ def test_idle_blocks_carry_no_flux_in_coarse_models_either(method):
     )
     assert_allclose(found["flux"], expected["flux"], atol=1e-12)
     assert_allclose(found["E_J"], expected["E_J"], atol=1e-10)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("pore", [[0.3, 0.3, 3e-10], [0.01, 0.5, 0.01, 0.3], [1, 1e-9, 1e-9]])
+def test_separate_pores_that_wrap_around_add_up(path_as_shipped, scheme, pore):
+    D = np.zeros((len(pore), 8, 8))
+    D[:, 1, 1], D[:, 5, 4] = pore, 2 * np.array(pore)
+    exact = 3 / np.mean(1 / np.array(pore)) / 64
+    assert effective_diffusivity(D, "periodic", 1, scheme=scheme)[2, 2] == pytest.approx(
+        exact, rel=1e-4, abs=0
+    )
+
+
+def test_a_path_along_one_axis_is_no_shortcut_for_another():
+    """A confined column is the fine model's own problem, whichever other columns are solved."""
+    for seed in range(60):
+        D = 1.0 * (np.random.default_rng(seed).random((3, 3, 3)) < 0.45)
+        fluxes = [3 * solve_model(D, 1, "periodic", bc, "constant").flux[a] for a, bc in enumerate(BCS)]
+        assert_allclose(np.diag(effective_diffusivity(D, "confined", 1)), fluxes, atol=1e-12)
+
+
+def test_an_oversampled_cell_in_a_blocked_window_keeps_its_own_paths():
+    D = np.ones((12, 12))
+    D[:, [3, 8]] = D[[3, 8]] = 0
+    assert upscale(D, 4, "oversampled")[0, 1, 0, 0] == pytest.approx(0.75)
+
+
+def test_an_isolated_pore_beside_a_channel_is_closed_when_oversampled():
+    D = np.zeros((12, 12))
+    D[2], D[5:7, 5:7] = 1, 1
+    assert not upscale(D, 4, "oversampled")[1, 1].any()
+
+
+def test_a_floor_near_a_real_phase_is_warned_of():
+    D = np.ones((8, 8))
+    D[:, 2], D[0, 6] = 1e-14, 0
+    with pytest.warns(UserWarning, match="let zeros conduct"):
+        solve_model(D, 4, "multiscale", "BC1", "varying")

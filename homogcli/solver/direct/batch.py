@@ -7,14 +7,12 @@ import numpy as np
 
 from homogcli.machine import solver_threads
 from homogcli.solver.direct import lanes
-from homogcli.solver.direct.lanes import Problems, Program
+from homogcli.solver.direct.lanes import UNUSED_ENTRY, Problems, Program
 from homogcli.solver.direct.plan import Layout, Plan
 from homogcli.solver.direct.vectors import LANES, TILE
 from homogcli.solver.field import Array
 from homogcli.solver.threads import run_spans, spans
 
-# Entry (0, 1) of a front lies above the diagonal, so the padding of table rows may be added to it.
-_UNUSED_ENTRY = TILE
 _THREADED_FROM_FLOPS = 2e7
 _buffers = threading.local()
 _NO_ROWS, _NO_VALUES = np.empty((0, 0)), np.empty((0, 0, 0))
@@ -40,18 +38,23 @@ def _part_moves(places: Array, size: int, layout: Layout) -> Array:
     all land on the nodes' diagonal are left out; those with one target have it once, and then -1."""
     rows, columns = (places[index] for index in layout.stored_entries(len(places)))
     used = (rows != columns) | (rows >= size - layout.gradients)
-    entries = np.where(used, _entries(rows, columns, size, layout), _UNUSED_ENTRY)
-    targets = np.append(entries, np.full(-len(entries) % LANES, _UNUSED_ENTRY)).reshape(-1, LANES)
+    entries = np.where(used, _entries(rows, columns, size, layout), UNUSED_ENTRY)
+    targets = np.append(entries, np.full(-len(entries) % LANES, UNUSED_ENTRY)).reshape(-1, LANES)
     blocks = np.column_stack([LANES * np.arange(len(targets)), targets])
     blocks[(targets == targets[:, :1]).all(axis=1), 2] = -1
-    return blocks[(targets != _UNUSED_ENTRY).any(axis=1)]
+    return blocks[(targets != UNUSED_ENTRY).any(axis=1)]
 
 
-def _child_moves(places: Array, size: int, child_pivots: int, layout: Layout) -> Array:
+def _child_moves(places: Array, size: int, kind: int, child_pivots: int, layout: Layout) -> Array:
+    """For each entry of the front its source in a gathered child; else (source, target) pairs."""
     rows, columns = layout.stored_entries(len(places))
     targets = _entries(places[rows], places[columns], size, layout)
     sources = _entries(rows + child_pivots, columns + child_pivots, child_pivots + len(places), layout)
-    return np.stack([sources, targets], axis=1)[np.argsort(targets, kind="stable")]
+    if kind == lanes.ADDED:
+        return np.stack([sources, targets], axis=1)[np.argsort(targets, kind="stable")]
+    source_of = np.full(_half(size) * (1 if layout.symmetric else 2), UNUSED_ENTRY)
+    source_of[targets] = sources
+    return source_of
 
 
 @lru_cache(maxsize=256)
@@ -62,25 +65,27 @@ def program_of(plan: Plan) -> Program:
     known_moves: dict[tuple, tuple[int, int]] = {}
     move_count = first_unknown = factors_at = widest = 0
 
-    def link(part: int, child: int, places: Array, size: int, child_pivots: int | None) -> None:
+    def link(part: int, child: int, places: Array, size: int) -> None:
         nonlocal move_count
-        key = (places.tobytes(), size, child_pivots)
+        of_child = (part, plan.steps[child].pivots) if part < 0 else None
+        key = (places.tobytes(), size, of_child)
         if key not in known_moves:
-            if child_pivots is None:
-                moves.append(_part_moves(places, size, layout))
-            else:
-                moves.append(_child_moves(places, size, child_pivots, layout))
+            moves.append(
+                _child_moves(places, size, *of_child, layout)
+                if of_child
+                else _part_moves(places, size, layout)
+            )
             known_moves[key] = (move_count, len(moves[-1]))
             move_count += moves[-1].size
         links.append((part, child, *known_moves[key]))
 
     for number, step in enumerate(plan.steps):
         size, first_link = len(step.unknowns), len(links)
-        for places in reversed(step.children):
-            child = waiting.pop()
-            link(-1, child, places, size, plan.steps[child].pivots)
+        for rank, places in enumerate(reversed(step.children)):
+            gathered = rank < 2 <= len(step.children)
+            link(lanes.GATHERED if gathered else lanes.ADDED, waiting.pop(), places, size)
         for part, places in step.parts:
-            link(part, 0, places, size, None)
+            link(part, 0, places, size)
         waiting.append(number)
         fronts.append([0, size, step.pivots, first_link, len(links), first_unknown, factors_at])
         first_unknown += size

@@ -34,14 +34,18 @@ from homogcli.solver.field import Array
 # The first vectors of the workspace stage a transposed block and its scale.
 _SCALE = LANES
 STAGING = LANES + 1
+# Entry (0, 1) of a front lies above the diagonal: padding may be added to it, or gathered from it.
+UNUSED_ENTRY = TILE
+# A front's first two children are gathered in one pass, which spares clearing it. Others are added.
+GATHERED, ADDED = -2, -1
 
 
 class Program(NamedTuple):
     """A plan as index lists."""
 
     fronts: Array  # at, size, pivots, first link, last link + 1, first unknown, factors at
-    links: Array  # part (-1 for a child), where the child is, first move, moves
-    moves: Array  # a part's blocks of targets, or a child's (source, target) pairs
+    links: Array  # part (or GATHERED or ADDED), where the child is, first move, moves
+    moves: Array
     unknowns: Array
     schur_sources: Array
     halves: int
@@ -135,11 +139,22 @@ def _factorise(
     work[LANES * _SCALE : LANES * (_SCALE + 1)] = 1
     for f in range(len(fronts)):
         at, size, pivots = fronts[f, 0], fronts[f, 1], fronts[f, 2]
-        for entry in range(at, at + halves * _tile_row((size + TILE - 1) // TILE), TILE):
-            store(work, entry, zero_column())
-        for link in range(fronts[f, 3], fronts[f, 4]):
+        link, entries = fronts[f, 3], halves * _tile_row((size + TILE - 1) // TILE)
+        gathered = 2 if links[link, 0] == GATHERED else 0
+        if gathered:
+            one, other = links[link, 1], links[link + 1, 1]
+            store(work, one + UNUSED_ENTRY, zero())
+            store(work, other + UNUSED_ENTRY, zero())
+            from_one, from_other = links[link, 2], links[link + 1, 2]
+            for entry in range(entries):
+                first = load(work, one + moves[np.uint64(from_one + entry)])
+                store(work, at + entry, add(first, load(work, other + moves[np.uint64(from_other + entry)])))
+        else:
+            for entry in range(at, at + entries, TILE):
+                store(work, entry, zero_column())
+        for link in range(fronts[f, 3] + gathered, fronts[f, 4]):
             part, source, start, count = links[link, 0], links[link, 1], links[link, 2], links[link, 3]
-            if part < 0:
+            if part == ADDED:
                 for move in range(start, start + 2 * count, 2):
                     target = at + moves[np.uint64(move + 1)]
                     store(work, target, add(load(work, target), load(work, source + moves[np.uint64(move)])))

@@ -65,6 +65,45 @@ def grid_graph(number: Array, count: int, links: Iterable[Stencil]) -> Graph:
 
 
 @kernel
+def _root(parents: Array, node: int) -> int:
+    while parents[node] != node:
+        parents[node] = parents[parents[node]]
+        node = parents[node]
+    return node
+
+
+@kernel
+def ground_each_cluster(starts: Array, others: Array, conductances: Array) -> Array:
+    """In a grid graph without ground, turn the best-linked node of each cluster into ground. Returns each
+    node's new number: its own, or the spare one."""
+    count = len(starts) - 1
+    parents, sizes = np.arange(count + 1, dtype=np.int32), np.zeros(count, dtype=np.float32)
+    for i in range(count):
+        for link in range(starts[i], starts[i + 1]):
+            sizes[i] += conductances[link]
+        for link in range(starts[i], starts[i + 1]):
+            if others[link] < i:
+                one, other = _root(parents, i), _root(parents, np.int64(others[link]))
+                # The root is the best-linked node so far.
+                if sizes[one] > sizes[other]:
+                    parents[other] = one
+                else:
+                    parents[one] = other
+    for i in range(count):
+        if parents[i] == i:
+            parents[i] = count
+            for link in range(starts[i], starts[i + 1]):
+                neighbour = int(others[link])
+                for back in range(starts[neighbour], starts[min(neighbour + 1, count)]):
+                    if others[back] == i:
+                        others[back] = count
+                others[link], conductances[link] = count, 0
+        else:
+            parents[i] = i
+    return parents
+
+
+@kernel
 def row_sums(starts: Array, conductances: Array, sums: Array, start: int, stop: int) -> None:
     for i in range(start, stop):
         total = 0.0

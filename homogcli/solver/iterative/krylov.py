@@ -47,6 +47,9 @@ def converge(
             if not improve(system, x, residual, energy, NOISE * first_energy, tolerance, advance):
                 break
             energy = measure(outflow)
+            # Minimising can neither raise the energy nor make it negative.
+            if system.symmetric and not -NOISE * first_energy <= energy <= 1.001 * first_energy:
+                break
             if accept(outflow, max(abs(energy), 1e-9 * first_energy)):
                 return
             tolerance /= 1e3

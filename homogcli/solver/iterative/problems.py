@@ -7,7 +7,7 @@ import numpy as np
 from homogcli.errors import SolveError
 from homogcli.solver.field import Array, Spacing, block_shape, is_symmetric, unit_scale
 from homogcli.solver.iterative import stencils
-from homogcli.solver.iterative.graphs import grid_graph
+from homogcli.solver.iterative.graphs import grid_graph, ground_each_cluster
 from homogcli.solver.iterative.krylov import System, converge
 from homogcli.solver.iterative.multigrid import Multigrid
 from homogcli.solver.iterative.vectors import dots
@@ -34,8 +34,12 @@ def _system(D: Array, spacing: Spacing, sides: Sides, scheme: str) -> tuple[Syst
     else:
         operator, distinct = stencils.two_point(D, spacing, sides)
         links = (stencil for stencil in operator.stencils)
-    multigrid = Multigrid(grid_graph(operator.number, operator.count, links))
-    return System(operator, multigrid, D.ndim == dim or is_symmetric(D)), distinct
+    graph = grid_graph(operator.number, operator.count, links)
+    if sides[0][0] is Side.WRAPPED:
+        # Each cluster's potential floats, and CG diverges once its residual is mostly rounding that has
+        # nowhere to drain. Holding one unknown of each changes no flux.
+        operator.number[...] = ground_each_cluster(*graph)[operator.number]
+    return System(operator, Multigrid(graph), D.ndim == dim or is_symmetric(D)), distinct
 
 
 def _normalised(D: Array) -> tuple[Array, float]:

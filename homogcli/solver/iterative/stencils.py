@@ -150,13 +150,6 @@ def _numbered(free: Array) -> tuple[Array, int]:
     return number, count
 
 
-def _hold_one(free: Array, D: Array) -> None:
-    """A periodic cell's potential floats, and CG diverges once its residual is mostly rounding that has
-    nowhere to drain. Holding one unknown of the best conductor changes no flux."""
-    weakest = diagonal(D, free.ndim, batch=False).min(axis=-1)
-    free[np.unravel_index(np.argmax(weakest), weakest.shape)] = False
-
-
 def _links(weights: Array, axis: int, length: float, edge: float, origin: tuple[int, ...]) -> Stencil:
     """Conductors along `axis`, each `length` long, between elements that are `edge` long."""
     step = np.outer([0, 1], np.eye(weights.ndim, dtype=int)[axis])
@@ -182,8 +175,6 @@ def cvfe(D: Array, spacing: Spacing, sides: Sides) -> Discretisation:
             free = free[along(axis, slice(-1))]
         for side, end in zip(ends, (0, -1), strict=True):
             free[along(axis, end)] &= side in (Side.SEALED, Side.WRAPPED)
-    if sides[0][0] is Side.WRAPPED:
-        _hold_one(free, D)
     distinct, count = _numbered(free)
     number = np.pad(distinct, [(0, int(low is Side.WRAPPED)) for low, _ in sides], mode="wrap")
 
@@ -215,10 +206,8 @@ def lumped_links(D: Array, spacing: Spacing, axis: int) -> Stencil:
 def two_point(D: Array, spacing: Spacing, sides: Sides) -> Discretisation:
     """Unknowns at the element centres, within a rim of spare ones."""
     dim = len(spacing)
-    free = (D if D.ndim == dim else np.trace(D, axis1=-2, axis2=-1)) > 0
-    if wrapped := sides[0][0] is Side.WRAPPED:
-        _hold_one(free, D)
-    distinct, count = _numbered(free)
+    distinct, count = _numbered((D if D.ndim == dim else np.trace(D, axis1=-2, axis2=-1)) > 0)
+    wrapped = sides[0][0] is Side.WRAPPED
     number = np.pad(distinct, 1, mode="wrap") if wrapped else np.pad(distinct, 1, constant_values=count)
 
     def origin(axis: int, index: int) -> tuple[int, ...]:
