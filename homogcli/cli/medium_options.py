@@ -30,6 +30,15 @@ def _joined(ctx: click.Context, param: click.Parameter, values: tuple[str, ...])
     return ",".join(values) if values else None
 
 
+def _one_path(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> Path:
+    if len(values) > 1:
+        raise click.UsageError(
+            f"give one MEDIUM, not {len(values)} ({values[0]}, {values[1]}). For slices of a volume give "
+            "their folder; for separate media, a study with a `files` ensemble."
+        )
+    return Path(values[0])
+
+
 def medium_options(command: Command) -> Command:
     """Add `path` and the keywords of read_medium to a command."""
     flip_help = "Reverse the rows, for a y that points up. Changes the sign of D_xy."
@@ -37,4 +46,5 @@ def medium_options(command: Command) -> Command:
     for name, (metavar, text) in reversed(_OPTIONS.items()):
         repeated: dict[str, Any] = {"multiple": True, "callback": _joined} if name in _LISTS else {}
         command = click.option(f"--{name}", metavar=metavar, help=text, **repeated)(command)
-    return click.argument("path", metavar="MEDIUM", type=click.Path(path_type=Path))(command)
+    medium = click.argument("path", metavar="MEDIUM", nargs=-1, required=True, callback=_one_path)
+    return medium(command)

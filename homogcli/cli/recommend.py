@@ -169,3 +169,7 @@ def _echo_measured(medium: "Medium", advice: "MeasuredAdvice", tolerance: float,
             f"{label}: k = {k_text(best.cell)}, {best.method} ({cells} cells; "
             f"E_U {figure(best.E_U, 3)}, {name} {figure(flux, 3)})."
         )
+    smallest = min((candidate.cell for candidate in advice.candidates), key=prod)
+    if advice.exportable is None and len(set(smallest)) == 1:
+        example = k_text((1, *smallest[1:]))
+        click.echo(f"Cells that leave one axis as it is may still meet it: try -k {example}.")

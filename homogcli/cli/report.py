@@ -18,6 +18,8 @@ _MOST_ROWS_NAMED = 20  # of each kind
 def _results_files(given: tuple[Path, ...]) -> list[Path]:
     """Each file once. Hidden files are unfinished writes, or what a Mac leaves on other disks."""
     paths = list(given) or sorted(path for path in _RESULTS.glob("*.h5") if not path.name.startswith("."))
+    # A first run that was stopped has only a journal, and opening its results says how to resume.
+    paths = paths or sorted(path.with_suffix("") for path in _RESULTS.glob("*.h5.journal"))
     if not paths:
         raise InputError(
             f"there is no .h5 file in {_RESULTS}/. Name a results file, or make one with `homog run`."

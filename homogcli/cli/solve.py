@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _MEANINGS = {
     "E_U": "relative error of the solution",
     "E_J": "of the mean flux, with the fine D (the paper's)",
-    "E_J_eff": "of the mean flux, with D_eff (a simulator's)",
+    "E_J_eff": "of the mean flux, with D_eff",
 }
 
 
@@ -180,6 +180,10 @@ def _echo_result(medium: "Medium", axis: int, found: dict[str, Any], is_fine: bo
         )
     if found["nodes_left_out"]:
         click.echo(
-            f"{found['nodes_left_out']:,} of {found['nodes']:,} nodes are cut off from both driven sides: "
-            "they are NaN, and left out of the errors."
+            f"{found['nodes_left_out']:,} of {found['nodes']:,} nodes lie among zeros, or are cut off from "
+            "both driven sides: they are NaN, and left out of the errors."
         )
+    if not is_fine and found["mesh"] == "constant":
+        click.echo("An exported grid has one element per cell: --mesh varying measures that.")
+    if found["refine_fine"] == 1 and found["percolates"]:
+        click.echo("The fine model's own flux errs high: --refine-fine 3 shows by how much.")

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from homogcli.cli.common import Name, Tolerance, echo_json, json_option, refine_option
 from homogcli.cli.medium_options import medium_options
@@ -24,7 +25,7 @@ _MOST_ELEMENTS = {2: 5_000_000, 3: 20_000_000}
     type=Name(CELL_BCS),
     default="periodic",
     show_default=True,
-    help="Conditions on the medium's sides.",
+    help="Conditions on the medium's sides. confined suits a sample cut from a larger material.",
 )
 @refine_option
 @click.option(
@@ -55,7 +56,10 @@ def command(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """The effective tensor of MEDIUM: an estimate between a guaranteed lower and upper bound."""
+    """The effective tensor of MEDIUM: an estimate between a guaranteed lower and upper bound.
+
+    Where one phase conducts, also its porosity and tortuosity factor.
+    """
     if max_elements is not None and not (tol and max_elements >= 1):
         raise InputError(
             "--max-elements is where --tol gives up. Give --tol, and a number in the range 1 to 1e15."
@@ -66,6 +70,7 @@ def command(
     from homogcli.media.read import read_medium
     from homogcli.solver.bounds import Bounds, Cell, refine_until
     from homogcli.solver.field import checked_medium
+    from homogcli.solver.properties import has_seam
     from homogcli.solver.sizes import cell_refine
 
     medium = read_medium(path, **options)
@@ -80,6 +85,8 @@ def command(
         echo_json(found)
     else:
         echo_summary(path, medium, found)
+    if click.get_current_context().get_parameter_source("cell_bc") is ParameterSource.DEFAULT:
+        _warn_of_seams([medium.axes[j] for j in axes if has_seam(medium.D, j)])
     if tol and bounds.widest > tol:
         raise RunError(
             f"the size limit came first: the best half-width is {bounds.widest:.2g}, at refine "
@@ -87,6 +94,17 @@ def command(
         )
     if not (tol or no_bounds):
         _warn_of(bounds, cell.refine)
+
+
+def _warn_of_seams(axes: list[str]) -> None:
+    if axes:
+        warnings.warn(
+            f"the medium's opposite sides do not match along {' and '.join(axes)}, so a periodic cell has a "
+            "barrier there, which may lower the result. For a sample of a larger material, use --cell-bc "
+            "confined; --cell-bc periodic keeps it without the warning.",
+            HomogWarning,
+            stacklevel=2,
+        )
 
 
 def _warn_of(bounds: "Bounds", refine: int) -> None:

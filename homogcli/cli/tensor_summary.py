@@ -53,7 +53,13 @@ def summary(medium: Medium, cell: Cell, bounds: Bounds, scheme: str | None) -> d
         "phase_fractions": fractions,
         "porosity": phase and phase[0],
         "tortuosity_factor": phase and tortuosity_factors(best, *phase),
+        "tortuosity_lower": _tortuosity(bounds.upper, phase),
+        "tortuosity_upper": _tortuosity(bounds.lower, phase),
     }
+
+
+def _tortuosity(bound: np.ndarray | None, phase: tuple[float, float] | None) -> np.ndarray | None:
+    return None if bound is None or phase is None else tortuosity_factors(bound, *phase)
 
 
 def echo_summary(path: Path, medium: Medium, found: dict[str, Any]) -> None:
@@ -83,7 +89,9 @@ def echo_summary(path: Path, medium: Medium, found: dict[str, Any]) -> None:
         "half-width": found["half_width"],
         "harmonic mean": found["harmonic_mean"],
         "arithmetic mean": found["arithmetic_mean"],
-        "tortuosity factor": found["tortuosity_factor"],
+        f"tortuosity factor ({which.removesuffix(' scheme')})": found["tortuosity_factor"],
+        "  at least": found["tortuosity_lower"],
+        "  at most": found["tortuosity_upper"],
     }
     table = [["along", *(axes[j] for j in solved)]]
     for label, values in rows.items():
@@ -97,6 +105,8 @@ def echo_summary(path: Path, medium: Medium, found: dict[str, Any]) -> None:
         click.echo("\nPrincipal values and directions")
         pairs = zip(found["principal_values"], found["principal_directions"], strict=True)
         echo_table([[figure(value), *_direction(direction, axes)] for value, direction in pairs])
+        if found["principal_values"][-1] < 0:
+            click.echo("These belong to the tensor's symmetric part, so a negative one is not a diffusivity.")
     if phases := found["phases"]:
         click.echo("\nPhases")
         table = [["label", "D", "fraction"]]

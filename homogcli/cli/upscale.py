@@ -49,7 +49,7 @@ def command(path: Path, k: str, output: Path, method: str, refine: int | None, *
     tensors = upscale(medium, size, method, refine)
     spacing = [edge * count for edge, count in zip(medium.spacing, cell[::-1], strict=True)]
     attributes = {"source": path.name, "k": cell[::-1], "cell_bc": method, "refine": refine}
-    write_field(output, tensors, spacing, medium.axes, attributes, medium.thickness)
+    write_field(output, tensors, spacing, medium.axes, attributes, medium.thickness, medium.placement)
 
     click.echo(medium_line(path, medium))
     counts = format_size(tensors.shape[: medium.dim])

@@ -10,6 +10,7 @@ import numpy as np
 from homogcli.machine import require_memory
 from homogcli.media.medium import Index, describe_place, field_dim
 from homogcli.media.options import AXES
+from homogcli.media.placement import Placement
 
 # picture: grey levels or colours, which are labels. array: labels or diffusivities, by the numbers' type.
 # diffusivity: the format says that they are.
@@ -29,6 +30,7 @@ class Grid:
     diagonal: bool = False  # values[z, y, x] is the diagonal of a tensor, x first
     coloured: bool = False  # values are the codes of colours.py
     place: Callable[[Index], str] = describe_place
+    placement: Placement | None = None
 
     @property
     def dim(self) -> int:
@@ -48,6 +50,7 @@ class Field:
     axes: tuple[str, ...]
     attributes: Mapping[str, Any]
     thickness: float  # of a 2D field, for formats that are always 3D
+    placement: Placement
 
     @property
     def counts(self) -> tuple[int, ...]:
@@ -62,7 +65,7 @@ class Field:
         tensors = np.zeros((*counts[::-1], 3, 3))
         rows, columns = np.ix_(kept, kept)
         tensors[..., rows, columns] = self.tensors.reshape(*counts[::-1], len(kept), len(kept))
-        return Field(tensors, tuple(spacing.tolist()), AXES, self.attributes, self.thickness)
+        return Field(tensors, tuple(spacing.tolist()), AXES, self.attributes, self.thickness, self.placement)
 
 
 def require_bytes(needed: float, what: str, remedy: str) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from homogcli.errors import InputError
 from homogcli.media.options import AXES, Label, parse_spacing
+from homogcli.media.placement import Placement
 
 Index = tuple[int, ...]
 
@@ -70,6 +71,7 @@ class Medium:
     axes: tuple[str, ...] = ()  # the file's names of our axes: ("x", "z") for a vertical section
     threshold: float | None = None  # the lowest value of label 1, where a threshold made the labels
     thickness: float | None = None  # of a plane taken from a volume whose spacing is known
+    placement: Placement | None = None
 
     def __post_init__(self) -> None:
         if np.ma.is_masked(self.D):

@@ -63,6 +63,7 @@ def _read(path: Path, options: Options) -> Medium:
         axes=grid.axis_names,
         threshold=found.threshold,
         thickness=window.thickness,
+        placement=grid.placement,
     )
 
 

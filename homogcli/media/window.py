@@ -43,7 +43,13 @@ def select(grid: Grid, options: Options) -> Window:
     # A copy, so that nothing stays mapped to the file.
     values = np.array(values, order="C") if isinstance(values, np.memmap) else np.ascontiguousarray(values)
     axes = tuple(names[axis] for axis in kept)
-    return Window(replace(grid, values=values, axes=axes, diagonal=False, place=place), spacing, thickness)
+    placement = None
+    if grid.placement and grid.spacing and not (options.spacing or options.flip_y):
+        placement = grid.placement.moved(
+            [part.start * d for part, d in zip(ranges, grid.spacing, strict=True)]
+        )
+    kept_grid = replace(grid, values=values, axes=axes, diagonal=False, place=place, placement=placement)
+    return Window(kept_grid, spacing, thickness)
 
 
 def flip_y(D: np.ndarray, dim: int) -> np.ndarray:

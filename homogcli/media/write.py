@@ -12,6 +12,8 @@ from homogcli.media import formats
 if TYPE_CHECKING:
     import numpy as np
 
+    from homogcli.media.placement import Placement
+
 _PLANES_AND_SPACE = (("x", "y"), ("x", "z"), ("y", "z"), ("x", "y", "z"))
 
 
@@ -33,6 +35,7 @@ def write_field(
     axes: Sequence[str] | None = None,
     attributes: Mapping[str, Any] | None = None,
     thickness: float | None = None,
+    placement: "Placement | None" = None,
 ) -> None:
     """Write one tensor per cell, in the format that the suffix names. The file appears whole or not at all.
 
@@ -44,6 +47,7 @@ def write_field(
     from homogcli.media.grid import Field
     from homogcli.media.medium import field_dim
     from homogcli.media.options import AXES, parse_spacing
+    from homogcli.media.placement import Placement
 
     check_output(path)
     tensors = np.ascontiguousarray(tensors, dtype=np.float64)
@@ -59,5 +63,5 @@ def write_field(
     given = {name: value for name, value in (attributes or {}).items() if value is not None}
     with atomic_path(Path(path)) as temporary:
         formats.writer(Path(path)).load().write(
-            temporary, Field(tensors, sizes, names, given, thickness or 1.0)
+            temporary, Field(tensors, sizes, names, given, thickness or 1.0, placement or Placement())
         )

@@ -157,7 +157,8 @@ def cost(ensemble: Ensemble) -> Figure:
             panel.set_xscale("log")
             lines.plain_log_ticks(panel.xaxis)
     lines.scale_errors(panels)
-    lines.add_legend(figure, _legend(ensemble.compared_methods))
+    start = {"color": "0.4", "linestyle": "", "marker": "o", "markersize": 8, "markerfacecolor": "white"}
+    lines.add_legend(figure, _legend(ensemble.compared_methods) | {f"k = {k_label(ks[0])}, the first": start})
     return figure
 
 

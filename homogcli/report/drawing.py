@@ -52,7 +52,7 @@ class MediumShades:
 
     def __init__(self, slices: Sequence[np.ndarray], tensor: bool = False) -> None:
         values = np.unique(np.concatenate([blocks.ravel() for blocks in slices]))
-        self.label = "mean of D's diagonal" if tensor else "D"
+        self.label = "mean of D's\ndiagonal" if tensor else "D"
         self.has_zero = bool(values[0] <= 0)
         self.phases = values if len(values) <= _MOST_PHASES else None
         positive = values[values > 0]
@@ -93,7 +93,7 @@ class MediumShades:
             label = self.label
         else:
             shades, values = self._greys, self._ticks()
-            at, label = self._level(values), self.label + (" (black: 0)" if self.has_zero else "")
+            at, label = self._level(values), self.label + ("\n(black: 0)" if self.has_zero else "")
         bar = figure.colorbar(ScalarMappable(Normalize(0, 1), shades), label=label, **place)
         bar.set_ticks(list(at), labels=[f"{float(f'{value:.3g}'):g}" for value in values])
 

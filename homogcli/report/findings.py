@@ -63,7 +63,8 @@ def notices(ensemble: Ensemble) -> list[str]:
     if where := [f"{n:,} under {bc}" for bc, n in zip(ensemble.bcs, counts, strict=True) if n]:
         found.append(
             f"Media that do not percolate, of {blocked[..., 0].size:,}: {', '.join(where)}. They have no "
-            "flux error, so the means of E_J and E_J_eff leave them out; (n=…) counts the rest."
+            "flux error, so the means of E_J and E_J_eff leave them out; (n=…) counts the rest. Their E_U "
+            "is in the means, and is often 0, since nothing flows."
         )
     if absent := [method for method in ensemble.methods if method not in ensemble.compared_methods]:
         found.append(f"No results for {' and '.join(absent)}: add the varying mesh to the study.")
@@ -199,9 +200,8 @@ def findings(ensemble: Ensemble) -> list[str]:
             best = {bc: _best_by_k(ensemble, case, bc) for bc in ensemble.bcs}
             found += [f"Lowest E_U, {prefix}{bc}: {text}." for bc, text in best.items() if text]
             if gains := _gains(ensemble, case):
-                found.append(
-                    f"E_U of {ensemble.compared_methods[0]} over theirs, {prefix}any k and BC: {gains}."
-                )
+                first = ensemble.compared_methods[0]
+                found.append(f"Times more accurate than {first} in E_U, {prefix}any k and BC: {gains}.")
         if ranking := cell_bc_ranking(ensemble, case):
             found.append(f"Cell BCs by E_U, {prefix}mean over k and BC: {ranking}.")
     return found + _against_uniform(ensemble) + _range_of_R(ensemble)

@@ -4,6 +4,9 @@ import numpy as np
 
 from homogcli.solver.field import Array, diagonal, dimension, symmetric_part
 
+# Among fewer layers, the worst contact is too often the seam by chance.
+_FEWEST_LAYERS = 16
+
 
 def means(D: Array) -> tuple[Array, Array]:
     """The arithmetic and the harmonic mean along each axis."""
@@ -37,6 +40,21 @@ def tortuosity_factors(tensor: Array, porosity: float, diffusivity: float) -> Ar
     """τ = ε·D/D_eff along each axis; infinite where nothing percolates."""
     with np.errstate(divide="ignore"):
         return porosity * diffusivity / np.diagonal(tensor)
+
+
+def has_seam(D: Array, axis: int) -> bool:
+    """Whether the last layer across `axis` conducts into the first clearly worse than any two neighbouring
+    layers do, as in a sample cut from a larger material. Only some layers are looked at."""
+    dim = dimension(D)
+    layers = np.moveaxis(D if D.ndim == dim else D[..., axis, axis], dim - 1 - axis, 0)
+
+    def contact(index: int) -> float:
+        one, other = layers[index - 1], layers[index]
+        total = one + other
+        return float((one * (other / np.where(total > 0, total, 1))).sum() / (total.sum() or 1))
+
+    seam, inner = contact(0), np.unique(np.linspace(1, len(layers) - 1, 256).astype(int))
+    return len(layers) >= _FEWEST_LAYERS and all(seam < 0.9 * contact(index) for index in inner)
 
 
 def principal_axes(tensor: Array) -> tuple[Array, Array]:

@@ -1,18 +1,19 @@
 """Which model to use: by the paper's rule, or by measuring the candidates on the medium."""
 
+import warnings
 from collections.abc import Sequence
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
-from homogcli.errors import InputError
+from homogcli.errors import HomogWarning, InputError
 from homogcli.machine import require_memory
 from homogcli.progress import progress
 from homogcli.solver.field import Array, Spacing, block_shape
 from homogcli.solver.flow import Flows
 from homogcli.solver.models import Models, Solved
-from homogcli.solver.names import METHODS, TENSOR_METHODS
+from homogcli.solver.names import BCS, METHODS, TENSOR_METHODS
 from homogcli.solver.sizes import Shape, common_divisors, divisors, format_size, solve_memory
 from homogcli.study.measures import model_errors
 
@@ -86,6 +87,11 @@ def measured_advice(
 
     with progress("measuring") as advance:
         fine = models.fine()
+        if closed := [BCS[axis] for axis, flux in zip(axes, fine.flux, strict=True) if not flux[axis]]:
+            message = (
+                f"the medium does not percolate under {' and '.join(closed)}: nothing flows, so a low E_U "
+            )
+            warnings.warn(message + "there says little.", HomogWarning, stacklevel=2)
         for tried, cell in enumerate(cells, 1):
             for solved in models.coarse([cell], methods, [mesh]):
                 candidates += _candidates(solved, models.flux(solved), fine, axes)

@@ -76,6 +76,10 @@ def output_path(study: Study, output: str | os.PathLike[str] | None) -> Path:
         media = [file for it in study.ensembles.values() if isinstance(it, FromFiles) for file in it.paths]
         if any(path.samefile(file) for file in (study.path, *media)):
             raise InputError(f"the output {path} is one of the study's inputs. Choose another with -o.")
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".json", ".txt", ".html", ".npy", ".npz", ".mat"):
+        raise InputError(
+            f"results are HDF5, so end {path} in .h5. `homog report` makes CSV and HTML of them."
+        )
     return path
 
 

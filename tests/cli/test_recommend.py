@@ -92,3 +92,12 @@ def test_bad_requests(homog, saved, words):
     result = homog("recommend", saved(np.ones((5, 7))), *words)
     assert result.exit_code == 2
     assert "Error" in result.stderr
+
+
+def test_advice_says_where_nothing_flows(homog, saved, blobs):
+    blobs[:, 17] = 0
+    assert "does not percolate under BC1:" in homog("recommend", saved(blobs), "--tolerance", 0.1).stderr
+
+
+def test_unequal_cells_are_suggested_where_no_equal_one_will_do(homog, saved, blobs):
+    assert "try -k 2x1" in homog("recommend", saved(blobs), "--tolerance", 1e-9).stdout

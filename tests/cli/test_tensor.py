@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose
 from PIL import Image
 from scipy.io import savemat
 
+from homogcli.media.generators import generate
+
 EXAMPLE_A = [[1, 0.1, 0.1, 0.1], [1, 0.1, 0.1, 0.1], [1, 1, 0.1, 1], [1, 1, 0.1, 1]]
 CHECKERBOARD = [[1, 0.01], [0.01, 1]]
 
@@ -145,3 +147,26 @@ def test_bad_options(homog, saved, words, message):
     result = homog("tensor", saved(EXAMPLE_A), *words)
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr
+
+
+def test_a_seam_in_the_default_periodic_cell_is_warned_of(homog, saved):
+    whole = generate("aggregated", (60, 120), 3, 0, volume_fraction=0.6, diffusivity_ratio=100)
+    assert "do not match" not in homog("tensor", saved(whole)).stderr
+    assert "do not match along x, so" in homog("tensor", saved(whole[:, :60])).stderr
+    assert "do not match" not in homog("tensor", "medium.npy", "--cell-bc", "periodic").stderr
+    laminate = np.tile(np.repeat([1, 0.01], 10), (20, 1))
+    assert homog("tensor", saved(laminate)).stderr == ""
+
+
+def test_the_tortuosity_factor_has_a_bracket(data, saved):
+    D = np.ones((6, 6))
+    D[2:5, 1:4] = 0
+    found = data("tensor", saved(D))
+    exact = 0.75 / np.sqrt(1 / 3)  # Obnosov's square of area 1/4
+    assert found["tortuosity_lower"][0] < exact < found["tortuosity_upper"][0] < 1.1 * exact
+
+
+def test_many_files_are_taken_for_slices(homog, saved):
+    result = homog("tensor", saved([[1]], "a.npy"), saved([[1]], "b.npy"))
+    assert result.exit_code == 2
+    assert "give their folder" in result.stderr

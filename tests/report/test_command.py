@@ -221,3 +221,11 @@ def test_a_bad_results_file_is_refused(homog, study, tmp_path, fault, message):
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr
     assert not (tmp_path / "out").exists()
+
+
+def test_a_stopped_first_run_is_found_without_its_name(homog, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "results").mkdir()
+    (tmp_path / "results/study.h5.journal").touch()
+    result = homog("report")
+    assert (result.exit_code, "Resume it" in result.stderr) == (2, True)

@@ -55,7 +55,7 @@ def test_gain_of_an_added_method(made_up):
     ensemble = made_up(E_U, k=[2, 3], methods=["periodic", "multiscale"], meshes=["varying"])
     assert findings.findings(ensemble) == [
         "Lowest E_U, BC1: multiscale at every k.",
-        "E_U of periodic over theirs, any k and BC: multiscale 4.00 to 8.00.",
+        "Times more accurate than periodic in E_U, any k and BC: multiscale 4.00 to 8.00.",
     ]
 
 

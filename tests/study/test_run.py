@@ -11,6 +11,7 @@ import xarray
 import homogcli
 from homogcli.errors import InputError
 from homogcli.media.generators import GENERATORS, generate
+from homogcli.study.examples import examples
 from homogcli.study.layout import group_name
 from homogcli.study.results import open_results
 
@@ -210,3 +211,14 @@ def test_files_that_are_not_results(tmp_path):
     assert "not HDF5" in refusal("text.h5") and "truncated" in refusal("cut.h5")
     assert "not a homog results file" in refusal("foreign.h5") and "Upgrade" in refusal("newer.h5")
     assert "has not finished" in refusal("running.h5")
+
+
+def test_results_are_not_written_under_another_formats_name(homog, tmp_path):
+    result = homog("run", examples()["quick"], "-o", tmp_path / "out.csv")
+    assert (result.exit_code, "results are HDF5" in result.stderr) == (2, True)
+    assert not list(tmp_path.glob("out*"))
+
+
+def test_a_config_is_a_path():
+    with pytest.raises(ValueError, match="path of a YAML file, not a dict"):
+        homogcli.run({"k": 2})

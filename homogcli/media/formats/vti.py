@@ -25,9 +25,14 @@ def write(path: Path, field: Field) -> None:
     extent = " ".join(
         f"0 {n if axis in field.axes else 0}" for axis, n in zip(AXES, space.counts, strict=True)
     )
-    spacing = " ".join(map(repr, space.spacing))
+    vectors = {
+        "Origin": field.placement.origin,
+        "Spacing": space.spacing,
+        "Direction": np.transpose(field.placement.directions).ravel().tolist(),
+    }
+    frame = {name: " ".join(map(repr, numbers)) for name, numbers in vectors.items()}
     root = ElementTree.Element("VTKFile", _FILE)
-    image = ElementTree.SubElement(root, "ImageData", WholeExtent=extent, Origin="0 0 0", Spacing=spacing)
+    image = ElementTree.SubElement(root, "ImageData", frame, WholeExtent=extent)
     piece = ElementTree.SubElement(image, "Piece", Extent=extent)
     cells = ElementTree.SubElement(piece, "CellData", Tensors="D_eff")
     names = {f"ComponentName{i}": (AXES[i // 3] + AXES[i % 3]).upper() for i in range(9)}

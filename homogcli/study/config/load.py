@@ -8,6 +8,7 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
+from homogcli.errors import InputError
 from homogcli.machine import require_memory
 from homogcli.media.generators import GENERATORS
 from homogcli.solver.names import (
@@ -56,6 +57,8 @@ class Study:
 
 def load_study(path: str | os.PathLike[str], overrides: Iterable[str] = ()) -> Study:
     """Read and validate a config. What is wrong is an InputError with file, line, key and remedy."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"a config is the path of a YAML file, not a {type(path).__name__}. Save it as one.")
     path = Path(path)
     root = read_document(path)
     root.mapping()

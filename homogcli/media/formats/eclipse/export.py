@@ -29,12 +29,15 @@ def write(path: Path, field: Field) -> None:
             diagonal[:, position] = diagonal.sum(axis=1) / 2
             notes.append(f"PERM{axis.upper()} was not computed: it is the mean of the other two.")
 
-    ends = ((i * dx, j * dy, z) for j in range(ny + 1) for i in range(nx + 1) for z in (0.0, nz * dz))
-    faces = (f"{4 * nx * ny}*{(k + side) * dz!r}" for k in range(nz) for side in (0, 1))
+    j, i, end = np.indices((ny + 1, nx + 1, 2))
+    pillars = field.placement.at(np.stack([i * dx, j * dy, end * (nz * dz)], axis=-1))
+    depths = field.placement.at(np.outer(np.arange(nz + 1), [0, 0, dz]))[:, 2].tolist()
+    faces = (f"{4 * nx * ny}*{depths[k + side]!r}" for k in range(nz) for side in (0, 1))
     with open(path, "w", encoding="ascii", errors="replace", newline="") as file:
         file.writelines(f"-- {' '.join(note.split()):.128}\n" for note in notes)
+        file.writelines(f"\n{name}\n  {data} /\n" for name, data in field.placement.records)
         file.write(f"\nSPECGRID\n  {nx} {ny} {nz} 1 F /\n")
-        file.writelines(_keyword("COORD", (repr(value) for end in ends for value in end)))
+        file.writelines(_keyword("COORD", map(repr, pillars.ravel().tolist())))
         file.writelines(_keyword("ZCORN", faces))
         for axis, values in zip(AXES, diagonal.T, strict=True):
             file.writelines(_keyword(f"PERM{axis.upper()}", _with_repeats(values.tolist())))

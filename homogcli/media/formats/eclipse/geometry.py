@@ -1,13 +1,14 @@
-"""The size of a block in an Eclipse grid, which must be a box of equal blocks in flat layers."""
+"""The block size and the place of an Eclipse grid, which must be a box of equal blocks in flat layers."""
 
 import numpy as np
 
 from homogcli.errors import InputError
 from homogcli.media.formats.eclipse.cells import Cells
 from homogcli.media.formats.eclipse.deck import Keyword
-from homogcli.media.formats.eclipse.keywords import SIZES
+from homogcli.media.formats.eclipse.keywords import ON_THE_MAP, SIZES
 from homogcli.media.formats.eclipse.values import runs
 from homogcli.media.medium import Index
+from homogcli.media.placement import Placement
 
 TOLERANCE = 1e-3  # of a block's size, for coordinates that were rounded when written
 
@@ -18,9 +19,10 @@ def _refuse(cause: str) -> InputError:
     )
 
 
-def block_size(cells: Cells, given: dict[str, Keyword]) -> list[float | None]:
-    """x first; None along an axis for which the deck gives none."""
+def geometry(cells: Cells, given: dict[str, Keyword]) -> tuple[list[float | None], Placement]:
+    """The sizes go x first, with None along an axis for which the deck gives none."""
     nx, ny, nz = cells.counts
+    records = tuple((name, " ".join(given[name].records[0]).strip()) for name in ON_THE_MAP if name in given)
 
     def values(name: str, shape: Index) -> np.ndarray:
         if name not in given:
@@ -33,13 +35,20 @@ def block_size(cells: Cells, given: dict[str, Keyword]) -> list[float | None]:
     if "COORD" in given or "ZCORN" in given:
         depths = values("ZCORN", (nz, 2, 4 * nx * ny))
         thickness = _layer_thickness(depths)
-        return [*_pillar_spacing(values("COORD", (ny + 1, nx + 1, 2, 3))), thickness]
+        pillars = values("COORD", (ny + 1, nx + 1, 2, 3))
+        spacing, corner = _pillar_spacing(pillars), pillars[0, 0, 0, :2]
+        edges = (pillars[j, i, 0, :2] - corner for j, i in ((0, -1), (-1, 0)))
+        along = [(*(edge / np.hypot(*edge)).tolist(), 0.0) for edge in edges]
+        down = (0.0, 0.0, float(np.sign(depths[-1, 1, 0] - depths[0, 0, 0])))
+        origin = (*corner.tolist(), float(depths[0, 0, 0]))
+        return [*spacing, thickness], Placement(origin, (*along, down), records)
 
     sizes = [
         _even(name, values(f"{name}V", (count,)) if f"{name}V" in given else cells.arrays.get(name))
         for name, count in zip(SIZES, cells.counts, strict=True)
     ]
     tops = values("DEPTHZ", (1, ny + 1, nx + 1)) if "DEPTHZ" in given else cells.arrays.get("TOPS")
+    depth = 0.0
     if tops is not None and sizes[2] is not None:
         surface = tops - sizes[2] * np.arange(len(tops))[:, None, None]
         surface = surface[~np.isnan(surface)]
@@ -48,7 +57,8 @@ def block_size(cells: Cells, given: dict[str, Keyword]) -> list[float | None]:
             raise _refuse(
                 f"its layers are not flat, or do not touch: {name} is off by up to {np.ptp(surface):g}"
             )
-    return sizes
+        depth = float(surface[0]) if surface.size else depth
+    return sizes, Placement((0.0, 0.0, depth), records=records)
 
 
 def _even(name: str, sizes: np.ndarray | None) -> float | None:

@@ -12,7 +12,7 @@ from homogcli.media.formats.eclipse import keywords as known
 from homogcli.media.formats.eclipse.cells import Cells
 from homogcli.media.formats.eclipse.deck import Deck, Keyword, not_applied
 from homogcli.media.formats.eclipse.export import AXES_COMMENT
-from homogcli.media.formats.eclipse.geometry import block_size
+from homogcli.media.formats.eclipse.geometry import geometry
 from homogcli.media.formats.eclipse.values import number, runs
 from homogcli.media.grid import Grid, require_room
 from homogcli.media.medium import Index, first_index
@@ -32,10 +32,11 @@ def read(path: Path, options: Options) -> Grid:
         raise InputError(
             f"it has {only}no permeability PERMX. Read the .DATA deck that gives it, or add it with INCLUDE."
         )
-    sizes = block_size(cells, given)
+    sizes, placement = geometry(cells, given)
     active = _active(cells, given, sizes)
     diagonal = np.stack([_permeability(cells, name, active) for name in known.PERMEABILITIES], axis=-1)
-    grid = Grid(diagonal, "diffusivity", _spacing(sizes, counts, options), diagonal=True, place=_place)
+    spacing = _spacing(sizes, counts, options)
+    grid = Grid(diagonal, "diffusivity", spacing, diagonal=True, place=_place, placement=placement)
 
     # In our own files, a plane one cell wide is still told from a volume one cell thick.
     stated = re.search(rf"{AXES_COMMENT} (x y z|x y|x z|y z)$", deck.first_comment.strip())
