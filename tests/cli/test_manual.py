@@ -53,7 +53,7 @@ def test_readme(homog):
     for words in commands:
         if words[1] != "recommend":  # the tutorial's
             assert homog(*words[1:]).exit_code == 0, words
-    assert all(Path(name).exists() for name in ("errors.png", "coarse.vti", "results/report/index.html"))
+    assert all(Path(name).exists() for name in ("errors.png", "coarse.vti", "results/quick/index.html"))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
