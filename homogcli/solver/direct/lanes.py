@@ -18,6 +18,7 @@ from homogcli.solver.direct.vectors import (
     load,
     load_column,
     multiply,
+    prefetch_column,
     reciprocal_or_zero,
     repeat,
     store,
@@ -29,7 +30,7 @@ from homogcli.solver.direct.vectors import (
 )
 from homogcli.solver.field import Array
 
-# Compiled against vectors.py with CRC-32 019d25ec.
+# Compiled against vectors.py with CRC-32 f4f90177.
 
 # The first vectors of the workspace stage a transposed block and its scale.
 _SCALE = LANES
@@ -38,6 +39,8 @@ STAGING = LANES + 1
 UNUSED_ENTRY = TILE
 # A front's first two children are gathered in one pass, which spares clearing it. Others are added.
 GATHERED, ADDED = -2, -1
+# Kept factors outgrow the cache, and are not visited in an order that the processor foresees.
+_AHEAD = 256
 
 
 class Program(NamedTuple):
@@ -115,6 +118,7 @@ def _eliminate(
                 scaled = factors_at + h * tiles * stride + TILE * pivot
                 for row in range(tile, tiles):
                     other = load_column(work, pivot_row - h * half + _tile_row(row))
+                    prefetch_column(factors, scaled + row * stride + _AHEAD)
                     store(factors, scaled + row * stride, multiply(other, inverse))
                 for j in range(pivot + 1, first + TILE):
                     weight = repeat(load(factors, scaled + tile * stride + j - first))
@@ -191,7 +195,9 @@ def _substitute(fronts: Array, unknowns: Array, factors: Array, work: Array, val
         for pivot in range(pivots - 1, -1, -1):
             sums = zero_column()
             for row in range(tiles - 1, pivot // TILE - 1, -1):
-                scaled = load_column(factors, factors_at + TILE * (row * pivots + pivot))
+                at = factors_at + TILE * (row * pivots + pivot)
+                prefetch_column(factors, at - _AHEAD)
+                scaled = load_column(factors, at)
                 sums = subtract(sums, multiply(scaled, load_column(work, STAGING + TILE * row)))
             value = sum_column(sums)
             store(work, STAGING + pivot, value)

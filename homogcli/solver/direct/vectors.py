@@ -83,6 +83,19 @@ def _store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     return types.void(array, index, value), emit
 
 
+def _prefetch_column(typing: Any, array: Any, index: Any) -> Any:
+    """Start bringing a column into the second-level cache. An index outside the array does no harm."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        first, whole = _vector_at(context, builder, signature, values, _VECTOR), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [first.type, whole, whole, whole])
+        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        for row in range(TILE):
+            builder.call(function, [builder.gep(first, [whole(row)]), whole(0), whole(2), whole(1)])
+
+    return types.void(array, index), emit
+
+
 def _repeat(typing: Any, vector: Any) -> Any:
     """A column with the same vector in every row."""
 
@@ -141,6 +154,7 @@ def _transpose(typing: Any, source: Any, starts: Any, shift: Any, target: Any, i
 
 store: Any = intrinsic(_store)
 sum_column: Any = intrinsic(_sum_column)
+prefetch_column: Any = intrinsic(_prefetch_column)
 repeat: Any = intrinsic(_repeat)
 reciprocal_or_zero: Any = intrinsic(_reciprocal_or_zero)
 transpose: Any = intrinsic(_transpose)
