@@ -32,7 +32,7 @@ def _paper_row(work: str, generator: str, must: int, aim: int) -> dict[str, Any]
     paper_grid(media[0])
     with one_thread():
         ours, theirs = race(
-            lambda: [paper_grid(D) for D in media], lambda: peers.solution_errors(media[0], PAPER_KS), turns=4
+            lambda: [paper_grid(D) for D in media], lambda: peers.solution_errors(media[0], PAPER_KS), turns=8
         )
     require_agreement(work, ours.result[0], theirs.result, 1e-9)
     return _ratio_row(work, ours.seconds / _MEDIA, theirs.seconds, " for LU", must, aim)

@@ -15,6 +15,7 @@ from homogcli.solver.direct.vectors import (
     LANES,
     TILE,
     add,
+    keep_loops_rolled,
     load,
     load_column,
     multiply,
@@ -30,7 +31,7 @@ from homogcli.solver.direct.vectors import (
 )
 from homogcli.solver.field import Array
 
-# Compiled against vectors.py with CRC-32 f4f90177.
+# Compiled against vectors.py with CRC-32 654d4645.
 
 # The first vectors of the workspace stage a transposed block and its scale.
 _SCALE = LANES
@@ -75,6 +76,7 @@ def _tile_row(row: int) -> int:
 @kernel
 def _update_tile(work: Array, row_at: int, tile: int, factors: Array, factors_at: int, depth: int) -> None:
     """Subtract the first `depth` pivots' updates from one tile, which stays in registers meanwhile."""
+    keep_loops_rolled()
     at = row_at + TILE * TILE * tile
     c0, c1 = load_column(work, at), load_column(work, at + TILE)
     c2, c3 = load_column(work, at + 2 * TILE), load_column(work, at + 3 * TILE)
@@ -95,6 +97,7 @@ def _eliminate(
     work: Array, at: int, size: int, pivots: int, nodes: int, halves: int, factors: Array, factors_at: int
 ) -> None:
     """Leave the Schur complement in place, and the pivots' rows divided by their pivots in `factors`."""
+    keep_loops_rolled()
     tiles, pivot_tiles = (size + TILE - 1) // TILE, (pivots + TILE - 1) // TILE
     half, stride = _tile_row(tiles), TILE * pivots
     for tile in range(pivot_tiles):

@@ -96,6 +96,15 @@ def _prefetch_column(typing: Any, array: Any, index: Any) -> Any:
     return types.void(array, index), emit
 
 
+def _keep_loops_rolled(typing: Any) -> Any:
+    """For the calling kernel. Its loops are short, and setting up unrolled ones costs more than it saves."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.function.attributes.add("optsize")
+
+    return types.void(), emit
+
+
 def _repeat(typing: Any, vector: Any) -> Any:
     """A column with the same vector in every row."""
 
@@ -155,6 +164,7 @@ def _transpose(typing: Any, source: Any, starts: Any, shift: Any, target: Any, i
 store: Any = intrinsic(_store)
 sum_column: Any = intrinsic(_sum_column)
 prefetch_column: Any = intrinsic(_prefetch_column)
+keep_loops_rolled: Any = intrinsic(_keep_loops_rolled)
 repeat: Any = intrinsic(_repeat)
 reciprocal_or_zero: Any = intrinsic(_reciprocal_or_zero)
 transpose: Any = intrinsic(_transpose)
