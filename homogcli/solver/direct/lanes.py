@@ -49,7 +49,7 @@ class Program(NamedTuple):
 
     fronts: Array  # at, size, pivots, first link, last link + 1, first unknown, factors at
     links: Array  # part (or GATHERED or ADDED), where the child is, first move, moves
-    moves: Array
+    moves: Array  # in one form for each kind of link: see batch.py
     unknowns: Array
     schur_sources: Array
     halves: int
