@@ -186,4 +186,4 @@ def _echo_result(medium: "Medium", axis: int, found: dict[str, Any], is_fine: bo
     if not is_fine and found["mesh"] == "constant":
         click.echo("An exported grid has one element per cell: --mesh varying measures that.")
     if found["refine_fine"] == 1 and found["percolates"]:
-        click.echo("The fine model's own flux errs high: --refine-fine 3 shows by how much.")
+        click.echo("The fine model has a mesh error of its own: --refine-fine 3 shows how much.")
