@@ -52,14 +52,14 @@ def summary(medium: Medium, cell: Cell, bounds: Bounds, scheme: str | None) -> d
         "phases": medium.phases or (fractions and {value: value for value in fractions}),
         "phase_fractions": fractions,
         "porosity": phase and phase[0],
-        "tortuosity_factor": phase and tortuosity_factors(best, *phase),
+        "tortuosity_factor": _tortuosity(best, phase),
         "tortuosity_lower": _tortuosity(bounds.upper, phase),
         "tortuosity_upper": _tortuosity(bounds.lower, phase),
     }
 
 
-def _tortuosity(bound: np.ndarray | None, phase: tuple[float, float] | None) -> np.ndarray | None:
-    return None if bound is None or phase is None else tortuosity_factors(bound, *phase)
+def _tortuosity(tensor: np.ndarray | None, phase: tuple[float, float] | None) -> np.ndarray | None:
+    return None if tensor is None or phase is None else tortuosity_factors(tensor, *phase)
 
 
 def echo_summary(path: Path, medium: Medium, found: dict[str, Any]) -> None:

@@ -89,6 +89,11 @@ def diagonal(D: Array, dim: int, batch: bool = True) -> Array:
     return D[..., None] if D.ndim == dim + batch else np.diagonal(D, axis1=-2, axis2=-1)
 
 
+def diffusivity_along(D: Array, dim: int, axis: int) -> Array:
+    """One entry of the diagonal, for each block of one field."""
+    return D if D.ndim == dim else D[..., axis, axis]
+
+
 def as_tensors(D: Array, dim: int, batch: bool = True) -> Array:
     return D[..., None, None] * np.eye(dim) if D.ndim == dim + batch else D
 

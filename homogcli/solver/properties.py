@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from homogcli.solver.field import Array, diagonal, dimension, symmetric_part
+from homogcli.solver.field import Array, diagonal, diffusivity_along, dimension, symmetric_part
 
 # Among fewer layers, the worst contact is too often the seam by chance.
 _FEWEST_LAYERS = 16
@@ -46,7 +46,7 @@ def has_seam(D: Array, axis: int) -> bool:
     """Whether the last layer across `axis` conducts into the first clearly worse than any two neighbouring
     layers do, as in a sample cut from a larger material. Only some layers are looked at."""
     dim = dimension(D)
-    layers = np.moveaxis(D if D.ndim == dim else D[..., axis, axis], dim - 1 - axis, 0)
+    layers = np.moveaxis(diffusivity_along(D, dim, axis), dim - 1 - axis, 0)
 
     def contact(index: int) -> float:
         one, other = layers[index - 1], layers[index]

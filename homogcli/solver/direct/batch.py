@@ -52,14 +52,14 @@ def _child_moves(places: Array, size: int, kind: int, child_pivots: int, layout:
     sources = _entries(rows + child_pivots, columns + child_pivots, child_pivots + len(places), layout)
     if kind == lanes.ADDED:
         return np.stack([sources, targets], axis=1)[np.argsort(targets, kind="stable")]
-    source_of = np.full(_half(size) * (1 if layout.symmetric else 2), UNUSED_ENTRY)
+    source_of = np.full(_half(size) * layout.halves, UNUSED_ENTRY)
     source_of[targets] = sources
     return source_of
 
 
 @lru_cache(maxsize=256)
 def program_of(plan: Plan) -> Program:
-    layout, halves = plan.layout, 1 if plan.layout.symmetric else 2
+    layout, halves = plan.layout, plan.layout.halves
     fronts, links, moves = [], [], []
     waiting: list[int] = []
     known_moves: dict[tuple, tuple[int, int]] = {}

@@ -138,7 +138,7 @@ class _Room:
                 tops[1 - stack] = waiting.pop()
             waiting.append(self.starts[-1])
         self.stacks = [np.empty(size) for size in highest]
-        self.halves = 1 if plan.layout.symmetric else 2
+        self.halves = plan.layout.halves
         panels = [self.halves * step.pivots * len(step.unknowns) for step in plan.steps]
         self.panel_starts = np.cumsum([0, *panels]) * keep_panels
         self.panels = np.empty(sum(panels) if keep_panels else max(panels))

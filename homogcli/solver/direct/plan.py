@@ -27,6 +27,11 @@ class Layout(NamedTuple):
     gradients: int
     symmetric: bool
 
+    @property
+    def halves(self) -> int:
+        """How many triangles of a matrix are kept."""
+        return 1 if self.symmetric else 2
+
     def stored_entries(self, size: int) -> tuple[Array, Array]:
         """The rows and columns that a table holds of a size × size matrix, in order. The nodes' diagonal
         is left out: it follows from the rows' sums."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from homogcli.solver.compiled import kernel
 from homogcli.solver.element import cvfe_basis
-from homogcli.solver.field import Array, Spacing, diagonal
+from homogcli.solver.field import Array, Spacing, diagonal, diffusivity_along
 from homogcli.solver.iterative.vectors import on_pieces, piece_count
 from homogcli.solver.nodal import along, corners_of
 from homogcli.solver.sides import Side, Sides
@@ -162,10 +162,6 @@ def _links(weights: Array, axis: int, length: float, edge: float, origin: tuple[
     )
 
 
-def _along_axis(D: Array, dim: int, axis: int) -> Array:
-    return D if D.ndim == dim else D[..., axis, axis]
-
-
 def cvfe(D: Array, spacing: Spacing, sides: Sides) -> Discretisation:
     dim = len(spacing)
     free = corners_of(diagonal(D, dim, batch=False)[..., 0] > 0)
@@ -195,7 +191,7 @@ def lumped_links(D: Array, spacing: Spacing, axis: int) -> Stencil:
     """The paper's scheme with each element's conductance moved onto its edges. For diagonal D the two
     energies differ by a factor of at most 2 in 2D and 4 in 3D, whatever the contrast and the spacing."""
     dim = len(spacing)
-    weights = np.pad(_along_axis(D, dim, axis), [(int(a != axis),) * 2 for a in reversed(range(dim))])
+    weights = np.pad(diffusivity_along(D, dim, axis), [(int(a != axis),) * 2 for a in reversed(range(dim))])
     for other in range(dim):
         if other != axis:
             weights = weights[along(other, slice(1, None))] + weights[along(other, slice(-1))]
@@ -215,7 +211,7 @@ def two_point(D: Array, spacing: Spacing, sides: Sides) -> Discretisation:
 
     stencils = []
     for axis, (edge, ends) in enumerate(zip(spacing, reversed(sides), strict=True)):
-        values = _along_axis(D, dim, axis)
+        values = diffusivity_along(D, dim, axis)
         with np.errstate(divide="ignore"):
             resistance = 0.5 / values
         faces = (
