@@ -1,5 +1,10 @@
 """What can go wrong. Every message names the cause and the remedy."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from enum import Enum
+
 
 class HomogError(Exception):
     exit_code = 1
@@ -21,3 +26,29 @@ class SolveError(RunError):
 
 class HomogWarning(UserWarning):
     """Something the user must know to trust a result."""
+
+
+class Spelling(Enum):
+    """How the user gives an option and its value, which is how messages must name them."""
+
+    PYTHON = "{key}", "{key}={value!r}"
+    SHELL = "{flag}", "{flag} {value}"
+    CONFIG = "`{key}`", "`{key}: {value}`"
+
+
+_spelling = ContextVar("spelling", default=Spelling.PYTHON)
+
+
+@contextmanager
+def spelled(spelling: Spelling) -> Iterator[None]:
+    token = _spelling.set(spelling)
+    try:
+        yield
+    finally:
+        _spelling.reset(token)
+
+
+def option(key: str, value: object = None) -> str:
+    """For a message: option("cell_bc") is --cell-bc in the shell, and cell_bc in Python."""
+    flag = "-" * min(2, len(key)) + key.replace("_", "-")
+    return _spelling.get().value[value is not None].format(key=key, flag=flag, value=value)

@@ -14,7 +14,7 @@ from homogcli.solver.names import choose
 from homogcli.solver.sizes import Shape, format_size
 
 if TYPE_CHECKING:
-    from homogcli.media.medium import Medium
+    from homogcli.model.medium import Medium
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
 refine_option = click.option(

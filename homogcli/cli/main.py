@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from homogcli.errors import HomogError, HomogWarning
+from homogcli.errors import HomogError, HomogWarning, Spelling, spelled
 from homogcli.progress import show_progress
 from homogcli.version import __version__
 
@@ -28,7 +28,7 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         shown = show_progress.set(True)
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), spelled(Spelling.SHELL):
                 warnings.simplefilter("default", HomogWarning)
                 warnings.showwarning = _show_warning
                 return super().invoke(ctx)

@@ -24,7 +24,7 @@ from homogcli.solver.names import BCS, MESHES, MULTISCALE_METHODS, driven_axis
 from homogcli.solver.sizes import cell_shape, format_size
 
 if TYPE_CHECKING:
-    from homogcli.media.medium import Medium
+    from homogcli.model.medium import Medium
     from homogcli.study.advice import Candidate, MeasuredAdvice
 
 

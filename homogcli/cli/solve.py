@@ -23,7 +23,7 @@ from homogcli.solver.names import BCS, MESHES, METHODS, MULTISCALE_METHODS, chec
 from homogcli.solver.sizes import cell_refine, cell_shape, parse_k
 
 if TYPE_CHECKING:
-    from homogcli.media.medium import Medium
+    from homogcli.model.medium import Medium
 
 _MEANINGS = {
     "E_U": "relative error of the solution",

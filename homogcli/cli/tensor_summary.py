@@ -8,7 +8,7 @@ import click
 import numpy as np
 
 from homogcli.cli.common import echo_table, figure, medium_line
-from homogcli.media.medium import Medium
+from homogcli.model.medium import Medium
 from homogcli.solver.bounds import Bounds, Cell
 from homogcli.solver.properties import (
     means,

@@ -8,9 +8,9 @@ from typing import Any, Literal
 import numpy as np
 
 from homogcli.machine import require_memory
-from homogcli.media.medium import Index, describe_place, field_dim
 from homogcli.media.options import AXES
-from homogcli.media.placement import Placement
+from homogcli.model.checks import Index, describe_place, field_dim
+from homogcli.model.placement import Placement
 
 # picture: grey levels or colours, which are labels. array: labels or diffusivities, by the numbers' type.
 # diffusivity: the format says that they are.

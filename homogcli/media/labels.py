@@ -8,9 +8,9 @@ import numpy as np
 from homogcli.errors import HomogWarning, InputError
 from homogcli.media import colours
 from homogcli.media.grid import Grid
-from homogcli.media.medium import first_index
 from homogcli.media.options import Label, Options
 from homogcli.media.threshold import histogram, is_small_integer, otsu
+from homogcli.model.checks import first_index
 
 _MOST_LISTED = 12
 _WHITES = (255, 65535)

@@ -12,9 +12,10 @@ from homogcli.errors import HomogWarning, InputError
 from homogcli.media import formats
 from homogcli.media.grid import Grid
 from homogcli.media.labels import Diffusivities, diffusivities
-from homogcli.media.medium import Medium, check_values, first_index
 from homogcli.media.options import Options, parse_options
 from homogcli.media.window import flip_y, select
+from homogcli.model.checks import check_values, first_index
+from homogcli.model.medium import Medium
 
 
 def read_medium(path: str | os.PathLike[str], **options: Any) -> Medium:

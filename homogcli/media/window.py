@@ -6,8 +6,8 @@ import numpy as np
 
 from homogcli.errors import InputError
 from homogcli.media.grid import Grid, require_room
-from homogcli.media.medium import Index
 from homogcli.media.options import Options
+from homogcli.model.checks import Index
 
 
 @dataclass

@@ -12,7 +12,7 @@ from homogcli.media import formats
 if TYPE_CHECKING:
     import numpy as np
 
-    from homogcli.media.placement import Placement
+    from homogcli.model.placement import Placement
 
 _PLANES_AND_SPACE = (("x", "y"), ("x", "z"), ("y", "z"), ("x", "y", "z"))
 
@@ -45,9 +45,9 @@ def write_field(
     import numpy as np
 
     from homogcli.media.grid import Field
-    from homogcli.media.medium import field_dim
     from homogcli.media.options import AXES, parse_spacing
-    from homogcli.media.placement import Placement
+    from homogcli.model.checks import field_dim
+    from homogcli.model.placement import Placement
 
     check_output(path)
     tensors = np.ascontiguousarray(tensors, dtype=np.float64)

@@ -8,7 +8,7 @@ import numpy as np
 
 from homogcli.atomic import atomic_path
 from homogcli.errors import InputError
-from homogcli.media.medium import Medium
+from homogcli.model.medium import Medium
 from homogcli.study.measures import Solution
 from homogcli.version import __version__
 

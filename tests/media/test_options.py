@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from homogcli import read_medium
 from homogcli.cli.medium_options import medium_options
 from homogcli.errors import InputError
-from homogcli.media.medium import Medium
 from homogcli.media.options import OPTION_NAMES, parse_options
+from homogcli.model.medium import Medium
 
 RANDOM = np.random.default_rng(0)
 VOLUME = RANDOM.random((3, 4, 5))
@@ -137,11 +137,11 @@ def test_a_fault_is_placed_as_in_the_file_and_can_be_cropped_away(save, refusal)
 @pytest.mark.parametrize(
     ("D", "spacing", "cause"),
     [
-        ([[1, 2], [3]], None, "rows differ"),
+        ([[1, 2], [3]], None, "rectangular"),
         (np.ma.masked_equal([[1, 2]], 2), None, "masked"),
         ([[1j]], None, "real numbers"),
         ([[1, -1]], None, "row 1, column 2"),
-        (VOLUME, (1, 2), "needs 3 spacings"),
+        (VOLUME, (1, 2), "each of the 3 axes"),
     ],
 )
 def test_an_array_from_python_is_checked_too(D, spacing, cause):

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 import homogcli
 from homogcli import bounds, effective_diffusivity, solve, upscale
 from homogcli.errors import InputError
-from homogcli.media.medium import Medium
+from homogcli.model.medium import Medium
 from homogcli.solver.cost import method_cost
 from homogcli.solver.sizes import cell_refine
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from homogcli.errors import HomogWarning, InputError
 from homogcli.media.grid import Grid
-from homogcli.media.medium import Index
 from homogcli.media.options import Options
+from homogcli.model.checks import Index
 
 _MOST_LISTED = 30
 

@@ -8,8 +8,8 @@ import numpy as np
 from homogcli.errors import InputError
 from homogcli.media.formats.table_rows import Row, parse_numbers
 from homogcli.media.grid import Field, Grid
-from homogcli.media.medium import first_index
 from homogcli.media.options import AXES
+from homogcli.model.checks import first_index
 
 
 def _columns(axes: tuple[str, ...]) -> list[str]:

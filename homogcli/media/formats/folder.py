@@ -13,8 +13,8 @@ from homogcli.errors import HomogWarning, InputError
 from homogcli.media.formats import READERS, read_grid
 from homogcli.media.formats.pixels import stack
 from homogcli.media.grid import Grid
-from homogcli.media.medium import Index
 from homogcli.media.options import Options
+from homogcli.model.checks import Index
 
 # Scanners leave notes and logs beside their pictures.
 _NOTES = (".txt", ".dat", ".csv")

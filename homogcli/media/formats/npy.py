@@ -11,8 +11,8 @@ from numpy.lib import format as npy
 from homogcli.errors import HomogWarning, InputError
 from homogcli.media.formats.arrays import array_grid
 from homogcli.media.grid import Field, Grid
-from homogcli.media.medium import Index
 from homogcli.media.options import Options
+from homogcli.model.checks import Index
 
 PICKLED = (
     "it holds pickled Python objects, which are never loaded: they can run code. Save an array of numbers."

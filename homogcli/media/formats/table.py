@@ -15,8 +15,8 @@ from homogcli.media.formats import cell_list
 from homogcli.media.formats.table_rows import Row, is_name, is_number, parse_numbers, split_rows
 from homogcli.media.formats.text import read_lines
 from homogcli.media.grid import Grid
-from homogcli.media.medium import Index
 from homogcli.media.options import Options
+from homogcli.model.checks import Index
 
 _INDEX_NAME = re.compile(r"|#|i|j|y|id|idx|index|n[or]\.?|rows?|unnamed: 0|y ?[\\/] ?x", re.I)
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}  # from East Asian keyboards

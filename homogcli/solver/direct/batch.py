@@ -11,7 +11,7 @@ from homogcli.solver.direct.lanes import UNUSED_ENTRY, Problems, Program
 from homogcli.solver.direct.plan import Layout, Plan
 from homogcli.solver.direct.vectors import LANES, TILE
 from homogcli.solver.field import Array
-from homogcli.solver.threads import run_spans, spans
+from homogcli.threads import run_spans, spans
 
 _THREADED_FROM_FLOPS = 2e7
 _buffers = threading.local()

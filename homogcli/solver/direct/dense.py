@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from homogcli.compiled import kernel
 from homogcli.progress import progress
-from homogcli.solver.compiled import kernel
 from homogcli.solver.direct.plan import Plan
 from homogcli.solver.field import Array
 

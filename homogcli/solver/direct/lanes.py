@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from homogcli.solver.compiled import kernel
+from homogcli.compiled import kernel
 from homogcli.solver.direct.vectors import (
     LANES,
     TILE,

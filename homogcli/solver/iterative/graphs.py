@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from homogcli.solver.compiled import kernel
+from homogcli.compiled import kernel
 from homogcli.solver.field import Array
 from homogcli.solver.iterative.stencils import Stencil
 

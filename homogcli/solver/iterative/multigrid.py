@@ -5,7 +5,7 @@ from itertools import count
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from homogcli.solver.compiled import kernel
+from homogcli.compiled import kernel
 from homogcli.solver.direct.dense import factor
 from homogcli.solver.field import Array
 from homogcli.solver.iterative.graphs import Graph, coarsen, row_sums, touching_pieces

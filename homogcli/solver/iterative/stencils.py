@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from homogcli.solver.compiled import kernel
+from homogcli.compiled import kernel
 from homogcli.solver.element import cvfe_basis
 from homogcli.solver.field import Array, Spacing, diagonal, diffusivity_along
 from homogcli.solver.iterative.vectors import on_pieces, piece_count
 from homogcli.solver.nodal import along, corners_of
 from homogcli.solver.sides import Side, Sides
-from homogcli.solver.threads import spans
+from homogcli.threads import spans
 
 _LINK = np.array([[[1.0, -1.0], [-1.0, 1.0]]])
 

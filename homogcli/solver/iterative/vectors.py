@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
+from homogcli.compiled import kernel
 from homogcli.machine import solver_threads
-from homogcli.solver.compiled import kernel
 from homogcli.solver.field import Array
-from homogcli.solver.threads import run_spans, spans
+from homogcli.threads import run_spans, spans
 
 Pieces = Sequence[tuple[int, int]]
 _SMALLEST_PIECE = 30_000

@@ -9,7 +9,7 @@ from homogcli.errors import HomogWarning, InputError
 from homogcli.media.formats.eclipse import keywords as known
 from homogcli.media.formats.eclipse.deck import Keyword, not_applied
 from homogcli.media.formats.eclipse.values import number, runs
-from homogcli.media.medium import Index
+from homogcli.model.checks import Index
 
 Box = tuple[int, ...]  # I1, I2, J1, J2, K1, K2, from 1 and inclusive
 

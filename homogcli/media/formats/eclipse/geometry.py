@@ -7,8 +7,8 @@ from homogcli.media.formats.eclipse.cells import Cells
 from homogcli.media.formats.eclipse.deck import Keyword
 from homogcli.media.formats.eclipse.keywords import ON_THE_MAP, SIZES
 from homogcli.media.formats.eclipse.values import runs
-from homogcli.media.medium import Index
-from homogcli.media.placement import Placement
+from homogcli.model.checks import Index
+from homogcli.model.placement import Placement
 
 TOLERANCE = 1e-3  # of a block's size, for coordinates that were rounded when written
 

@@ -15,8 +15,8 @@ from homogcli.media.formats.eclipse.export import AXES_COMMENT
 from homogcli.media.formats.eclipse.geometry import geometry
 from homogcli.media.formats.eclipse.values import number, runs
 from homogcli.media.grid import Grid, require_room
-from homogcli.media.medium import Index, first_index
 from homogcli.media.options import AXES, Options
+from homogcli.model.checks import Index, first_index
 
 MAX_CELLS = 10**8
 _BYTES_PER_CELL = 200  # ZCORN alone has eight numbers for each

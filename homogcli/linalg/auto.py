@@ -1,0 +1,68 @@
+"""The solver that the rest of homog uses: whichever of the table suits, and the next if that fails."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from homogcli.errors import SolveError
+from homogcli.lazy import load
+from homogcli.linalg import choice
+from homogcli.linalg.choice import Workload
+from homogcli.linalg.solver import Prepared, Solver
+from homogcli.linalg.system import System
+from homogcli.model.arrays import Array
+
+Result = TypeVar("Result")
+
+
+class AutoSolver(Solver):
+    name = "auto"
+
+    def __init__(self) -> None:
+        self.used = ""  # the name of the solver that last succeeded
+
+    def _attempt(self, paths: list[str], action: Callable[[Solver], Result]) -> Result:
+        """Solvers that fail are removed from `paths`."""
+        while True:
+            solver = load(paths[0])()
+            try:
+                result = action(solver)
+            except SolveError:
+                if len(paths) == 1:
+                    raise
+                del paths[0]
+            else:
+                self.used = solver.name
+                return result
+
+    def prepare(self, system: System) -> Prepared:
+        return _Prepared(self, system)
+
+    def solve(self, systems: Sequence[System], values: Sequence[Array]) -> None:
+        alike, count = defaultdict(list), sum(map(len, systems))
+        for system, its_values in zip(systems, values, strict=True):
+            alike[system.elements].append((system, its_values))
+        together = defaultdict(list)
+        for elements, pairs in alike.items():
+            together[tuple(choice.candidates(Workload(elements, count)))] += pairs
+        for paths, pairs in together.items():
+            self._attempt(list(paths), lambda solver, pairs=pairs: solver.solve(*zip(*pairs, strict=True)))  # type: ignore[misc]
+
+    def condense(self, system: System, columns: Sequence[int]) -> Array:
+        paths = choice.candidates(Workload(system.elements, len(system)))
+        return self._attempt(paths, lambda solver: solver.condense(system, columns))
+
+
+class _Prepared:
+    def __init__(self, auto: AutoSolver, system: System) -> None:
+        self.auto, self.system = auto, system
+        self.paths = choice.candidates(Workload(system.elements, len(system)))
+        self.by_solver: dict[str, Prepared] = {}
+
+    def solve(self, values: Array, loads: Array | None = None) -> None:
+        def action(solver: Solver) -> None:
+            if solver.name not in self.by_solver:
+                self.by_solver = {solver.name: solver.prepare(self.system)}
+            self.by_solver[solver.name].solve(values, loads)
+
+        self.auto._attempt(self.paths, action)

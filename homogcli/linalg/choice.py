@@ -1,0 +1,59 @@
+"""The table of solvers, and the one place that chooses among them. No NumPy."""
+
+from collections.abc import Callable
+from math import prod
+from typing import NamedTuple
+
+from homogcli.errors import option
+from homogcli.machine import require_memory
+from homogcli.model.sizes import Shape, format_size
+
+# Elimination takes systems up to this size. It costs the cube of the longest cut, so that is limited too.
+_DISSECTION_ELEMENTS, _DISSECTION_CUT = {2: 2_600_000, 3: 20_000}, {2: 1600, 3: 230}
+_RESCUE_ELEMENTS = {2: 1_000_000, 3: 70_000}
+# Measured peaks for scalar D, with a margin: by elimination, and by iteration.
+_BYTES_PER_ELEMENT = {2: (550, 230), 3: (5000, 260)}
+
+
+class Workload(NamedTuple):
+    elements: Shape  # of each system
+    systems: int
+
+
+def _is_tiny(work: Workload) -> bool:
+    """Solved before compiled kernels could be loaded."""
+    return work.systems == 1 and prod(work.elements) <= 1024
+
+
+def _suits_dissection(work: Workload) -> bool:
+    count, dim = prod(work.elements), len(work.elements)
+    return count <= _DISSECTION_ELEMENTS[dim] and count // max(work.elements) <= _DISSECTION_CUT[dim]
+
+
+# The first that suits the work solves it. If that fails, the next that suits takes over.
+SOLVERS: tuple[tuple[str, Callable[[Workload], bool]], ...] = (
+    ("linalg.sparse_lu:SparseLU", _is_tiny),
+    ("linalg.dissection.solver:Dissection", _suits_dissection),
+    ("linalg.multigrid.solver:Multigrid", lambda work: not _is_tiny(work) and not _suits_dissection(work)),
+    ("linalg.sparse_lu:SparseLU", lambda work: prod(work.elements) <= _RESCUE_ELEMENTS[len(work.elements)]),
+)
+
+
+def candidates(work: Workload) -> list[str]:
+    return list(dict.fromkeys(path for path, suits in SOLVERS if suits(work)))
+
+
+def solve_memory(shape: Shape, refine: int = 1) -> int:
+    """Estimated peak bytes of one solve on `shape` blocks of scalar D."""
+    dim = len(shape)
+    elements, (direct, iterative) = prod(shape) * refine**dim, _BYTES_PER_ELEMENT[dim]
+    return max(direct * min(elements, _DISSECTION_ELEMENTS[dim]), iterative * elements)
+
+
+def require_solvable(shape: Shape, refine: int = 1, weight: float = 1) -> None:
+    """`weight` is the memory of the medium's kind of solve, in scalar solves."""
+    remedy = (
+        f"Use a lower {option('refine')}." if refine > 1 else f"Use {option('crop')} to take a part of it."
+    )
+    what = f"a solve on {format_size(shape)} blocks at refine {refine}"
+    require_memory(int(100 * weight) * solve_memory(shape, refine) // 100, what, remedy)

@@ -1,0 +1,47 @@
+"""What a solver offers. It needs only `prepare`; it may override the rest to be faster."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar, Protocol
+
+import numpy as np
+
+from homogcli.linalg.system import System
+from homogcli.model.arrays import Array
+
+
+class Prepared(Protocol):
+    """A batch of systems with their factors or multigrid hierarchies, for any number of solves."""
+
+    def solve(self, values: Array, loads: Array | None = None) -> None:
+        """Complete `values` in place from those at the held nodes; the others are at most a first guess.
+
+        Both are contiguous (systems, cases, *nodes); `loads` are inflows. A failure is a SolveError, and
+        leaves the held values as they were.
+        """
+
+
+class Solver(ABC):
+    name: ClassVar[str]
+
+    @abstractmethod
+    def prepare(self, system: System) -> Prepared: ...
+
+    def solve(self, systems: Sequence[System], values: Sequence[Array]) -> None:
+        """Complete the values of each batch, once and without loads. Batches may differ in every way."""
+        for system, its_values in zip(systems, values, strict=True):
+            for i in range(len(system)):
+                self.prepare(system.part(slice(i, i + 1))).solve(its_values[i : i + 1])
+
+    def condense(self, system: System, columns: Sequence[int]) -> Array:
+        """Cell problems, as (systems, dim, columns): for each axis j in `columns`, the integral of D∇ψ,
+        where ψ = x_j + φ, and φ is 0 at the held nodes."""
+        integrals = np.empty((len(system), system.dim, len(columns)))
+        for i in range(len(system)):
+            one = system.part(slice(i, i + 1)).expanded()
+            prepared = self.prepare(one)
+            for place, gradient in enumerate(np.eye(system.dim)[list(columns)]):
+                phi = np.zeros((1, 1, *system.nodes))
+                prepared.solve(phi, -one.outflows(phi, gradient))
+                integrals[i, :, place] = one.flux_integrals(phi, gradient)[0, 0]
+        return integrals

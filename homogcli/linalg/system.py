@@ -1,0 +1,137 @@
+"""The one form of linear system that every scheme makes and every solver takes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from enum import Enum
+from itertools import product
+
+import numpy as np
+
+from homogcli.model.arrays import Array, along, corners, refined
+from homogcli.model.sizes import Shape
+
+
+class Side(Enum):
+    FREE = "its nodes are unknowns like any others"
+    WRAPPED = "its nodes are those of the opposite side"
+    HELD = "each node has its own given value"
+    # A solver may take the nodes of each of these for one, or treat them as HELD.
+    LEVEL = "held, at one value shared by all LEVEL sides"
+    OTHER_LEVEL = "likewise, at a second value"
+
+    @property
+    def is_held(self) -> bool:
+        return self not in (Side.FREE, Side.WRAPPED)
+
+
+# The low and the high side of each axis, x first.
+Sides = tuple[tuple[Side, Side], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """A batch of systems on one lattice of elements, with a node at every element's corner.
+
+    An element's matrix is Σ weights[t]·basis[t], on its corners in row order. Times the corners' values it
+    gives their net outflows. Each row and column of a basis matrix sums to zero, so only differences of
+    values matter. The equation of a node that is not held is: outflow + ground·value = load.
+
+    Arrays of nodes have one more entry than the elements along every axis; along a wrapped axis the last
+    repeats the first's value, and adds to its load and ground. Weights may be 0, so that nodes touch
+    nothing, or float in clusters without a held node or ground: those get any finite values that balance.
+    """
+
+    weights: Array  # (systems, *boxes, terms), in any memory order
+    basis: Array  # (terms, corners, corners)
+    # For each axis, x first: the elements' edges, which broadcast against (systems, *boxes). They turn a
+    # mean gradient into a rise across each element.
+    edges: tuple[Array, ...]
+    sides: Sides
+    repeat: Shape  # equal elements along each axis of a box, in array order
+    symmetric: bool = True
+    definite: bool = True  # whether elimination is known to be safe without pivoting
+    ground: Array | None = None  # (systems, *nodes): each node's conductance to the value 0
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @property
+    def dim(self) -> int:
+        return len(self.repeat)
+
+    @property
+    def elements(self) -> Shape:
+        return tuple(n * r for n, r in zip(self.weights.shape[1:], self.repeat, strict=False))
+
+    @property
+    def nodes(self) -> Shape:
+        return tuple(n + 1 for n in self.elements)
+
+    def part(self, index: slice | Array) -> "System":
+        """Some systems of the batch."""
+        edges = tuple(edge if len(edge) == 1 else edge[index] for edge in self.edges)
+        ground = None if self.ground is None else self.ground[index]
+        return replace(self, weights=self.weights[index], edges=edges, ground=ground)
+
+    def expanded(self) -> "System":
+        """The same, with one element in every box."""
+        edges = tuple(
+            refined(
+                edge, tuple(r if n > 1 else 1 for n, r in zip(edge.shape[1:], self.repeat, strict=True)), 1
+            )
+            for edge in self.edges
+        )
+        return replace(
+            self, weights=refined(self.weights, self.repeat, 1), edges=edges, repeat=(1,) * self.dim
+        )
+
+    def held(self) -> Array:
+        """For each node, whether its value is given."""
+        held = np.zeros(self.nodes, dtype=bool)
+        for axis, ends in enumerate(self.sides):
+            for side, end in zip(ends, (0, -1), strict=True):
+                held[along(axis, end)] |= side.is_held
+        return held
+
+    def _flows(self, values: Array, gradient: Array | None) -> Iterator[tuple[int, Array]]:
+        """Parts of the outflow at each corner of every element. Only differences of the values enter, so a
+        nearly constant potential in a good conductor loses no digits."""
+        system, at = self.expanded(), list(corners(self.dim))
+        rises = (
+            [g * edge[:, None] for g, edge in zip(gradient, system.edges, strict=True)]
+            if gradient is not None
+            else []
+        )
+        offsets = corner_offsets(self.dim)
+        for row, column in np.argwhere(self.basis.any(axis=0) & ~np.eye(len(at), dtype=bool)):
+            terms = np.flatnonzero(self.basis[:, row, column])
+            entry = sum(system.weights[:, None, ..., t] * self.basis[t, row, column] for t in terms)
+            difference = values[at[column]] - values[at[row]]
+            for steps, rise in zip(offsets[column] - offsets[row], rises, strict=False):
+                difference += steps * rise
+            difference *= entry
+            yield row, difference
+
+    def outflows(self, values: Array, gradient: Array | None = None) -> Array:
+        """Each node's net outflow through its elements, for the potential gradient·x + values.
+
+        Both are (systems, cases, *nodes). Ground is not counted, and wrapped nodes are not added up.
+        """
+        total, at = np.zeros(values.shape), list(corners(self.dim))
+        for corner, flow in self._flows(values, gradient):
+            total[at[corner]] += flow
+        return total
+
+    def flux_integrals(self, values: Array, gradient: Array | None = None) -> Array:
+        """The integral of D∇ψ over the lattice, for ψ = gradient·x + values, as (systems, cases, dim)."""
+        total, offsets = np.zeros((*values.shape[:2], self.dim)), corner_offsets(self.dim)
+        edges = self.expanded().edges
+        for corner, flow in self._flows(values, gradient):
+            for axis in np.flatnonzero(offsets[corner]):
+                total[..., axis] += (flow * edges[axis][:, None]).reshape(*values.shape[:2], -1).sum(axis=-1)
+        return total
+
+
+def corner_offsets(dim: int) -> Array:
+    """(corners, dim): 0 or 1 along each axis, x first, for the corners in row order."""
+    return np.array(list(product((0, 1), repeat=dim)))[:, ::-1]

@@ -1,0 +1,1 @@
+"""What is to be solved: grids, media and problems. Nothing here solves."""

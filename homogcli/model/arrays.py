@@ -1,0 +1,71 @@
+"""Reshapes of fields. Component a (x first) of a vector belongs to the a-th axis from the last."""
+
+from collections.abc import Iterator
+from itertools import combinations, product
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from homogcli.model.sizes import Shape
+
+Array = NDArray[Any]
+
+
+def along(axis: int, index: slice | int) -> tuple:
+    """Index the array axis of `axis` (x first), in an array that has no axes of components."""
+    return (..., index, *[slice(None)] * axis)
+
+
+def corners(dim: int) -> Iterator[tuple]:
+    """For each corner of an element, in row order: the index that takes it from an array of nodes."""
+    return ((..., *shift) for shift in product((slice(None, -1), slice(1, None)), repeat=dim))
+
+
+def refined(values: Array, factors: Shape, first_axis: int = 0) -> Array:
+    """Each entry repeated `factors` times along the axes from `first_axis` on."""
+    for axis, factor in enumerate(factors, first_axis):
+        if factor > 1:
+            values = np.repeat(values, factor, axis=axis)
+    return values
+
+
+def cut_into_cells(values: Array, cell: Shape) -> Array:
+    """(ny, nx, ...) to (cells, ky, kx, ...), with the cells in row order. The cell must divide the shape."""
+    dim = len(cell)
+    pairs = [size for n, k in zip(values.shape, cell, strict=False) for size in (n // k, k)]
+    order = [*range(0, 2 * dim, 2), *range(1, 2 * dim, 2), *range(2 * dim, dim + values.ndim)]
+    return (
+        values.reshape(*pairs, *values.shape[dim:]).transpose(order).reshape(-1, *cell, *values.shape[dim:])
+    )
+
+
+def cell_sums(values: Array, cell: Shape) -> Array:
+    """Sums over cells along the last axes. The last cell along each takes the remainder."""
+    for axis, k in enumerate(cell, -len(cell)):
+        if k > 1:
+            values = np.add.reduceat(values, np.arange(0, values.shape[axis], k), axis=axis)
+    return values
+
+
+def diagonal(tensors: Array) -> Array:
+    return np.diagonal(tensors, axis1=-2, axis2=-1)
+
+
+def is_symmetric(tensors: Array) -> bool:
+    pairs = combinations(range(tensors.shape[-1]), 2)
+    return not any((tensors[..., i, j] != tensors[..., j, i]).any() for i, j in pairs)
+
+
+def is_diagonal(tensors: Array) -> bool:
+    dim = tensors.shape[-1]
+    return not any(tensors[..., i, j].any() for i in range(dim) for j in range(dim) if i != j)
+
+
+def symmetric_part(tensors: Array) -> Array:
+    return (tensors + tensors.swapaxes(-1, -2)) / 2
+
+
+def unit_scale(values: Array) -> float:
+    """A power of two near the largest entry: dividing by it is exact, and keeps products within range."""
+    return float(np.ldexp(0.5, np.frexp(values.max())[1]))

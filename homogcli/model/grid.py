@@ -1,0 +1,156 @@
+"""A box cut into blocks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, reduce
+from math import fsum, inf
+from typing import Any
+
+import numpy as np
+
+from homogcli.errors import InputError, option
+from homogcli.model.arrays import Array, cell_sums
+from homogcli.model.names import AXES
+from homogcli.model.sizes import Shape, cell_shape, format_size, whole_number
+
+# For each axis, x first: the width of every block, or each block's own.
+Spacing = tuple[float | tuple[float, ...], ...]
+
+
+@dataclass(frozen=True, repr=False)
+class Grid:
+    """The widths of the blocks along each axis. Arguments go x first; arrays are [y, x] or [z, y, x].
+
+    >>> grid = Grid([[1, 1, 2], [5, 5]])
+    >>> grid.shape, grid.lengths
+    ((2, 3), (4.0, 10.0))
+    >>> grid.coarsen(2).widths
+    ((2.0, 2.0), (10.0,))
+    """
+
+    widths: tuple[tuple[float, ...], ...]
+    origin: tuple[float, ...] = ()  # the outer corner of the first block; by default 0
+    axes: tuple[str, ...] = ()  # ("x", "z") for a vertical section
+
+    def __post_init__(self) -> None:
+        try:
+            widths = tuple(tuple(map(float, along)) for along in self.widths)
+        except (TypeError, ValueError):
+            widths = ()
+        if len(widths) not in (2, 3) or not all(w and all(0 < h < inf for h in set(w)) for w in widths):
+            raise InputError("a grid needs a list of positive block widths for each of 2 or 3 axes, x first.")
+        dim = len(widths)
+        origin, axes = tuple(map(float, self.origin)) or (0.0,) * dim, tuple(self.axes) or AXES[:dim]
+        if len(origin) != dim or len(axes) != dim or axes != tuple(name for name in AXES if name in axes):
+            raise InputError(
+                f"a {dim}D grid needs an origin of {dim} numbers, and {dim} of x, y, z in order."
+            )
+        vars(self).update(widths=widths, origin=origin, axes=axes)
+
+    @classmethod
+    def of(cls, shape: Shape, spacing: Any = None, origin: Any = (), axes: Sequence[str] = ()) -> "Grid":
+        """For an array of this shape. `spacing` is one number, or for each axis a number or its widths."""
+        try:
+            entries = [1.0 if spacing is None else spacing] if not np.iterable(spacing) else list(spacing)
+            entries *= len(shape) if len(entries) == 1 else 1
+            widths = [
+                np.broadcast_to(np.asarray(e, float), n) for e, n in zip(entries, shape[::-1], strict=True)
+            ]
+            usable = not isinstance(spacing, str) and all(((w > 0) & (w < inf)).all() for w in widths)
+        except (TypeError, ValueError):
+            usable = False
+        if not usable:
+            raise InputError(
+                f"{option('spacing')} cannot be {spacing!r:.80} for {format_size(shape)} blocks. Give each "
+                f"of the {len(shape)} axes, x first, one positive number or a list of every block's width."
+            )
+        return cls(tuple(tuple(w.tolist()) for w in widths), tuple(origin), tuple(axes))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.widths, self.origin))
+
+    def __repr__(self) -> str:
+        sizes = (f"{min(w):g}" if min(w) == max(w) else f"{min(w):g} to {max(w):g}" for w in self.widths)
+        widths = ", ".join(f"{axis}: {size}" for axis, size in zip(self.axes, sizes, strict=True))
+        return f"Grid({format_size(self.shape)} blocks; widths {widths})"
+
+    @property
+    def dim(self) -> int:
+        return len(self.widths)
+
+    @cached_property
+    def shape(self) -> Shape:
+        """The number of blocks, in array order."""
+        return tuple(map(len, self.widths[::-1]))
+
+    @cached_property
+    def spacing(self) -> Spacing:
+        """For each axis one number, or the widths where they differ."""
+        return tuple(along[0] if min(along) == max(along) else along for along in self.widths)
+
+    @property
+    def is_even(self) -> bool:
+        return all(isinstance(entry, float) for entry in self.spacing)
+
+    @cached_property
+    def lengths(self) -> tuple[float, ...]:
+        return tuple(map(fsum, self.widths))
+
+    @cached_property
+    def sizes(self) -> tuple[Array, ...]:
+        """Each axis's widths, shaped to broadcast against the blocks. Equal widths are stored once."""
+        return tuple(
+            np.reshape(entry, [-1 if other == axis else 1 for other in reversed(range(self.dim))])
+            for axis, entry in enumerate(self.spacing)
+        )
+
+    @property
+    def volumes(self) -> Array:
+        """Of the blocks; read-only."""
+        return np.broadcast_to(reduce(np.multiply, self.sizes), self.shape)
+
+    def areas(self, axis: int) -> Array:
+        """Of each block's faces across `axis`; read-only."""
+        return np.broadcast_to(reduce(np.multiply, self.sizes[:axis] + self.sizes[axis + 1 :]), self.shape)
+
+    def edges(self, axis: int) -> Array:
+        """The coordinates of the faces across `axis`."""
+        entry, count = self.spacing[axis], len(self.widths[axis])
+        steps = entry * np.arange(count + 1) if isinstance(entry, float) else np.cumsum((0, *entry))
+        return self.origin[axis] + steps
+
+    def centres(self, axis: int) -> Array:
+        return self.edges(axis)[:-1] + np.array(self.widths[axis]) / 2
+
+    def refine(self, n: int) -> "Grid":
+        """Each block cut into n equal parts along every axis."""
+        return self if n == 1 else _refined(self, whole_number(n, option("refine")))
+
+    def cell(self, k: Any) -> Shape:
+        """The blocks of a whole cell, in array order. k is 6, (6, 22) or "6x22"."""
+        return cell_shape(k, self.shape, self.axes)
+
+    def coarsen(self, k: Any) -> "Grid":
+        """The grid of cells of k blocks. The last cell along an axis takes the remainder."""
+        return _coarsened(self, self.cell(k))
+
+    def cell_means(self, values: Array, cell: Shape) -> Array:
+        """The volume mean in each cell, of an array whose last axes are the blocks."""
+        return cell_sums(values * self.volumes, cell) / _coarsened(self, cell).volumes
+
+
+@lru_cache(maxsize=64)
+def _refined(grid: Grid, n: int) -> Grid:
+    return replace(grid, widths=tuple(tuple(h / n for h in along for _ in range(n)) for along in grid.widths))
+
+
+@lru_cache(maxsize=256)
+def _coarsened(grid: Grid, cell: Shape) -> Grid:
+    pairs = zip(grid.widths, cell[::-1], strict=True)
+    return replace(
+        grid, widths=tuple(tuple(fsum(w[i : i + k]) for i in range(0, len(w), k)) for w, k in pairs)
+    )

@@ -1,0 +1,185 @@
+"""A medium: a grid of blocks, each with a constant diffusivity."""
+
+from dataclasses import KW_ONLY, dataclass, field, replace
+from enum import IntEnum
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from homogcli.errors import InputError
+from homogcli.model.arrays import Array, is_diagonal, is_symmetric
+from homogcli.model.checks import check_values, field_dim
+from homogcli.model.grid import Grid
+from homogcli.model.placement import Placement
+from homogcli.model.sizes import Shape, format_size
+
+# A number in a file, a colour '#rrggbb', or "transparent".
+Label = int | float | str
+
+
+class Kind(IntEnum):
+    """What D holds for each block; each kind includes those before it. All but SCALAR are d × d."""
+
+    SCALAR = 0
+    DIAGONAL = 1
+    SYMMETRIC = 2
+    GENERAL = 3
+
+
+@dataclass(eq=False, repr=False)
+class Medium:
+    """Blocks with a diffusivity each.
+
+    D: [y, x] or [z, y, x], with two more axes for a tensor field. 0 does not conduct.
+    spacing: a `Grid`, one number, or for each axis (x first) a number or a list of block widths.
+    capacity: what each block stores per unit of volume and potential, such as its porosity.
+    resistances: for each axis, x first, an array of blocks: the resistance R of the face on each block's high
+        side, across which u jumps by R times the flux. inf closes a face. The last layer counts only in a
+        periodic cell. `with_multipliers` gives them as a reservoir simulator does.
+
+    >>> Medium([[1, 0.01], [1, 1]], spacing=(2, [1, 3]))
+    Medium(scalar D from 0.01 to 1 on Grid(2x2 blocks; widths x: 2, y: 1 to 3))
+    """
+
+    D: Array
+    spacing: Any = ()
+    _: KW_ONLY
+    axes: tuple[str, ...] = ()  # the file's names of our axes: ("x", "z") for a vertical section
+    origin: tuple[float, ...] = ()
+    capacity: Array | None = None
+    resistances: tuple[Array, ...] | None = None
+    # Where the grid only stands in for blocks that are no boxes: what they are, such as "a corner-point
+    # grid". D and the resistances then give the true transmissibilities, at refine 1 alone.
+    stands_for: str | None = None
+
+    # What reading it found out.
+    phases: dict[Label, float] | None = None  # diffusivity of each label present
+    fractions: dict[Label, float] | None = None  # volume fraction of each label present
+    threshold: float | None = None  # the lowest value of label 1, where a threshold made the labels
+    thickness: float | None = None  # of a plane taken from a volume whose spacing is known
+    placement: Placement | None = None
+
+    grid: Grid = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.D = _as_floats(self.D)
+        dim = field_dim(self.D.shape)
+        check_values(self.D, dim)
+        shape = self.D.shape[:dim]
+        if isinstance(self.spacing, Grid):
+            if self.spacing.shape != shape:
+                raise InputError(f"D has {format_size(shape)} blocks, which do not fill {self.spacing}.")
+            self._place_on(self.spacing)
+        else:
+            unset = isinstance(self.spacing, tuple) and not self.spacing
+            self._place_on(Grid.of(shape, None if unset else self.spacing, self.origin, self.axes))
+        if self.capacity is not None:
+            self.capacity = self.per_block(self.capacity, "capacity")
+            if not (np.isfinite(self.capacity).all() and self.capacity.min() >= 0):
+                raise InputError("the capacity must be a finite number of at least 0 in every block.")
+        if self.resistances is not None:
+            self.resistances = tuple(self.per_block(faces, "resistances") for faces in self.resistances)
+            usable = (np.all(faces > -self._series(a)) for a, faces in enumerate(self.resistances))
+            if len(self.resistances) != dim or not all(usable):
+                raise InputError(f"resistances must be {dim} arrays of numbers of at least 0, x first.")
+
+    def _place_on(self, grid: Grid) -> None:
+        self.grid, self.spacing, self.origin, self.axes = grid, grid.spacing, grid.origin, grid.axes
+
+    @classmethod
+    def computed(cls, grid: Grid, D: Array, kind: Kind, **more: Any) -> "Medium":
+        """From values that we made ourselves, and so without the checks."""
+        medium = object.__new__(cls)
+        vars(medium).update(D=D, kind=kind, **more)
+        medium._place_on(grid)
+        return medium
+
+    def __repr__(self) -> str:
+        values = f"from {self.diagonal.min():.4g} to {self.diagonal.max():.4g}"
+        return f"Medium({self.kind.name.lower()} D {values} on {self.grid})"
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.D, dtype=dtype) if copy else np.asarray(self.D, dtype=dtype)
+
+    @property
+    def dim(self) -> int:
+        return self.grid.dim
+
+    @property
+    def shape(self) -> Shape:
+        """Of the blocks, in array order."""
+        return self.grid.shape
+
+    @cached_property
+    def kind(self) -> Kind:
+        if self.D.shape == self.shape:
+            return Kind.SCALAR
+        return (
+            Kind.DIAGONAL if is_diagonal(self.D) else Kind.SYMMETRIC if is_symmetric(self.D) else Kind.GENERAL
+        )
+
+    @property
+    def diagonal(self) -> Array:
+        """D_xx, D_yy, ... along a last axis, which has length 1 for a scalar medium."""
+        return self.D[..., None] if self.kind is Kind.SCALAR else np.diagonal(self.D, axis1=-2, axis2=-1)
+
+    @property
+    def tensors(self) -> Array:
+        """D as a tensor field, whatever its kind."""
+        return self.D[..., None, None] * np.eye(self.dim) if self.kind is Kind.SCALAR else self.D
+
+    def along(self, axis: int) -> Array:
+        """Each block's diffusivity along one axis."""
+        return self.D if self.kind is Kind.SCALAR else self.D[..., axis, axis]
+
+    def per_block(self, values: Any, what: str) -> Array:
+        """A number or an array of blocks, as the latter."""
+        try:
+            array = np.asarray(values, dtype=float)
+            if array.shape in ((), self.shape):
+                return np.broadcast_to(array, self.shape)
+        except (TypeError, ValueError):
+            pass
+        raise InputError(f"{what} must be a number, or an array with the blocks' shape, {self.shape}.")
+
+    def _series(self, axis: int) -> Array:
+        """The resistance from each block's centre to the next one's, without the face's own."""
+        with np.errstate(divide="ignore", over="ignore"):
+            half = self.grid.sizes[axis] / (2 * self.along(axis))
+        return half + np.roll(half, -1, axis=-1 - axis)
+
+    @property
+    def multipliers(self) -> tuple[Array, ...] | None:
+        """What each resistance multiplies its face's transmissibility by: MULTX, MULTY and MULTZ."""
+        if self.resistances is None:
+            return None
+        with np.errstate(invalid="ignore"):
+            return tuple(
+                np.where(np.isinf(faces), 0, 1 / (1 + faces / self._series(axis)))
+                for axis, faces in enumerate(self.resistances)
+            )
+
+    def with_multipliers(self, multipliers: Any) -> "Medium":
+        """The same blocks with these multipliers on their high faces. Above 1 is a negative resistance."""
+        resistances = []
+        for axis, given in enumerate(multipliers):
+            factors, series = self.per_block(given, "a multiplier"), self._series(axis)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                extra = np.where(np.isinf(series), 0, (1 / factors - 1) * series)
+            resistances.append(np.where(factors == 0, np.inf, extra))
+        return replace(self, resistances=tuple(resistances) if np.any(resistances) else None)
+
+
+def _as_floats(D: Any) -> Array:
+    if np.ma.is_masked(D):
+        raise InputError("D has masked entries. Fill them first, with 0 where a block does not conduct.")
+    try:
+        values = np.asarray(D)
+        if values.dtype.kind not in "biufO":
+            raise TypeError(values.dtype)
+        return np.ascontiguousarray(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            "D must be a rectangular array of real numbers. To load a file, use homogcli.read_medium."
+        ) from error

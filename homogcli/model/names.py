@@ -1,0 +1,24 @@
+"""The names of axes, boundary conditions and meshes. No NumPy, for the command line and the config."""
+
+from collections.abc import Iterable
+
+from homogcli.errors import InputError, option
+
+AXES = ("x", "y", "z")
+BCS = ("BC1", "BC2", "BC3")
+CELL_BCS = ("periodic", "uniform", "confined")
+MESHES = ("constant", "varying")
+
+
+def choose(value: object, names: Iterable[str], what: str) -> str:
+    """The one of `names` that `value` spells, in any case."""
+    spelled = str(value).strip().lower().replace("_", "-")
+    for name in names:
+        if name.lower() == spelled:
+            return name
+    raise InputError(f"{what} cannot be {value!r}. Use one of: {', '.join(names)}.")
+
+
+def driven_axis(bc: str, dim: int) -> int:
+    """0 (x) for BC1, 1 for BC2, 2 for BC3."""
+    return BCS.index(choose(bc, BCS[:dim], f"{option('bc')} of a {dim}D medium"))
