@@ -1,0 +1,1 @@
+"""Large problems: matrix-free conjugate gradients, preconditioned by aggregation multigrid."""

@@ -1,0 +1,235 @@
+"""Networks of conductances, and coarsening them by pairwise aggregation (Notay, 2010).
+
+Row i lists the links of node i. Links to the spare node, after the last, lead to ground.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from homogcli.compiled import kernel
+from homogcli.linalg.multigrid.stencils import Stencil
+from homogcli.model.arrays import Array
+
+# A node with this share of its conductance to ground is settled by relaxation alone.
+_GROUNDED = 0.8
+
+
+class Graph(NamedTuple):
+    starts: Array
+    others: Array
+    conductances: Array  # single precision: only the preconditioner uses them
+
+    @property
+    def nodes(self) -> int:
+        return len(self.starts) - 1
+
+
+@kernel
+def _connect(
+    number: Array,
+    weights: Array,
+    first: int,
+    plane: int,
+    line: int,
+    corners: tuple[int, int],
+    scale: float,
+    slot: int,
+    others: Array,
+    conductances: Array,
+) -> None:
+    for i in range(len(weights)):
+        for j in range(weights.shape[1]):
+            nodes, row = number[first + i * plane + j * line :], weights[i, j]
+            for e in range(len(row)):
+                low, high = nodes[e], nodes[e + corners[1]]
+                if row[e, 0] > 0 and low != high:
+                    conductance = max(scale * row[e, 0], 1e-35)
+                    others[low, slot], others[high, slot + 1] = high, low
+                    conductances[low, slot] += conductance
+                    conductances[high, slot + 1] += conductance
+
+
+def grid_graph(number: Array, count: int, links: Iterable[Stencil], ground: Array | None) -> Graph:
+    """One slot per direction in every row; those not in use lead to ground, and conduct nothing."""
+    width = 2 * number.ndim + (ground is not None)
+    others = np.full((count + 1, width), count, dtype=np.uint32)
+    conductances = np.zeros((count + 1, width), dtype=np.float32)
+    for stencil in links:
+        slot = 2 * int(np.argmax(stencil.shifts[1, ::-1]))
+        _connect(
+            number.ravel(), *stencil.layout(number), stencil.matrices[0, 0, 0], slot, others, conductances
+        )
+    if ground is not None:
+        conductances[:, -1] = ground
+    return Graph(width * np.arange(count + 1), others[:-1].ravel(), conductances[:-1].ravel())
+
+
+@kernel
+def _root(parents: Array, node: int) -> int:
+    while parents[node] != node:
+        parents[node] = parents[parents[node]]
+        node = parents[node]
+    return node
+
+
+@kernel
+def ground_each_cluster(starts: Array, others: Array, conductances: Array) -> Array:
+    """In a grid graph, turn the best-linked node of each floating cluster into ground. Returns each
+    node's new number: its own, or the spare one."""
+    count = len(starts) - 1
+    parents, sizes = np.arange(count + 1, dtype=np.int32), np.zeros(count + 1, dtype=np.float32)
+    sizes[count] = np.inf
+    for i in range(count):
+        for link in range(starts[i], starts[i + 1]):
+            sizes[i] += conductances[link]
+        for link in range(starts[i], starts[i + 1]):
+            if others[link] < i or (others[link] == count and conductances[link] > 0):
+                one, other = _root(parents, i), _root(parents, np.int64(others[link]))
+                # The root is the best-linked node so far.
+                if sizes[one] > sizes[other]:
+                    parents[other] = one
+                else:
+                    parents[one] = other
+    for i in range(count):
+        if parents[i] == i:
+            parents[i] = count
+            for link in range(starts[i], starts[i + 1]):
+                neighbour = int(others[link])
+                for back in range(starts[neighbour], starts[min(neighbour + 1, count)]):
+                    if others[back] == i:
+                        others[back] = count
+                others[link], conductances[link] = count, 0
+        else:
+            parents[i] = i
+    return parents
+
+
+@kernel
+def row_sums(starts: Array, conductances: Array, sums: Array, start: int, stop: int) -> None:
+    for i in range(start, stop):
+        total = 0.0
+        for link in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            total += conductances[link]
+        sums[i] = total
+
+
+@kernel
+def _pair(
+    starts: Array,
+    others: Array,
+    conductances: Array,
+    sizes: Array,
+    worst: float,
+    drop: bool,
+    group: Array,
+    totals: Array,
+) -> int:
+    """Join each node to the neighbour that gives the best pair. A pair's measure is its nodes' sizes in
+    series over the conductance between them: it bounds the condition number, so a weak link between two
+    good conductors is never closed. Sets each node's group and the groups' sizes. Returns their count,
+    which is also the group of dropped nodes."""
+    count = len(starts) - 1
+    group[:] = -1
+    group[count] = -2
+    for i in range(count if drop else 0):
+        linked = 0.0
+        for link in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            linked += conductances[link] * (others[link] != count)
+        if linked <= (1 - _GROUNDED) * sizes[i]:
+            group[i] = -2
+    groups = 0
+    for i in range(count):
+        if group[i] != -1:
+            continue
+        partner, host, best_free, best_taken = -1, -1, 1 / worst, 2 / worst
+        for link in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            other = others[link]
+            if group[other] == -2:
+                continue
+            size = sizes[other] if group[other] == -1 else totals[group[other]]
+            quality = conductances[link] * (sizes[i] + size) / (sizes[i] * size)
+            if group[other] == -1 and quality > best_free:
+                partner, best_free = int(other), 1.001 * quality
+            elif group[other] >= 0 and quality > best_taken:
+                host, best_taken = group[other], quality
+        if partner < 0 and host >= 0:
+            group[i] = host
+            totals[host] += sizes[i]
+            continue
+        group[i], totals[groups] = groups, sizes[i]
+        if partner >= 0:
+            group[partner] = groups
+            totals[groups] += sizes[partner]
+        groups += 1
+    for i in range(count + 1):
+        if group[i] == -2:
+            group[i] = groups
+    return groups
+
+
+@kernel
+def _contract(
+    starts: Array,
+    others: Array,
+    conductances: Array,
+    group: Array,
+    new_starts: Array,
+    new_others: Array,
+    summed: Array,
+    scratch: Array,
+    totals: Array,
+) -> None:
+    """The network of the groups: links between the same two add up, and those within one vanish. Sums are
+    formed in double precision, so that both ends of a link round alike and no flux is lost between them."""
+    groups, used = len(new_starts) - 1, 0
+    scratch[:] = -1
+    head, seen_by, following = scratch[: groups + 1], scratch[groups + 1 :], scratch[2 * groups + 2 :]
+    for i in range(len(starts) - 2, -1, -1):
+        following[i], head[group[i]] = head[group[i]], i
+    for g in range(groups):
+        i, first = head[g], used
+        while i >= 0:
+            for link in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+                other = group[others[link]]
+                if other == g or conductances[link] == 0:
+                    continue
+                if seen_by[other] != g:
+                    seen_by[other], new_others[used], totals[other] = g, other, 0.0
+                    used += 1
+                totals[other] += conductances[link]
+            i = following[i]
+        for new in range(first, used):
+            summed[new] = totals[new_others[new]]
+        new_starts[g + 1] = used
+
+
+def coarsen(graph: Graph, diagonal: Array, worst: float) -> tuple[Graph, Array]:
+    """Pair the nodes three times over. Returns the coarse network, and each node's place in it."""
+    sizes, place = diagonal, None
+    for _ in range(3):
+        # NumPy allocates, since it asks for huge pages and Numba does not.
+        marks, totals = np.empty(graph.nodes + 1, dtype=np.int32), np.empty(graph.nodes + 1)
+        groups = _pair(*graph, sizes, worst, place is None, marks, totals)
+        group, starts = marks.view(np.uint32), np.zeros(groups + 1, dtype=np.int64)
+        others, conductances = np.empty_like(graph.others), np.empty_like(graph.conductances)
+        scratch = np.empty(2 * groups + 2 + graph.nodes, dtype=np.int32)
+        _contract(*graph, group, starts, others, conductances, scratch, np.empty(groups + 1))
+        graph, sizes = Graph(starts, others[: starts[-1]], conductances[: starts[-1]]), totals
+        place = group if place is None else group[place]
+    assert place is not None
+    return graph, place
+
+
+@kernel
+def touching_pieces(starts: Array, others: Array, ends: Array, start: int, stop: int) -> Array:
+    """Which of the pieces of nodes that stop at `ends` this piece has links to."""
+    touches = np.zeros(len(ends) + 1, dtype=np.bool_)
+    for link in range(np.uint64(starts[start]), np.uint64(starts[stop])):
+        if not start <= others[link] < stop and others[link] < ends[-1]:
+            piece = 0
+            while others[link] >= ends[piece]:
+                piece += 1
+            touches[piece] = True
+    return touches

@@ -1,0 +1,62 @@
+"""Threaded vector operations. The pieces depend on the length alone, so sums are the same on any machine."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any
+
+from homogcli.compiled import kernel
+from homogcli.machine import solver_threads
+from homogcli.model.arrays import Array
+from homogcli.threads import run_spans, spans
+
+Pieces = Sequence[tuple[int, int]]
+_SMALLEST_PIECE = 30_000
+
+
+def piece_count(work: int) -> int:
+    """1, or a multiple of 4, so that two colours of pieces each divide between threads."""
+    return max(1, min(32, work // _SMALLEST_PIECE // 4 * 4))
+
+
+@lru_cache(maxsize=64)
+def pieces_of(count: int) -> Pieces:
+    return spans(count, piece_count(count))
+
+
+def on_pieces(pieces: Pieces, function: Callable[..., Any], *arguments: Any) -> list[Any]:
+    """function(*arguments, start, stop) for each piece, side by side."""
+    if len(pieces) == 1:
+        return [function(*arguments, *pieces[0])]
+
+    def run(first: int, last: int) -> list[Any]:
+        return [function(*arguments, *piece) for piece in pieces[first:last]]
+
+    return [result for share in run_spans(run, spans(len(pieces), solver_threads())) for result in share]
+
+
+@kernel
+def _dots(a: Array, b: Array, c: Array, start: int, stop: int) -> tuple[float, float]:
+    a, b, c = a[start:stop], b[start:stop], c[start:stop]
+    with_b = with_c = 0.0
+    for i in range(len(a)):
+        with_b += a[i] * b[i]
+        with_c += a[i] * c[i]
+    return with_b, with_c
+
+
+@kernel
+def _combine(y: Array, keep: float, x: Array, weight: float, start: int, stop: int) -> None:
+    y, x = y[start:stop], x[start:stop]
+    for i in range(len(y)):
+        y[i] = keep * y[i] + weight * x[i]
+
+
+def dots(a: Array, b: Array, c: Array) -> tuple[float, float]:
+    """a·b and a·c."""
+    with_b, with_c = zip(*on_pieces(pieces_of(len(a)), _dots, a, b, c), strict=True)
+    return sum(with_b), sum(with_c)
+
+
+def combine(y: Array, keep: float, x: Array, weight: float) -> None:
+    """y = keep·y + weight·x."""
+    on_pieces(pieces_of(len(y)), _combine, y, keep, x, weight)

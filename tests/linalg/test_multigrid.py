@@ -1,0 +1,174 @@
+"""The iteration against sparse LU."""
+
+from dataclasses import replace
+from functools import reduce
+from itertools import product
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.ndimage import gaussian_filter
+
+from homogcli import machine
+from homogcli.errors import SolveError
+from homogcli.linalg.multigrid import hierarchy, krylov
+from homogcli.linalg.multigrid.solver import Multigrid
+from homogcli.linalg.sparse_lu import SparseLU
+from homogcli.linalg.system import Side, System
+from homogcli.model.arrays import along
+
+KINDS = ["two-phase", "continuous", "contrast", "zeros", "diagonal", "symmetric", "skewed"]
+CELL_BCS = ["periodic", "uniform", "confined"]
+LINK = np.array([[1.0, -1.0], [-1.0, 1.0]])
+
+
+@pytest.fixture(autouse=True)
+def several_levels(monkeypatch):
+    monkeypatch.setattr(hierarchy, "_COARSEST_NODES", 20)
+
+
+def noise(shape, length=1.2):
+    field = gaussian_filter(np.random.default_rng(0).normal(size=shape), length, mode="wrap")
+    return (field - field.mean()) / field.std()
+
+
+def medium(kind, shape):
+    field, dim = noise(shape), len(shape)
+    skew, scale = (
+        np.random.default_rng(0).uniform(-0.3, 0.3, (*shape, dim, dim)),
+        np.exp(field)[..., None, None],
+    )
+    return {
+        "two-phase": np.where(field > 0, 1, 0.01),
+        "continuous": np.exp(3 * field),
+        "contrast": np.where(field > 0.7, 1, 1e-8),
+        "zeros": 1.0 * (field > -0.5),
+        "diagonal": scale * np.eye(dim) * np.exp(5 * skew),
+        "symmetric": scale * (np.eye(dim) + (skew + skew.swapaxes(-1, -2)) / 2),
+        "skewed": scale * (np.eye(dim) + skew),
+    }[kind]
+
+
+def sides_of(cell_bc, dim):
+    first = Side.WRAPPED if cell_bc == "periodic" else Side.HELD
+    return ((first, first), *[(Side.FREE if cell_bc == "confined" else first,) * 2] * (dim - 1))
+
+
+def cvfe(D, cell_bc, spacing):
+    dim, slope, mean = len(spacing), np.array([-1.0, 1.0]), np.array([0.5, 0.5])
+    basis = np.zeros((dim, dim, 2**dim, 2**dim))
+    for a, b in product(range(dim), repeat=2):
+        factors = {a: LINK} if a == b else {a: np.outer(slope, mean), b: np.outer(mean, slope)}
+        kron = reduce(np.kron, [factors.get(c, np.array([[3, 1], [1, 3]]) / 8) for c in range(dim)[::-1]])
+        basis[a, b] = kron * np.prod(spacing) / (spacing[a] * spacing[b])
+    basis = np.trace(basis)[None] if D.ndim == dim else basis.reshape(-1, 2**dim, 2**dim)
+    edges = tuple(np.full((1,) * (dim + 1), float(edge)) for edge in spacing)
+    symmetric = D.ndim == dim or np.array_equal(D, D.swapaxes(-1, -2))
+    return System(
+        D.reshape(1, *D.shape[:dim], -1), basis, edges, sides_of(cell_bc, dim), (1,) * dim, symmetric
+    )
+
+
+def two_point(D, cell_bc, spacing):
+    dim = len(spacing)
+    weights, basis = np.zeros((dim, 1, *np.add(D.shape[:dim], 1))), np.zeros((dim, 2**dim, 2**dim))
+    edges = []
+    for a, edge in enumerate(spacing):
+        with np.errstate(divide="ignore"):
+            half = edge**2 / (2 * np.prod(spacing) * (D if D.ndim == dim else D[..., a, a]))
+        half = np.pad(half, [(int(b == a),) * 2 for b in range(dim)[::-1]])
+        inner = [slice(int(b != a), None) for b in range(dim)[::-1]]
+        weights[a, 0, *inner] = 1 / (half[along(a, slice(1, None))] + half[along(a, slice(-1))])
+        basis[a][np.ix_([0, 2**a], [0, 2**a])] = LINK
+        lengths = edge * np.r_[0.5, np.ones(D.shape[dim - 1 - a] - 1), 0.5]
+        edges.append(lengths.reshape(*[1] * (dim - a), -1, *[1] * a))
+    return System(np.moveaxis(weights, 0, -1), basis, tuple(edges), sides_of(cell_bc, dim), (1,) * dim)
+
+
+def schemes(kind):
+    return [cvfe] if kind in ("symmetric", "skewed") else [cvfe, two_point]
+
+
+def driven(system):
+    values = np.zeros((1, 1, *system.nodes))
+    values[..., 0] = 1
+    return values
+
+
+def potential(solver, system, loads=None):
+    values = driven(system)
+    solver.prepare(system).solve(values, loads)
+    return values
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("shape", [(50, 43), (9, 12, 10), (1, 20, 21)])
+def test_tensors(kind, shape):
+    D, dim = medium(kind, shape), len(shape)
+    for cell_bc, scheme in product(CELL_BCS, schemes(kind)):
+        system, columns = scheme(D, cell_bc, (20, 10, 2)[:dim]), range(1 if cell_bc == "confined" else dim)
+        tensor, expected = (solver.condense(system, columns)[0] for solver in (Multigrid(), SparseLU()))
+        rounding = 1e-11 * D.max() * np.prod(shape) * np.prod((20, 10, 2)[:dim])
+        assert_allclose(np.diag(tensor), np.diag(expected), rtol=1e-9, atol=rounding)
+        assert_allclose(tensor, expected, rtol=0, atol=1e-6 * expected.max() + rounding)
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "zeros"])
+@pytest.mark.parametrize("shape", [(53, 61), (11, 12, 13)])
+def test_potentials(kind, shape):
+    for scheme in schemes(kind):
+        system = scheme(medium(kind, shape), "confined", (2, 1, 0.5)[: len(shape)])
+        inner = (..., *[slice(1, -1)] * len(shape))
+        assert_allclose(
+            potential(Multigrid(), system)[inner], potential(SparseLU(), system)[inner], atol=1e-7
+        )
+
+
+@pytest.mark.parametrize("kind", ["two-phase", "zeros", "skewed"])
+@pytest.mark.parametrize("cell_bc", CELL_BCS)
+def test_ground_and_loads(kind, cell_bc):
+    rng = np.random.default_rng(0)
+    for scheme in schemes(kind):
+        system = scheme(medium(kind, (9, 12, 10)), cell_bc, (2, 1, 0.5))
+        system = replace(system, ground=rng.uniform(0.001, 0.002, (1, *system.nodes)))
+        loads = rng.normal(size=(1, 1, *system.nodes))
+        expected = potential(SparseLU(), system, loads)
+        assert_allclose(potential(Multigrid(), system, loads), expected, atol=1e-7 * np.ptp(expected))
+
+
+@pytest.mark.parametrize("shape", [(60, 90), (16, 16, 30)])
+@pytest.mark.parametrize("wall", [1e-8, 0])
+@pytest.mark.parametrize("cell_bc", ["periodic", "confined"])
+def test_thin_neck_at_contrast_1e8(shape, wall, cell_bc):
+    """Nearly all the resistance is in one block, which a small residual alone would not notice."""
+    D = np.ones(shape)
+    D[..., 10:13] = wall
+    D[(3,) * (len(shape) - 1)] = 1
+    D[(3,) * (len(shape) - 1)][11] = 1e-8
+    for scheme in (cvfe, two_point):
+        system = scheme(D, cell_bc, (1,) * len(shape))
+        expected = SparseLU().condense(system, [0])[0, 0, 0]
+        assert expected < 1e-6 * D.size
+        assert Multigrid().condense(system, [0])[0, 0, 0] == pytest.approx(expected, rel=1e-4, abs=0)
+
+
+@pytest.mark.parametrize("shape", [(420, 400), (56, 52, 50)])
+def test_results_do_not_depend_on_the_threads(shape):
+    system, results = cvfe(medium("two-phase", shape), "periodic", (1,) * len(shape)), []
+    try:
+        for threads in (1, 3):
+            machine.limit_threads(threads)
+            results.append(Multigrid().condense(system, [1]))
+    finally:
+        machine.limit_threads(None)
+    assert_array_equal(*results)
+
+
+@pytest.mark.parametrize("kind", ["two-phase", "skewed"])
+def test_no_convergence_is_an_error(monkeypatch, kind):
+    monkeypatch.setattr(krylov, "MOST_STEPS", 8)
+    system = cvfe(medium(kind, (60, 60)), "confined", (1, 1))
+    values = driven(system)
+    with pytest.raises(SolveError, match="did not converge"):
+        Multigrid().prepare(system).solve(values)
+    assert_array_equal(values[..., [0, -1]], driven(system)[..., [0, -1]])
