@@ -104,7 +104,7 @@ def command(
     if output:
         check_suffix(output)
     if plot:
-        from homogcli.report.solution import image_format, plot_solution
+        from homogcli.reporting.figures.solution import image_format, plot_solution
 
         image_format(plot)
     medium = read_medium(path, **options)

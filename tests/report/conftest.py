@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import yaml
 
-from homogcli.report.ensemble import Ensemble
+from homogcli.reporting.statistics.ensemble import EnsembleView
 
 
 @pytest.fixture
@@ -34,7 +34,7 @@ def made_up():
             array=arrays.__getitem__,
         )
         results = SimpleNamespace(path=Path("made-up.h5"), config={"refine": {"fine": 1, "cell": 3}})
-        return Ensemble(name, stored, results)
+        return EnsembleView(name, stored, results)
 
     return make
 

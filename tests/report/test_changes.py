@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.ndimage import label
 
-from homogcli.report.changes import captured
-from homogcli.report.ensemble import load_ensembles
-from homogcli.report.plane import Plane
-from homogcli.report.scene import Scene
+from homogcli.reporting.figures.changes import captured
+from homogcli.reporting.figures.plane import Plane
+from homogcli.reporting.figures.scene import Scene
+from homogcli.reporting.statistics.ensemble import load_ensembles
 from homogcli.study.results import open_results
 
 CONFIG = Path(__file__).parents[2] / "configs" / "figures.yaml"

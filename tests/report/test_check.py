@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from homogcli.errors import InputError
-from homogcli.report.check import compare
-from homogcli.report.summary import csv_files
+from homogcli.reporting.summary.check import check_summary
+from homogcli.reporting.summary.rows import csv_files
 
 E_U = np.random.default_rng(0).uniform(1e-5, 0.2, (2, 4, 2, 2, 1, 2))
 GRID = {
@@ -28,7 +28,7 @@ def check(made_up, tmp_path):
     def run(rows, errors=E_U, encoding="utf-8", **dialect):
         with open(tmp_path / "saved.csv", "w", encoding=encoding, newline="") as file:
             csv.writer(file, **dialect).writerows(rows)
-        return compare([made_up(errors, **GRID)], tmp_path / "saved.csv")
+        return check_summary([made_up(errors, **GRID)], tmp_path / "saved.csv")
 
     return run
 

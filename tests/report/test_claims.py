@@ -5,10 +5,10 @@ import csv
 import numpy as np
 import pytest
 
-from homogcli.report.claims import BCS, FRACTIONS, KS, RATIOS, judge_claims
-from homogcli.report.statistics import mean_of
-from homogcli.report.verdicts import Outcome, about, verdict, within
-from homogcli.solver.names import CELL_BCS, MESHES
+from homogcli.model.names import CELL_BCS, MESHES
+from homogcli.reporting.paper.claims import BCS, FRACTIONS, KS, RATIOS, judge_claims
+from homogcli.reporting.paper.verdicts import Ruling, about, verdict, within
+from homogcli.reporting.statistics.estimates import mean_of
 
 SHAPE = (3, 2, 8, len(KS), 3, 2, 2)  # fraction, ratio, geometry, k, method, bc, mesh
 GRID = {
@@ -93,9 +93,9 @@ def test_no_claims_without_the_papers_grid(made_up, world):
 
 
 def test_too_few_geometries_leave_a_comparison_open():
-    assert within(np.array([1.0, 2.0]), np.array([1.2, 1.1]), 0.1) is Outcome.OPEN
-    assert about(mean_of(np.array([1.0, 2.0])), 1, 1) is Outcome.OPEN
-    assert about(mean_of(np.array([1.49, 1.51])), 1, 1) is Outcome.FAILS
+    assert within(np.array([1.0, 2.0]), np.array([1.2, 1.1]), 0.1) is Ruling.OPEN
+    assert about(mean_of(np.array([1.0, 2.0])), 1, 1) is Ruling.OPEN
+    assert about(mean_of(np.array([1.49, 1.51])), 1, 1) is Ruling.FAILS
 
 
 @pytest.mark.parametrize(
@@ -111,4 +111,4 @@ def test_too_few_geometries_leave_a_comparison_open():
     ],
 )
 def test_tally_to_verdict(holds, fails, open_, expected):
-    assert verdict([Outcome.HOLDS] * holds + [Outcome.FAILS] * fails + [Outcome.OPEN] * open_) == expected
+    assert verdict([Ruling.HOLDS] * holds + [Ruling.FAILS] * fails + [Ruling.OPEN] * open_) == expected

@@ -7,8 +7,8 @@ import h5py
 import numpy as np
 import pytest
 
-from homogcli.report import document
-from homogcli.report.canvas import render
+from homogcli.reporting.figures.canvas import render
+from homogcli.reporting.page import document
 
 SMALL = {"generator": "aggregated", "blocks": 12, "count": 3, "length": 1.5}
 ONE_PANEL = {"cell_bc": ["periodic"], "bc": ["BC1"], "mesh": ["constant"]}

@@ -4,10 +4,10 @@ import pytest
 from PIL import Image
 
 from homogcli.errors import InputError
-from homogcli.report.canvas import house_style, render
-from homogcli.report.drawing import axis_segments
-from homogcli.report.plane import Plane
-from homogcli.report.solution import plot_solution, solution_figure
+from homogcli.reporting.figures.canvas import house_style, render
+from homogcli.reporting.figures.drawing import axis_segments
+from homogcli.reporting.figures.plane import Plane
+from homogcli.reporting.figures.solution import plot_solution, solution_figure
 
 
 def ramp(shape, axis):

@@ -1,7 +1,7 @@
 import numpy as np
 
-from homogcli.report import findings
-from homogcli.report.terminal import ensemble_lines
+from homogcli.reporting.statistics import findings
+from homogcli.reporting.terminal import ensemble_lines
 
 METHODS = ["periodic", "uniform", "confined"]
 

@@ -3,8 +3,8 @@ import json
 import pytest
 
 from homogcli.errors import InputError, RunError
-from homogcli.report import folder
-from homogcli.report.folder import MANIFEST, write_folder
+from homogcli.reporting import folder
+from homogcli.reporting.folder import MANIFEST, write_folder
 
 
 def names(path):

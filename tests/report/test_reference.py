@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from homogcli.report import reference
-from homogcli.report.ensemble import load_ensembles
+from homogcli.reporting.paper import reference
+from homogcli.reporting.statistics.ensemble import load_ensembles
 from homogcli.solver.plain import fill_potential
 from homogcli.solver.sides import driven_sides
 from homogcli.study.results import open_results

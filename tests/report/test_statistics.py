@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from homogcli.report.statistics import difference, mean_of, ratio
-from homogcli.report.text import number
+from homogcli.reporting.statistics.estimates import difference, mean_of, ratio
+from homogcli.reporting.text import number
 
 
 def test_interval_is_students_and_skips_missing_geometries():

@@ -1,0 +1,137 @@
+"""`report`: from results files to a folder with a page, or to a check against a saved summary."""
+
+import os
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+from homogcli.errors import InputError, RunError
+from homogcli.reporting.folder import require_free, write_folder
+from homogcli.reporting.paper.claims import Claim, judge_claims
+from homogcli.reporting.paper.reference import reference_table
+from homogcli.reporting.statistics.ensemble import EnsembleView, load_ensembles
+from homogcli.reporting.summary.check import SummaryCheck, check_summary
+from homogcli.reporting.summary.rows import TidyRow, summary_rows
+from homogcli.reporting.terminal import ensemble_lines
+from homogcli.reporting.text import counted
+from homogcli.study.results import open_results
+
+_RESULTS = Path("results")
+
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """What `report` found. Printing it gives the text of `homog report`."""
+
+    page: Path | None  # index.html; None if only a check was asked for
+    means: list[TidyRow]  # the rows of summary.csv, ready for pandas.DataFrame
+    claims: dict[str, list[Claim]]  # by ensemble; empty for one that lacks the paper's grid
+    check: SummaryCheck | None
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+    def __repr__(self) -> str:
+        parts = [f"{counted(len(self.means), 'mean', 'means')} of {', '.join(self.claims)}"]
+        parts += [f"page {self.page}"] if self.page else []
+        parts += [f"agrees with {self.check.path}"] if self.check else []
+        return f"Report({'; '.join(parts)})"
+
+
+class CheckFailed(RunError):
+    """The results differ from a saved summary. `check` lists the rows."""
+
+    def __init__(self, check: SummaryCheck, hint: str = "") -> None:
+        super().__init__(
+            f"the results differ from {check.path} ({check.tally}). If that is intended, replace it with the "
+            f"summary.csv of a report on the same files.{hint}"
+        )
+        self.check = check
+
+
+def report(
+    results: PathLike | Iterable[PathLike] = (),
+    output: PathLike | None = None,
+    check: PathLike | None = None,
+    *,
+    echo: Callable[[str], object] | None = None,
+) -> Report:
+    """Turn results files into tables, figures and one HTML page, as `homog report` does.
+
+    results: one file that `run` wrote, or several. By default every results/*.h5.
+    output: the folder for the page, figures and CSV files. By default results/report; with `check`, none.
+    check: a summary.csv saved earlier. If rows differ, nothing is written and a RunError is raised, whose
+        `check.moved`, `check.missing` and `check.extra` name them.
+    echo: a function such as `print`, which gets each part of the text as soon as it is known.
+
+    >>> import pathlib, tempfile, homogcli
+    >>> folder = pathlib.Path(tempfile.mkdtemp())
+    >>> config = "{ensembles: {a: {generator: random, blocks: 8, count: 2}}, k: [2]}"
+    >>> _ = (folder / "a.yaml").write_text(config)
+    >>> _ = homogcli.run(folder / "a.yaml", output=folder / "a.h5", jobs=1)
+    >>> written = report(folder / "a.h5", folder / "report")
+    >>> written.page.name, written.means[0]["measure"]
+    ('index.html', 'E_U')
+    >>> report(folder / "a.h5", check=folder / "report" / "summary.csv").check.passed
+    True
+    """
+    named = [Path(path) for path in ([results] if isinstance(results, str | os.PathLike) else results)]
+    text: list[str] = []
+
+    def say(lines: Iterable[str]) -> None:
+        text.append("\n".join(lines))
+        if echo:
+            echo(text[-1])
+
+    with ExitStack() as stack:
+        ensembles = load_ensembles([stack.enter_context(open_results(path)) for path in _files(named)])
+        checked = None if check is None else _check(ensembles, Path(check), bool(named), say)
+        claims = {ensemble: judge_claims(ensemble) for ensemble in ensembles}
+        page = None
+        if output is not None or check is None:
+            page = _write(ensembles, claims, _RESULTS / "report" if output is None else Path(output), say)
+        by_label = {ensemble.label: judged for ensemble, judged in claims.items()}
+        return Report(page, list(summary_rows(ensembles)), by_label, checked, "\n".join(text))
+
+
+def _files(named: list[Path]) -> list[Path]:
+    """Each file once. Hidden files are unfinished writes, or what a Mac leaves on other disks."""
+    paths = named or sorted(path for path in _RESULTS.glob("*.h5") if not path.name.startswith("."))
+    # A first run that was stopped has only a journal, and opening its results says how to resume.
+    paths = paths or sorted(path.with_suffix("") for path in _RESULTS.glob("*.h5.journal"))
+    if not paths:
+        raise InputError(
+            f"there is no .h5 file in {_RESULTS}/. Name a results file, or make one with `homog run`."
+        )
+    return list({path.resolve(): path for path in paths}.values())
+
+
+Say = Callable[[Iterable[str]], None]
+
+
+def _check(ensembles: list[EnsembleView], summary: Path, named: bool, say: Say) -> SummaryCheck:
+    check = check_summary(ensembles, summary, skip_unlisted=not named)
+    if unfinished := [ensemble.label for ensemble in ensembles if not ensemble.complete]:
+        say([f"These results are incomplete: {', '.join(unfinished)}."])
+    say(check.lines())
+    if not check.passed:
+        raise CheckFailed(check, "" if named else f" To check one file of {_RESULTS}/, name it.")
+    return check
+
+
+def _write(
+    ensembles: list[EnsembleView], claims: dict[EnsembleView, list[Claim]], folder: Path, say: Say
+) -> Path:
+    from homogcli.reporting.page.document import build_document  # A check needs no Matplotlib.
+
+    require_free(folder, ["index.html", "summary.csv"])
+    references = {ensemble: reference_table(ensemble) for ensemble in ensembles}
+    for ensemble in ensembles:
+        say(ensemble_lines(ensemble, claims[ensemble], references[ensemble]))
+    write_folder(folder, build_document(ensembles, claims, references))
+    say([f"Wrote {folder / 'index.html'}, with the figures and CSV files beside it."])
+    return folder / "index.html"

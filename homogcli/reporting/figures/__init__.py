@@ -1,0 +1,1 @@
+"""Charts of errors, and pictures of media and solutions."""

@@ -1,0 +1,167 @@
+"""Media, solutions, grids and principal axes on a panel. Row 0 is on top, and y points down."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from homogcli.reporting.figures.plane import Plane
+
+ACCENT = "#d55e00"
+LEVELS = np.linspace(0, 1, 11)
+MOST_CELLS_WITH_AXES = 40  # along one edge
+MOST_GRID_LINES = 130
+
+_BANDS = ListedColormap(colormaps["viridis"](np.linspace(0.05, 0.95, 10)))
+_GRID = "#1aa7ff"  # its brightness lies between the two ends of the greys
+_MOST_PHASES = 6
+_MOST_PIXELS = 1200  # along one edge; a panel has fewer
+_MOST_CONTOURED_NODES = 70_000
+
+
+def frame(panel: Axes, plane: Plane, title: str = "", ticks: bool = False) -> None:
+    width, height = plane.size
+    panel.set(xlim=(0, width), ylim=(height, 0), title=title)
+    panel.set_box_aspect(plane.aspect)
+    if ticks:
+        panel.set(xlabel=plane.names[plane.axes[0]], ylabel=plane.names[plane.axes[1]])
+        panel.locator_params(nbins=4)
+    else:
+        panel.set(xticks=[], yticks=[])
+
+
+def _thinned(values: np.ndarray) -> np.ndarray:
+    rows, columns = (np.linspace(0, n - 1, min(n, _MOST_PIXELS)).round().astype(int) for n in values.shape)
+    return values[np.ix_(rows, columns)]
+
+
+def draw_image(panel: Axes, plane: Plane, values: np.ndarray, **options: Any) -> ScalarMappable:
+    width, height = plane.size
+    return panel.imshow(_thinned(values), extent=(0, width, height, 0), aspect="auto", **options)
+
+
+class MediumShades:
+    """One grey scale for several pictures: light conducts well, dark badly, and black not at all."""
+
+    def __init__(self, slices: Sequence[np.ndarray], tensor: bool = False) -> None:
+        values = np.unique(np.concatenate([blocks.ravel() for blocks in slices]))
+        self.label = "mean of D's\ndiagonal" if tensor else "D"
+        self.has_zero = bool(values[0] <= 0)
+        self.phases = values if len(values) <= _MOST_PHASES else None
+        positive = values[values > 0]
+        self.low, self.high = (float(positive[0]), float(positive[-1])) if positive.size else (1.0, 1.0)
+        self.logarithmic = self.high > 20 * self.low
+        # Phases stay light enough for lines on top; a continuum needs all the contrast that zero leaves it.
+        ends = (0.36, 0.9) if self.phases is not None else (0.25 if self.has_zero else 0.08, 0.97)
+        greys = np.linspace(*ends, 256)[:, None].repeat(3, axis=1)
+        self._greys = ListedColormap(greys).with_extremes(under="black")
+
+    @property
+    def wide_continuum(self) -> bool:
+        """On one scale, most principal axes of such a medium would shrink to dots."""
+        return self.phases is None and self.logarithmic
+
+    def _level(self, values: np.ndarray) -> np.ndarray:
+        """From 0 for the lowest positive value to 1 for the highest; -1 for zero."""
+        if self.low == self.high:
+            level = np.ones(values.shape)
+        elif self.phases is not None:
+            positive = self.phases[self.phases > 0]
+            level = np.searchsorted(positive, values) / (len(positive) - 1)
+        elif self.logarithmic:
+            level = np.log(np.maximum(values, self.low) / self.low) / np.log(self.high / self.low)
+        else:
+            level = (values - self.low) / (self.high - self.low)
+        return np.where(values > 0, level, -1.0)
+
+    def draw(self, panel: Axes, plane: Plane, blocks: np.ndarray) -> None:
+        colours = self._greys(self._level(_thinned(blocks)), bytes=True)
+        width, height = plane.size
+        panel.imshow(colours, extent=(0, width, height, 0), aspect="auto")
+
+    def add_bar(self, figure: Figure, **place: Any) -> None:
+        if self.phases is not None:
+            shades: Colormap = ListedColormap(self._greys(self._level(self.phases)))
+            values, at = self.phases, (np.arange(len(self.phases)) + 0.5) / len(self.phases)
+            label = self.label
+        else:
+            shades, values = self._greys, self._ticks()
+            at, label = self._level(values), self.label + ("\n(black: 0)" if self.has_zero else "")
+        bar = figure.colorbar(ScalarMappable(Normalize(0, 1), shades), label=label, **place)
+        bar.set_ticks(list(at), labels=[f"{float(f'{value:.3g}'):g}" for value in values])
+
+    def _ticks(self) -> np.ndarray:
+        if self.logarithmic:
+            decades = MaxNLocator(4, integer=True).tick_values(np.log10(self.low), np.log10(self.high))
+            ticks = 10.0 ** np.asarray(decades)
+        else:
+            ticks = np.asarray(MaxNLocator(4).tick_values(self.low, self.high))
+        ticks = ticks[(ticks >= self.low) & (ticks <= self.high)]
+        return ticks if len(ticks) > 1 else np.array([self.low, self.high])
+
+
+def draw_solution(panel: Axes, plane: Plane, u: np.ndarray) -> None:
+    """Bands of 0.1 between 0 and 1. Nodes that are cut off stay white."""
+    values = np.clip(plane.of_nodes(u), 1e-9, 1 - 1e-9)
+    if values.size > _MOST_CONTOURED_NODES:
+        draw_image(panel, plane, values, cmap=_BANDS, vmin=0, vmax=1, interpolation="nearest")
+    elif np.isfinite(values).any():
+        x, y = (np.linspace(0, edge, n) for edge, n in zip(plane.size, values.shape[::-1], strict=True))
+        panel.contourf(x, y, values, LEVELS, colors=_BANDS.colors, corner_mask=False)
+        crossed = LEVELS[(np.nanmin(values) < LEVELS) & (np.nanmax(values) > LEVELS)]
+        if crossed.size:
+            panel.contour(x, y, values, crossed, colors="black", linewidths=0.4, corner_mask=False)
+
+
+def add_solution_bar(figure: Figure, cut_off: bool, **place: Any) -> None:
+    label = "solution" + ("\n(white: cut off)" if cut_off else "")
+    bands = ScalarMappable(BoundaryNorm(LEVELS, _BANDS.N), _BANDS)
+    figure.colorbar(bands, label=label, ticks=LEVELS[::2], **place).minorticks_off()
+
+
+def draw_grid(panel: Axes, plane: Plane, counts: Sequence[int], colour: str = _GRID) -> None:
+    """The lines between `counts` (in array order) equal cells, unless they would hide the picture."""
+    across, down = (counts[-1 - axis] for axis in plane.axes)
+    if max(across, down) > MOST_GRID_LINES:
+        return
+    width, height = plane.size
+    lines = [[(x, 0), (x, height)] for x in np.linspace(0, width, across + 1)[1:-1]]
+    lines += [[(0, y), (width, y)] for y in np.linspace(0, height, down + 1)[1:-1]]
+    thickness = float(np.clip(9 / max(across, down), 0.2, 1.0))
+    panel.add_collection(LineCollection(lines, colors=colour, linewidths=thickness), autolim=False)
+
+
+def axis_segments(plane: Plane, tensors: np.ndarray, each_alone: bool = False) -> np.ndarray:
+    """Each cell's principal axes as [row, column, axis, end, xy], in proportion to their diffusivities.
+
+    The scale is the largest at which every axis stays inside its cell: one for all, or one for each cell.
+    """
+    values, vectors = plane.principal_axes(tensors)
+    arms = (vectors * np.maximum(values, 0)[..., None, :]).swapaxes(-1, -2)
+    rows, columns = values.shape[:2]
+    cell = np.array(plane.size) / (columns, rows)
+    reach = np.abs(arms / cell).max(axis=(2, 3) if each_alone else None, keepdims=True)
+    arms = 0.45 * arms / np.where(reach > 0, reach, 1)
+    centres = (np.stack(np.meshgrid(np.arange(columns), np.arange(rows)), axis=-1) + 0.5) * cell
+    return centres[:, :, None, None] + np.stack([-arms, arms], axis=-2)
+
+
+def draw_segments(panel: Axes, segments: np.ndarray, thickness: float) -> None:
+    """Dark lines with a white edge, which show on any grey."""
+    lines = list(segments.reshape(-1, 2, 2))
+    for colour, width in (("white", 1.6 * thickness + 0.2), ("#8c1500", thickness)):
+        strokes = LineCollection(lines, colors=colour, linewidths=width, capstyle="round")
+        panel.add_collection(strokes, autolim=False)
+
+
+def draw_principal_axes(panel: Axes, plane: Plane, tensors: np.ndarray, each_alone: bool) -> None:
+    cells = max(plane.of_cells(tensors).shape[:2])
+    if cells <= MOST_CELLS_WITH_AXES:
+        draw_segments(panel, axis_segments(plane, tensors, each_alone), float(np.clip(10 / cells, 0.5, 1.6)))

@@ -1,0 +1,200 @@
+"""Pictures of media and solutions: the paper's figure 1 and its section 5."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import ceil
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Ellipse, Patch, Rectangle
+from matplotlib.patheffects import withStroke
+
+from homogcli.model.names import AXES, MESHES
+from homogcli.model.sizes import CellSize, format_size
+from homogcli.reporting.figures import drawing
+from homogcli.reporting.figures.canvas import new_figure, wrapped
+from homogcli.reporting.figures.plane import Plane
+from homogcli.reporting.figures.scene import Change, Scene
+from homogcli.reporting.statistics.ensemble import is_fine
+from homogcli.reporting.text import k_label, number
+from homogcli.solver.names import TENSOR_METHODS
+
+_COLUMNS = 3
+
+
+def _panels(scene: Scene, rows: int, columns: int, what: str) -> tuple[Figure, np.ndarray]:
+    plane = scene.plane
+    width = (2.2 if columns > 2 else 2.9) / max(1.0, plane.aspect) ** 0.4
+    title = ", ".join(filter(None, (scene.description, what))) + plane.remark
+    figure = new_figure(
+        max(5.0, columns * (width + 0.1) + 1.0), rows * (width * plane.aspect + 0.35) + 0.2, title
+    )
+    panels = figure.subplots(rows, columns, squeeze=False)
+    return figure, panels
+
+
+def _bar_beside(row: Sequence[Axes]) -> dict[str, Axes]:
+    return {"cax": row[-1].inset_axes((1.05, 0, 0.06, 1))}
+
+
+def _shades(*scenes: Scene) -> drawing.MediumShades:
+    return drawing.MediumShades([scene.plane.diffusivity(scene.D) for scene in scenes], scenes[0].is_tensor)
+
+
+def _medium(
+    panel: Axes,
+    scene: Scene,
+    shades: drawing.MediumShades,
+    title: str,
+    k: CellSize = 1,
+    axes: bool = False,
+    ticks: bool = False,
+) -> None:
+    shades.draw(panel, scene.plane, scene.plane.diffusivity(scene.D))
+    if not is_fine(k):
+        drawing.draw_grid(panel, scene.plane, scene.cells(k))
+        if axes and scene.method in TENSOR_METHODS:
+            drawing.draw_principal_axes(panel, scene.plane, scene.tensors(k), shades.wide_continuum)
+    drawing.frame(panel, scene.plane, title, ticks)
+
+
+def _solutions(figure: Figure, row: Sequence[Axes], scene: Scene, titled: dict[str, np.ndarray]) -> None:
+    for panel, (title, u) in zip(row, titled.items(), strict=True):
+        drawing.draw_solution(panel, scene.plane, u)
+        drawing.frame(panel, scene.plane, title)
+    cut_off = any(np.isnan(scene.plane.of_nodes(u)).any() for u in titled.values())
+    drawing.add_solution_bar(figure, cut_off, **_bar_beside(row))
+
+
+def _k_title(k: CellSize) -> str:
+    return "k = 1 (fine)" if is_fine(k) else f"k = {k_label(k)}"
+
+
+def _media_over_solutions(
+    figure: Figure,
+    rows: np.ndarray,
+    scene: Scene,
+    shades: drawing.MediumShades,
+    ks: Sequence[CellSize],
+    name: str = "",
+) -> None:
+    for panel in rows[:, len(ks) :].flat:
+        panel.remove()
+    media, solutions = rows[:, : len(ks)]
+    for panel, k in zip(media, ks, strict=True):
+        _medium(panel, scene, shades, name + _k_title(k), k, axes=True)
+    shades.add_bar(figure, **_bar_beside(media))
+    _solutions(figure, solutions, scene, {name + _k_title(k): scene.model(k).u for k in ks})
+
+
+def medium_figure(scene: Scene) -> Figure:
+    """The medium, and beside it the medium under the grid of the scene's last k. Nothing is solved."""
+    k = scene.ks[-1]
+    if scene.plane.normal is not None:
+        return _slices_figure(scene, k)
+    figure, panels = _panels(scene, 1, 1 if is_fine(k) else 2, "")
+    shades = _shades(scene)
+    _medium(panels[0, 0], scene, shades, f"{format_size(scene.plane.shape)} blocks")
+    if not is_fine(k):
+        _medium(panels[0, 1], scene, shades, f"Cells of {_k_title(k)}", k)
+    shades.add_bar(figure, **_bar_beside(panels[0]))
+    return figure
+
+
+def _slices_figure(scene: Scene, k: CellSize) -> Figure:
+    """A volume's three middle slices."""
+    slices = [replace(scene, plane=scene.plane.across(normal)) for normal in (2, 1, 0)]
+    tallest = max(each.plane.aspect for each in slices)
+    width = 1.9 / max(1.0, tallest) ** 0.4
+    title = f"{scene.description}, {format_size(scene.plane.shape)} blocks"
+    title += "" if is_fine(k) else f", cells of {_k_title(k)}"
+    figure = new_figure(3 * (width + 0.6) + 0.9, width * tallest + 0.95, title)
+    panels, shades = figure.subplots(1, 3), _shades(*slices)
+    for panel, each in zip(panels, slices, strict=True):
+        _medium(panel, each, shades, each.plane.remark.strip(" ()"), k, ticks=True)
+    shades.add_bar(figure, ax=panels, aspect=15)
+    return figure
+
+
+def cells_figure(scene: Scene, k: CellSize) -> Figure:
+    """The medium, its cells, their principal axes, and the most anisotropic cell enlarged."""
+    plane, shades = scene.plane, _shades(scene)
+    figure, panels = _panels(scene, 2, 2, f"{scene.method} cells")
+    _medium(panels[0, 0], scene, shades, f"(a) {format_size(plane.shape)} blocks")
+    _medium(panels[0, 1], scene, shades, f"(b) Cells of k = {k_label(k)}", k)
+    _medium(panels[1, 0], scene, shades, "(c) Principal axes", k, axes=True)
+    shades.add_bar(figure, **_bar_beside(panels[0]))
+    tensors = scene.tensors(k)
+    values, vectors = plane.principal_axes(tensors)
+    row, column = np.unravel_index(np.argmax(values[..., 1] - values[..., 0]), values.shape[:2])
+    width, height = plane.size[0] / values.shape[1], plane.size[1] / values.shape[0]
+    for panel in (panels[0, 1], panels[1, 0]):
+        _outline(panel, Rectangle((column * width, row * height), width, height, clip_on=False))
+    zoom = panels[1, 1]
+    _medium(zoom, scene, shades, "(d) The marked cell")
+    drawing.draw_segments(zoom, drawing.axis_segments(plane, tensors, each_alone=True)[row, column], 2.2)
+    zoom.set(xlim=(column * width, (column + 1) * width), ylim=((row + 1) * height, row * height))
+    zoom.set_box_aspect(float(np.clip(height / width, plane.aspect / 3, plane.aspect * 3)))
+    tensor = plane.of_cells(tensors)[row, column]
+    written = "; ".join(", ".join(number(entry) for entry in line) for line in tensor)
+    principal = ", ".join(
+        f"{number(value)} at {round(np.degrees(np.arctan2(down, right))) % 180}°"
+        for value, (right, down) in zip(values[row, column, ::-1], vectors[row, column].T[::-1], strict=True)
+    )
+    zoom.set_xlabel(f"{wrapped(f'D_eff = [{written}]', 42)}\nprincipal: {principal}", fontsize=9)
+    figure.set_figheight(figure.get_figheight() + 0.4)
+    return figure
+
+
+def contours_figure(scene: Scene) -> Figure:
+    """For each k, the medium with its principal axes above the solution."""
+    groups = ceil(len(scene.ks) / _COLUMNS)
+    columns = ceil(len(scene.ks) / groups)
+    figure, panels = _panels(scene, 2 * groups, columns, f"{scene.method}, {scene.bc}")
+    shades = _shades(scene)
+    for group in range(groups):
+        ks = scene.ks[group * columns : (group + 1) * columns]
+        _media_over_solutions(figure, panels[2 * group : 2 * group + 2], scene, shades, ks)
+    return figure
+
+
+def meshes_figure(scene: Scene) -> Figure:
+    """Each k's solution on each mesh, with the mesh drawn."""
+    figure, panels = _panels(scene, len(MESHES), len(scene.ks), f"{scene.method}, {scene.bc}")
+    fine_elements = [n * scene.refine[0] for n in scene.plane.shape]
+    for row, mesh in zip(panels, MESHES, strict=True):
+        _solutions(
+            figure, row, scene, {f"k = {k_label(k)}, {mesh}": scene.model(k, mesh).u for k in scene.ks}
+        )
+        for panel, k in zip(row, scene.ks, strict=True):
+            elements = fine_elements if mesh == "constant" or is_fine(k) else scene.cells(k)
+            drawing.draw_grid(panel, scene.plane, elements, colour="white")
+    return figure
+
+
+def changes_figure(original: Scene, changed: Scene, changes: list[Change]) -> Figure:
+    figure, panels = _panels(original, 4, len(original.ks), f"{original.method}, {original.bc}")
+    shades = _shades(original, changed)
+    for rows, scene, name in ((panels[:2], original, "Original, "), (panels[2:], changed, "Changed, ")):
+        _media_over_solutions(figure, rows, scene, shades, scene.ks, name)
+        for change in changes:
+            _ring(rows[0, 0], scene.plane, change)
+    return figure
+
+
+def _ring(panel: Axes, plane: Plane, change: Change) -> None:
+    """An ellipse around the change, if the plane cuts it."""
+    ranges = np.array([change[axis] for axis in AXES[: len(plane.shape)]])
+    if plane.normal is not None and not ranges[plane.normal, 0] <= plane.layer < ranges[plane.normal, 1]:
+        return
+    box = (ranges * np.array(plane.spacing)[:, None])[plane.axes]
+    width, height = np.sqrt(2) * np.ptp(box, axis=1) + 0.08 * np.array(plane.size)
+    _outline(panel, Ellipse(tuple(box.mean(axis=1)), width, height))
+
+
+def _outline(panel: Axes, shape: Patch) -> None:
+    """With a white edge, which shows on any grey."""
+    edge = withStroke(linewidth=3.4, foreground="white")
+    shape.set(fill=False, color=drawing.ACCENT, lw=1.8, zorder=3, path_effects=[edge], in_layout=False)
+    panel.add_patch(shape)

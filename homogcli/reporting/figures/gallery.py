@@ -1,0 +1,68 @@
+"""The field figures that a results file asks for, each with its caption."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from homogcli.reporting.blocks import Table
+from homogcli.reporting.figures import changes, fields
+from homogcli.reporting.figures.charts import Sketch
+from homogcli.reporting.figures.drawing import MOST_CELLS_WITH_AXES, MOST_GRID_LINES, MediumShades
+from homogcli.reporting.figures.scene import Scene
+from homogcli.reporting.statistics.ensemble import EnsembleView, is_fine
+from homogcli.solver.names import MULTISCALE_METHODS
+
+
+def _axes_meaning(scene: Scene) -> str:
+    if scene.method in MULTISCALE_METHODS:
+        return ""
+    shades = MediumShades([scene.plane.diffusivity(scene.D)])
+    text = (
+        " Crosses are the principal axes of each cell's D_eff (its symmetric part), their lengths in "
+        f"proportion to the diffusivities within a {'cell' if shades.wide_continuum else 'panel'}."
+    )
+    if any(max(scene.cells(k)) > MOST_CELLS_WITH_AXES for k in scene.ks if not is_fine(k)):
+        text += f" They are drawn for up to {MOST_CELLS_WITH_AXES} cells along an edge."
+    return text
+
+
+def medium_sketch(ensemble: EnsembleView) -> Sketch:
+    """For an ensemble that asks for no figure."""
+    ks = ensemble.coarse_ks or [1]
+    entry = {
+        "parameters": ensemble.values_of(ensemble.shown_cases[0]),
+        "geometry": 0,
+        "k": [ks[len(ks) // 2]],
+        "method": ensemble.methods[0],
+        "bc": ensemble.bcs[0],
+    }
+    what = "The middle slices of the" if ensemble.stored.dim == 3 else "The"
+    caption = f"{what} ensemble's first medium. Light blocks conduct well, and row 0 is on top."
+    return Sketch("medium", caption, lambda: fields.medium_figure(Scene.of(ensemble, entry)))
+
+
+def field_blocks(ensemble: EnsembleView) -> Iterator[Sketch | Table | str]:
+    for entry in ensemble.figures:
+        scene = Scene.of(ensemble, entry)
+        axes = _axes_meaning(scene)
+        if entry["kind"] == "cells":
+            caption = f"A medium and its homogenization cells, as in the paper's figure 1.{axes}"
+            caption += " The marked cell is the most anisotropic; angles run clockwise from the horizontal."
+            for k in [k for k in scene.ks if not is_fine(k)] or scene.ks:
+                yield Sketch("cells", caption, partial(fields.cells_figure, scene, k))
+        elif entry["kind"] == "contours":
+            caption = f"The medium above the solution for each k, as in the paper's figure 7.{axes}"
+            yield Sketch("contours", caption, partial(fields.contours_figure, scene))
+        elif entry["kind"] == "meshes":
+            caption = (
+                "Solutions with their mesh in white, as in the paper's figure 8. The constant mesh is the "
+                "fine model's; the varying mesh has one element per cell."
+            )
+            if max(scene.plane.shape) * scene.refine[0] > MOST_GRID_LINES:
+                caption += f" A mesh of over {MOST_GRID_LINES} elements along an edge is not drawn."
+            yield Sketch("meshes", caption, partial(fields.meshes_figure, scene))
+        else:
+            changed = scene.changed(entry["changes"])
+            caption = f"Minor changes to a geometry (ringed), as in the paper's figure 9.{axes}"
+            yield Sketch("changes", caption, partial(fields.changes_figure, scene, changed, entry["changes"]))
+            if (table := changes.changes_table(scene, changed)).rows:
+                yield from (table, changes.MEANING)

@@ -1,0 +1,144 @@
+"""Panels of lines with 95% intervals. Marker and dash tell lines apart as well as colour does."""
+
+from collections.abc import Sequence
+from itertools import product
+from math import ceil
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.markers import MarkerStyle
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from matplotlib.transforms import Affine2D, ScaledTranslation
+
+from homogcli.reporting.figures.canvas import new_figure, wrapped
+from homogcli.reporting.statistics.estimates import ROUNDING, Estimate
+from homogcli.solver.names import METHODS
+
+# The palette of Okabe and Ito, with the paper's black, blue and red for its three cell BCs.
+_COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00")
+_MARKERS = ("o", "s", "^", "D", "v", "P")
+_PANEL_WIDTH, _PANEL_HEIGHT = 3.6, 2.6
+_CHARACTERS_PER_AXIS = 40
+_POINTS_BETWEEN_METHODS, _POINTS_ACROSS_METHODS = 2.0, 6.0
+
+
+def method_style(method: str, dashed: bool = False) -> dict[str, Any]:
+    """A method looks the same in every figure."""
+    index = METHODS.index(method)
+    colour = _COLOURS[index % len(_COLOURS)]
+    return {
+        "color": colour,
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "markersize": 4.5,
+        "markerfacecolor": "white" if dashed else colour,
+        "linestyle": "--" if dashed else "-",
+        "linewidth": 1.1,
+    }
+
+
+def sidestep(method: str, methods: Sequence[str]) -> float:
+    """Points to the right of its k at which a method's markers and bars stand, so that none hides another."""
+    step = min(_POINTS_BETWEEN_METHODS, _POINTS_ACROSS_METHODS / max(1, len(methods) - 1))
+    return (methods.index(method) - (len(methods) - 1) / 2) * step
+
+
+def panel_grid(
+    title: str, rows: Sequence[str], columns: Sequence[str], x_label: str, y_label: str
+) -> tuple[Figure, np.ndarray]:
+    """The panels of a row share their y axis."""
+    width = max(5.6, _PANEL_WIDTH * len(columns) + 0.4)
+    figure = new_figure(width, _PANEL_HEIGHT * len(rows) + 0.9, title)
+    panels = figure.subplots(len(rows), len(columns), sharey="row", squeeze=False)
+    for panel, (row, column) in zip(panels.flat, product(rows, columns), strict=True):
+        panel.set_title(wrapped(", ".join(filter(None, (column, row))), 40, lines=2))
+        panel.grid(color="0.9", linewidth=0.6)
+        panel.set_axisbelow(True)
+        panel.set_xmargin(0.06)
+    for panel in panels[-1]:
+        panel.set_xlabel(x_label)
+    for panel in panels[:, 0]:
+        panel.set_ylabel(y_label)
+    return figure, panels
+
+
+def draw_line(
+    panel: Axes, x: Sequence[float], estimates: Sequence[Estimate], look: dict[str, Any], shift: float = 0
+) -> None:
+    means, margins = np.array([(estimate.mean, estimate.margin) for estimate in estimates]).T
+    means[np.abs(means) < ROUNDING] = 0
+    if np.isnan(means).all():
+        return
+    # The line itself stays in place: shifted along its slope, it would seem lower than an equal one.
+    marker = MarkerStyle(look["marker"], transform=Affine2D().translate(shift / look["markersize"], 0))
+    panel.plot(x, means, **look)[0].set_marker(marker)
+    if (wide := margins > ROUNDING).any():
+        low, high = (means - margins)[wide], (means + margins)[wide]
+        bars = panel.vlines(np.asarray(x)[wide], low, high, color=look["color"], linewidth=0.9)
+        bars.set_transform(panel.transData + ScaledTranslation(shift / 72, 0, panel.figure.dpi_scale_trans))
+
+
+def positions(values: Sequence[Any]) -> tuple[list[float], bool]:
+    """Where values go along an axis, and whether it is logarithmic. What is not a number is evenly spaced."""
+    if all(isinstance(value, int | float) for value in values):
+        return list(values), min(values) > 0 and max(values) >= 5 * min(values)
+    return list(range(len(values))), False
+
+
+def label_x(panels: np.ndarray, values: Sequence[Any], labels: Sequence[str]) -> None:
+    """A tick at each value, leaving out those whose labels would touch."""
+    x, logarithmic = positions(values)
+    along = np.log(x) if logarithmic else np.array(x, dtype=float)
+    along = along / (np.ptp(along) or 1) * _CHARACTERS_PER_AXIS
+    kept: list[int] = []
+    for index in np.argsort(along):
+        last = kept[-1] if kept else None
+        if last is None or along[index] - along[last] >= (len(labels[index]) + len(labels[last])) / 2 + 0.5:
+            kept.append(int(index))
+    for panel in panels.flat:
+        if logarithmic:
+            panel.set_xscale("log")
+        panel.xaxis.set_minor_locator(NullLocator())
+        panel.set_xticks([x[index] for index in kept], [labels[index] for index in kept])
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    low, high = axis.get_view_interval()
+    steps = (1, 2, 5) if high < 100 * low else (1, 3) if high < 1000 * low else (1,)
+    axis.set_major_locator(LogLocator(subs=steps, numticks=12))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_locator(NullLocator())
+
+
+def scale_errors(panels: np.ndarray) -> None:
+    """Each row's y axis starts at 0, or is logarithmic where its errors span more than 1.5 decades."""
+    for row in panels:
+        means = np.concatenate([[], *(line.get_ydata() for panel in row for line in panel.lines)])
+        means = means[~np.isnan(means)]
+        top = max(panel.dataLim.y1 for panel in row)
+        if means.size and means.min() > 0 and means.max() > 30 * means.min():
+            row[0].set_ylim(means.min() / 1.6, top * 1.4)
+            row[0].set_yscale("log")
+            plain_log_ticks(row[0].yaxis)
+            for bars in (bars for panel in row for bars in panel.collections):
+                # An interval that reaches 0 has no end on this axis, and would streak the panel.
+                bars.set_alpha([1 if low > 0 else 0.25 for (_, low), _ in bars.get_segments()])
+        else:
+            top = top * 1.08 if top > 0 else 1
+            row[0].set_ylim(-0.03 * top if (means == 0).any() else 0, top)
+
+
+def add_legend(figure: Figure, entries: dict[str, dict[str, Any]]) -> None:
+    """Below the panels, in as few rows as fit."""
+    inches = [0.6 + 0.07 * len(label) for label in entries]
+    for rows in range(1, len(entries) + 1):
+        columns = ceil(len(entries) / rows)
+        if sum(column.max() for column in np.array_split(inches, columns)) < figure.get_figwidth():
+            break
+    handles = [Line2D([], [], **look) for look in entries.values()]
+    figure.legend(
+        handles, list(entries), loc="outside lower center", ncols=columns, handlelength=2.4, columnspacing=1.4
+    )

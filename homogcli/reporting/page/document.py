@@ -1,0 +1,159 @@
+"""Putting the report together: which blocks, in what order, and the files they become."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import yaml
+
+from homogcli.progress import progress
+from homogcli.reporting.blocks import (
+    Block,
+    ClaimRow,
+    ClaimsTable,
+    Folded,
+    Listing,
+    Notice,
+    Picture,
+    Section,
+    Table,
+)
+from homogcli.reporting.figures import charts, gallery
+from homogcli.reporting.figures.canvas import house_style, render
+from homogcli.reporting.figures.charts import Sketch
+from homogcli.reporting.page.markup import pictures_of, render_page
+from homogcli.reporting.page.terms import terms
+from homogcli.reporting.paper import verdicts
+from homogcli.reporting.paper.claims import Claim, flux_explanation
+from homogcli.reporting.statistics import findings, tables
+from homogcli.reporting.statistics.costs import compares_costs
+from homogcli.reporting.statistics.ensemble import EnsembleView
+from homogcli.reporting.summary.rows import csv_files
+from homogcli.reporting.text import printable
+from homogcli.version import __version__
+
+_MOST_CASES_TABULATED = 36
+_MOST_FILES_TABULATED = 50
+_TITLE = "Errors of coarse-scale diffusion models"
+_LEAD = (
+    "Each medium is cut into cells of k blocks along an edge, a coarse model is built from the cells, and "
+    "its steady solution U is compared with the fine model's, u. “The paper” is March, Carr and Turner, "
+    "Numerical investigation into coarse-scale models of diffusion in complex heterogeneous media."
+)
+
+
+class _Easel:
+    """Draws sketches, under names that are safe and distinct on any file system."""
+
+    def __init__(self) -> None:
+        self._taken: set[str] = set()
+
+    def picture(self, ensemble: EnsembleView, sketch: Sketch) -> Picture:
+        plain = unicodedata.normalize("NFKD", ensemble.label).encode("ascii", "ignore").decode().lower()
+        stem = "-".join(re.findall("[a-z0-9]+", plain))[:60].strip("-") or "ensemble"
+        name, copy = f"{stem}-{sketch.kind}", 1
+        while name in self._taken:
+            copy += 1
+            name = f"{stem}-{sketch.kind}-{copy}"
+        self._taken.add(name)
+        with house_style():
+            figure = sketch.draw()
+            return Picture(name, sketch.caption, render(figure, "png"), render(figure, "pdf"))
+
+
+def _ensemble_blocks(ensemble: EnsembleView, reference: Table | None) -> Iterator[Block | Sketch]:
+    source = printable(ensemble.results.path.name)
+    yield f"{findings.introduction(ensemble)} ({source}). {findings.setup(ensemble)}"
+    yield from map(Notice, findings.notices(ensemble))
+    if ensemble.coarse_ks:
+        if found := findings.findings(ensemble):
+            yield from (found, findings.reading_aid(ensemble))
+    elif not ensemble.figures:
+        yield from findings.findings(ensemble)
+    if not ensemble.figures:
+        yield gallery.medium_sketch(ensemble)
+    yield from charts.sketches(ensemble)
+    if ensemble.coarse_ks:
+        yield from _tables(ensemble)
+    if reference:
+        yield reference
+    yield from gallery.field_blocks(ensemble)
+
+
+def _tables(ensemble: EnsembleView) -> Iterator[Block]:
+    shown = ensemble.shown_cases
+    if compares_costs(ensemble):
+        yield from (tables.cost_table(ensemble, case) for case in shown)
+    yield from (tables.overview_table(ensemble, case) for case in shown)
+    if "files" in ensemble.stored.settings and 1 < ensemble.count <= _MOST_FILES_TABULATED:
+        yield Folded("Each file", [tables.files_table(ensemble, measure) for measure in ("E_U", "E_J")])
+    every = len(ensemble.cases) <= _MOST_CASES_TABULATED
+    cases, scope = (ensemble.cases, "") if every else (shown, " (the cases above; the CSV files hold all)")
+    yield Folded(f"All means{scope}", [tables.full_table(ensemble, case) for case in cases])
+    if len(ensemble.compared_methods) > 1:
+        yield Folded(f"Paired differences{scope}", [tables.paired_table(ensemble, case) for case in cases])
+
+
+def _claim_row(claim: Claim, picture: str) -> ClaimRow:
+    remarks = [verdicts.tally(claim.rulings)]
+    return ClaimRow(claim.statement, claim.paper, claim.ours, claim.rule, claim.verdict, remarks, picture)
+
+
+def _claims_section(ensemble: EnsembleView, claims: list[Claim], pictures: dict[str, str]) -> Section:
+    count = Counter(claim.verdict for claim in claims)
+    tally = ", ".join(f"{count[verdict]} {verdict}" for verdict in verdicts.VERDICTS if count[verdict])
+    blocks: list[Block] = [
+        f"Of {len(claims)} claims: {tally}. "
+        f"Our numbers rest on {findings.introduction(ensemble)}. These are a stand-in for the authors' "
+        "geometries, whose algorithm the paper cites without stating it, so numbers that depend on geometry "
+        "may differ. Unless a row says otherwise, it is about the constant mesh at volume fraction 0.5, "
+        "under both BCs.",
+        *map(Notice, findings.notices(ensemble)),
+        ClaimsTable([_claim_row(claim, pictures[claim.chart]) for claim in claims]),
+        flux_explanation(ensemble),
+        Folded("How the verdicts are computed", [list(verdicts.RULES)]),
+    ]
+    return Section(f"The paper's claims: {ensemble.label}", blocks)
+
+
+def _provenance(ensembles: Sequence[EnsembleView]) -> Section:
+    blocks: list[Block] = [f"Written by homog {__version__} from these results files:"]
+    for results in dict.fromkeys(ensemble.results for ensemble in ensembles):
+        versions = ", ".join(f"{name} {version}" for name, version in results.versions.items())
+        config = yaml.safe_dump(results.config, sort_keys=False, default_flow_style=None, allow_unicode=True)
+        blocks.append(Folded(printable(results.path.name), [f"Computed with {versions}.", Listing(config)]))
+    return Section("Sources", blocks)
+
+
+def build_document(
+    ensembles: Sequence[EnsembleView],
+    claims: dict[EnsembleView, list[Claim]],
+    references: dict[EnsembleView, Table | None],
+) -> dict[str, bytes]:
+    """The report's files by name, the page last."""
+    easel, judged, sections = _Easel(), [], []
+    with progress("Drawing") as advance:
+        for position, ensemble in enumerate(sorted(ensembles, key=lambda each: not each.coarse_ks)):
+            blocks: list[Block] = []
+            pictures = {}
+            planned = list(_ensemble_blocks(ensemble, references[ensemble]))
+            for block in planned:
+                if isinstance(block, Sketch):
+                    picture = easel.picture(ensemble, block)
+                    pictures[block.kind] = picture.name
+                blocks.append(picture if isinstance(block, Sketch) else block)
+                advance((position + len(blocks) / len(planned)) / len(ensembles))
+            subject = "Errors" if ensemble.coarse_ks else "Pictures"
+            sections.append(Section(f"{subject}: {ensemble.label}", blocks))
+            if claims[ensemble]:
+                judged.append(_claims_section(ensemble, claims[ensemble], pictures))
+    sections = [*judged, *sections, _provenance(ensembles)]
+    lead: list[Block] = [_LEAD]
+    if unfinished := [ensemble.label for ensemble in ensembles if not ensemble.complete]:
+        lead.append(Notice(f"These results are incomplete: {', '.join(unfinished)}."))
+    lead.append(terms(ensembles))
+    files = csv_files(ensembles)
+    for picture in pictures_of(sections):
+        files |= {f"{picture.name}.png": picture.png, f"{picture.name}.pdf": picture.pdf}
+    return files | {"index.html": render_page(_TITLE, lead, sections)}

@@ -1,0 +1,1 @@
+"""The paper's claims and its reference mesh, judged by our numbers."""

@@ -1,0 +1,284 @@
+"""The claims of the paper's section 4, each against our numbers.
+
+Unless it says otherwise, a claim is about the constant mesh at volume fraction 0.5, like the paper's figures.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise, product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from homogcli.model.names import CELL_BCS, MESHES
+from homogcli.reporting.paper import verdicts
+from homogcli.reporting.paper.verdicts import ABOUT, ALIKE, Ruling, about, below, both, within
+from homogcli.reporting.statistics.ensemble import ERRORS, EnsembleView, Setting
+from homogcli.reporting.statistics.estimates import ROUNDING, mean_of, ratio
+from homogcli.reporting.text import number, span
+
+KS = (2, 3, 4, 5, 6, 10, 12, 15, 20, 30)
+RATIOS = (10, 100)
+FRACTIONS = (0.25, 0.5, 0.75)
+BCS = ("BC1", "BC2")
+
+Pairs = list[tuple[np.ndarray, np.ndarray]]
+
+
+@dataclass(frozen=True)
+class Claim:
+    statement: str
+    paper: str  # what the paper gives, and where
+    ours: str
+    rule: str
+    rulings: list[Ruling]
+    chart: str  # the kind of chart that shows it
+
+    @property
+    def verdict(self) -> str:
+        return verdicts.verdict(self.rulings)
+
+
+class PaperPoint(NamedTuple):
+    """A place in the paper's grid."""
+
+    ratio: int
+    k: int
+    method: str
+    bc: str
+    measure: str = "E_U"
+    fraction: float = 0.5
+    mesh: str = "constant"
+
+
+def _points(
+    ratios: Iterable[int] = RATIOS, ks: Iterable[int] = KS, methods: Iterable[str] = CELL_BCS, **rest: Any
+) -> list[PaperPoint]:
+    return [PaperPoint(*at, **rest) for at in product(ratios, ks, methods, BCS)]
+
+
+class _PaperGrid:
+    def __init__(self, ensemble: EnsembleView) -> None:
+        self.ensemble = ensemble
+
+    def sample(self, at: PaperPoint) -> np.ndarray:
+        case = self.ensemble.case_with(volume_fraction=at.fraction, diffusivity_ratio=at.ratio)
+        return self.ensemble.sample(at.measure, Setting(case, at.k, at.method, at.bc, at.mesh))
+
+    def pairs(self, points: Iterable[PaperPoint], **other: Any) -> Pairs:
+        """Each point's errors, beside those of the point that differs from it as `other` says."""
+        return [(self.sample(at), self.sample(at._replace(**other))) for at in points]
+
+
+def covers_the_paper(ensemble: EnsembleView) -> bool:
+    needed: list[tuple[Iterable[object], Iterable[object]]] = [
+        (KS, ensemble.ks),
+        (CELL_BCS, ensemble.methods),
+        (BCS, ensemble.bcs),
+        (MESHES, ensemble.meshes),
+        (RATIOS, ensemble.parameters.get("diffusivity_ratio", ())),
+        (FRACTIONS, ensemble.parameters.get("volume_fraction", ())),
+    ]
+    if not all(set(wanted) <= set(present) for wanted, present in needed):
+        return False
+    if ensemble.shape != (60, 60) or ensemble.refine not in ((1, 3), (1, None)):
+        return False
+    # Every comparison needs an interval, and errors that are more than rounding.
+    grid = _PaperGrid(ensemble)
+    samples = [
+        grid.sample(at)
+        for measure, fraction, mesh in product(ERRORS, FRACTIONS, MESHES)
+        for at in _points(measure=measure, fraction=fraction, mesh=mesh)
+    ]
+    whole = ~np.isnan(sum(samples))
+    return bool(whole.sum() > 1) and all(sample[whole].mean() > ROUNDING for sample in samples)
+
+
+def _quotients(pairs: Pairs, digits: int = 3) -> str:
+    values = [ratio(a, b).mean for a, b in pairs]
+    return span(min(values), max(values), digits)
+
+
+def _lower(statement: str, paper: str, what: str, rule: str, pairs: Pairs, chart: str) -> Claim:
+    rulings = [below(a, b) for a, b in pairs]
+    return Claim(statement, paper, f"{what} is {_quotients(pairs)}", rule, rulings, chart)
+
+
+def _alike(
+    statement: str, paper: str, what: str, where: str, pairs: Pairs, chart: str, tolerance: float = ALIKE
+) -> Claim:
+    rulings = [within(a, b, tolerance) for a, b in pairs]
+    rule = f"Within {tolerance:.0%}, {where}"
+    return Claim(statement, paper, f"{what} is {_quotients(pairs)}", rule, rulings, chart)
+
+
+def _cell_bc_claims(grid: _PaperGrid) -> Iterator[Claim]:
+    similar = _points([10], KS[:-1], ["confined"]) + _points([100], KS[:-2], ["confined"])
+    yield _alike(
+        "Periodic and confined cells are alike",
+        "Alike for k ≤ 20 at ratio 10 and k ≤ 15 at ratio 100 (its fig. 4)",
+        "E_U, confined over periodic,",
+        "at those k",
+        grid.pairs(similar, method="periodic"),
+        "paired",
+    )
+    better = ("periodic", "confined")
+    yield _lower(
+        "Periodic and confined cells beat uniform ones",
+        "For k ≤ 20 at ratio 10 and every k at ratio 100 (its fig. 4)",
+        "Their E_U over uniform's",
+        "Below uniform, at those k",
+        grid.pairs(_points([10], KS[:-1], better) + _points([100], KS, better), method="uniform"),
+        "paired",
+    )
+    yield _alike(
+        "The three cell BCs converge at large k for ratio 10",
+        "Similar for k > 20 (its fig. 4)",
+        "At k = 30, the others' E_U over uniform's",
+        "at k = 30",
+        grid.pairs(_points([10], [30], better), method="uniform"),
+        "paired",
+    )
+    yield _lower(
+        "Confined beats periodic at large k for ratio 100",
+        "Slightly better for 15 ≤ k ≤ 30 (its fig. 4)",
+        "E_U, confined over periodic,",
+        "Below periodic, at those k",
+        grid.pairs(_points([100], KS[-3:], ["confined"]), method="periodic"),
+        "paired",
+    )
+
+
+def _trend_claims(grid: _PaperGrid) -> Iterator[Claim]:
+    steps = [
+        pair
+        for measure, (k, following) in product(("E_U", "E_J"), pairwise(KS))
+        for pair in grid.pairs(_points(ks=[k], measure=measure), k=following)
+    ]
+    yield _lower(
+        "Errors grow with k",
+        "Both E_U and E_J (its figs. 4 and 5)",
+        "The error at one k over that at the next",
+        "E_U and E_J below their values at the next k",
+        steps,
+        "solution-error",
+    )
+    yield _alike(
+        "BC1 and BC2 are alike",
+        "Little effect on E_U (its fig. 4)",
+        "E_U, BC2 over BC1,",
+        "at every k",
+        grid.pairs([at for at in _points() if at.bc == "BC2"], bc="BC1"),
+        "solution-error",
+    )
+    yield _alike(
+        "Volume fraction matters little",
+        "No significant differences between 0.25, 0.5 and 0.75 (its section 4.1)",
+        "E_U at 0.25 and 0.75 over that at 0.5",
+        "at every k",
+        grid.pairs(_points(fraction=0.25) + _points(fraction=0.75), fraction=0.5),
+        "effect-of-volume-fraction",
+        ABOUT,
+    )
+    yield _lower(
+        "Errors are lower at ratio 10 than at ratio 100",
+        "Generally lower, on the varying mesh (its section 4.2)",
+        "E_U at ratio 10 over that at 100",
+        "Below ratio 100, on the varying mesh for k = 2 to 6",
+        grid.pairs(_points([10], KS[:5], mesh="varying"), ratio=100),
+        "solution-error",
+    )
+    small = [at for fraction in FRACTIONS for at in _points(ks=KS[:5], fraction=fraction, mesh="varying")]
+    meshes = grid.pairs(small, mesh="constant")
+    yield Claim(
+        "R lies within about 1.02 to 1.1",
+        "1.02 to 1.1 for k = 2 to 6, at any volume fraction (its fig. 6)",
+        f"R is {_quotients(meshes)}",
+        "R − 1 about 0.02 to 0.1, at those k and every volume fraction",
+        [about(ratio(a - b, b), 0.02, 0.1) for a, b in meshes],
+        "mesh-ratio",
+    )
+
+
+def _flux_range(grid: _PaperGrid, contrast: int, first: float, last: float) -> Claim:
+    starts, ends = (
+        [mean_of(grid.sample(at)) for at in _points([contrast], [k], measure="E_J")] for k in (2, 30)
+    )
+    start, end = (span(min(e.mean for e in side), max(e.mean for e in side), 2) for side in (starts, ends))
+    return Claim(
+        f"E_J runs from about {first:g} to {last:g} at ratio {contrast}",
+        f"{first:g} to {last:g} as k grows (its fig. 5)",
+        f"{start} at k = 2; {end} at k = 30",
+        f"Each curve about {first:g} at k = 2 and about {last:g} at k = 30",
+        [both(about(a, first, first), about(b, last, last)) for a, b in zip(starts, ends, strict=True)],
+        "flux-error",
+    )
+
+
+def _flux_claims(grid: _PaperGrid) -> Iterator[Claim]:
+    yield _flux_range(grid, 10, 0.2, 0.75)
+    yield _flux_range(grid, 100, 0.3, 1)
+    yield _alike(
+        "The three cell BCs are alike in E_J",
+        "Comparable, with uniform slightly better at some k (its fig. 5)",
+        "The others' E_J over periodic's",
+        "at every k",
+        grid.pairs(_points(methods=["uniform", "confined"], measure="E_J"), method="periodic"),
+        "flux-error",
+    )
+    yield _lower(
+        "The solution error is lower than the flux error",
+        "E_J is much higher than E_U (its figs. 4 and 5)",
+        "E_U over E_J",
+        "E_U below E_J, at every k",
+        grid.pairs(_points(), measure="E_J"),
+        "flux-error",
+    )
+    better, uniform = (
+        grid.pairs(_points(methods=methods, measure="E_J"), measure="E_J_eff")
+        for methods in (["periodic", "confined"], ["uniform"])
+    )
+    yield Claim(
+        "The fine D gives a better flux than D_eff",
+        "More accurate in preliminary testing (its section 4.1)",
+        f"E_J over E_J_eff is {_quotients(better, 2)} with periodic or confined cells, "
+        f"and {_quotients(uniform, 2)} with uniform ones",
+        "E_J below E_J_eff, at every k",
+        [below(a, b) for a, b in better + uniform],
+        "flux-error",
+    )
+
+
+def judge_claims(ensemble: EnsembleView) -> list[Claim]:
+    """The paper's claims with our numbers; none unless the ensemble covers the paper's grid."""
+    if not covers_the_paper(ensemble):
+        return []
+    grid = _PaperGrid(ensemble)
+    return [*_cell_bc_claims(grid), *_trend_claims(grid), *_flux_claims(grid)]
+
+
+def flux_limit(ensemble: EnsembleView, contrast: int) -> float:
+    """The mean E_J under BC1 if U were linear, which makes the paper's flux the arithmetic mean of D."""
+    case = ensemble.case_with(volume_fraction=0.5, diffusivity_ratio=contrast)
+    fine = np.abs(ensemble.stored.array("fine_flux_G")[case][:, ensemble.bcs.index("BC1"), 0])
+    errors = np.full(ensemble.count, np.nan)
+    for geometry in np.flatnonzero(fine > 0):
+        D, spacing = ensemble.stored.medium(case, int(geometry))
+        errors[geometry] = abs(D.mean() / (D.shape[1] * spacing[0]) / fine[geometry] - 1)
+    return mean_of(errors).mean
+
+
+def flux_explanation(ensemble: EnsembleView) -> str:
+    grid = _PaperGrid(ensemble)
+    limits = " and ".join(
+        f"{number(flux_limit(ensemble, contrast), 2)} at ratio {contrast}" for contrast in RATIOS
+    )
+    measured = " and ".join(
+        number(mean_of(grid.sample(PaperPoint(contrast, 30, "periodic", "BC1", "E_J"))).mean, 2)
+        for contrast in RATIOS
+    )
+    return (
+        "The paper's coarse flux is the mean of D∇U with the fine D. As k grows ∇U becomes uniform, so that "
+        "flux tends to the arithmetic mean of D times the applied gradient, whatever the geometry. On these "
+        f"media a uniform gradient would give E_J = {limits}; periodic cells at k = 30 give {measured} (BC1)."
+    )

@@ -1,0 +1,59 @@
+"""How wrong the paper's reference is: its fine model, of one element per block, against a refined one."""
+
+import numpy as np
+
+from homogcli.model.names import driven_axis
+from homogcli.reporting.blocks import Table
+from homogcli.reporting.statistics.ensemble import Case, EnsembleView, Setting
+from homogcli.reporting.statistics.estimates import mean_of, ratio
+from homogcli.reporting.text import MISSING, k_label, number
+
+# Refined elements that a report solves for each case, by dimension. Either is about a second of work.
+_ELEMENTS_SOLVED = {2: 1_000_000, 3: 250_000}
+
+
+def mesh_errors(D: np.ndarray, spacing: tuple[float, ...], bc: str, refine: int) -> tuple[float, float]:
+    """E_U, over the free nodes that both meshes have, and E_J of the unrefined fine model."""
+    from homogcli.solver.flow import Flows  # Numba loads only for a report that solves.
+    from homogcli.study.measures import model_errors, solve_model
+
+    plain, refined = (solve_model(D, 1, "periodic", bc, "constant", spacing, n) for n in (1, refine))
+    truth = Flows(refined.u[(slice(None, None, refine),) * len(spacing)], refined.flux)
+    errors = model_errors(truth, plain.u, plain.flux, plain.flux_eff, driven_axis(bc, len(spacing)))
+    return float(errors["E_U"]), float(errors["E_J"])
+
+
+def _affordable(ensemble: EnsembleView, case: Case) -> int:
+    """How many of the case's first geometries fit the budget."""
+    blocks = ensemble.stored.array("extent", case).prod(axis=1)
+    elements = np.cumsum(blocks) * ensemble.refine[0] ** ensemble.stored.dim
+    return int((elements <= _ELEMENTS_SOLVED[ensemble.stored.dim]).sum())
+
+
+def _row(ensemble: EnsembleView, case: Case) -> list[str]:
+    bc, count = ensemble.bcs[0], _affordable(ensemble, case)
+    errors = [mesh_errors(*ensemble.stored.medium(case, g), bc, ensemble.refine[0]) for g in range(count)]
+    E_U, E_J = np.reshape(errors, (count, 2)).T
+    shares = []
+    for k in ensemble.coarse_ks:
+        at = Setting(case, k, ensemble.compared_methods[0], bc, ensemble.shared_mesh)
+        share = ratio(E_U, ensemble.sample("E_U", at)[:count])
+        shares.append(f"{share.mean:.0%}" if share.count else MISSING)
+    means = [number(mean_of(sample).mean) for sample in (E_U, E_J)]
+    return [ensemble.row_title(case) or "all", str(count), *means, *shares]
+
+
+def reference_table(ensemble: EnsembleView) -> Table | None:
+    """For a study with a refined fine model, whose media are small enough to solve again."""
+    refine = ensemble.refine[0]
+    cases = [case for case in ensemble.shown_cases if _affordable(ensemble, case)]
+    if refine == 1 or not cases:
+        return None
+    caption = (
+        f"The reference mesh's own error: the fine model with 1 element per block edge, as in the paper, "
+        f"against this study's {refine}, under {ensemble.bcs[0]}, on the first geometries."
+    )
+    if ensemble.coarse_ks:
+        caption += f" Under each k, its E_U as a share of that of {ensemble.compared_methods[0]}."
+    header = ["case", "geometries", "E_U", "E_J", *(f"k={k_label(k)}" for k in ensemble.coarse_ks)]
+    return Table(caption, header, [_row(ensemble, case) for case in cases])

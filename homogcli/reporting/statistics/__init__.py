@@ -1,0 +1,1 @@
+"""Means, intervals and comparisons of an ensemble's errors, as numbers, tables and sentences."""

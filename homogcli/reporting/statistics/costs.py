@@ -1,0 +1,25 @@
+"""What each method costs."""
+
+from homogcli.model.sizes import CellSize
+from homogcli.reporting.statistics.ensemble import Case, EnsembleView
+from homogcli.solver.cost import Cost, method_cost
+from homogcli.solver.names import COMPARE_METHODS
+
+
+def cost_of(ensemble: EnsembleView, case: Case, k: CellSize, method: str, mesh: str) -> Cost:
+    return method_cost(
+        ensemble.first_shape(case), k, method, mesh, ensemble.refine[0], ensemble.refine_cell(k)
+    )
+
+
+def compares_costs(ensemble: EnsembleView) -> bool:
+    """The paper's three cell BCs cost about the same; it takes another method to make cost a question."""
+    return any(method in COMPARE_METHODS for method in ensemble.compared_methods)
+
+
+def work_meaning(ensemble: EnsembleView) -> str:
+    where = "" if ensemble.shape else " on the first geometry"
+    return (
+        f"Work is a modelled operation count{where}, local problems included, as a multiple of one fine "
+        "solve. It is not a time: the local problems are independent, and equal ones are solved once."
+    )

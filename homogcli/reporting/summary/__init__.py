@@ -1,0 +1,1 @@
+"""The means as CSV, and the check against a saved copy."""

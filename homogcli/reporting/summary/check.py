@@ -1,0 +1,122 @@
+"""Comparing results with a summary that was saved earlier."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from math import isclose, isnan
+from pathlib import Path
+
+from homogcli.errors import InputError
+from homogcli.reporting.statistics.ensemble import EnsembleView
+from homogcli.reporting.summary.baseline import SavedRow, plain_number, read_summary
+from homogcli.reporting.summary.rows import VALUE_COLUMNS, TidyRow, summary_rows
+from homogcli.reporting.text import counted, printable
+
+# Well above the rounding of another machine and of the CSV's seven digits; well below a change of method.
+RELATIVE_TOLERANCE = 1e-5
+ABSOLUTE_TOLERANCE = 1e-9
+_MOST_ROWS_NAMED = 20  # of each kind
+
+Key = frozenset[tuple[str, str]]
+
+
+@dataclass(repr=False)
+class SummaryCheck:
+    """How results compare with a saved summary. The lists name rows."""
+
+    path: Path
+    agreeing: int = 0
+    moved: list[str] = field(default_factory=list)
+    missing: list[str] = field(default_factory=list)  # in the CSV, not in the results
+    extra: list[str] = field(default_factory=list)  # in the results, not in the CSV
+    unchecked: list[str] = field(default_factory=list)  # ensembles
+
+    @property
+    def passed(self) -> bool:
+        return not (self.moved or self.missing or self.extra)
+
+    @property
+    def differences(self) -> dict[str, list[str]]:
+        kinds = {"moved": self.moved, "missing from the results": self.missing, "not in the CSV": self.extra}
+        return {kind: rows for kind, rows in kinds.items() if rows}
+
+    @property
+    def tally(self) -> str:
+        counts = [f"{len(rows):,} {kind}" for kind, rows in self.differences.items()]
+        return f"rows: {', '.join([*counts, f'{self.agreeing:,} the same'])}"
+
+    def __repr__(self) -> str:
+        return f"SummaryCheck({self.path}; {self.tally})"
+
+    def lines(self) -> Iterator[str]:
+        if self.unchecked:
+            yield f"Not in {self.path}, and so not checked: {', '.join(self.unchecked)}."
+        if self.passed:
+            yield f"The results agree with {self.path}: {counted(self.agreeing, 'row', 'rows')} checked."
+        for kind, rows in self.differences.items():
+            yield from (f"{kind}: {row}" for row in rows[:_MOST_ROWS_NAMED])
+            if len(rows) > _MOST_ROWS_NAMED:
+                yield f"{kind}: {len(rows) - _MOST_ROWS_NAMED:,} more"
+
+
+def _label(column: str, text: str) -> str:
+    """One spelling for all that a spreadsheet may make of a label."""
+    if column == "ensemble":
+        return " ".join(text.replace("−", "-").split()).lstrip("' ")
+    try:
+        return f"{float(plain_number(text.removesuffix('%'))) / (100 if text.endswith('%') else 1):.9g}"
+    except ValueError:
+        return text.casefold()
+
+
+def _labels(row: Mapping[str, object]) -> dict[str, str]:
+    return {name: str(text) for name, text in row.items() if name not in VALUE_COLUMNS and text != ""}
+
+
+def _key(labels: dict[str, str]) -> Key:
+    return frozenset((name, _label(name, text)) for name, text in labels.items())
+
+
+def _name(labels: dict[str, str]) -> str:
+    bare = ("ensemble", "method", "bc", "mesh", "measure")
+    return printable(" ".join(text if name in bare else f"{name}={text}" for name, text in labels.items()))
+
+
+def _moved_columns(saved: SavedRow, row: TidyRow) -> list[str]:
+    def same(old: float, new: float) -> bool:
+        both_absent = isnan(old) and isnan(new)
+        return both_absent or isclose(old, new, rel_tol=RELATIVE_TOLERANCE, abs_tol=ABSOLUTE_TOLERANCE)
+
+    moved = [name for name in ("mean", "standard_error") if not same(saved.values[name], float(row[name]))]
+    return moved if saved.values["count"] == row["count"] else ["count", *moved]
+
+
+def check_summary(ensembles: Sequence[EnsembleView], path: Path, skip_unlisted: bool = False) -> SummaryCheck:
+    """`skip_unlisted` leaves out the ensembles that the CSV does not name, unless that is all of them."""
+    remaining: dict[Key, SavedRow] = {}
+    for saved in read_summary(path):
+        if (earlier := remaining.setdefault(_key(_labels(saved.labels)), saved)) is not saved:
+            raise InputError(f"{path}, line {saved.line}: this row repeats line {earlier.line}. Remove one.")
+    check, rounded = SummaryCheck(path), 0
+    names = {_label("ensemble", saved.labels["ensemble"]) for saved in remaining.values()}
+    listed = [ensemble for ensemble in ensembles if _label("ensemble", ensemble.label) in names]
+    checked = listed if skip_unlisted and listed else ensembles
+    check.unchecked = [ensemble.label for ensemble in ensembles if ensemble not in checked]
+    for row in summary_rows(checked):
+        labels = _labels(row)
+        if (old := remaining.pop(_key(labels), None)) is None:
+            check.extra.append(_name(labels))
+        elif columns := _moved_columns(old, row):
+            shifts = ", ".join(f"{name} {old.values[name]:.7g} -> {row[name]:.7g}" for name in columns)
+            check.moved.append(f"{_name(labels)}: {shifts}")
+            rounded += all(
+                abs(old.values[name] - float(row[name])) <= 0.51 * old.resolution[name] for name in columns
+            )
+        else:
+            check.agreeing += 1
+    check.missing = [_name(_labels(saved.labels)) for saved in remaining.values()]
+    if rounded > 1 and rounded == len(check.moved) and not check.missing and not check.extra:
+        raise InputError(
+            f"the numbers in {path} have been rounded: they agree to the digits they show, which are "
+            "too few to check. Save it with all its digits, or write the summary anew."
+        )
+    return check
