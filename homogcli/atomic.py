@@ -1,26 +1,69 @@
-"""Files that appear whole or not at all."""
+"""Files that appear whole or not at all. Every output is written through here."""
 
+import errno
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from homogcli.errors import RunError
 
+_REMEDIES = {
+    errno.ENOSPC: "Free some space, or choose another place.",
+    errno.EDQUOT: "Free some of your quota, or choose another place.",
+    errno.EFBIG: "Raise the limit on file sizes (ulimit -f), or choose another disk.",
+    errno.EACCES: "Check the folder's owner and mode, or choose another place.",
+    errno.ENAMETOOLONG: "Choose a shorter name.",
+}
+
+
+def resolved(path: str | os.PathLike[str]) -> Path:
+    """Where a write to `path` lands: links are followed, and `absent/..` is dropped."""
+    return Path(os.path.realpath(path))
+
+
+def write_failure(path: Path, error: OSError) -> str:
+    if error.errno is None:  # NumPy's short writes
+        return f"cannot write {path}: {error}. Check the free space, and the limit on file sizes (ulimit -f)."
+    remedy = _REMEDIES.get(error.errno, "Choose another place.")
+    return f"cannot write {path}: {os.strerror(error.errno)}. {remedy}"
+
 
 @contextmanager
-def atomic_path(path: Path, temporary: Path | None = None) -> Iterator[Path]:
-    """Yield a path beside `path` to write to; it replaces `path` once the block ends without error."""
-    temporary = temporary or path.with_name(f".{path.stem}.{os.getpid()}.tmp{path.suffix}")
+def atomic_path(path: Path, *, locked: bool = False) -> Iterator[Path]:
+    """Yield a path with the same suffix to write to; it replaces `path` once the block ends without error.
+
+    locked: no one else writes `path`, so one temporary name serves, and a killed writer's is written over.
+    """
+    target = resolved(path)
+    name = f".{target.name}.tmp" if locked else f".{target.stem[:40]}.{os.getpid()}.tmp{path.suffix}"
+    temporary = target.parent / name
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        if target.exists() and not target.is_file():
+            raise RunError(f"cannot write {path}: it is not an ordinary file. Choose another name.")
+        target.parent.mkdir(parents=True, exist_ok=True)
         yield temporary
-        with open(temporary, "r+b") as written:
-            os.fsync(written.fileno())
-        os.replace(temporary, path)
+        _settle(temporary)
+        with suppress(OSError):  # A private file stays private.
+            shutil.copymode(target, temporary)
+        os.replace(temporary, target)
     except OSError as error:
-        cause = os.strerror(error.errno) if error.errno else str(error)
-        raise RunError(f"cannot write {path}: {cause}. Free some space or choose another place.") from error
+        raise RunError(write_failure(path, error)) from error
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def _settle(path: Path) -> None:
+    """NumPy ignores a failure of its last buffer, so prove that one more byte would have fitted."""
+    with open(path, "r+b", buffering=0) as file:
+        size = file.seek(0, os.SEEK_END)
+        file.write(b"\0")
+        file.truncate(size)
+        os.fsync(file.fileno())
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(content)

@@ -1,30 +1,101 @@
-"""Compiling kernels with Numba: once, into a cache that a read-only install can use, and saying so."""
+"""Compiling kernels with Numba: once, into a cache that cannot go stale or stop a run, and saying so."""
 
 import getpass
 import os
+import pickle
 import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import event
+from numba.core import event, serialize
+from numba.core.caching import FunctionCache
+
+from homogcli.atomic import write_bytes
+from homogcli.errors import RunError
+
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_said: set[str] = set()
+
+
+def _say_once(kind: str, text: str) -> None:
+    if kind not in _said:
+        _said.add(kind)
+        print(text, file=sys.stderr)
 
 
 class _Announcer(event.Listener):
-    said = False
-
     def on_start(self, started: event.Event) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("homogcli."):
-            self.said = True
-            print("Compiling the solver for this machine; later runs reuse it.", file=sys.stderr)
+        if started.data["dispatcher"].py_func.__module__.startswith("homogcli."):
+            _say_once("compiling", "Compiling the solver for this machine; later runs reuse it.")
 
     def on_end(self, ended: event.Event) -> None:
         pass
 
 
 event.register("numba:compile", _Announcer())
+
+
+@cache
+def _sources_digest(package: Path) -> bytes:
+    """Numba watches only a kernel's own file, though its callees and constants are compiled into it."""
+    sources = [path.read_bytes() for path in sorted(package.glob("[!.]*.py"))]
+    return sha256(b"\0".join([f"{numba.__version__} {_OPTIONS}".encode(), *sources])).digest()
+
+
+class _CheckedFiles:
+    """In place of Numba's index and data files: a file for each signature, with no index to race for.
+
+    It starts with a checksum of the sources and its content, so a stale or damaged one is a miss.
+    """
+
+    def __init__(self, stem: Path, sources: bytes) -> None:
+        self._stem, self._sources = stem, sources
+
+    def _path(self, key: tuple[Any, ...]) -> Path:
+        signature, processor = key[:2]
+        return Path(f"{self._stem}.{sha256(f'{signature} {processor}'.encode()).hexdigest()[:16]}.nbc")
+
+    def _checksum(self, content: bytes) -> bytes:
+        return sha256(self._sources + content).digest()
+
+    def load(self, key: tuple[Any, ...]) -> Any:
+        stored = self._path(key).read_bytes()
+        if stored[:32] != self._checksum(stored[32:]):
+            return None
+        stored_key, code = pickle.loads(stored[32:])
+        return code if stored_key == key else None
+
+    def save(self, key: tuple[Any, ...], code: Any) -> None:
+        content = serialize.dumps((key, code))
+        write_bytes(self._path(key), self._checksum(content) + content)
+
+
+class _KernelCache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        sources = _sources_digest(Path(function.__code__.co_filename).parent)
+        self._cache_file = _CheckedFiles(Path(self.cache_path, self._impl.filename_base), sources)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with suppress(OSError, ImportError, AttributeError):  # The last two: a pickled type has moved.
+            return super().load_overload(sig, target_context)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except (OSError, RunError) as error:
+            cause = getattr(error.__cause__ or error, "strerror", None) or "not a file"
+            _say_once(
+                "unsaved",
+                f"Cannot keep the compiled solver in {self.cache_path} ({cause}), so the next run compiles "
+                "again. NUMBA_CACHE_DIR names another folder.",
+            )
 
 
 def _private_temporary_folder() -> Path:
@@ -37,16 +108,19 @@ def _private_temporary_folder() -> Path:
     return folder
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def _cache_for(function: Callable[..., Any]) -> _KernelCache:
     """Numba caches beside the source or in the user's cache folder. Failing both, use a temporary one."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
     try:
-        return numba.njit(function, cache=True, **options)
+        return _KernelCache(function)
     except RuntimeError:
-        pass
-    try:
         os.environ["NUMBA_CACHE_DIR"] = str(_private_temporary_folder())
         numba.config.reload_config()
-        return numba.njit(function, cache=True, **options)
-    except (OSError, RuntimeError):
-        return numba.njit(function, **options)
+        return _KernelCache(function)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use. Keep its callees and constants in its folder: an edit there renews its cache."""
+    compiled: Any = numba.njit(function, **_OPTIONS)
+    with suppress(OSError, RuntimeError):
+        compiled._cache = _cache_for(function)
+    return compiled

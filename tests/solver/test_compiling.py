@@ -2,7 +2,6 @@ import os
 import shutil
 import subprocess
 import sys
-import zlib
 from pathlib import Path
 
 import homogcli
@@ -16,11 +15,6 @@ def python(code, **environment):
     )
     assert done.returncode == 0, done.stderr
     return done
-
-
-def test_the_kernels_cache_follows_their_intrinsics():
-    checksum = zlib.crc32((PACKAGE / "solver/direct/vectors.py").read_text(encoding="utf-8").encode())
-    assert f"CRC-32 {checksum:08x}" in (PACKAGE / "solver/direct/lanes.py").read_text(encoding="utf-8")
 
 
 def test_a_read_only_install_compiles_once_and_says_so(tmp_path):

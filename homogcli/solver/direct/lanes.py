@@ -31,8 +31,6 @@ from homogcli.solver.direct.vectors import (
 )
 from homogcli.solver.field import Array
 
-# Compiled against vectors.py with CRC-32 654d4645.
-
 # The first vectors of the workspace stage a transposed block and its scale.
 _SCALE = LANES
 STAGING = LANES + 1
