@@ -1,8 +1,7 @@
-"""What the commands on one medium share: option types, guards on outputs, and printing."""
+"""What the commands on one medium share: option types and printing."""
 
 import json
 import math
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -61,28 +60,6 @@ class Tolerance(click.ParamType):
                 ctx,
             )
         return number
-
-
-def guard_output(output: Path, medium: Path) -> None:
-    """Refuse, before any work, to write where it cannot succeed or would destroy an input or a study."""
-    if output.is_dir():
-        raise InputError(f"{output} is a folder. Give a file name.")
-    folder = next(parent for parent in output.absolute().parents if parent.exists())
-    if not (folder.is_dir() and os.access(folder, os.W_OK)):
-        raise InputError(f"cannot write {output}: {folder} is not a writable folder. Choose another place.")
-    if not output.is_file():
-        return
-    if output.samefile(medium.expanduser()):
-        raise InputError(f"{output} is the medium itself, and would be lost. Choose another name.")
-    import h5py
-
-    try:
-        with h5py.File(output, "r", locking=False) as file:
-            is_study = "format_version" in file.attrs
-    except OSError:
-        return
-    if is_study:
-        raise InputError(f"{output} holds the results of a study, which would be lost. Choose another name.")
 
 
 def k_value(cell: Shape) -> int | list[int]:

@@ -11,7 +11,6 @@ from homogcli.cli.common import (
     echo_json,
     echo_table,
     figure,
-    guard_output,
     json_option,
     k_text,
     k_value,
@@ -94,6 +93,7 @@ def command(
     **options: Any,
 ) -> None:
     """Hold one side of MEDIUM at 1 and the opposite side at 0, and measure the error of cells of K blocks."""
+    from homogcli.media.guard import guard_outputs
     from homogcli.media.read import read_medium
     from homogcli.solver.flow import Flows
     from homogcli.study.measures import check_mesh, model_errors, solve_model
@@ -108,8 +108,7 @@ def command(
 
         image_format(plot)
     medium = read_medium(path, **options)
-    for target in filter(None, (output, plot)):
-        guard_output(target, path)
+    guard_outputs([output, plot], [path])
     axis, cell = driven_axis(bc, medium.dim), cell_shape(size, medium.shape, medium.axes)
     check_method(method, medium.dim)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from homogcli.cli.common import Name, guard_output, k_text, medium_line, refine_option
+from homogcli.cli.common import Name, k_text, medium_line, refine_option
 from homogcli.cli.medium_options import medium_options
 from homogcli.solver.names import TENSOR_METHODS
 from homogcli.solver.sizes import cell_refine, cell_shape, format_size, parse_k
@@ -37,13 +37,14 @@ def command(path: Path, k: str, output: Path, method: str, refine: int | None, *
     import numpy as np
 
     from homogcli.api import upscale
+    from homogcli.media.guard import guard_outputs
     from homogcli.media.read import read_medium
     from homogcli.media.write import check_output, write_field
 
     size = parse_k(k)
     check_output(output)
     medium = read_medium(path, **options)
-    guard_output(output, path)
+    guard_outputs([output], [path])
     cell = cell_shape(size, medium.shape, medium.axes)
     refine = cell_refine(refine, cell)
     tensors = upscale(medium, size, method, refine)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from homogcli.atomic import atomic_path
 from homogcli.errors import InputError
 from homogcli.media import formats
+from homogcli.media.guard import guard_outputs
 
 if TYPE_CHECKING:
     import numpy as np
@@ -19,13 +20,8 @@ _PLANES_AND_SPACE = (("x", "y"), ("x", "z"), ("y", "z"), ("x", "y", "z"))
 
 def check_output(path: str | os.PathLike[str]) -> None:
     """Refuse, before any work, a path that write_field cannot write."""
-    path = Path(path)
-    if os.path.isdir(path):
-        raise InputError(f"{path} is a folder. Give a file name, such as {path / 'coarse.h5'}.")
-    formats.writer(path)
-    folder = next(parent for parent in path.absolute().parents if os.path.exists(parent))
-    if not (folder.is_dir() and os.access(folder, os.W_OK)):
-        raise InputError(f"cannot write {path}: {folder} is not a writable folder. Choose another place.")
+    guard_outputs([path])
+    formats.writer(Path(path))
 
 
 def write_field(

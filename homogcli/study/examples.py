@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from homogcli.atomic import atomic_path
-from homogcli.errors import InputError
+from homogcli.atomic import write_bytes
+from homogcli.errors import InputError, option
 from homogcli.study.config.node import suggestion
 
 _PACKAGE = Path(__file__).resolve().parent.parent
@@ -31,8 +31,7 @@ def copy_example(name: str, folder: Path, force: bool = False) -> Path:
     target, content = folder / f"{stem}.yaml", shipped[stem].read_bytes()
     if target.exists() and not force and not (target.is_file() and target.read_bytes() == content):
         raise InputError(
-            f"{target} exists and differs from the example. Rename it, or replace it with --force."
+            f"{target} exists and differs from the example. Rename it, or replace it with {option('force')}."
         )
-    with atomic_path(target) as temporary:
-        temporary.write_bytes(content)
+    write_bytes(target, content)
     return target

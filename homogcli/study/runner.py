@@ -10,11 +10,13 @@ from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from homogcli.atomic import resolved
 from homogcli.errors import HomogWarning, InputError, RunError
+from homogcli.interrupts import interruptible
+from homogcli.media.guard import refuse_losses
 from homogcli.solver.sizes import whole_number
 from homogcli.study.config.load import Study, load_study
 from homogcli.study.ensemble import FromFiles
-from homogcli.study.interrupts import interruptible
 from homogcli.study.layout import journal_path
 
 if TYPE_CHECKING:
@@ -67,15 +69,13 @@ def _plain(value: Any) -> Any:
 
 
 def output_path(study: Study, output: str | os.PathLike[str] | None) -> Path:
-    """Where the results go. Refuses what not even --force may replace."""
+    """Where the results go. Refuses what not even `force` may replace."""
     written = os.path.expanduser(study.config["output"] if output is None else output)
     path = Path(written)
-    if written.endswith(("/", os.sep)) or (os.path.exists(path) and not path.is_file()):
+    if written.endswith(("/", os.sep)):
         raise InputError(f"the output {written!r} is not a file. Give a name such as results/study.h5.")
-    if os.path.exists(path):
-        media = [file for it in study.ensembles.values() if isinstance(it, FromFiles) for file in it.paths]
-        if any(path.samefile(file) for file in (study.path, *media)):
-            raise InputError(f"the output {path} is one of the study's inputs. Choose another with -o.")
+    media = [file for it in study.ensembles.values() if isinstance(it, FromFiles) for file in it.paths]
+    refuse_losses([path], [study.path, *media])
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".json", ".txt", ".html", ".npy", ".npz", ".mat"):
         raise InputError(
             f"results are HDF5, so end {path} in .h5. `homog report` makes CSV and HTML of them."
@@ -84,8 +84,8 @@ def output_path(study: Study, output: str | os.PathLike[str] | None) -> Path:
 
 
 def followed(path: Path) -> Path:
-    """A link's target: that is what gets locked and replaced."""
-    return Path(os.path.realpath(path)) if os.path.islink(path) else path
+    """What gets locked and replaced: the path as given, unless a link or `..` leads elsewhere."""
+    return resolved(path) if os.path.islink(path) or ".." in path.parts else path
 
 
 def refusal(path: Path, plan: Plan, finished: Finished) -> str | None:

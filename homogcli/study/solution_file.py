@@ -45,8 +45,10 @@ def _write_hdf5(
 ) -> None:
     import h5py
 
+    from homogcli.hdf5_writer import new_hdf5
+
     lengths = (np.array(medium.spacing) * medium.shape[::-1])[::-1]
-    with h5py.File(path, "w", track_order=True, locking=False) as file:
+    with new_hdf5(path) as file:
         file.attrs["homog_version"] = __version__
         file.attrs.update(
             {name: int(value) if isinstance(value, bool) else value for name, value in figures.items()}

@@ -110,7 +110,7 @@ def test_nothing_is_lost_to_an_output(homog, saved, blobs, command):
         file.attrs["format_version"] = 1
     before = {name: Path(name).read_bytes() for name in ("medium.npy", "study.h5")}
     for output, message in (
-        ("./medium.npy", "medium itself"),
+        ("./medium.npy", "inputs"),
         ("study.h5", "study"),
         ("out.xyz", "End it in"),
         ("medium.npy/out.h5", "folder"),

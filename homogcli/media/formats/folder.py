@@ -62,16 +62,22 @@ def _natural(file: Path) -> tuple[list[str], list[int]]:
     return parts[::2], [int(part) for part in parts[1::2]]
 
 
-def _slices(folder: Path) -> list[Path]:
+def slices_among(entries: list[Path]) -> list[Path]:
+    """Those of a folder's entries that count as slices. They need not exist yet."""
     files = [
         file
-        for file in folder.iterdir()
+        for file in entries
         if file.suffix.lower() in READERS and not file.name.startswith(".") and not file.is_dir()
     ]
     for note in _NOTES:
         others = [file for file in files if file.suffix.lower() != note]
         if len(others) > len(files) - len(others):
             files = others
+    return files
+
+
+def _slices(folder: Path) -> list[Path]:
+    files = slices_among(list(folder.iterdir()))
     if not files:
         raise InputError("the folder holds no slices. Name a file, or a folder with one picture for each z.")
     files.sort(key=lambda file: (list(zip_longest(*_natural(file), fillvalue=-1)), file.name))

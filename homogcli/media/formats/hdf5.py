@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 
 from homogcli.errors import HomogWarning, InputError
+from homogcli.hdf5_writer import new_hdf5
 from homogcli.media.formats.arrays import array_grid, choose_variable
 from homogcli.media.formats.matlab import CLASSES
 from homogcli.media.grid import Field, Grid, require_room
@@ -18,7 +19,7 @@ _EVEN = 1e-3  # how far a coordinate may lie from its place, in blocks
 
 
 def write(path: Path, field: Field) -> None:
-    with h5py.File(path, "w", track_order=True, locking=False) as file:
+    with new_hdf5(path) as file:
         file.attrs["homog_version"] = __version__
         for name, value in field.attributes.items():
             file.attrs[name] = int(value) if isinstance(value, bool | np.bool_) else _storable(value)

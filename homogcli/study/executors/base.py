@@ -6,7 +6,7 @@ from itertools import islice
 from typing import Any, Protocol, TypeVar
 
 from homogcli.errors import RunError
-from homogcli.study.interrupts import check_interrupt, deferred_interrupts
+from homogcli.interrupts import check_interrupt, deferred_interrupts
 
 Item = TypeVar("Item")
 

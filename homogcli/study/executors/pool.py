@@ -17,8 +17,8 @@ from queue import SimpleQueue
 from typing import Any
 
 from homogcli.errors import RunError
+from homogcli.interrupts import deferred_interrupts
 from homogcli.study.executors.base import ExecutorError
-from homogcli.study.interrupts import deferred_interrupts
 
 _ONE_BLAS_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
 

@@ -10,18 +10,18 @@ import h5py
 import numpy as np
 
 from homogcli import version
+from homogcli.atomic import atomic_path
+from homogcli.hdf5_writer import new_hdf5
 from homogcli.progress import progress
 from homogcli.study.columns import unpack, width
 from homogcli.study.config.load import Study
 from homogcli.study.ensemble import Ensemble, Index, digest
 from homogcli.study.grid import Grid, points
-from homogcli.study.interrupts import check_interrupt
 from homogcli.study.layout import FORMAT, FORMAT_VERSION, block_length, group_name
 from homogcli.study.notices import Notices
 from homogcli.study.store.datasets import create_group
 from homogcli.study.store.finished import Finished
 from homogcli.study.store.means import Means
-from homogcli.study.store.sink import new_hdf5
 
 
 def versions() -> dict[str, str]:
@@ -39,14 +39,17 @@ def fingerprint(study: Study) -> str:
 def write_results(path: Path, study: Study, keys: dict[str, list[bytes]], finished: Finished) -> None:
     """`keys` has each ensemble's in the order of its indices."""
     total, written = sum(map(len, keys.values())), 0
-    with new_hdf5(path) as (file, check_disk), progress(f"Writing {path}") as advance:
+    with (
+        atomic_path(path, locked=True) as temporary,
+        new_hdf5(temporary) as file,
+        progress(f"Writing {path}") as advance,
+    ):
 
         def on_medium() -> None:
             nonlocal written
             written += 1
             advance(written / total)
-            check_interrupt()
-            check_disk()
+            file.check()
 
         complete = [
             _write_ensemble(file, ensemble, study.grids[name], iter(keys[name]), finished, on_medium)

@@ -1,6 +1,6 @@
-"""A new HDF5 file that takes the old one's place only when it is whole."""
+"""A new HDF5 file that survives a failed write and Ctrl-C. Give it the path that `atomic_path` yields."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from io import FileIO
 from pathlib import Path
@@ -8,8 +8,7 @@ from typing import Any
 
 import h5py
 
-from homogcli.atomic import atomic_path
-from homogcli.study.interrupts import deferred_interrupts
+from homogcli.interrupts import check_interrupt, deferred_interrupts, interruptible
 
 
 class _Sink(FileIO):
@@ -35,17 +34,22 @@ class _Sink(FileIO):
             return size or 0
 
     def check(self) -> None:
+        check_interrupt()
         if self.error:
             raise self.error
 
 
+class NewHdf5(h5py.File):
+    def __init__(self, sink: _Sink) -> None:
+        super().__init__(sink, "w", track_order=True)
+        self.check = sink.check  # Raises after a failed write or Ctrl-C: a long writer calls it as it goes.
+
+
 @contextmanager
-def new_hdf5(path: Path) -> Iterator[tuple[h5py.File, Callable[[], None]]]:
-    """Yield the file, and a function that raises once a write has failed. The caller holds the run's lock."""
-    temporary = path.with_name(f".{path.name}.tmp")  # One name, so that a killed run's is written over.
-    with atomic_path(path, temporary), deferred_interrupts(), _Sink(temporary, "w+") as sink:
+def new_hdf5(path: Path) -> Iterator[NewHdf5]:
+    with interruptible(), deferred_interrupts(), _Sink(path, "w+") as sink:
         try:
-            with h5py.File(sink, "w", track_order=True) as file:
-                yield file, sink.check
+            with NewHdf5(sink) as file:
+                yield file
         finally:
             sink.check()

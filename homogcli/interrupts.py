@@ -57,8 +57,8 @@ def interruptible() -> Iterator[None]:
 @contextmanager
 def deferred_interrupts() -> Iterator[None]:
     """Within the block only `check_interrupt` raises."""
-    _state.deferred = True
+    outer, _state.deferred = _state.deferred, True
     try:
         yield
     finally:
-        _state.deferred = False
+        _state.deferred = outer

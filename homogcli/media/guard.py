@@ -1,0 +1,102 @@
+"""The check, before any work, that outputs can be written and destroy nothing."""
+
+import os
+import stat
+from collections.abc import Iterable
+from pathlib import Path
+
+from homogcli.atomic import resolved, write_failure
+from homogcli.errors import InputError
+
+StrPath = str | os.PathLike[str]
+
+
+def guard_outputs(outputs: Iterable[StrPath | None], inputs: Iterable[StrPath] = ()) -> None:
+    """Refuse an output that cannot be written, or is an input, another output or a study's results.
+
+    `inputs` are the files and folders of slices that were read. Files are compared by device and inode, so no
+    spelling, link or hard link hides one. An output of None was not asked for.
+    """
+    paths = [Path(path) for path in outputs if path is not None]
+    refuse_losses(paths, inputs)
+    for output in paths:
+        _require_writable(output)
+        if _holds_study(output):
+            raise InputError(f"{output} holds a study's results, which would be lost. Choose another name.")
+
+
+def refuse_losses(outputs: Iterable[Path], inputs: Iterable[StrPath]) -> None:
+    """The part of the guard that also holds for a study, which may replace its own results."""
+    read = {identity: path for path in inputs if (identity := _identity(os.path.expanduser(path)))}
+    taken: dict[object, Path] = {}
+    for output in outputs:
+        target = resolved(output)
+        _require_ordinary(output, target)
+        identity = _identity(target)
+        if identity in read:
+            source = os.fspath(read[identity])
+            what = "one of the inputs" if Path(source) == output else f"{source}, one of the inputs,"
+            raise InputError(f"the output {output} is {what} and would be lost. Choose another name.")
+        folder = _identity(target.parent)
+        if folder in read and target.parent.is_dir() and _would_be_slice(target):
+            raise InputError(
+                f"the output {output} would be read as one of the slices in {os.fspath(read[folder])}. "
+                "Choose another folder."
+            )
+        if other := taken.get(identity or target):
+            raise InputError(f"the outputs {other} and {output} are one file. Give each a name of its own.")
+        taken[identity or target] = output
+
+
+def _identity(path: StrPath) -> object:
+    """None where there is nothing. Some network drives give every file the inode 0."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return (status.st_dev, status.st_ino) if status.st_ino else resolved(path)
+
+
+def _require_ordinary(output: Path, target: Path) -> None:
+    try:
+        mode = target.stat().st_mode
+    except (FileNotFoundError, NotADirectoryError):
+        mode = stat.S_IFREG
+    except OSError as error:
+        raise InputError(write_failure(output, error)) from error
+    if not stat.S_ISREG(mode):
+        what = "a folder, not a file" if stat.S_ISDIR(mode) else "not an ordinary file"
+        raise InputError(f"the output {output} is {what}. Give a file name.")
+
+
+def _require_writable(output: Path) -> None:
+    folder = next(parent for parent in resolved(output).parents if os.path.exists(parent))
+    if not folder.is_dir():
+        raise InputError(f"cannot write {output}: {folder} is not a writable folder. Choose another place.")
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise InputError(f"cannot write {output}: no permission to write in {folder}. Choose another place.")
+
+
+def _would_be_slice(target: Path) -> bool:
+    from homogcli.media.formats.folder import slices_among
+
+    return target in slices_among([*{*target.parent.iterdir(), target}])
+
+
+def _holds_study(output: Path) -> bool:
+    target = resolved(output)
+    if os.path.exists(f"{target}.journal"):  # a study that has not finished
+        return True
+    if not target.exists():
+        return False
+    import h5py
+
+    try:
+        with h5py.File(target, "r", locking=False) as file:
+            return "format_version" in file.attrs
+    except PermissionError as error:
+        raise InputError(
+            f"the output {output} exists, and permission to read it is denied. Choose another name."
+        ) from error
+    except OSError:
+        return False
