@@ -1,0 +1,1 @@
+"""Direct solves by nested dissection: merging the Schur complements of parts."""

@@ -1,0 +1,105 @@
+"""Nodal values by condensation: merge up to the whole problem, then substitute back down."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from math import prod
+
+import numpy as np
+
+from homogcli.errors import SolveError
+from homogcli.linalg.dissection.batch import LaneFactors
+from homogcli.linalg.dissection.dense import DenseFactors
+from homogcli.linalg.dissection.elements import element_parts
+from homogcli.linalg.dissection.lanes import Nodal
+from homogcli.linalg.dissection.parts import boxes, fits_lanes, merge, next_factors
+from homogcli.linalg.dissection.plan import Plan, make_plan
+from homogcli.linalg.system import Side, Sides, System
+from homogcli.model.arrays import Array, along, corners
+from homogcli.model.sizes import Shape
+
+# Up to this many elements one plan covers a whole problem, and the lanes hold different problems.
+_ONE_PLAN_ELEMENTS = {2: 15_000, 3: 1_000}
+# What elimination without pivoting may leave of the flux terms at a node.
+_BACKWARD_ERROR = 1e-11
+
+
+@lru_cache(maxsize=256)
+def _places(plan: Plan, nodes: Shape) -> Array:
+    places = np.ravel_multi_index(tuple(plan.points.T), nodes)
+    return np.append(places, -1) if plan.layout.grounded else places
+
+
+def _wrapped_axes(sides: Sides) -> list[int]:
+    return [axis for axis, (low, _) in enumerate(sides) if low is Side.WRAPPED]
+
+
+def _fold(nodal: Array, sides: Sides) -> Array:
+    """Add wrapped nodes up on the low side, in place."""
+    for axis in _wrapped_axes(sides):
+        nodal[along(axis, 0)] += nodal[along(axis, -1)]
+        nodal[along(axis, -1)] = 0
+    return nodal
+
+
+class Elimination:
+    """Of batches with the same lattice and sides, as one. From the second solve on, it keeps its factors."""
+
+    def __init__(self, systems: Sequence[System]) -> None:
+        self.systems, self.sides, self.used = systems, systems[0].sides, False
+        nodes, whole = systems[0].nodes, prod(systems[0].elements) <= _ONE_PLAN_ELEMENTS[systems[0].dim]
+        parts = element_parts(systems, all(system.symmetric for system in systems), share=not whole)
+        # Factors, where their boxes begin among the nodes, and where their unknowns are from there.
+        self.stages: list[tuple[LaneFactors | DenseFactors, Array, Array]] = []
+        while not whole and (factors := next_factors(parts)):
+            merged = merge(parts, factors)
+            starts = [np.cumsum((0, *widths[:-1])) for widths in merged.widths]
+            for where, problems, plan in boxes(parts, factors):
+                low = np.ravel_multi_index(np.ix_(*(s[w] for s, w in zip(starts, where, strict=True))), nodes)
+                self.stages.append((LaneFactors(plan, problems.flat()), low, _places(plan, nodes)))
+            parts = merged
+        plan = make_plan(parts.widths, self.sides, parts.layout)
+        last = (LaneFactors if whole or fits_lanes(parts) else DenseFactors)(plan, parts.flat())
+        self.stages.append((last, np.zeros(1, dtype=np.int64), _places(plan, nodes)))
+
+    def solve(self, values: Array, loads: Array | None = None) -> None:
+        if not values.flags.c_contiguous:
+            raise ValueError("the values must be contiguous")
+        passed = np.empty(0) if loads is None else loads.flatten()
+        starts = np.arange(0, values.size, values[0, 0].size).reshape(len(values), 1, -1)
+        sweeps = [
+            (
+                factors,
+                Nodal(values.ravel(), passed, (starts + low.reshape(-1, 1)).reshape(-1, starts.shape[2]), at),
+            )
+            for factors, low, at in self.stages
+        ]
+        for factors, nodal in sweeps if len(passed) else ():
+            if factors is sweeps[-1][0]:
+                _fold(passed.reshape(values.shape), self.sides)
+            factors.sweep(nodal, forward=True, keep=self.used)
+        for number, (factors, nodal) in enumerate(reversed(sweeps)):
+            factors.sweep(nodal, forward=False, keep=self.used)
+            for axis in _wrapped_axes(self.sides) if number == 0 else ():
+                values[along(axis, -1)] = values[along(axis, 0)]
+        self.used, start = True, 0
+        for system in self.systems:
+            own = slice(start, start := start + len(system))
+            if not system.definite and not _balances(system, values[own], 0 if loads is None else loads[own]):
+                np.nan_to_num(values, copy=False, posinf=0, neginf=0)
+                raise SolveError(
+                    "the model's matrix needs pivoting, and is too large for that. Use tensors with a "
+                    "positive definite symmetric part, such as periodic ones."
+                )
+
+
+def _balances(system: System, values: Array, loads: Array | float) -> bool:
+    if not np.isfinite(values).all():
+        return False
+    ground = np.zeros(values[:, :1].shape) if system.ground is None else system.ground[:, None]
+    left = system.outflows(values) + ground * values - loads
+    strength, sizes = abs(ground), abs(system.expanded().weights) @ abs(system.basis).sum(axis=2)
+    for number, corner in enumerate(corners(system.dim)):
+        strength[corner] += sizes[:, None, ..., number]
+    terms = strength * abs(values).max(axis=tuple(range(2, values.ndim)), keepdims=True) + abs(loads)
+    small = abs(_fold(left, system.sides)) <= _BACKWARD_ERROR * _fold(terms, system.sides)
+    return bool((small | system.held()).all())

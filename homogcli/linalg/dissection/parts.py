@@ -1,0 +1,154 @@
+"""Problems as grids of parts, each part known by its matrix on its boundary nodes, and merging them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import product
+from math import prod
+
+import numpy as np
+
+from homogcli.compiled import kernel
+from homogcli.linalg.dissection import batch
+from homogcli.linalg.dissection.lanes import Problems
+from homogcli.linalg.dissection.plan import Layout, Plan, Widths, make_plan
+from homogcli.linalg.system import Side
+from homogcli.model.arrays import Array, cut_into_cells
+from homogcli.model.sizes import Shape
+
+_ONES = np.empty((0, 0))
+
+
+@dataclass(frozen=True)
+class Parts:
+    """A batch of problems of one shape. The matrix of each part is its scale times a row of the table."""
+
+    table: Array  # flat
+    offsets: Array  # (problems, *grid): where each row begins
+    scales: Array | None  # the same shape; None for ones
+    widths: Widths
+    layout: Layout
+
+    @property
+    def grid(self) -> Shape:
+        return self.offsets.shape[1:]
+
+    @property
+    def elements(self) -> Shape:
+        return tuple(sum(along) for along in self.widths)
+
+    def flat(self) -> Problems:
+        def rows(values: Array) -> Array:
+            return np.require(values.reshape(len(values), -1), None, ["C", "W"])
+
+        return Problems(self.table, rows(self.offsets), _ONES if self.scales is None else rows(self.scales))
+
+    def select(self, index: slice | tuple | Array) -> "Parts":
+        return replace(
+            self, offsets=self.offsets[index], scales=None if self.scales is None else self.scales[index]
+        )
+
+    def cut(self, cell: Shape) -> "Parts":
+        """Every box of `cell` parts as a problem of its own."""
+
+        def cells(values: Array) -> Array:
+            return cut_into_cells(values, (1, *cell))[:, 0]
+
+        widths = tuple(along[:count] for along, count in zip(self.widths, cell, strict=True))
+        return Parts(
+            self.table,
+            cells(self.offsets),
+            None if self.scales is None else cells(self.scales),
+            widths,
+            self.layout,
+        )
+
+    def distinct(self) -> tuple["Parts", Array]:
+        """The problems without repeats, and each original's place among them."""
+        _, offsets, scales = self.flat()
+        first, inverse = distinct_rows(
+            np.hstack([offsets, scales.view(np.int64)]) if len(scales) else offsets
+        )
+        return self if len(first) == len(inverse) else self.select(first), inverse
+
+
+def distinct_rows(rows: Array) -> tuple[Array, Array]:
+    """For contiguous rows of int64: where each distinct one first is, and each row's place among those."""
+    first, inverse = np.empty((2, len(rows)), dtype=np.int64)
+    slots = np.zeros(2 << len(rows).bit_length(), dtype=np.int32)
+    return first[: _hash_rows(rows.view(np.uint64), slots, first, inverse)], inverse
+
+
+@kernel
+def _hash_rows(rows: Array, slots: Array, first: Array, inverse: Array) -> int:
+    count, mask = 0, len(slots) - 1
+    for i in range(len(rows)):
+        code = np.uint64(0)
+        for j in range(rows.shape[1]):
+            code = (code ^ rows[i, j]) * np.uint64(0x9E3779B97F4A7C15)
+            code ^= code >> np.uint64(32)
+        slot = np.int64(code * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)) & mask
+        while slots[slot]:
+            other, differs = first[slots[slot] - 1], False
+            for j in range(rows.shape[1]):
+                differs |= rows[i, j] != rows[other, j]
+            if not differs:
+                break
+            slot = (slot + 1) & mask
+        if not slots[slot]:
+            first[count], count = i, count + 1
+            slots[slot] = count
+        inverse[i] = slots[slot] - 1
+    return count
+
+
+def boxes(parts: Parts, factors: Shape) -> Iterator[tuple[tuple[slice, ...], Parts, Plan]]:
+    """Group the parts into boxes of `factors`; the last box along an axis may be smaller. For each shape of
+    box: where in the grid of boxes it occurs, those boxes as problems, and the plan that condenses them."""
+    runs = []
+    for along, factor in zip(parts.widths, factors, strict=True):
+        regular = len(along) // factor if along[-1] == along[0] else (len(along) - 1) // factor
+        whole = [(slice(regular), slice(regular * factor), along[:factor])] * (regular > 0)
+        rest = along[regular * factor :]
+        runs.append(whole + [(slice(regular, None), slice(regular * factor, None), rest)] * bool(rest))
+    for run in product(*runs):
+        where, source, widths = zip(*run, strict=True)
+        region = replace(parts.select((slice(None), *source)), widths=widths)
+        plan = make_plan(widths, ((Side.HELD, Side.HELD),) * len(widths), parts.layout)
+        yield where, region.cut(tuple(len(along) for along in widths)), plan
+
+
+def merge(parts: Parts, factors: Shape) -> Parts:
+    """The same problems with boxes of `factors` parts as their parts. Equal boxes are condensed once."""
+    widths = tuple(
+        tuple(sum(along[start : start + factor]) for start in range(0, len(along), factor))
+        for along, factor in zip(parts.widths, factors, strict=True)
+    )
+    groups = [(where, *problems.distinct(), plan) for where, problems, plan in boxes(parts, factors)]
+    shapes = [batch.schur_shape(plan, len(distinct.offsets)) for _, distinct, _, plan in groups]
+    table = np.empty(sum(prod(shape) for shape in shapes))
+    offsets = np.empty((len(parts.offsets), *(len(along) for along in widths)), dtype=np.int64)
+    start = 0
+    for (where, distinct, inverse, plan), shape in zip(groups, shapes, strict=True):
+        batch.schur_rows(plan, distinct.flat(), table[start : start + prod(shape)].reshape(shape))
+        region = offsets[(slice(None), *where)]
+        region[:] = start + shape[1] * inverse.reshape(region.shape)
+        start += prod(shape)
+    return Parts(table, offsets, None, widths, parts.layout)
+
+
+def next_factors(parts: Parts) -> Shape | None:
+    """How to merge next, or None once a single plan should finish the problem. Stages let equal boxes be
+    shared and fill the lanes of even a single problem. They end where fronts outgrow the cache, and leave
+    two parts along each axis, so that the last merge already knows the boundary conditions."""
+    dim, width = len(parts.grid), max(along[0] for along in parts.widths)
+    first, widest = (16, 100) if dim == 2 else (4, 9)
+    factor = first if width == 1 else min(4 if dim == 2 else 2, widest // width)
+    if factor < 2 or prod(parts.grid) <= 36:
+        return None
+    return tuple(min(factor, (count + 1) // 2) for count in parts.grid)
+
+
+def fits_lanes(parts: Parts) -> bool:
+    """Whether the last fronts are small enough to hold LANES of them at once."""
+    surface = 2 * sum(prod(parts.elements) // n for n in parts.elements)
+    return surface <= (900 if len(parts.offsets) >= 4 else 400) or max(parts.elements) == max(parts.grid)
