@@ -1,5 +1,6 @@
 """What can go wrong. Every message names the cause and the remedy."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -26,6 +27,10 @@ class SolveError(RunError):
 
 class HomogWarning(UserWarning):
     """Something the user must know to trust a result."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, HomogWarning, stacklevel=3)
 
 
 class Spelling(Enum):

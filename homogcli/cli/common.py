@@ -79,8 +79,11 @@ def medium_line(path: Path, medium: "Medium") -> str:
     line = f"{click.format_filename(path)}: {format_size(medium.shape)} blocks"
     if medium.axes != ("x", "y", "z")[: medium.dim]:
         line += f" along {' and '.join(medium.axes)}"
-    if set(medium.spacing) != {1}:
-        line += f", spacing {', '.join(map(figure, medium.spacing))}"
+    if set(medium.spacing) != {1} or medium.unit:
+        ends = ((min(widths), max(widths)) for widths in medium.grid.widths)
+        line += ", spacing " + ", ".join(" to ".join(dict.fromkeys(map(figure, pair))) for pair in ends)
+        line += f" {medium.unit}" if medium.unit else ""
+        line += f" (from {medium.spacing_from})" if medium.spacing_from else ""
     if medium.threshold is not None:
         line += f", threshold {figure(medium.threshold)}"
     return line

@@ -15,7 +15,10 @@ _OPTIONS = {
         "Diffusivity of each label, such as 0=0.01,255=1. 'values' takes the labels as diffusivities.",
     ),
     "threshold": ("otsu|VALUE", "Make label 0 below this value and label 1 from there up."),
-    "spacing": ("DX,DY[,DZ]", "Size of a block.  [default: the file's, or 1]"),
+    "spacing": (
+        "DX,DY[,DZ]",
+        "Size of a block, or an axis's widths as in 20,10,2:2:5.  [default: the file's, or 1]",
+    ),
     "variable": ("NAME", "The array to read from a .mat, .npz or HDF5 file."),
     "shape": ("NX,NY[,NZ]", "Number of blocks, for a file that does not say."),
     "dtype": ("TYPE", "Number type of a .raw file, such as uint8, float32 or uint16be."),

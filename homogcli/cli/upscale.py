@@ -19,7 +19,7 @@ from homogcli.solver.sizes import cell_refine, cell_shape, format_size, parse_k
     required=True,
     type=click.Path(path_type=Path),
     metavar="FILE",
-    help="Ends in .h5, .npy, .csv, .vti or .grdecl.",
+    help="Ends in .h5, .npy, .csv, .vti, .vtr or .grdecl.",
 )
 @click.option(
     "--cell-bc",
@@ -37,20 +37,21 @@ def command(path: Path, k: str, output: Path, method: str, refine: int | None, *
     import numpy as np
 
     from homogcli.api import upscale
-    from homogcli.media.guard import guard_outputs
     from homogcli.media.read import read_medium
-    from homogcli.media.write import check_output, write_field
+    from homogcli.media.write import check_output, write_medium
+    from homogcli.model.medium import Medium
 
     size = parse_k(k)
     check_output(output)
     medium = read_medium(path, **options)
-    guard_outputs([output], [path])
+    coarse = medium.grid.coarsen(size)
+    check_output(output, coarse, medium.files)
     cell = cell_shape(size, medium.shape, medium.axes)
     refine = cell_refine(refine, cell)
     tensors = upscale(medium, size, method, refine)
-    spacing = [edge * count for edge, count in zip(medium.spacing, cell[::-1], strict=True)]
     attributes = {"source": path.name, "k": cell[::-1], "cell_bc": method, "refine": refine}
-    write_field(output, tensors, spacing, medium.axes, attributes, medium.thickness, medium.placement)
+    frame = {name: getattr(medium, name) for name in ("thickness", "placement", "unit")}
+    write_medium(output, Medium(tensors, coarse, **frame), attributes)
 
     click.echo(medium_line(path, medium))
     counts = format_size(tensors.shape[: medium.dim])

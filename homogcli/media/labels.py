@@ -7,7 +7,7 @@ import numpy as np
 
 from homogcli.errors import HomogWarning, InputError
 from homogcli.media import colours
-from homogcli.media.grid import Grid
+from homogcli.media.contents import Contents
 from homogcli.media.options import Label, Options
 from homogcli.media.threshold import histogram, is_small_integer, otsu
 from homogcli.model.checks import first_index
@@ -24,32 +24,34 @@ class Diffusivities:
     threshold: float | None = None
 
 
-def diffusivities(grid: Grid, options: Options, name: str) -> Diffusivities:
+def diffusivities(contents: Contents, options: Options, name: str) -> Diffusivities:
     """Apply --threshold and --phases to a scalar grid."""
-    values, phases, threshold = grid.values, options.phases, None
-    if grid.coloured:
-        _refuse_transparency(grid, opaque_only=options.threshold is not None)
+    values, phases, threshold = contents.values, options.phases, None
+    if contents.coloured:
+        _refuse_transparency(contents, opaque_only=options.threshold is not None)
     if values.dtype == bool:
-        values = values.astype(np.uint8) * np.uint8(_label_of_true(grid, options))
+        values = values.astype(np.uint8) * np.uint8(_label_of_true(contents, options))
     if options.threshold is not None:
-        values, threshold = _split(colours.brightness(values) if grid.coloured else values, grid, options)
+        values, threshold = _split(
+            colours.brightness(values) if contents.coloured else values, contents, options
+        )
     if phases is None:
         if threshold is not None:
             raise InputError(
                 f"--threshold makes the labels 0 (below {threshold:g}) and 1 (from there up). "
                 "Give each a diffusivity, such as --phases 0=0.01,1=1."
             )
-        _require_values(values, grid, name)
+        _require_values(values, contents, name)
     if not isinstance(phases, dict):
-        if grid.coloured and values.max() >= colours.COLOUR:
-            raise _needs_phases(values, grid)
+        if contents.coloured and values.max() >= colours.COLOUR:
+            raise _needs_phases(values, contents)
         return Diffusivities(values, threshold=threshold)
 
-    _refuse_gaps(values, grid)
+    _refuse_gaps(values, contents)
     levels, counts = histogram(values)
     if levels.size > len(phases) + 1000:  # too many to be worth naming one by one
         raise InputError(f"there are {levels.size} labels, and --phases gives {len(phases)}. {_THRESHOLD}")
-    labels = _labels(levels, grid)
+    labels = _labels(levels, contents)
     if missing := [label for label in labels if label not in phases]:
         remedy = _THRESHOLD if len(missing) > 3 else f"Give every label, as in {_example(labels, phases)}."
         raise InputError(f"--phases lacks the label{'s' * (len(missing) > 1)} {_listed(missing)}. {remedy}")
@@ -64,15 +66,15 @@ _THRESHOLD = (
 )
 
 
-def _label_of_true(grid: Grid, options: Options) -> int:
+def _label_of_true(contents: Contents, options: Options) -> int:
     """White in a 1-bit picture is 255 and True in an array is 1, but --phases may use either name."""
-    usual, other = (255, 1) if grid.content == "picture" else (1, 255)
+    usual, other = (255, 1) if contents.meaning == "picture" else (1, 255)
     given = options.phases if isinstance(options.phases, dict) and options.threshold is None else {}
     return other if other in given and usual not in given else usual
 
 
-def _split(values: np.ndarray, grid: Grid, options: Options) -> tuple[np.ndarray, float]:
-    _refuse_gaps(values, grid)
+def _split(values: np.ndarray, contents: Contents, options: Options) -> tuple[np.ndarray, float]:
+    _refuse_gaps(values, contents)
     threshold = options.threshold if isinstance(options.threshold, float) else otsu(values)
     above = values >= threshold
     if above.all() or not above.any():
@@ -85,16 +87,16 @@ def _split(values: np.ndarray, grid: Grid, options: Options) -> tuple[np.ndarray
     return above.view(np.uint8), threshold
 
 
-def _require_values(values: np.ndarray, grid: Grid, name: str) -> None:
+def _require_values(values: np.ndarray, contents: Contents, name: str) -> None:
     """Without --phases: refuse what must be labels, and warn of what may be."""
-    if grid.content == "diffusivity":
+    if contents.meaning == "diffusivity":
         return
     whole = values.dtype.kind in "iu"
-    if grid.values.dtype == bool or (whole and grid.content == "picture"):
-        raise _needs_phases(values, grid)
+    if contents.values.dtype == bool or (whole and contents.meaning == "picture"):
+        raise _needs_phases(values, contents)
     lowest, highest = values.min(), values.max()
     if lowest == 0 and float(highest) in _WHITES and (whole or np.all(values == np.floor(values))):
-        raise _needs_phases(values, grid)
+        raise _needs_phases(values, contents)
     if 0 <= lowest < highest and (whole or (highest <= 255 and _looks_like_labels(values))):
         warnings.warn(
             f"{name} holds whole numbers from {int(lowest)} to {int(highest)}, which are taken as "
@@ -119,39 +121,39 @@ def _looks_like_labels(values: np.ndarray) -> bool:
     return bool(counted and values.size > 4 * levels.size)
 
 
-def _needs_phases(values: np.ndarray, grid: Grid) -> InputError:
-    labels = _labels(histogram(values)[0], grid)
+def _needs_phases(values: np.ndarray, contents: Contents) -> InputError:
+    labels = _labels(histogram(values)[0], contents)
     if len(labels) > _MOST_LISTED:
-        found, remedy = f"{len(labels)} {'colours' if grid.coloured else 'grey levels'}", _THRESHOLD
+        found, remedy = f"{len(labels)} {'colours' if contents.coloured else 'grey levels'}", _THRESHOLD
     else:
         found, remedy = "labels", f"Give each a diffusivity, such as {_example(labels, {})}."
-    if not grid.coloured:
+    if not contents.coloured:
         remedy += " If the numbers are diffusivities, say --phases values."
     return InputError(f"it holds {found} ({_listed(labels)}), not diffusivities. {remedy}")
 
 
-def _refuse_gaps(values: np.ndarray, grid: Grid) -> None:
+def _refuse_gaps(values: np.ndarray, contents: Contents) -> None:
     if values.dtype.kind == "f" and not np.isfinite(values).all():
         index = first_index(~np.isfinite(values))
         found = "NaN" if np.isnan(values[index]) else values[index]
-        raise InputError(f"there is {found} at {grid.place(index)}. Give that block a finite number.")
+        raise InputError(f"there is {found} at {contents.place(index)}. Give that block a finite number.")
 
 
-def _refuse_transparency(grid: Grid, opaque_only: bool) -> None:
-    bad = grid.values >= (colours.CLEAR if opaque_only else colours.PARTLY_CLEAR)
+def _refuse_transparency(contents: Contents, opaque_only: bool) -> None:
+    bad = contents.values >= (colours.CLEAR if opaque_only else colours.PARTLY_CLEAR)
     if bad.any():
         raise InputError(
             f"{np.count_nonzero(bad)} pixels are {'' if opaque_only else 'partly '}transparent, the first at "
-            f"{grid.place(first_index(bad))}, so they have no grey level. Save the picture on an opaque "
+            f"{contents.place(first_index(bad))}, so they have no grey level. Save the picture on an opaque "
             "background, or leave them out with --crop."
         )
 
 
-def _labels(levels: np.ndarray, grid: Grid) -> list[Label]:
+def _labels(levels: np.ndarray, contents: Contents) -> list[Label]:
     if levels.dtype.kind == "f":
         # By way of text, so that 0.1 in single precision is the label 0.1.
         return [int(level) if level % 1 == 0 else float(str(level)) for level in levels]
-    return [colours.code_label(level) if grid.coloured else level for level in levels.tolist()]
+    return [colours.code_label(level) if contents.coloured else level for level in levels.tolist()]
 
 
 def _listed(labels: list[Label]) -> str:

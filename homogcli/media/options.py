@@ -15,6 +15,7 @@ TRANSPARENT = "transparent"
 # A number in the file, a colour '#rrggbb', or TRANSPARENT.
 Label = int | float | str
 Phases = dict[Label, float] | Literal["values"]
+Spacing = tuple[float | tuple[float, ...], ...]  # for each axis one width, or every block's
 Range = tuple[int | None, int | None]
 
 _TYPE_CODES = {
@@ -29,7 +30,7 @@ _TYPE_CODES = {
 class Options:
     phases: Phases | None = None
     threshold: float | Literal["otsu"] | None = None
-    spacing: tuple[float, ...] | None = None  # x first
+    spacing: Spacing | None = None  # x first
     variable: str | None = None
     shape: tuple[int, ...] | None = None  # x first
     dtype: str | None = None  # with its byte order, such as '<u2'
@@ -121,11 +122,23 @@ def parse_threshold(value: Any) -> float | Literal["otsu"]:
     return _number(value)
 
 
-def parse_spacing(value: Any) -> tuple[float, ...]:
-    sizes = tuple(_number(size) for size in _items(value, ",xX×"))
-    if not 1 <= len(sizes) <= 3 or not all(size > 0 for size in sizes):
-        raise _refuse("spacing", value, "a positive block size for each axis, x first, such as 20,10")
-    return sizes
+def _widths(entry: Any) -> list[float]:
+    """Of a number, of a list, or of text such as 20:30:50, in which 3*20 is 20:20:20."""
+    if not isinstance(entry, str):
+        return [_number(width) for width in _items(entry, "")]
+    runs = [re.fullmatch(r"(?:([1-9]\d{0,5})\*)?(.*)", word, re.S) for word in entry.split(":")]
+    return [width for run in runs if run for width in [_number(run[2])] * int(run[1] or 1)]
+
+
+def parse_spacing(value: Any) -> Spacing:
+    text = re.sub(r"\s*([:*])\s*", r"\1", value) if isinstance(value, str) else value
+    axes = [_widths(entry) for entry in _items(text, ",xX×")]
+    if not 1 <= len(axes) <= 3 or not all(widths and all(w > 0 for w in widths) for widths in axes):
+        wanted = (
+            "a positive block size for each axis, x first, such as 20,10, or an axis's widths, as in 20,1:2:4"
+        )
+        raise _refuse("spacing", value, wanted)
+    return tuple(widths[0] if len(widths) == 1 else tuple(widths) for widths in axes)
 
 
 def parse_variable(value: Any) -> str:

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from homogcli.errors import HomogWarning, InputError
+from homogcli.errors import HomogWarning, InputError, option
 from homogcli.media import formats
-from homogcli.media.grid import Grid
+from homogcli.media.contents import Contents
 from homogcli.media.labels import Diffusivities, diffusivities
 from homogcli.media.options import Options, parse_options
 from homogcli.media.window import flip_y, select
@@ -25,7 +25,7 @@ def read_medium(path: str | os.PathLike[str], **options: Any) -> Medium:
 
     phases     {0: 0.01, 255: 1}: the diffusivity of each label; "values" if the numbers are diffusivities
     threshold  "otsu" or a number: label 0 below it, 1 from there up
-    spacing    (dx, dy) or (dx, dy, dz); by default the file's, or 1
+    spacing    (dx, dy) or (dx, dy, dz), each a number or every block's width; by default the file's, or 1
     variable   the array's name in a .mat, .npz or HDF5 file
     shape      (nx, ny) or (nx, ny, nz), for a file that does not say
     dtype      the number type of a .raw file
@@ -43,39 +43,50 @@ def read_medium(path: str | os.PathLike[str], **options: Any) -> Medium:
 
 
 def _read(path: Path, options: Options) -> Medium:
-    window = select(formats.read_grid(path, options), options)
-    grid, dim = window.grid, len(window.spacing)
-    if grid.values.ndim == dim:
-        found = diffusivities(grid, options, str(path))
+    part, grid, thickness = select(formats.read_contents(path, options), options)
+    if options.flip_y:
+        part, grid = flip_y(part, grid)
+    if part.values.ndim == grid.dim:
+        found = diffusivities(part, options, str(path))
     elif isinstance(options.phases, dict) or options.threshold is not None:
-        raise InputError("it holds a tensor for each block, not labels. Leave out --phases and --threshold.")
+        raise InputError(
+            f"it holds a tensor for each block, not labels. Leave out {option('phases')} and "
+            f"{option('threshold')}."
+        )
     else:
-        found = Diffusivities(grid.values)
+        found = Diffusivities(part.values)
     D = np.asarray(found.D, dtype=np.float64)
     if found.phases is None:
-        check_values(D, dim, "it", grid.place)
-    if D.ndim > dim:
-        _warn_of_indefinite_tensors(D, grid, path)
-    return Medium(
-        flip_y(D, dim) if options.flip_y else D,
-        spacing=window.spacing,
+        check_values(D, grid.dim, "it", part.place)
+    if D.ndim > grid.dim:
+        _warn_of_indefinite_tensors(D, part, path)
+    medium = Medium(
+        D,
+        grid,
+        capacity=part.capacity,
+        resistances=part.resistances,
+        stands_for=part.stands_for,
         phases=found.phases,
         fractions=found.fractions,
-        axes=grid.axis_names,
         threshold=found.threshold,
-        thickness=window.thickness,
-        placement=grid.placement,
+        thickness=thickness,
+        placement=part.placement,
+        active=part.active,
+        spacing_from=part.spacing_from if options.spacing or part.spacing else None,
+        unit=part.unit,
+        files=tuple(dict.fromkeys(file.absolute() for file in part.files)),
     )
+    return medium if part.multipliers is None else medium.with_multipliers(part.multipliers)
 
 
-def _warn_of_indefinite_tensors(D: np.ndarray, grid: Grid, path: Path) -> None:
+def _warn_of_indefinite_tensors(D: np.ndarray, contents: Contents, path: Path) -> None:
     """Where D_ij D_ji > D_ii D_jj, flux runs up some gradient. Beyond rounding, that is a mixed-up array."""
     for i, j in combinations(range(D.shape[-1]), 2):
         excess = D[..., i, j] * D[..., j, i] - D[..., i, i] * D[..., j, j]
         bad = excess > 1e-6 * np.trace(D, axis1=-2, axis2=-1) ** 2
         if bad.any():
             warnings.warn(
-                f"in {path}, the tensor at {grid.place(first_index(bad))} is not positive definite: its "
+                f"in {path}, the tensor at {contents.place(first_index(bad))} is not positive definite: its "
                 "off-diagonal terms outweigh its diagonal. Check that the last two axes are the components.",
                 HomogWarning,
                 stacklevel=4,

@@ -1,64 +1,83 @@
-"""--crop, --slice and --flip-y: the part of a file that becomes the medium, with its axes and spacing."""
+"""The options crop, slice, flip_y and spacing: the part of a file that becomes the medium, and its grid."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from math import fsum
 
 import numpy as np
 
-from homogcli.errors import InputError
-from homogcli.media.grid import Grid, require_room
+from homogcli.errors import InputError, option
+from homogcli.media.contents import Contents, require_room
 from homogcli.media.options import Options
 from homogcli.model.checks import Index
+from homogcli.model.grid import Grid
 
 
-@dataclass
-class Window:
-    grid: Grid  # the part kept; its `place` still names blocks as the file does
-    spacing: tuple[float, ...]
-    thickness: float | None
-
-
-def select(grid: Grid, options: Options) -> Window:
-    dim, names = grid.dim, grid.axis_names
-    counts = grid.values.shape[:dim][::-1]
-    ranges = _ranges(names, counts, options)
-    dropped = _dropped_axis(grid, ranges, options)
+def select(whole: Contents, options: Options) -> tuple[Contents, Grid, float | None]:
+    """The part kept, whose `place` still names blocks as the file does; its grid; and a plane's thickness."""
+    dim, names = whole.dim, whole.axis_names
+    ranges = _ranges(names, whole.shape[::-1], options)
+    dropped = _dropped_axis(whole, ranges, options)
     kept = [axis for axis in range(dim) if axis != dropped]
 
-    cuts = [
-        part.start if axis == dropped else slice(part.start, part.stop) for axis, part in enumerate(ranges)
-    ]
-    values = grid.values[tuple(cuts[::-1])]
-    components = 1 if grid.values.ndim == dim else len(kept) ** 2
-    require_room(values.shape[: len(kept)], components * (8 + values.itemsize), "Use --crop or --slice.")
-    if grid.diagonal:
-        values = _from_diagonal(values[..., kept])
+    components = 1 if whole.values.ndim == dim else len(kept) ** 2
+    shape = tuple(len(ranges[axis]) for axis in kept[::-1])
+    remedy = f"Use {option('crop')} or {option('slice')}."
+    require_room(shape, components * (8 + whole.values.itemsize), remedy)
+    cuts = [r.start if axis == dropped else slice(r.start, r.stop) for axis, r in enumerate(ranges)]
+    part = whole.rearranged(lambda blocks: _owned(blocks[tuple(cuts[::-1])]), kept)
+    if whole.diagonal:
+        part.values = _from_diagonal(part.values[..., kept])
     elif components > 1 and dropped is not None:
-        values = values[..., kept, :][..., kept]
+        part.values = part.values[..., kept, :][..., kept]
 
     def place(index: Index) -> str:
         offsets = dict(zip(kept, index[::-1], strict=True))
-        return grid.place(tuple(part.start + offsets.get(axis, 0) for axis, part in enumerate(ranges))[::-1])
+        return whole.place(tuple(r.start + offsets.get(axis, 0) for axis, r in enumerate(ranges))[::-1])
 
-    spacing, thickness = _spacing(grid, kept, options)
-    # A copy, so that nothing stays mapped to the file.
-    values = np.array(values, order="C") if isinstance(values, np.memmap) else np.ascontiguousarray(values)
-    axes = tuple(names[axis] for axis in kept)
-    placement = None
-    if grid.placement and grid.spacing and not (options.spacing or options.flip_y):
-        placement = grid.placement.moved(
-            [part.start * d for part, d in zip(ranges, grid.spacing, strict=True)]
-        )
-    kept_grid = replace(grid, values=values, axes=axes, diagonal=False, place=place, placement=placement)
-    return Window(kept_grid, spacing, thickness)
+    part = replace(part, axes=tuple(names[axis] for axis in kept), diagonal=False, place=place)
+    if options.spacing:
+        part = replace(part, spacing_from=option("spacing"), unit=None, origin=None)
+    widths = _widths(whole, ranges, kept, options)
+    before = [fsum(along[: r.start]) for along, r in zip(widths, ranges, strict=True)]
+    origin = [0.0] * dim
+    for axis, corner in enumerate(part.origin or ()):
+        falls = names[axis] in whole.falling
+        origin[axis] = corner + (fsum(widths[axis][ranges[axis].stop :]) if falls else before[axis])
+    placed = whole.spacing and not (options.spacing or options.flip_y)
+    part.placement = whole.placement.moved(before) if whole.placement and placed else None
+    grid = Grid(
+        tuple(tuple(widths[axis][ranges[axis].start : ranges[axis].stop]) for axis in kept),
+        tuple(origin[axis] for axis in kept),
+        part.axis_names,
+    )
+    given = options.spacing or whole.spacing or ()
+    known = dropped is not None and len(given) in (1, dim)
+    return part, grid, widths[dropped][ranges[dropped].start] if known and dropped is not None else None
 
 
-def flip_y(D: np.ndarray, dim: int) -> np.ndarray:
-    """The mirror image along the medium's second axis: y -> -y in the tensors too."""
-    flipped = np.flip(D, dim - 2)
-    if D.ndim == dim:
-        return flipped
-    signs = np.array([1.0, -1.0, 1.0][:dim])
-    return flipped * np.outer(signs, signs) + 0.0  # adding 0 clears -0
+def flip_y(part: Contents, grid: Grid) -> tuple[Contents, Grid]:
+    """The mirror image along the second axis, in the same box: y -> -y in the tensors too."""
+    dim = grid.dim
+    part = part.rearranged(lambda blocks: np.flip(blocks, dim - 2), range(dim))
+    for name in ("multipliers", "resistances"):
+        if (faces := getattr(part, name)) is not None:  # a high face has become the low one
+            setattr(part, name, (faces[0], np.roll(faces[1], -1, dim - 2), *faces[2:]))
+    if part.values.ndim > dim:
+        signs = np.array([1.0, -1.0, 1.0][:dim])
+        part.values = part.values * np.outer(signs, signs) + 0.0  # adding 0 clears -0
+    place, last = part.place, grid.shape[-2] - 1
+    part.place = lambda index: place((*index[:-2], last - index[-2], index[-1]))
+    return part, replace(grid, widths=(grid.widths[0], grid.widths[1][::-1], *grid.widths[2:]))
+
+
+def _owned(blocks: np.ndarray) -> np.ndarray:
+    """In the machine's byte order, and no longer mapped to the file."""
+    native = blocks.dtype.newbyteorder("=")
+    return (
+        np.array(blocks, native, order="C")
+        if isinstance(blocks, np.memmap)
+        else np.asarray(blocks, native, "C")
+    )
 
 
 def _ranges(names: tuple[str, ...], counts: Index, options: Options) -> list[range]:
@@ -66,37 +85,41 @@ def _ranges(names: tuple[str, ...], counts: Index, options: Options) -> list[ran
     size = "x".join(map(str, counts))
     for name, (start, stop) in (options.crop or {}).items():
         if name not in names:
-            raise InputError(f"--crop cuts {name}, but the axes are {' and '.join(names)}. Crop only those.")
+            raise InputError(
+                f"{option('crop')} cuts {name}, but the axes are {' and '.join(names)}. Crop only those."
+            )
         axis = names.index(name)
         ranges[axis] = range(start or 0, counts[axis] if stop is None else stop)
         if not ranges[axis] or ranges[axis].stop > counts[axis]:
+            given = option("crop", f"{name}={start or 0}:{stop or ''}")
             raise InputError(
-                f"--crop {name}={start or 0}:{stop or ''} reaches outside the {size} blocks. "
-                f"Stay within {name}=0:{counts[axis]}."
+                f"{given} reaches outside the {size} blocks. Stay within {name}=0:{counts[axis]}."
             )
     if options.slice:
         name, position = options.slice
         if len(names) == 2:
-            raise InputError(f"--slice needs a volume, and this is a plane of {size} blocks. Leave it out.")
+            raise InputError(
+                f"{option('slice')} needs a volume, and this is a plane of {size} blocks. Leave it out."
+            )
         axis = names.index(name)
         if position not in ranges[axis]:
-            where = "--crop" if position < counts[axis] else f"the {size} blocks"
+            where = option("crop") if position < counts[axis] else f"the {size} blocks"
             raise InputError(
-                f"--slice {name}={position} is outside {where}. "
+                f"{option('slice', f'{name}={position}')} is outside {where}. "
                 f"Use {name}={ranges[axis][0]} to {name}={ranges[axis][-1]}."
             )
         ranges[axis] = range(position, position + 1)
     return ranges
 
 
-def _dropped_axis(grid: Grid, ranges: list[range], options: Options) -> int | None:
+def _dropped_axis(whole: Contents, ranges: list[range], options: Options) -> int | None:
     """The axis that is sliced or else one block thick; z before y before x."""
     if options.slice:
-        return grid.axis_names.index(options.slice[0])
-    if grid.flat_axis:
-        return grid.axis_names.index(grid.flat_axis)
+        return whole.axis_names.index(options.slice[0])
+    if whole.flat_axis:
+        return whole.axis_names.index(whole.flat_axis)
     # A file that states its three axes stays a volume unless it is cut.
-    if grid.dim == 2 or (grid.axes and not options.crop):
+    if whole.dim == 2 or (whole.axes and not options.crop):
         return None
     return next((axis for axis in (2, 1, 0) if len(ranges[axis]) == 1), None)
 
@@ -110,19 +133,27 @@ def _from_diagonal(diagonal: np.ndarray) -> np.ndarray:
     return tensors
 
 
-def _spacing(grid: Grid, kept: list[int], options: Options) -> tuple[tuple[float, ...], float | None]:
-    """The spacing of the kept axes, and that of the dropped one where it is known."""
-    given = options.spacing or grid.spacing
-    if given is None:
-        return (1.0,) * len(kept), None
-    if len(given) == 1:
-        given *= grid.dim
-    if len(given) == len(kept):
-        return given, None
-    if len(given) != grid.dim:
-        axes = ", ".join(grid.axis_names[axis] for axis in kept)
+def _widths(whole: Contents, ranges: list[range], kept: list[int], options: Options) -> list[list[float]]:
+    """For each axis of the file, the width of each block, at least as far as the range reaches."""
+    given = options.spacing or whole.spacing or (1.0,)
+    given *= whole.dim if len(given) == 1 else 1
+    if len(given) not in (len(kept), whole.dim):
+        axes = ", ".join(whole.axis_names[axis] for axis in kept)
         raise InputError(
-            f"--spacing has {len(given)} numbers for a {len(kept)}D medium. Give one each for {axes}."
+            f"{option('spacing')} has {len(given)} numbers for a {len(kept)}D medium. "
+            f"Give one each for {axes}."
         )
-    (thickness,) = (size for axis, size in enumerate(given) if axis not in kept)
-    return tuple(given[axis] for axis in kept), thickness
+    entries = dict(zip(kept if len(given) == len(kept) else range(whole.dim), given, strict=True))
+    widths = []
+    for axis, (count, part) in enumerate(zip(whole.shape[::-1], ranges, strict=True)):
+        entry = entries.get(axis, 1.0)
+        if not isinstance(entry, tuple):
+            widths.append([entry] * count)
+        elif len(entry) in (count, len(part)):  # of the file's blocks, or of those kept
+            widths.append([0.0] * (part.start if len(entry) < count else 0) + list(entry))
+        else:
+            raise InputError(
+                f"{option('spacing')} lists {len(entry)} widths for the {count} blocks along "
+                f"{whole.axis_names[axis]}. Give one for each block, or one number for all."
+            )
+    return widths

@@ -1,63 +1,53 @@
-"""A coarse tensor field to a file."""
+"""A medium to a file."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+from numpy.typing import ArrayLike
 
 from homogcli.atomic import atomic_path
 from homogcli.errors import InputError
 from homogcli.media import formats
 from homogcli.media.guard import guard_outputs
-
-if TYPE_CHECKING:
-    import numpy as np
-
-    from homogcli.model.placement import Placement
-
-_PLANES_AND_SPACE = (("x", "y"), ("x", "z"), ("y", "z"), ("x", "y", "z"))
+from homogcli.model.checks import check_values
+from homogcli.model.grid import Grid
+from homogcli.model.medium import Medium
 
 
-def check_output(path: str | os.PathLike[str]) -> None:
-    """Refuse, before any work, a path that write_field cannot write."""
-    guard_outputs([path])
-    formats.writer(Path(path))
+def check_output(path: str | os.PathLike[str], grid: Grid | None = None, inputs: Iterable[Path] = ()) -> None:
+    """Refuse, before any work, a path that cannot be written, cannot hold `grid` or is among `inputs`."""
+    path = Path(path)
+    guard_outputs([path], inputs)
+    formats.writer(path)
+    if grid is not None and path.suffix.lower() == ".vti":
+        from homogcli.media.formats.vtk.export import require_even
+
+        require_even(grid)
 
 
-def write_field(
-    path: str | os.PathLike[str],
-    tensors: "np.ndarray",
-    spacing: Sequence[float],
-    axes: Sequence[str] | None = None,
-    attributes: Mapping[str, Any] | None = None,
-    thickness: float | None = None,
-    placement: "Placement | None" = None,
+def write_medium(
+    path: str | os.PathLike[str], medium: Medium | ArrayLike, attributes: Mapping[str, Any] | None = None
 ) -> None:
-    """Write one tensor per cell, in the format that the suffix names. The file appears whole or not at all.
+    """Write a medium so that `read_medium` reads it back. The file appears whole or not at all.
 
-    `spacing` is the cell's size. `attributes` (text, numbers and lists of numbers) are kept where the format
-    has a place for them. `thickness` is a plane's, for formats that are always 3D; it defaults to 1.
+    path: ends in .h5, .npy, .csv, .vti, .vtr or .grdecl.
+    medium: a `Medium`, or an array [y, x] or [z, y, x], with two more axes for a tensor field.
+    attributes: text, numbers and lists of numbers, kept where the format has a place for them.
+
+    >>> import tempfile, homogcli
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_medium(f"{folder}/layers.h5", Medium([[1, 1], [0.01, 0.01]], spacing=(2, [1, 3])))
+    ...     homogcli.read_medium(f"{folder}/layers.h5")
+    Medium(scalar D from 0.01 to 1 on Grid(2x2 blocks; widths x: 2, y: 1 to 3))
     """
-    import numpy as np
-
-    from homogcli.media.grid import Field
-    from homogcli.media.options import AXES, parse_spacing
-    from homogcli.model.checks import field_dim
-    from homogcli.model.placement import Placement
-
-    check_output(path)
-    tensors = np.ascontiguousarray(tensors, dtype=np.float64)
-    dim = field_dim(tensors.shape, "the field")
-    sizes, names = parse_spacing(spacing), tuple(axes or AXES[:dim])
-    if tensors.ndim != dim + 2 or len(sizes) != dim or len(names) != dim or names not in _PLANES_AND_SPACE:
-        raise InputError(
-            f"cannot write an array of shape {tensors.shape} with spacing {sizes} and axes {names}. "
-            "Give a tensor field, and a spacing and a name for each axis, x first."
-        )
-    if not np.isfinite(tensors).all():
-        raise InputError("the field has entries that are not finite, so it is not written.")
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"write_medium needs the path of a file first, not a {type(path).__name__}.")
+    path = Path(os.path.expanduser(path))
+    medium = medium if isinstance(medium, Medium) else Medium(medium)  # type: ignore[arg-type]
+    check_values(medium.D, medium.dim)
+    check_output(path, medium.grid, medium.files)
     given = {name: value for name, value in (attributes or {}).items() if value is not None}
-    with atomic_path(Path(path)) as temporary:
-        formats.writer(Path(path)).load().write(
-            temporary, Field(tensors, sizes, names, given, thickness or 1.0, placement or Placement())
-        )
+    with atomic_path(path) as temporary:
+        formats.writer(path).load().write(temporary, medium, given)

@@ -3,6 +3,7 @@
 from dataclasses import KW_ONLY, dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,10 @@ class Medium:
     threshold: float | None = None  # the lowest value of label 1, where a threshold made the labels
     thickness: float | None = None  # of a plane taken from a volume whose spacing is known
     placement: Placement | None = None
+    active: Array | None = None  # False for the blocks that a deck leaves out, whose D is 0
+    spacing_from: str | None = None  # such as "its OME metadata"; None where nothing gave a spacing
+    unit: str | None = None  # of the spacing, as the file names it
+    files: tuple[Path, ...] = ()  # every file that was read, and a folder of slices itself
 
     grid: Grid = field(init=False)
 

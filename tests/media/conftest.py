@@ -4,7 +4,13 @@ import numpy as np
 import pytest
 
 from homogcli import read_medium
-from homogcli.errors import InputError
+from homogcli.errors import InputError, Spelling, spelled
+
+
+@pytest.fixture(autouse=True)
+def options_as_in_the_shell():
+    with spelled(Spelling.SHELL):
+        yield
 
 
 @pytest.fixture

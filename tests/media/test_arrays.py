@@ -208,9 +208,10 @@ class TestHdf5:
         assert_array_equal(medium.D, PLANE)
         assert (medium.axes, medium.spacing) == (("x", "z"), (5, 2))
 
-    def test_uneven_coordinates_are_refused(self, tmp_path, refusal):
+    def test_uneven_coordinates_get_a_warning(self, tmp_path, refusal):
         path = self.netcdf(tmp_path, PLANE, ("y", "x"), x=[0, 1, 2, 4])
-        assert "x coordinates are uneven" in refusal(path)
+        with pytest.warns(HomogWarning, match="x coordinates are uneven"):
+            assert not read_medium(path).grid.is_even
         assert read_medium(path, spacing="2,1").spacing == (2, 1)
 
     def test_a_falling_y_is_pointed_out(self, tmp_path):

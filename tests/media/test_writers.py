@@ -8,12 +8,18 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from homogcli import read_medium
 from homogcli.errors import HomogWarning, InputError, RunError
-from homogcli.media.write import check_output, write_field
+from homogcli.media.formats.vtk.export import write_vtk
+from homogcli.media.write import check_output, write_medium
+from homogcli.model.medium import Medium
 
 SUFFIXES = [".h5", ".npy", ".csv", ".vti", ".grdecl"]
 SIZES = {"x": 20.0, "y": 0.1, "z": 2.5}
 COUNTS = {"x": 4, "y": 3, "z": 2}
 every_space = pytest.mark.parametrize("axes", ["xy", "xz", "yz", "xyz"])
+
+
+def write_field(path, tensors, spacing, axes=(), attributes=None, **more):
+    write_medium(path, Medium(tensors, spacing, axes=tuple(axes), **more), attributes)
 
 
 def field(axes, counts=COUNTS):
@@ -25,7 +31,7 @@ def field(axes, counts=COUNTS):
 
 @every_space
 @pytest.mark.parametrize("counts", [COUNTS, dict.fromkeys("xyz", 1), COUNTS | {"y": 1}], ids=str)
-@pytest.mark.parametrize("suffix", [".h5", ".csv", ".vti", ".grdecl"])
+@pytest.mark.parametrize("suffix", [".h5", ".csv", ".vti", ".vtr", ".grdecl"])
 def test_a_field_reads_back_exactly(tmp_path, suffix, axes, counts):
     tensors, spacing = field(axes, counts)
     if suffix == ".grdecl":
@@ -125,15 +131,6 @@ def test_vtk_finds_each_tensor_in_its_place(tmp_path, axes):
         assert_array_equal(stored[np.ix_(kept, kept)], tensors[*np.rint(corner / spacing).astype(int)[::-1]])
 
 
-def test_a_vti_that_vtk_wrote_is_refused_clearly(tmp_path, refusal):
-    write_field(tmp_path / "c.vti", *field("xy"))
-    writer = pytest.importorskip("vtkmodules.vtkIOXML").vtkXMLImageDataWriter()
-    writer.SetInputData(read_with_vtk(tmp_path / "c.vti"))
-    writer.SetFileName(str(tmp_path / "d.vti"))
-    writer.Write()
-    assert "only VTK files as `homog upscale` writes them" in refusal(tmp_path / "d.vti")
-
-
 @every_space
 def test_resdata_reads_the_grid_and_its_permeabilities(tmp_path, axes):
     pytest.importorskip("resdata")
@@ -199,11 +196,67 @@ def test_a_bad_output_is_refused_before_any_work(tmp_path, save):
             check_output(path)
 
 
-@pytest.mark.parametrize(
-    ("tensors", "cause"),
-    [(np.ones((2, 2)), "Give a tensor field"), (np.full((1, 1, 2, 2), np.nan), "not finite")],
-)
-def test_what_is_no_tensor_field_is_not_written(tmp_path, tensors, cause):
-    with pytest.raises(InputError, match=cause):
-        write_field(tmp_path / "c.h5", tensors, (1, 1))
+def test_what_is_no_medium_is_not_written(tmp_path):
+    with pytest.raises(InputError, match="NaN"):
+        write_medium(tmp_path / "c.h5", np.full((1, 1, 2, 2), np.nan))
     assert not list(tmp_path.iterdir())
+
+
+def uneven(axes, scalar=False, **more):
+    tensors = field(axes)[0]
+    widths = [SIZES[axis] * np.arange(1, COUNTS[axis] + 1) for axis in axes]
+    D = tensors[..., 0, 0] if scalar else tensors
+    return Medium(D, widths, axes=tuple(axes), origin=(5, -7, 100)[: len(axes)], **more)
+
+
+@every_space
+@pytest.mark.parametrize("scalar", [False, True])
+@pytest.mark.parametrize("suffix", [".h5", ".csv", ".vtr"])
+def test_uneven_widths_and_the_origin_read_back(tmp_path, suffix, scalar, axes):
+    medium = uneven(axes, scalar)
+    write_medium(path := tmp_path / f"c{suffix}", medium)
+    back = read_medium(path)
+    assert_array_equal(back.D, medium.D)
+    assert back.axes == medium.axes
+    for axis in range(medium.dim):
+        assert_allclose(back.grid.edges(axis), medium.grid.edges(axis), rtol=1e-12)
+
+
+def test_formats_for_equal_blocks_say_so(tmp_path):
+    with pytest.raises(InputError, match=r"Write \.vtr"):
+        check_output(tmp_path / "c.vti", uneven("xy").grid)
+    with pytest.warns(HomogWarning, match="--spacing 20:40:60:80,0.1:0.2:0.3 "):
+        write_medium(tmp_path / "c.npy", uneven("xy"))
+    assert_allclose(read_medium(tmp_path / "c.npy", spacing="20:40:60:80,3*2").grid.lengths, (200, 6))
+
+
+@pytest.mark.parametrize("suffix", [".h5", ".vtr"])
+def test_companions_follow_their_blocks_through_a_crop_a_slice_and_a_flip(tmp_path, suffix):
+    porosity, *factors = np.random.default_rng(0).random((4, 2, 3, 4))
+    more = {"capacity": porosity, "active": porosity > 0.2, "unit": "µm", "stands_for": "a corner-point grid"}
+    medium = uneven("xyz", True, **more).with_multipliers(factors)
+    write_medium(path := tmp_path / f"c{suffix}", medium)
+    part = read_medium(path, crop="x=1:4", slice="z=1", flip_y=True)
+    assert (part.unit, part.stands_for, part.files) == ("µm", "a corner-point grid", (path,))
+    assert_allclose(part.spacing, [(40, 60, 80), (0.3, 0.2, 0.1)])
+    assert_allclose((*part.origin, part.thickness), (25, -7, 5))
+    assert_array_equal(part.capacity, porosity[1, ::-1, 1:])
+    assert_array_equal(part.active, part.capacity > 0.2)
+    assert_allclose(part.multipliers[0], factors[0][1, ::-1, 1:])
+    assert_allclose(part.multipliers[1][:2], factors[1][1, 1::-1, 1:])  # the two inner faces
+
+
+def test_vtk_finds_the_faces_of_uneven_blocks_and_the_values_at_their_corners(tmp_path):
+    grid = uneven("xz").grid
+    corners, flux = np.arange(15.0).reshape(3, 5), np.arange(16.0).reshape(2, 4, 2)
+    write_vtk(
+        tmp_path / "c.vtr", grid, {"flux": flux}, {"u": corners}, notes={"source": "ä", "TimeValue": 2.0}
+    )
+    reader = pytest.importorskip("vtkmodules.vtkIOXML").vtkXMLRectilinearGridReader()
+    reader.SetFileName(str(tmp_path / "c.vtr"))
+    reader.Update()
+    data = reader.GetOutput()
+    assert data.GetCell(5).GetBounds() == (25, 65, 0, 0, -4.5, 0.5)
+    assert data.GetCellData().GetVectors().GetTuple(5) == (10, 0, 11)
+    assert (data.GetPoint(6), data.GetPointData().GetScalars().GetValue(6)) == ((25, 0, -4.5), 6)
+    assert data.GetFieldData().GetAbstractArray("source").GetValue(0) == "ä"

@@ -1,4 +1,5 @@
-"""The file formats. Each is a module with `read(path, options) -> Grid`, `write(path, field)` or both."""
+"""The file formats. Each is a module with `read(path, options) -> Contents`,
+`write(path, medium, attributes)` or both."""
 
 import os
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from homogcli.errors import HomogError, InputError
 from homogcli.media.options import Options
 
 if TYPE_CHECKING:
-    from homogcli.media.grid import Grid
+    from homogcli.media.contents import Contents
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ FORMATS = (
     Format("tiff", "a TIFF picture", (".tif", ".tiff")),
     Format("raw", "raw numbers", (".raw", ".bin"), takes=("dtype",)),
     Format("eclipse", "an Eclipse grid", (".grdecl", ".data", ".inc"), (".grdecl",)),
-    Format("vti", "VTK image data", (".vti",), (".vti",), ("variable",)),
+    Format("vtk", "a VTK file", (".vti", ".vtr"), (".vti", ".vtr"), ("variable",)),
 )
 FOLDER = Format("folder", "a folder of slices", takes=("variable", "dtype"))
 READERS = {suffix: form for form in FORMATS for suffix in form.reads}
@@ -66,14 +67,14 @@ def reader(path: Path) -> Format:
     return READERS[path.suffix.lower()]
 
 
-def read_grid(path: Path, options: Options) -> "Grid":
+def read_contents(path: Path, options: Options) -> "Contents":
     form = reader(path)
     for option in ("variable", "dtype"):
         if getattr(options, option) is not None and option not in form.takes:
             raise InputError(f"--{option} does not apply to {form.name}. Leave it out.")
     read = form.load().read
     try:
-        grid = read(path, options)
+        contents = read(path, options)
     except (HomogError, MemoryError, Warning):
         raise
     except PermissionError as error:
@@ -83,12 +84,13 @@ def read_grid(path: Path, options: Options) -> "Grid":
             f"it cannot be read as {form.name} ({str(error) or type(error).__name__:.200}). "
             "It is damaged, cut short or in another format: save or copy it again."
         ) from error
-    if grid.values.dtype.kind not in "biuf":
-        raise InputError(f"it holds values of type {grid.values.dtype}. Save an array of real numbers.")
-    counts = grid.values.shape[: grid.dim][::-1]
+    if contents.values.dtype.kind not in "biuf":
+        raise InputError(f"it holds values of type {contents.values.dtype}. Save an array of real numbers.")
+    counts = contents.values.shape[: contents.dim][::-1]
     if options.shape and form is not FOLDER and (*options.shape, 1)[:3] != (*counts, 1)[:3]:
         raise InputError(
             f"it has {'x'.join(map(str, counts))} blocks, but --shape says "
             f"{'x'.join(map(str, options.shape))}. Leave out --shape; --crop takes a part."
         )
-    return grid
+    contents.files = (path, *contents.files)
+    return contents

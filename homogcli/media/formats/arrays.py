@@ -7,7 +7,7 @@ from math import prod
 import numpy as np
 
 from homogcli.errors import HomogWarning, InputError
-from homogcli.media.grid import Grid
+from homogcli.media.contents import Contents
 from homogcli.media.options import Options
 from homogcli.model.checks import Index
 
@@ -37,7 +37,7 @@ def choose_variable(shapes: Mapping[str, Index], options: Options) -> str:
     raise InputError(f"{found}: {listed}. Choose one, such as --variable {grids[0]}.")
 
 
-def array_grid(values: np.ndarray, options: Options) -> Grid:
+def array_contents(values: np.ndarray, options: Options) -> Contents:
     """A stored array as a grid. --shape folds a vector, with x running fastest."""
     if options.shape and values.size == prod(options.shape) and values.size in values.shape:
         values = values.reshape(options.shape[::-1])
@@ -55,4 +55,4 @@ def array_grid(values: np.ndarray, options: Options) -> Grid:
             HomogWarning,
             stacklevel=2,
         )
-    return Grid(values)
+    return Contents(values)

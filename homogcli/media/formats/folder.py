@@ -10,9 +10,9 @@ from operator import sub
 from pathlib import Path
 
 from homogcli.errors import HomogWarning, InputError
-from homogcli.media.formats import READERS, read_grid
+from homogcli.media.contents import Contents
+from homogcli.media.formats import READERS, read_contents
 from homogcli.media.formats.pixels import stack
-from homogcli.media.grid import Grid
 from homogcli.media.options import Options
 from homogcli.model.checks import Index
 
@@ -20,7 +20,7 @@ from homogcli.model.checks import Index
 _NOTES = (".txt", ".dat", ".csv")
 
 
-def read(path: Path, options: Options) -> Grid:
+def read(path: Path, options: Options) -> Contents:
     files = _slices(path)
     _warn_of_gaps(files)
     if options.shape and options.shape[2:] not in ((), (len(files),)):
@@ -29,11 +29,12 @@ def read(path: Path, options: Options) -> Grid:
         )
     each = replace(options, shape=options.shape and options.shape[:2])
     spacings, places = set(), []
+    read_files: list[Path] = []
 
-    def planes() -> Iterator[tuple[str, Grid]]:
+    def planes() -> Iterator[tuple[str, Contents]]:
         for file in files:
             try:
-                plane = read_grid(file, each)
+                plane = read_contents(file, each)
             except InputError as error:
                 raise InputError(f"{file.name}: {error}") from error.__cause__
             if plane.values.ndim != 2:
@@ -41,6 +42,7 @@ def read(path: Path, options: Options) -> Grid:
                     f"{file.name} is not a single plane of numbers. Name that file, not its folder."
                 )
             spacings.add(plane.spacing)
+            read_files.extend(plane.files)
             places.append(plane.place)
             yield file.name, plane
 
@@ -53,7 +55,7 @@ def read(path: Path, options: Options) -> Grid:
         raise InputError(
             "its files give their own spacing, but not that between them. Give --spacing DX,DY,DZ."
         )
-    return replace(volume, place=place)
+    return replace(volume, place=place, files=tuple(read_files))
 
 
 def _natural(file: Path) -> tuple[list[str], list[int]]:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from homogcli.errors import InputError
-from homogcli.media.formats.arrays import array_grid, choose_variable
-from homogcli.media.grid import Grid, require_room
+from homogcli.media.contents import Contents, require_room
+from homogcli.media.formats.arrays import array_contents, choose_variable
 from homogcli.media.options import Options
 
 # MATLAB's classes of numbers. It stores whole doubles as integers, so the class counts, not the stored type.
@@ -21,7 +21,7 @@ CLASSES = {
 }
 
 
-def read(path: Path, options: Options) -> Grid:
+def read(path: Path, options: Options) -> Contents:
     with open(path, "rb") as file:
         start = file.read(520)
     if b"\x89HDF" in (start[:4], start[512:516]):
@@ -51,7 +51,7 @@ def read(path: Path, options: Options) -> Grid:
             values = _with_class(path, name, values)
         else:
             values = values.astype(CLASSES[listed[name][1]], copy=False)
-    return array_grid(values, options)
+    return array_contents(values, options)
 
 
 def _fields(name: str, value: Any) -> Iterator[tuple[str, Any]]:

@@ -1,18 +1,21 @@
 """NumPy's .npy. Nothing is ever unpickled."""
 
-import warnings
+from collections.abc import Mapping
 from math import isclose, prod
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
 
-from homogcli.errors import HomogWarning, InputError
-from homogcli.media.formats.arrays import array_grid
-from homogcli.media.grid import Field, Grid
+from homogcli.errors import InputError, option, warn
+from homogcli.media.contents import Contents
+from homogcli.media.formats.arrays import array_contents
+from homogcli.media.formats.companions import warn_of_lost_faces
+from homogcli.media.formats.text import with_repeats
 from homogcli.media.options import Options
 from homogcli.model.checks import Index
+from homogcli.model.medium import Medium
 
 PICKLED = (
     "it holds pickled Python objects, which are never loaded: they can run code. Save an array of numbers."
@@ -25,7 +28,7 @@ def read_header(file: IO[bytes]) -> tuple[Index, np.dtype]:
     return shape, dtype
 
 
-def read(path: Path, options: Options) -> Grid:
+def read(path: Path, options: Options) -> Contents:
     with open(path, "rb") as file:
         if file.peek(1)[:1] == b"\x80":  # how a bare pickle starts
             raise InputError(PICKLED)
@@ -39,17 +42,19 @@ def read(path: Path, options: Options) -> Grid:
             "follow. The file is cut short or damaged: save or copy it again."
         )
     # Mapped, so that --crop and --slice can take a part of a file larger than memory.
-    return array_grid(np.load(path, mmap_mode="r" if prod(shape) else None, allow_pickle=False), options)
+    return array_contents(np.load(path, mmap_mode="r" if prod(shape) else None, allow_pickle=False), options)
 
 
-def write(path: Path, field: Field) -> None:
+def write(path: Path, medium: Medium, attributes: Mapping[str, Any]) -> None:
     with open(path, "wb") as file:
-        np.save(file, field.tensors, allow_pickle=False)
-    if not all(isclose(size, field.spacing[0]) for size in field.spacing):
-        sizes = ",".join(f"{size:.12g}" for size in field.spacing)
-        warnings.warn(
-            f"a .npy file has no place for the size of its cells, whose sides differ. Give --spacing {sizes} "
-            "when you read it, or write .h5.",
-            HomogWarning,
-            stacklevel=2,
+        np.save(file, medium.D, allow_pickle=False)
+    widths = np.concatenate(medium.grid.widths)
+    if not isclose(widths.min(), widths.max()):
+        sizes = ",".join(
+            ":".join(with_repeats(np.ravel(entry), "{:.12g}".format)) for entry in medium.spacing
         )
+        warn(
+            "a .npy file has no place for the size of its cells, whose sides differ. Give "
+            f"{option('spacing', sizes)} when you read it, or write .h5."
+        )
+    warn_of_lost_faces(medium, ".npy")

@@ -6,13 +6,13 @@ from pathlib import Path
 from numpy.lib.format import read_array
 
 from homogcli.errors import InputError
-from homogcli.media.formats.arrays import array_grid, choose_variable
+from homogcli.media.contents import Contents, require_room
+from homogcli.media.formats.arrays import array_contents, choose_variable
 from homogcli.media.formats.npy import PICKLED, read_header
-from homogcli.media.grid import Grid, require_room
 from homogcli.media.options import Options
 
 
-def read(path: Path, options: Options) -> Grid:
+def read(path: Path, options: Options) -> Contents:
     with zipfile.ZipFile(path) as archive:
         headers = {}
         for member in archive.namelist():
@@ -26,4 +26,4 @@ def read(path: Path, options: Options) -> Grid:
             raise InputError(PICKLED)
         require_room(shape, dtype.itemsize)
         with archive.open(f"{name}.npy") as file:
-            return array_grid(read_array(file, allow_pickle=False), options)
+            return array_contents(read_array(file, allow_pickle=False), options)

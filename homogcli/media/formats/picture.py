@@ -8,8 +8,8 @@ from PIL import BmpImagePlugin, Image, JpegImagePlugin, PngImagePlugin
 
 from homogcli.errors import InputError
 from homogcli.media.colours import pixel_codes
+from homogcli.media.contents import Contents
 from homogcli.media.formats.pixels import require_pixels, upright
-from homogcli.media.grid import Grid
 from homogcli.media.options import Options
 
 # Opened by class, since Image.open would apply Pillow's size limit, a global setting, in place of ours.
@@ -22,7 +22,7 @@ _ORIENTATION = 0x0112
 _PNG_DEPTH = 24  # the byte of the header that gives the bits per channel
 
 
-def read(path: Path, options: Options) -> Grid:
+def read(path: Path, options: Options) -> Contents:
     with open(path, "rb") as file:
         start = file.read(32)
     if start[:2] in (b"II", b"MM"):
@@ -45,7 +45,7 @@ def read(path: Path, options: Options) -> Grid:
             pixels = _pixels(image)
         pixels = upright(pixels, image.getexif().get(_ORIENTATION))
     values, coloured = pixel_codes(pixels) if pixels.ndim == 3 else (pixels, False)
-    return Grid(values, "picture", coloured=coloured)
+    return Contents(values, "picture", coloured=coloured)
 
 
 def _pixels(image: Image.Image) -> np.ndarray:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from homogcli.errors import InputError
-from homogcli.media.grid import Grid, require_room
+from homogcli.media.contents import Contents, require_room
 from homogcli.progress import progress
 
 MAX_PIXELS = 1 << 28  # of one picture or page: 16384 x 16384
@@ -31,14 +31,14 @@ def upright(pixels: np.ndarray, orientation: object) -> np.ndarray:
     return pixels
 
 
-def stack(planes: Iterable[tuple[str, Grid]], count: int) -> Grid:
+def stack(planes: Iterable[tuple[str, Contents]], count: int) -> Contents:
     """The volume of `count` named planes, z = 0 first; a single plane stays a plane."""
     planes = iter(planes)
     first_name, first = next(planes)
     if count == 1:
         return first
     require_room((count, *first.values.shape), first.values.itemsize, "Save fewer slices, or smaller ones.")
-    volume = Grid(np.empty((count, *first.values.shape), first.values.dtype), first.content)
+    volume = Contents(np.empty((count, *first.values.shape), first.values.dtype), first.meaning)
     volume.values[0], volume.coloured = first.values, first.coloured
     with progress("Reading slices") as advance:
         for z, (name, plane) in enumerate(planes, 1):
@@ -59,12 +59,12 @@ def stack(planes: Iterable[tuple[str, Grid]], count: int) -> Grid:
     return volume
 
 
-def _levels(grid: Grid) -> np.ndarray:
+def _levels(contents: Contents) -> np.ndarray:
     """1-bit values as the 0 and 255 that they are among 8-bit slices."""
-    return grid.values * np.uint8(255) if grid.values.dtype == bool else grid.values
+    return contents.values * np.uint8(255) if contents.values.dtype == bool else contents.values
 
 
-def _describe(plane: Grid) -> str:
+def _describe(plane: Contents) -> str:
     height, width = plane.values.shape
-    shallow = plane.content == "picture" and (plane.coloured or plane.values.dtype in (bool, np.uint8))
+    shallow = plane.meaning == "picture" and (plane.coloured or plane.values.dtype in (bool, np.uint8))
     return f"{width}x{height} {'8-bit' if shallow else plane.values.dtype.name}"

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from homogcli.errors import InputError
-from homogcli.media.grid import Grid
+from homogcli.media.contents import Contents
 from homogcli.media.options import Options
 
 _TYPES_OF_SIZE = {1: "uint8", 2: "uint16", 4: "float32 or int32", 8: "float64"}
 
 
-def read(path: Path, options: Options) -> Grid:
+def read(path: Path, options: Options) -> Contents:
     size = path.stat().st_size
     if options.shape is None or options.dtype is None:
         raise InputError(
@@ -27,7 +27,7 @@ def read(path: Path, options: Options) -> Grid:
             f"{needed}. Check --shape and --dtype.{_hint(size, options)}"
         )
     # Mapped, so that --crop and --slice can take a part of a file larger than memory.
-    return Grid(np.memmap(path, dtype, "r", shape=options.shape[::-1]), "picture")
+    return Contents(np.memmap(path, dtype, "r", shape=options.shape[::-1]), "picture")
 
 
 def _hint(size: int, options: Options) -> str:

@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from homogcli.errors import HomogWarning, InputError
+from homogcli.media.contents import Contents
 from homogcli.media.formats import cell_list
 from homogcli.media.formats.table_rows import Row, is_name, is_number, parse_numbers, split_rows
 from homogcli.media.formats.text import read_lines
-from homogcli.media.grid import Grid
 from homogcli.media.options import Options
 from homogcli.model.checks import Index
 
@@ -22,7 +22,7 @@ _INDEX_NAME = re.compile(r"|#|i|j|y|id|idx|index|n[or]\.?|rows?|unnamed: 0|y ?[\
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}  # from East Asian keyboards
 
 
-def read(path: Path, options: Options) -> Grid:
+def read(path: Path, options: Options) -> Contents:
     lines = [line if line.isascii() else line.translate(_FULL_WIDTH) for line in read_lines(path)]
     rows = split_rows(lines)
     while rows and not rows[-1].cells():
@@ -49,7 +49,7 @@ def read(path: Path, options: Options) -> Grid:
         values, rows, skipped = values[top:, left:], rows[top:], skipped + left
     else:
         _check_layout(values, rows, skipped, bool(header), lines)
-    return Grid(values, place=lambda index: f"row {rows[index[0]].line}, column {skipped + index[1] + 1}")
+    return Contents(values, place=lambda index: f"row {rows[index[0]].line}, column {skipped + index[1] + 1}")
 
 
 def _split_heading(rows: list[Row]) -> tuple[list[str], list[Row]]:
@@ -144,7 +144,7 @@ def _rectangle(rows: list[Row], numbers: list[np.ndarray], skipped: int) -> np.n
     return np.stack(numbers)
 
 
-def _folded(rows: list[Row], numbers: list[np.ndarray], skipped: int, shape: Index) -> Grid:
+def _folded(rows: list[Row], numbers: list[np.ndarray], skipped: int, shape: Index) -> Contents:
     """The numbers in reading order, folded to --shape."""
     widths = {len(values) for values in numbers}
     if len(shape) == 2 and shape[0] != shape[1] and widths == {shape[1]} and min(shape) > 1:
@@ -159,7 +159,7 @@ def _folded(rows: list[Row], numbers: list[np.ndarray], skipped: int, shape: Ind
         row = int(np.searchsorted(ends, position, side="right"))
         return f"row {rows[row].line}, column {skipped + position - ends[row] + len(numbers[row]) + 1}"
 
-    return Grid(np.concatenate(numbers).reshape(shape[::-1]), place=place)
+    return Contents(np.concatenate(numbers).reshape(shape[::-1]), place=place)
 
 
 def _surplus(values: np.ndarray, shape: Index) -> tuple[int, int]:

@@ -2,11 +2,13 @@
 
 import codecs
 import re
+from collections.abc import Callable, Iterable, Iterator
+from itertools import groupby
 from pathlib import Path
 
 from homogcli.errors import InputError
 from homogcli.machine import format_bytes
-from homogcli.media.grid import require_bytes
+from homogcli.media.contents import require_bytes
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -52,3 +54,10 @@ def _decode(data: bytes) -> str:
 def plain_exponents(text: str) -> str:
     """Fortran's 1.0D-3 as 1.0e-3."""
     return _FORTRAN_EXPONENT.sub("e", text) if "D" in text or "d" in text else text
+
+
+def with_repeats(values: Iterable[float], spell: Callable[[float], str] = repr) -> Iterator[str]:
+    """A run of equal values as 3*0.5."""
+    for word, run in groupby(map(spell, values)):
+        count = sum(1 for _ in run)
+        yield f"{count}*{word}" if count > 1 else word

@@ -14,12 +14,12 @@ from tifffile import PHOTOMETRIC
 
 from homogcli.errors import HomogWarning, InputError
 from homogcli.media.colours import pixel_codes
+from homogcli.media.contents import Contents, require_room
 from homogcli.media.formats.pixels import require_pixels, stack, upright
-from homogcli.media.grid import Grid, require_room
 from homogcli.media.options import Options
 
 
-def read(path: Path, options: Options) -> Grid:
+def read(path: Path, options: Options) -> Contents:
     with open(path, "rb") as file:
         start = file.read(2)
     if start not in (b"II", b"MM"):
@@ -36,17 +36,17 @@ def read(path: Path, options: Options) -> Grid:
             require_room(series.shape, series.dtype.itemsize)
             planes = series.asarray().reshape(-1, *first.shape)
         elif len(pages) == 1 and (volume := _volume_in_one_page(file, first)) is not None:
-            return Grid(volume, "picture")
+            return Contents(volume, "picture")
         else:
             planes = None
         count = len(pages if planes is None else planes)
         decoded = (
             ((page, _decode(page)) for page in pages) if planes is None else ((first, p) for p in planes)
         )
-        grid = stack(((f"page {z}", _plane(*pair)) for z, pair in enumerate(decoded, 1)), count)
-        if first.photometric == PHOTOMETRIC.MINISWHITE and grid.values.dtype.kind == "u":
+        contents = stack(((f"page {z}", _plane(*pair)) for z, pair in enumerate(decoded, 1)), count)
+        if first.photometric == PHOTOMETRIC.MINISWHITE and contents.values.dtype.kind == "u":
             if file.is_shaped and first.dtype == bool:  # how tifffile saves a mask
-                grid.values = grid.values == 0
+                contents.values = contents.values == 0
                 _warn(
                     f"{path} was saved from a mask. Its True is label 1, though a viewer shows it as black."
                 )
@@ -54,7 +54,7 @@ def read(path: Path, options: Options) -> Grid:
                 _warn(f"{path} stores white as 0. Its labels are those that a viewer shows, with black as 0.")
         if options.spacing is None:
             _warn_of_flat_voxels(file, first, path, count)
-        return grid
+        return contents
 
 
 def _warn(message: str) -> None:
@@ -115,7 +115,7 @@ def _volume_in_one_page(file: tifffile.TiffFile, page: Any) -> np.ndarray | None
     return planes
 
 
-def _plane(page: Any, pixels: np.ndarray) -> Grid:
+def _plane(page: Any, pixels: np.ndarray) -> Contents:
     if page.axes == "SYX":
         pixels = np.moveaxis(pixels, 0, -1)
     pixels = upright(pixels, page.tags.valueof("Orientation"))
@@ -126,7 +126,7 @@ def _plane(page: Any, pixels: np.ndarray) -> Grid:
         codes, coloured = pixel_codes(palette.T.astype(np.uint8))
         values = codes[pixels.view(np.uint8) if pixels.dtype == bool else pixels]
         coloured = coloured and bool(values.max() > 255)
-        return Grid(values if coloured else values.astype(np.uint8), "picture", coloured=coloured)
+        return Contents(values if coloured else values.astype(np.uint8), "picture", coloured=coloured)
     grey = (
         kind in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE)
         or "PhotometricInterpretation" not in page.tags
@@ -134,8 +134,8 @@ def _plane(page: Any, pixels: np.ndarray) -> Grid:
     if grey and samples == 1:
         if kind == PHOTOMETRIC.MINISWHITE and pixels.dtype.kind in "bu":
             inverted = ~pixels * np.uint8(255) if pixels.dtype == bool else 2**page.bitspersample - 1 - pixels
-            return Grid(inverted, "picture")
-        return Grid(pixels, "picture")
+            return Contents(inverted, "picture")
+        return Contents(pixels, "picture")
     rgb = kind == PHOTOMETRIC.RGB or (kind == PHOTOMETRIC.YCBCR and page.compression in (6, 7))  # JPEG
     with_alpha = kind == PHOTOMETRIC.MINISBLACK and samples == 2
     if not (with_alpha or (rgb and samples in (3, 4))) or pixels.dtype.kind != "u" or pixels.itemsize > 2:
@@ -144,7 +144,7 @@ def _plane(page: Any, pixels: np.ndarray) -> Grid:
             f"{getattr(kind, 'name', kind)}. Save it as grey, or as 8-bit or 16-bit RGB."
         )
     values, coloured = pixel_codes(pixels)
-    return Grid(values, "picture", coloured=coloured)
+    return Contents(values, "picture", coloured=coloured)
 
 
 def _warn_of_flat_voxels(file: tifffile.TiffFile, page: Any, path: Path, count: int) -> None:

@@ -50,7 +50,7 @@ PARAMETERS: dict[str, Callable[[Node], Any]] = {
 _COMMON = ("generator", "blocks", "count", "seed", "spacing")
 
 
-def _spacing(node: Node, dim: int) -> list[float]:
+def _spacing(node: Node, dim: int) -> list[Any]:
     words = ",".join(entry.text("a size") for entry in node.entries())
     with node.blamed():
         sizes = list(parse_spacing(words))

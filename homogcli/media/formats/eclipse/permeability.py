@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from homogcli.errors import HomogWarning, InputError
+from homogcli.media.contents import Contents, require_room
 from homogcli.media.formats.eclipse import keywords as known
 from homogcli.media.formats.eclipse.cells import Cells
 from homogcli.media.formats.eclipse.deck import Deck, Keyword, not_applied
 from homogcli.media.formats.eclipse.export import AXES_COMMENT
 from homogcli.media.formats.eclipse.geometry import geometry
 from homogcli.media.formats.eclipse.values import number, runs
-from homogcli.media.grid import Grid, require_room
 from homogcli.media.options import AXES, Options
 from homogcli.model.checks import Index, first_index
 
@@ -22,7 +22,7 @@ MAX_CELLS = 10**8
 _BYTES_PER_CELL = 200  # ZCORN alone has eight numbers for each
 
 
-def read(path: Path, options: Options) -> Grid:
+def read(path: Path, options: Options) -> Contents:
     deck = Deck(path)
     given = {keyword.name: keyword for keyword in deck.keywords}
     counts = _counts(deck.keywords, given, options)
@@ -36,14 +36,14 @@ def read(path: Path, options: Options) -> Grid:
     active = _active(cells, given, sizes)
     diagonal = np.stack([_permeability(cells, name, active) for name in known.PERMEABILITIES], axis=-1)
     spacing = _spacing(sizes, counts, options)
-    grid = Grid(diagonal, "diffusivity", spacing, diagonal=True, place=_place, placement=placement)
+    contents = Contents(diagonal, "diffusivity", spacing, diagonal=True, place=_place, placement=placement)
 
     # In our own files, a plane one cell wide is still told from a volume one cell thick.
     stated = re.search(rf"{AXES_COMMENT} (x y z|x y|x z|y z)$", deck.first_comment.strip())
     if stated and all(n == 1 for axis, n in zip(AXES, counts, strict=True) if axis not in stated[1]):
-        grid.flat_axis = next((axis for axis in AXES if axis not in stated[1]), None)
-        grid.axes = None if grid.flat_axis else AXES
-    return grid
+        contents.flat_axis = next((axis for axis in AXES if axis not in stated[1]), None)
+        contents.axes = None if contents.flat_axis else AXES
+    return contents
 
 
 def _warn(message: str) -> None:

@@ -8,40 +8,15 @@ import h5py
 import numpy as np
 
 from homogcli.errors import HomogWarning, InputError
-from homogcli.hdf5_writer import new_hdf5
-from homogcli.media.formats.arrays import array_grid, choose_variable
+from homogcli.media.contents import Contents, require_room
+from homogcli.media.formats.arrays import array_contents, choose_variable
+from homogcli.media.formats.companions import MAIN, with_companions
 from homogcli.media.formats.matlab import CLASSES
-from homogcli.media.grid import Field, Grid, require_room
-from homogcli.media.options import AXES, Options, parse_spacing
-from homogcli.version import __version__
-
-_EVEN = 1e-3  # how far a coordinate may lie from its place, in blocks
+from homogcli.media.options import AXES, Options
+from homogcli.media.rulers import Ruler
 
 
-def write(path: Path, field: Field) -> None:
-    with new_hdf5(path) as file:
-        file.attrs["homog_version"] = __version__
-        for name, value in field.attributes.items():
-            file.attrs[name] = int(value) if isinstance(value, bool | np.bool_) else _storable(value)
-        tensors = file.create_dataset("D_eff", data=field.tensors)
-        tensors.attrs["spacing"] = field.spacing
-        tensors.attrs["long_name"] = "effective diffusivity"
-        sizes = zip(field.axes, field.counts, field.spacing, strict=True)
-        centres = [(axis, (np.arange(count) + 0.5) * size) for axis, count, size in sizes]
-        names = np.array(field.axes, dtype=h5py.string_dtype())
-        for position, (name, values) in enumerate([*centres[::-1], ("row", names), ("column", names)]):
-            scale = file.create_dataset(name, data=values)
-            scale.make_scale(name)
-            tensors.dims[position].attach_scale(scale)
-
-
-def _storable(value: Any) -> Any:
-    if np.asarray(value).dtype.kind in "iuf":
-        return value
-    return str(value).encode(errors="replace").decode()  # a file name need not be valid UTF-8
-
-
-def read(path: Path, options: Options) -> Grid:
+def read(path: Path, options: Options) -> Contents:
     with open(path, "rb") as start:
         if start.read(3) == b"CDF":
             raise InputError("it is in netCDF's classic format. Convert it, such as with nccopy -k nc4.")
@@ -52,14 +27,15 @@ def read(path: Path, options: Options) -> Grid:
             name.replace("/", ".") if _matlab_class(item) else name: item for name, item in datasets.items()
         }
         shapes = {name: item.shape[:: -1 if _matlab_class(item) else 1] for name, item in datasets.items()}
-        dataset = datasets[choose_variable(shapes, options)]
+        ours = "homog_version" in file.attrs and MAIN in shapes and options.variable is None
+        dataset = datasets[MAIN if ours else choose_variable(shapes, options)]
         require_room(dataset.shape, dataset.dtype.itemsize)
         values = np.asarray(dataset[()])
         if kind := _matlab_class(dataset):  # stored transposed
-            return array_grid(
+            return array_contents(
                 values.T if values.dtype.kind == "c" else values.T.astype(CLASSES[kind]), options
             )
-        return _with_axes(array_grid(_unpacked(values, dataset.attrs), options), dataset, options)
+        return _with_axes(array_contents(_unpacked(values, dataset.attrs), options), dataset, options)
 
 
 def _matlab_class(dataset: h5py.Dataset) -> str:
@@ -84,34 +60,41 @@ def _unpacked(values: np.ndarray, attributes: Any) -> np.ndarray:
     return np.where(missing, np.nan, values) if missing.any() else values
 
 
-def _with_axes(grid: Grid, dataset: h5py.Dataset, options: Options) -> Grid:
+def _with_axes(contents: Contents, dataset: h5py.Dataset, options: Options) -> Contents:
     """Where the axes are named x, y and z: put them in our order, and take the spacing from them."""
-    dim = grid.dim
-    if dataset.ndim != grid.values.ndim or not all(len(dataset.dims[axis]) for axis in range(dim)):
-        return grid
+    dim = contents.dim
+    if dataset.ndim != contents.values.ndim or not all(len(dataset.dims[axis]) for axis in range(dim)):
+        return contents
     scales = [dataset.dims[axis][0] for axis in range(dim)]
     names = [scale.name.rpartition("/")[2].lower() for scale in scales]
     if len(set(names) & set(AXES)) < dim:
-        return grid
+        return contents
     order = np.argsort(names)[::-1]
     components = list(range(dim, dataset.ndim))
     if components and len(dataset.dims[dim]) and dataset.dims[dim][0].name.endswith("/column"):
         components.reverse()
-    grid.values = grid.values.transpose(*order, *components)
-    grid.axes = tuple(sorted(names))
-    if "homog_version" in dataset.file.attrs and "spacing" in dataset.attrs:
-        grid.spacing = parse_spacing(dataset.attrs["spacing"])
-    if options.spacing is None:  # coordinates overrule the attribute, which outlives a selection in xarray
-        steps = [_step(scales[axis], names[axis]) for axis in order[::-1]]
-        stated = grid.spacing or (1.0,) * dim
-        grid.spacing = tuple(
-            size if step is None or abs(step - size) < 1e-9 * size else step
-            for step, size in zip(steps, stated, strict=True)
+    contents.values = contents.values.transpose(*order, *components)
+    contents.axes = tuple(sorted(names))
+    ours = "homog_version" in dataset.file.attrs
+    if ours and dataset.name == f"/{MAIN}":
+        contents = with_companions(
+            contents, dataset.file, lambda name: dataset.file[name][()].transpose(order)
         )
-    _warn_of_falling_axes(dict(zip(names, scales, strict=True)), grid.axes[1] if options.flip_y else None)
-    if dim == 3 and dataset.ndim == 3 and 1 in dataset.shape:
-        grid.axes = None  # a plane, like any volume one block thick
-    return grid
+        contents.stands_for = dataset.attrs.get("stands_for")
+    if options.spacing is None:
+        stated = dataset.attrs["spacing"] if ours and "spacing" in dataset.attrs else [None] * dim
+        rulers = [
+            _ruler(scales[axis], names[axis], size) for axis, size in zip(order[::-1], stated, strict=True)
+        ]
+        contents = contents.measured(
+            rulers, "its coordinates", scales[0].attrs.get("units") if ours else None
+        )
+    _warn_of_falling_axes(
+        dict(zip(names, scales, strict=True)), contents.axis_names[1] if options.flip_y else None
+    )
+    if dim == 3 and dataset.ndim == 3 and 1 in dataset.shape and not ours:
+        contents.axes = None  # a plane, like any volume one block thick
+    return contents
 
 
 def _has_coordinates(scale: h5py.Dataset) -> bool:
@@ -131,11 +114,12 @@ def _warn_of_falling_axes(scales: dict[str, h5py.Dataset], flipped: str | None) 
             )
 
 
-def _step(scale: h5py.Dataset, name: str) -> float | None:
+def _ruler(scale: h5py.Dataset, name: str, stated: float | None) -> Ruler:
+    """Coordinates overrule the `stated` size, which outlives a selection in xarray."""
+    if (widths := scale.parent.get(f"width_{name}")) is not None:
+        return Ruler.of_widths(widths[()], np.min(scale[()] - widths[()] / 2), scale[-1] < scale[0])
     if not _has_coordinates(scale):
-        return None
-    places = scale[()].astype(np.float64)
-    step = abs(places[-1] - places[0]) / (places.size - 1)
-    if not np.abs(places - np.linspace(places[0], places[-1], places.size)).max() < _EVEN * step:
-        raise InputError(f"its {name} coordinates are uneven. Resample it, or give --spacing to ignore them.")
-    return float(step)
+        return Ruler(float(stated), float(scale[0] - stated / 2)) if stated else Ruler()
+    ruler = Ruler.of_centres(scale[()], name)
+    same = stated and np.allclose(ruler.widths, stated, rtol=1e-9, atol=0)
+    return Ruler(float(stated), ruler.low, ruler.falling) if stated and same else ruler

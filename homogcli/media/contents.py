@@ -1,0 +1,100 @@
+"""What a reader returns."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from math import prod
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from homogcli.machine import require_memory
+from homogcli.media.rulers import Ruler
+from homogcli.model.checks import Index, describe_place, field_dim
+from homogcli.model.grid import Spacing
+from homogcli.model.names import AXES
+from homogcli.model.placement import Placement
+
+# picture: grey levels or colours, which are labels. array: labels or diffusivities, by the numbers' type.
+# diffusivity: the format says that they are.
+Meaning = Literal["picture", "array", "diffusivity"]
+_ALWAYS_FITS = 1 << 24  # bytes
+
+
+@dataclass
+class Contents:
+    """The numbers of a file, in array order and in their stored type, before any option is applied.
+
+    Whatever has an entry for each axis goes x first.
+    """
+
+    values: np.ndarray
+    meaning: Meaning = "array"
+    spacing: Spacing | None = None  # for each axis one number, or every block's width
+    axes: tuple[str, ...] | None = None  # where the file states which axes the medium has
+    flat_axis: str | None = None  # which axis a plane lacks, where the file stores it as a volume
+    diagonal: bool = False  # values[z, y, x] is the diagonal of a tensor, x first
+    coloured: bool = False  # values are the codes of colours.py
+    place: Callable[[Index], str] = describe_place
+    files: tuple[Path, ...] = ()  # that were read beside the one named
+
+    spacing_from: str = "the file"  # ends the phrase "spacing 1, 2 from ..."
+    unit: str | None = None  # of the spacing
+    origin: tuple[float, ...] | None = None  # the corner with the lowest coordinates
+    falling: tuple[str, ...] = ()  # the axes whose coordinates fall as the index grows
+    placement: Placement | None = None
+    stands_for: str | None = None  # as in Medium
+
+    # Arrays of blocks, which are cut and flipped with the values. All but the first are as in Medium.
+    missing: np.ndarray | None = None  # True where the file says that it has no data
+    capacity: np.ndarray | None = None
+    active: np.ndarray | None = None
+    multipliers: tuple[np.ndarray, ...] | None = None  # on each block's high face
+    resistances: tuple[np.ndarray, ...] | None = None  # instead of multipliers
+
+    @property
+    def dim(self) -> int:
+        return self.values.ndim - 1 if self.diagonal else field_dim(self.values.shape, "the array")
+
+    @property
+    def shape(self) -> Index:
+        """Of the blocks, in array order."""
+        return self.values.shape[: self.dim]
+
+    @property
+    def axis_names(self) -> tuple[str, ...]:
+        return self.axes or AXES[: self.dim]
+
+    def measured(self, rulers: Sequence[Ruler], source: str, unit: str | None = None) -> "Contents":
+        """With the spacing and the origin that a ruler for each axis gives."""
+        return replace(
+            self,
+            spacing=tuple(ruler.widths for ruler in rulers),
+            origin=tuple(ruler.low for ruler in rulers),
+            falling=tuple(axis for axis, ruler in zip(self.axis_names, rulers, strict=True) if ruler.falling),
+            spacing_from=source,
+            unit=unit,
+        )
+
+    def rearranged(self, move: Callable[[np.ndarray], np.ndarray], kept: Sequence[int]) -> "Contents":
+        """With `move` applied to every array of blocks. The faces across the `kept` axes remain."""
+        changes: dict = {"values": move(self.values)}
+        for name in ("missing", "capacity", "active"):
+            if (blocks := getattr(self, name)) is not None:
+                changes[name] = move(blocks)
+        for name in ("multipliers", "resistances"):
+            if (faces := getattr(self, name)) is not None:
+                changes[name] = tuple(move(faces[axis]) for axis in kept)
+        return replace(self, **changes)
+
+
+def require_bytes(needed: float, what: str, remedy: str) -> None:
+    """Refuse what cannot fit in memory. Small files are spared the import that measures it."""
+    if needed > _ALWAYS_FITS:
+        require_memory(needed, what, remedy)
+
+
+def require_room(shape: Index, bytes_each: float, remedy: str = "Save a smaller part of it.") -> None:
+    """Refuse an array that cannot fit, from its header alone."""
+    size = "x".join(map(str, shape[::-1]))
+    require_bytes(min(prod(map(int, shape)), 10**200) * bytes_each, f"an array of {size} values", remedy)

@@ -1,0 +1,74 @@
+"""HDF5 files with named axes, which xarray opens."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from homogcli.hdf5_writer import new_hdf5
+from homogcli.media.formats.companions import MAIN, companions
+from homogcli.model.grid import Grid
+from homogcli.model.medium import Kind, Medium
+from homogcli.version import __version__
+
+
+@contextmanager
+def new_file(path: Path, attributes: Mapping[str, Any]) -> Iterator[h5py.File]:
+    """At the path that `atomic_path` yields."""
+    with new_hdf5(path) as file:
+        file.attrs["homog_version"] = __version__
+        file.attrs.update({name: _storable(value) for name, value in attributes.items() if value is not None})
+        yield file
+
+
+def add_array(
+    group: h5py.Group, name: str, values: np.ndarray, axes: Mapping[str, Any], **attributes: Any
+) -> h5py.Dataset:
+    """A dataset with a name and coordinates, numbers or text, for each axis. Datasets share axes by name."""
+    dataset = group.create_dataset(name, data=values.astype(np.uint8) if values.dtype == bool else values)
+    dataset.attrs.update({key: _storable(value) for key, value in attributes.items() if value is not None})
+    for dimension, (axis, coordinates) in zip(dataset.dims, axes.items(), strict=True):
+        if axis not in group:
+            is_text = np.asarray(coordinates).dtype.kind in "UO"
+            stored = (
+                np.array(list(map(_storable, coordinates)), h5py.string_dtype()) if is_text else coordinates
+            )
+            group.create_dataset(axis, data=stored).make_scale(axis)
+        dimension.attach_scale(group[axis])
+    return dataset
+
+
+def block_axes(grid: Grid) -> dict[str, np.ndarray]:
+    """For add_array: the axes of an array of blocks."""
+    return {grid.axes[axis]: grid.centres(axis) for axis in reversed(range(grid.dim))}
+
+
+def add_widths(group: h5py.Group, grid: Grid, unit: str | None = None) -> None:
+    """What the centres do not say of the blocks: uneven widths, and the unit. Call it after add_array."""
+    for axis, name in enumerate(grid.axes):
+        if not grid.is_even:
+            add_array(group, f"width_{name}", np.array(grid.widths[axis]), {name: grid.centres(axis)})
+        if unit:
+            group[name].attrs["units"] = unit
+
+
+def write(path: Path, medium: Medium, attributes: Mapping[str, Any]) -> None:
+    grid, blocks = medium.grid, block_axes(medium.grid)
+    components = {} if medium.kind is Kind.SCALAR else {"row": grid.axes, "column": grid.axes}
+    with new_file(path, attributes) as file:
+        notes = {"spacing": grid.spacing if grid.is_even else None, "stands_for": medium.stands_for}
+        add_array(file, MAIN, medium.D, blocks | components, long_name="effective diffusivity", **notes)
+        for name, values in companions(medium).items():
+            add_array(file, name, values, blocks)
+        add_widths(file, grid, medium.unit)
+
+
+def _storable(value: Any) -> Any:
+    if isinstance(value, bool | np.bool_):
+        return int(value)
+    if not isinstance(value, str) and np.asarray(value).dtype.kind in "iuf":
+        return value
+    return str(value).encode(errors="replace").decode()  # a file name need not be valid UTF-8
