@@ -1,4 +1,4 @@
 """Tables, figures and the page, from results files.
 
-Imports go one way: api > page, terminal > figures > paper, summary > statistics > blocks, text.
+Imports go one way: api > page, terminal > figures > paper, summary > statistics > blocks, symbols, text.
 """

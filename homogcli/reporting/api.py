@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from homogcli.errors import InputError, RunError
+from homogcli.media.guard import refuse_losses
 from homogcli.reporting.folder import require_free, write_folder
 from homogcli.reporting.paper.claims import Claim, judge_claims
 from homogcli.reporting.paper.reference import reference_table
-from homogcli.reporting.statistics.ensemble import EnsembleView, load_ensembles
+from homogcli.reporting.statistics.answer import answer
+from homogcli.reporting.statistics.ensemble import EnsembleView, errors_first, load_ensembles
 from homogcli.reporting.summary.check import SummaryCheck, check_summary
 from homogcli.reporting.summary.rows import TidyRow, summary_rows
 from homogcli.reporting.terminal import ensemble_lines
@@ -28,6 +30,7 @@ class Report:
 
     page: Path | None  # index.html; None if only a check was asked for
     means: list[TidyRow]  # the rows of summary.csv, ready for pandas.DataFrame
+    answers: dict[str, list[str]]  # by ensemble: which method, which k, and how wrong
     claims: dict[str, list[Claim]]  # by ensemble; empty for one that lacks the paper's grid
     check: SummaryCheck | None
     text: str
@@ -88,14 +91,22 @@ def report(
             echo(text[-1])
 
     with ExitStack() as stack:
-        ensembles = load_ensembles([stack.enter_context(open_results(path)) for path in _files(named)])
+        paths = _files(named)
+        ensembles = load_ensembles([stack.enter_context(open_results(path)) for path in paths])
         checked = None if check is None else _check(ensembles, Path(check), bool(named), say)
         claims = {ensemble: judge_claims(ensemble) for ensemble in ensembles}
         page = None
         if output is not None or check is None:
-            page = _write(ensembles, claims, _RESULTS / "report" if output is None else Path(output), say)
+            folder = _RESULTS / "report" if output is None else Path(output)
+            refuse_losses(
+                [folder / "index.html", folder / "summary.csv"], [*paths, *([Path(check)] if check else [])]
+            )
+            page = _write(ensembles, claims, folder, say)
         by_label = {ensemble.label: judged for ensemble, judged in claims.items()}
-        return Report(page, list(summary_rows(ensembles)), by_label, checked, "\n".join(text))
+        answers = {
+            each.label: list(found.sentences.values()) for each in ensembles if (found := answer(each))
+        }
+        return Report(page, list(summary_rows(ensembles)), answers, by_label, checked, "\n".join(text))
 
 
 def _files(named: list[Path]) -> list[Path]:
@@ -130,7 +141,7 @@ def _write(
 
     require_free(folder, ["index.html", "summary.csv"])
     references = {ensemble: reference_table(ensemble) for ensemble in ensembles}
-    for ensemble in ensembles:
+    for ensemble in errors_first(ensembles):
         say(ensemble_lines(ensemble, claims[ensemble], references[ensemble]))
     write_folder(folder, build_document(ensembles, claims, references))
     say([f"Wrote {folder / 'index.html'}, with the figures and CSV files beside it."])

@@ -17,6 +17,17 @@ class Picture:
     caption: str
     png: bytes
     pdf: bytes
+    phone_png: bytes | None  # the same, laid out for a narrow screen
+
+
+@dataclass(frozen=True)
+class SideBySide:
+    pictures: list[Picture]
+
+
+@dataclass(frozen=True)
+class Answers:
+    by_question: dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -61,7 +72,9 @@ class Folded:
 
 
 # A str is a paragraph and a list of them a bulleted list.
-Block = str | list[str] | Table | Picture | Notice | Terms | Listing | ClaimsTable | Folded
+Block = (
+    str | list[str] | Table | Picture | SideBySide | Answers | Notice | Terms | Listing | ClaimsTable | Folded
+)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
 
-from homogcli.atomic import atomic_path
+from homogcli.atomic import write_bytes
 from homogcli.errors import InputError, RunError, option
 
 MANIFEST = ".homog-report.json"
@@ -37,11 +37,6 @@ def _read_manifest(folder: Path) -> Manifest:
     return {}
 
 
-def _write(path: Path, content: bytes) -> None:
-    with atomic_path(path) as temporary:
-        temporary.write_bytes(content)
-
-
 def require_free(folder: Path, names: Iterable[str]) -> None:
     """Refuse if writing these files would replace one that homog did not write, or that was edited since."""
     output = option("output")
@@ -70,13 +65,13 @@ def write_folder(folder: Path, files: dict[str, bytes]) -> None:
     new = {name: [_digest(content)] for name, content in files.items()}
     # Both reports are listed meanwhile, so that an interrupted write leaves no file unaccounted for.
     both = {name: old.get(name, []) + new.get(name, []) for name in old | new}
-    _write(folder / MANIFEST, json.dumps(both).encode())
+    write_bytes(folder / MANIFEST, json.dumps(both).encode())
     for name, content in files.items():
-        _write(folder / name, content)
+        write_bytes(folder / name, content)
     for name in old.keys() - new.keys():
         if _digest_of(folder / name) in old[name]:
             try:
                 (folder / name).unlink()
             except OSError as error:
                 raise RunError(f"cannot remove the outdated {folder / name}: {error.strerror}.") from error
-    _write(folder / MANIFEST, json.dumps(new, indent=1).encode())
+    write_bytes(folder / MANIFEST, json.dumps(new, indent=1).encode())

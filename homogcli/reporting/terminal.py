@@ -1,22 +1,23 @@
 """The report as text of at most 100 columns."""
 
-import textwrap
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 from homogcli.reporting.blocks import Table
 from homogcli.reporting.paper.claims import Claim
 from homogcli.reporting.statistics import findings
+from homogcli.reporting.statistics.answer import answer
 from homogcli.reporting.statistics.costs import compares_costs, work_meaning
 from homogcli.reporting.statistics.ensemble import EnsembleView
 from homogcli.reporting.statistics.tables import overview_table
+from homogcli.reporting.text import wrap_columns
 
 WIDTH = 100
 
 
 def wrap(text: str, bullet: str = "") -> list[str]:
     text = text.replace("k = ", "k\0=\0")  # not to be broken
-    lines = textwrap.wrap(text, WIDTH, initial_indent=bullet, subsequent_indent=" " * len(bullet))
+    lines = wrap_columns(text, WIDTH, initial_indent=bullet, subsequent_indent=" " * len(bullet))
     return [line.replace("\0", " ") for line in lines]
 
 
@@ -47,6 +48,10 @@ def ensemble_lines(
     ensemble: EnsembleView, claims: Sequence[Claim], reference: Table | None = None
 ) -> Iterator[str]:
     yield from wrap(f"== {ensemble.label}: {findings.introduction(ensemble)}")
+    if found := answer(ensemble):
+        for question, sentence in found.sentences.items():
+            yield from wrap(sentence, f"{question:<15}")
+        yield ""
     yield from wrap(findings.setup(ensemble))
     for notice in findings.notices(ensemble):
         yield from wrap(notice, "! ")
@@ -72,5 +77,8 @@ def ensemble_lines(
         yield ""
         yield "The paper's claims (the page has the numbers and the rules):"
         for claim in claims:
-            yield from wrap(claim.statement, f"  {claim.verdict:<16}")
+            changes = claim.halved_verdict != claim.verdict
+            halved = f" (with the tolerance halved: {claim.halved_verdict})" if changes else ""
+            yield from wrap(claim.statement + halved, f"  {claim.verdict:<16}")
+        yield from wrap("The rules were settled with results in view. Unmarked verdicts survive halving.")
     yield ""

@@ -1,6 +1,10 @@
 """Numbers and users' names as text."""
 
+import textwrap
+from collections.abc import Sequence
 from math import isfinite
+from typing import Any
+from unicodedata import east_asian_width
 
 from homogcli.model.sizes import CellSize
 
@@ -22,6 +26,21 @@ def number(value: float, digits: int = 3) -> str:
         exponent = int(f"{value:.{digits - 1}e}".split("e")[1])
         return f"{value:.{max(0, digits - 1 - exponent)}f}"
     return f"{value:.1e}"
+
+
+def percent(share: float, digits: int = 2) -> str:
+    """Rounding errors are 0%."""
+    return f"{number(100 * share, digits)}%" if abs(share) > 1e-10 else "0%"
+
+
+def listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(items[:-1]), items[-1])))
+
+
+def wrap_columns(text: str, width: int, **options: Any) -> list[str]:
+    """Lines of at most `width` columns, of which a Chinese character takes two."""
+    padded = "".join(f"{c}\1" if east_asian_width(c) in ("W", "F") else c for c in text)
+    return [line.replace("\1", "") for line in textwrap.wrap(padded, width, **options)]
 
 
 def span(low: float, high: float, digits: int = 3) -> str:

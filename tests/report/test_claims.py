@@ -9,6 +9,7 @@ from homogcli.model.names import CELL_BCS, MESHES
 from homogcli.reporting.paper.claims import BCS, FRACTIONS, KS, RATIOS, judge_claims
 from homogcli.reporting.paper.verdicts import Ruling, about, verdict, within
 from homogcli.reporting.statistics.estimates import mean_of
+from homogcli.reporting.terminal import ensemble_lines
 
 SHAPE = (3, 2, 8, len(KS), 3, 2, 2)  # fraction, ratio, geometry, k, method, bc, mesh
 GRID = {
@@ -67,6 +68,23 @@ def test_every_claim_can_be_reproduced(made_up, world):
 def test_every_claim_can_fail(made_up, world, statement, array, factor):
     world[array] = world[array] * factor
     assert verdicts(made_up, world)[statement] == "not reproduced"
+
+
+def test_a_verdict_that_leans_on_its_tolerance_says_so(made_up, world):
+    world["E_U"] = world["E_U"] * along(5, [1, 1.08]) * along(0, [0.8, 1, 1]) * along(6, [1, 1.12 / 1.05])
+    world["E_J_G"] = world["E_J_G"] * along(1, [1, 1.2])
+    claims = judge_claims(ensemble := made_up(**world, **GRID))
+    assert {claim.verdict for claim in claims} == {"reproduced"}
+    assert {
+        claim.statement: claim.halved_verdict for claim in claims if claim.halved_verdict != claim.verdict
+    } == {
+        "The three cell BCs converge at large k for ratio 10": "partly",
+        "BC1 and BC2 are alike": "not reproduced",
+        "Volume fraction matters little": "partly",
+        "R lies within about 1.02 to 1.1": "not reproduced",
+        "E_J runs from about 0.3 to 1 at ratio 100": "not reproduced",
+    }
+    assert "matters little (with the tolerance halved: partly)" in "".join(ensemble_lines(ensemble, claims))
 
 
 def test_errors_that_fall_with_k(made_up, world):

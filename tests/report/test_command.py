@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from homogcli.reporting.figures.canvas import render
-from homogcli.reporting.page import document
+from homogcli.reporting.page import easel
 
 SMALL = {"generator": "aggregated", "blocks": 12, "count": 3, "length": 1.5}
 ONE_PANEL = {"cell_bc": ["periodic"], "bc": ["BC1"], "mesh": ["constant"]}
@@ -27,7 +27,8 @@ def report(homog, tmp_path, monkeypatch):
             drawn.append(figure)
             return render(figure, "png")
 
-        monkeypatch.setattr(document, "render", png_only)
+        monkeypatch.setattr(easel, "render", png_only)
+        monkeypatch.setattr(easel, "_for_phone", lambda sketch: None)
         result = homog("report", *files, "-o", tmp_path / "out")
         assert (result.exit_code, "Warning" in result.stderr) == (0, False)
         assert max(map(len, result.stdout.splitlines()[:-1])) <= 100
@@ -65,6 +66,7 @@ def test_summary_and_figure_show_the_files_means(study, report):
     line = result.figures["small-solution-error"].axes[1].lines[1]
     assert line.get_xydata() == pytest.approx(np.array([[k, E_U[1, ks.index(k), 1, 0, 0]] for k in (2, 3)]))
     assert "claims" not in result.stdout
+    assert result.stdout.splitlines()[1].startswith("Which method?")
 
 
 def test_only_the_fine_model_shows_its_medium(study, report):
@@ -119,7 +121,7 @@ def test_zeros_say_what_was_left_out(study, report, tmp_path):
     assert (
         "Zeros cut nodes off in 2 of 2 media. E_U leaves those out: 6.50 nodes on average, 9 at most" in text
     )
-    assert "E_J of each file" in result.page
+    assert "<var>E<sup>J</sup></var> of each file" in result.page
     assert "Media that do not percolate, of 2: 1 under BC1." in text
     assert {row["measure"]: row["count"] for row in result.summary} == {
         "E_U": "2",

@@ -65,7 +65,7 @@ def test_row_0_is_on_top_and_zero_is_black():
 def test_any_medium_and_title_plot(tmp_path, D):
     u = ramp((4, 6), 1) if D.any() else np.full((5, 7), np.nan)
     with matplotlib.rc_context({"text.usetex": True}):
-        plot_solution(tmp_path / "u.PNG", D, (2, 1), u, u, r"a$\nope{$ 岩", (3, 2))
+        plot_solution(tmp_path / "u.PNG", D, (2, 1), u, u, r"a$\nope{$ é", (3, 2))
     assert Image.open(tmp_path / "u.PNG").format == "PNG"
     assert [path.name for path in tmp_path.iterdir()] == ["u.PNG"]
 

@@ -39,7 +39,7 @@ def test_the_list_reaches_nothing_outside_its_folder(tmp_path):
 
 def test_an_interrupted_write_does_not_block_the_next(tmp_path, monkeypatch):
     write_folder(tmp_path, {"a.png": b"1", "index.html": b"1"})
-    write = folder._write
+    write = folder.write_bytes
 
     def fill_the_disk(path, content):
         if path.name == "index.html":
@@ -47,7 +47,7 @@ def test_an_interrupted_write_does_not_block_the_next(tmp_path, monkeypatch):
         write(path, content)
 
     with monkeypatch.context() as patch, pytest.raises(RunError):
-        patch.setattr(folder, "_write", fill_the_disk)
+        patch.setattr(folder, "write_bytes", fill_the_disk)
         write_folder(tmp_path, {"a.png": b"2", "b.png": b"2", "index.html": b"2"})
     write_folder(tmp_path, {"index.html": b"3"})
     assert names(tmp_path) == {"index.html"}

@@ -1,4 +1,4 @@
-"""The page of a study that has the paper's grid and a hostile name, in a real browser."""
+"""The page of a study that has the paper's grid and an awkward name, in a real browser."""
 
 import html
 import json
@@ -15,7 +15,7 @@ from click.testing import CliRunner
 from homogcli.cli.main import main
 
 CONFIGS = Path(__file__).parents[2] / "configs"
-NAME = "=1+1 <b>x</b> a$b$ $\\nope{$ " + "w" * 40
+NAME = "=1+1 <b>x</b> D_eff a$b$ $\\nope{$ " + "w" * 40
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 FLAGS = [
     *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
@@ -23,8 +23,8 @@ FLAGS = [
     *(["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),
 ]
 # The page allows no script of its own, so it is measured from a frame around it.
-FRAMES = """<!DOCTYPE html><iframe src="page.html" width="1280"></iframe>
-<iframe src="page.html" width="360"></iframe>
+FRAMES = """<!DOCTYPE html><iframe src="page.html" width="1280" height="800"></iframe>
+<iframe src="page.html" width="375" height="740"></iframe>
 <script>onload = () => {
   const measured = [...document.querySelectorAll("iframe")].map(({contentDocument: page}) => {
     page.querySelectorAll("details").forEach(details => details.open = true);
@@ -35,6 +35,14 @@ FRAMES = """<!DOCTYPE html><iframe src="page.html" width="1280"></iframe>
       brokenLinks: all("a").filter(a => !page.getElementById(a.getAttribute("href").slice(1))).length,
       bold: all("b").length,
       headings: all("h2").map(heading => heading.textContent),
+      answers: all(".answers dd").map(answer => answer.textContent),
+      symbols: all(".answers var").map(symbol => symbol.innerHTML),
+      underscores: all("td, dd, dt, li, figcaption").filter(each => /[A-Z]_/.test(each.textContent)).length,
+      bottoms: all(".answers, .beside img").map(each => each.getBoundingClientRect().bottom),
+      // Figures have 150 pixels to the inch, and their smallest text has 9 points.
+      smallestText: Math.min(...all("img").map(image => image.width / image.naturalWidth * 150 * 9 / 72)),
+      scrolling: all("figure[id] .scroll").filter(box => box.scrollWidth > box.clientWidth)
+        .map(box => box.parentNode.id.split("-").pop()),
       verdicts: all(".verdict").length,
     };
   });
@@ -62,15 +70,15 @@ def folder(tmp_path_factory):
 def test_each_figure_is_a_png_and_a_pdf_and_in_the_page(folder):
     page = (folder / "index.html").read_text("utf-8")
     pngs = list(folder.glob("*.png"))
-    assert len(pngs) == page.count('src="data:image/png;base64,') == page.count("src=") == 7
+    assert len(pngs) == page.count('src="data:image/png;base64,') == page.count("src=") == 9
     assert all(png.with_suffix(".pdf").read_bytes().startswith(b"%PDF") for png in pngs)
     assert (folder / "summary.csv").read_text().splitlines()[1].startswith(f"'{NAME},")
 
 
 def test_the_flux_at_the_largest_k_is_near_its_stated_limit(folder):
-    page = (folder / "index.html").read_text("utf-8")
+    page = re.sub("<.*?>", "", (folder / "index.html").read_text("utf-8").replace("&nbsp;", " "))
     sentence = (
-        r"give E_J = (\S+) at ratio 10 and (\S+) at ratio 100; periodic cells at k = 30 give (\S+) and (\S+)"
+        r"give EJ = (\S+) at ratio 10 and (\S+) at ratio 100; periodic cells at k = 30 give (\S+) and (\S+)"
     )
     numbers = list(map(float, re.search(sentence, page).groups()))
     assert numbers[2:] == pytest.approx(numbers[:2], rel=0.2)
@@ -89,13 +97,27 @@ def test_the_page_alone_fits_a_desktop_and_a_phone(folder, tmp_path):
     ]
     dom = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True).stdout
     desktop, phone = json.loads(html.unescape(re.search("<body>(.*)</body>", dom, re.DOTALL)[1]))
-    headings = [f"The paper's claims: {NAME}", f"Errors: {NAME}", "Sources"]
+    headings = [
+        *(f"{what}: {NAME}" for what in ("In short", "The paper's claims", "Errors")),
+        "Terms",
+        "Sources",
+    ]
     expected = {
         "overflow": 0,
-        "images": [True] * 7,
+        "images": [True] * 9,
         "brokenLinks": 0,
         "bold": 0,
         "headings": headings,
         "verdicts": 14,
+        "underscores": 0,
     }
-    assert desktop == phone == expected
+    for screen in (desktop, phone):
+        assert {key: screen[key] for key in expected} == expected
+        assert len(screen["answers"]) == 3
+        assert "E<sup>U</sup>" in screen["symbols"]
+        assert screen["smallestText"] >= 9
+    assert (desktop["scrolling"], phone["scrolling"]) == ([], ["meshes", "contours"])
+    # The name is long, and takes a few lines of each heading and title.
+    assert max(desktop["bottoms"]) < 900
+    assert phone["bottoms"][0] < 740
+    assert max(phone["bottoms"]) < 2 * 740

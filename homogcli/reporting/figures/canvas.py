@@ -1,9 +1,9 @@
 """Making and saving Matplotlib figures, without pyplot and whatever the user's matplotlibrc says."""
 
-import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from io import BytesIO
 from typing import Any
 
@@ -11,12 +11,17 @@ import matplotlib
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from homogcli.reporting.text import printable
+from homogcli.errors import HomogWarning
+from homogcli.reporting.figures.fonts import FAMILY, fit_fonts
+from homogcli.reporting.symbols import Symbol, typesetter
+from homogcli.reporting.text import printable, wrap_columns
 
 DPI = 150
+PHONE_WIDTH = 3.6  # inches, at which 9 points are 11 pixels of a phone's screen
 _TITLE_CHARACTERS_PER_INCH = 10
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a name such as a$b$ stays text
+    "font.family": FAMILY,
     "font.size": 10,
     "axes.titlesize": 10,
     "axes.titley": 1.0,  # spares a measurement of every tick label at each draw
@@ -35,25 +40,57 @@ _STYLE: dict[Any, Any] = {
 # Without dates, equal results give equal files.
 _METADATA: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
+_undrawable: ContextVar[set[str]] = ContextVar("undrawable")
+on_phone = ContextVar("on_phone", default=False)
+
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    """Figures are both built and rendered inside this."""
+    """Figures are both built and rendered inside this. It warns once of characters that no font has."""
+    undrawable: set[str] = set()
+    _undrawable.set(undrawable)
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_STYLE)
         warnings.filterwarnings("ignore", message="Glyph .* missing from")
         warnings.filterwarnings("ignore", message="Matplotlib currently does not support")
         yield
+    if undrawable:
+        warnings.warn(
+            f"no installed font has {' '.join(sorted(undrawable)[:10])}, so figures show boxes instead. "
+            "Install a font for that script, such as one of the Noto family.",
+            HomogWarning,
+            stacklevel=3,
+        )
+
+
+@contextmanager
+def for_phone() -> Iterator[None]:
+    """Charts that are built inside this have their panels in one column."""
+    token = on_phone.set(True)
+    try:
+        yield
+    finally:
+        on_phone.reset(token)
+
+
+def _mathtext(symbol: Symbol) -> str:
+    above = f"^{symbol.above}" if symbol.above else ""
+    below = rf"_{{\mathrm{{{symbol.below}}}}}" if symbol.below else ""
+    return f"${symbol.letter}{above}{below}$"
+
+
+# For labels of our own, which are then given parse_math=True. Never for a user's text.
+mathematics = typesetter(_mathtext)
 
 
 def wrapped(text: str, width: int, lines: int = 3) -> str:
-    return "\n".join(textwrap.wrap(printable(text), width, max_lines=lines, placeholder=" …"))
+    return "\n".join(wrap_columns(printable(text), width, max_lines=lines, placeholder=" …"))
 
 
 def new_figure(width: float, height: float, title: str) -> Figure:
     """A figure with `height` inches left under its title."""
-    title = wrapped(title, int(width * _TITLE_CHARACTERS_PER_INCH))
+    title = wrapped(title, int(width * _TITLE_CHARACTERS_PER_INCH), 3 if width > 5 else 5)
     figure = Figure(figsize=(width, height + 0.2 * (title.count("\n") + 1)), layout="constrained")
     FigureCanvasAgg(figure)
     figure.suptitle(title)
@@ -61,10 +98,14 @@ def new_figure(width: float, height: float, title: str) -> Figure:
 
 
 def render(figure: Figure, file_format: str) -> bytes:
+    borrowed, undrawable = fit_fonts(figure)
+    _undrawable.get().update(undrawable)
     # Layout costs as much as drawing, so it is done once for all formats.
     if engine := figure.get_layout_engine():
         engine.execute(figure)
         figure.set_layout_engine(None)
     content = BytesIO()
-    figure.savefig(content, format=file_format, dpi=DPI, metadata=_METADATA.get(file_format))
+    # Type 42 holds only TrueType outlines, which a borrowed font may not have.
+    with matplotlib.rc_context({"pdf.fonttype": 3} if borrowed else {}):
+        figure.savefig(content, format=file_format, dpi=DPI, metadata=_METADATA.get(file_format))
     return content.getvalue()

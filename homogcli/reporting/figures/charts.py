@@ -25,6 +25,7 @@ class Sketch(NamedTuple):
     kind: str
     caption: str
     draw: Callable[[], Figure]
+    stacks: bool = True  # made of `lines.panel_grid`, which has a layout for phones
 
 
 class Line(NamedTuple):
@@ -33,8 +34,8 @@ class Line(NamedTuple):
     dashed: bool = False
 
 
-def _title(ensemble: EnsembleView, what: str, varied: Sequence[str | None] = ()) -> str:
-    held = ensemble.describe(ensemble.shown_cases[0], without=[ensemble.row_parameter, *varied])
+def _title(ensemble: EnsembleView, what: str, varied: Sequence[str | None] = (), case: Case = ()) -> str:
+    held = ensemble.describe(case or ensemble.shown_cases[0], without=[ensemble.row_parameter, *varied])
     return (
         f"{ensemble.label}: {what}"
         + (f", {held}" if held else "")
@@ -43,14 +44,15 @@ def _title(ensemble: EnsembleView, what: str, varied: Sequence[str | None] = ())
 
 
 def _against_k(
-    ensemble: EnsembleView, what: str, y_label: str, drawn: Sequence[Line]
+    ensemble: EnsembleView, what: str, y_label: str, drawn: Sequence[Line], only: Setting | None = None
 ) -> tuple[Figure, np.ndarray]:
-    cases, ks = ensemble.shown_cases, ensemble.coarse_ks
-    rows = [ensemble.row_title(case) for case in cases]
-    figure, panels = lines.panel_grid(_title(ensemble, what), rows, ensemble.bcs, _K_AXIS, y_label)
+    """A panel for each shown case and BC, or for those of one setting."""
+    cases, bcs = ([only.case], [only.bc]) if only else (ensemble.shown_cases, ensemble.bcs)
+    ks, rows = ensemble.coarse_ks, [ensemble.row_title(case) for case in cases]
+    figure, panels = lines.panel_grid(_title(ensemble, what, case=cases[0]), rows, bcs, _K_AXIS, y_label)
     x, _ = lines.positions(ks)
     methods = list(dict.fromkeys(line.method for line in drawn))
-    for panel, (case, bc) in zip(panels.flat, product(cases, ensemble.bcs), strict=True):
+    for panel, (case, bc) in zip(panels.flat, product(cases, bcs), strict=True):
         for line in drawn:
             estimates = [line.estimate(case, k, bc) for k in ks]
             look = lines.method_style(line.method, line.dashed)
@@ -71,9 +73,11 @@ def _legend(methods: Sequence[str]) -> dict[str, dict[str, Any]]:
     return {method: lines.method_style(method) for method in methods}
 
 
-def solution_error(ensemble: EnsembleView) -> Figure:
+def solution_error(ensemble: EnsembleView, only: Setting | None = None) -> Figure:
     drawn = [_line(ensemble, "E_U", method) for method in ensemble.compared_methods]
-    figure, panels = _against_k(ensemble, f"solution error, {ensemble.shared_mesh} mesh", _E_U_AXIS, drawn)
+    figure, panels = _against_k(
+        ensemble, f"solution error, {ensemble.shared_mesh} mesh", _E_U_AXIS, drawn, only
+    )
     lines.scale_errors(panels)
     lines.add_legend(figure, _legend(ensemble.compared_methods))
     return figure
@@ -162,11 +166,23 @@ def cost(ensemble: EnsembleView) -> Figure:
     return figure
 
 
+def opening_sketch(ensemble: EnsembleView, at: Setting) -> Sketch:
+    """E_U against k in one panel. For a study of one case and BC, that is the whole `solution-error`."""
+    whole = len(ensemble.cases) * len(ensemble.bcs) == 1
+    caption = "The solution error E_U = ‖U − u‖ / ‖u‖" + ("." if whole else " in the hardest case.")
+    kind = "solution-error" if whole else "hardest-case"
+    return Sketch(kind, caption + _bars(ensemble), partial(solution_error, ensemble, at))
+
+
+def _bars(ensemble: EnsembleView) -> str:
+    return " Bars are 95% intervals over the geometries." if ensemble.count > 1 else ""
+
+
 def sketches(ensemble: EnsembleView) -> Iterator[Sketch]:
     """The charts that this ensemble has the numbers for."""
     if not ensemble.coarse_ks or not (ensemble.all_of("E_U") >= 0).any():
         return
-    bars = " Bars are 95% intervals over the geometries." if ensemble.count > 1 else ""
+    bars = _bars(ensemble)
     caption = "The solution error E_U = ‖U − u‖ / ‖u‖ of the coarse solution U against the fine one, u."
     yield Sketch("solution-error", caption + bars, partial(solution_error, ensemble))
     if len(methods := ensemble.compared_methods) > 1:

@@ -13,7 +13,7 @@ from matplotlib.patheffects import withStroke
 from homogcli.model.names import AXES, MESHES
 from homogcli.model.sizes import CellSize, format_size
 from homogcli.reporting.figures import drawing
-from homogcli.reporting.figures.canvas import new_figure, wrapped
+from homogcli.reporting.figures.canvas import mathematics, new_figure, wrapped
 from homogcli.reporting.figures.plane import Plane
 from homogcli.reporting.figures.scene import Change, Scene
 from homogcli.reporting.statistics.ensemble import is_fine
@@ -89,31 +89,23 @@ def _media_over_solutions(
 
 
 def medium_figure(scene: Scene) -> Figure:
-    """The medium, and beside it the medium under the grid of the scene's last k. Nothing is solved."""
-    k = scene.ks[-1]
-    if scene.plane.normal is not None:
-        return _slices_figure(scene, k)
-    figure, panels = _panels(scene, 1, 1 if is_fine(k) else 2, "")
-    shades = _shades(scene)
-    _medium(panels[0, 0], scene, shades, f"{format_size(scene.plane.shape)} blocks")
-    if not is_fine(k):
-        _medium(panels[0, 1], scene, shades, f"Cells of {_k_title(k)}", k)
-    shades.add_bar(figure, **_bar_beside(panels[0]))
-    return figure
-
-
-def _slices_figure(scene: Scene, k: CellSize) -> Figure:
-    """A volume's three middle slices."""
-    slices = [replace(scene, plane=scene.plane.across(normal)) for normal in (2, 1, 0)]
-    tallest = max(each.plane.aspect for each in slices)
-    width = 1.9 / max(1.0, tallest) ** 0.4
-    title = f"{scene.description}, {format_size(scene.plane.shape)} blocks"
-    title += "" if is_fine(k) else f", cells of {_k_title(k)}"
-    figure = new_figure(3 * (width + 0.6) + 0.9, width * tallest + 0.95, title)
-    panels, shades = figure.subplots(1, 3), _shades(*slices)
+    """The medium, or a volume's three middle slices, under the grid of the scene's k. Nothing is solved."""
+    (k,), plane = scene.ks, scene.plane
+    size = f"{format_size(plane.shape)} blocks" + ("" if is_fine(k) else f", cells of {_k_title(k)}")
+    if plane.normal is None:
+        figure = new_figure(3.9, min(3.4, 2.9 * plane.aspect + 0.5), scene.description + plane.remark)
+        panel, shades = figure.subplots(), _shades(scene)
+        _medium(panel, scene, shades, size, k)
+        shades.add_bar(figure, ax=panel, aspect=15, shrink=0.85)
+        return figure
+    slices = [replace(scene, plane=plane.across(normal)) for normal in (2, 1, 0)]
+    figure = new_figure(4.2, 4.0, f"{scene.description}, {size}")
+    *panels, spare = figure.subplots(2, 2).flat
+    shades = _shades(*slices)
     for panel, each in zip(panels, slices, strict=True):
-        _medium(panel, each, shades, each.plane.remark.strip(" ()"), k, ticks=True)
-    shades.add_bar(figure, ax=panels, aspect=15)
+        _medium(panel, each, shades, each.plane.remark.strip(" ()").replace(", ", ",\n"), k, ticks=True)
+    spare.set_axis_off()
+    shades.add_bar(figure, cax=spare.inset_axes((0.2, 0, 0.1, 1)))
     return figure
 
 
@@ -142,7 +134,8 @@ def cells_figure(scene: Scene, k: CellSize) -> Figure:
         f"{number(value)} at {round(np.degrees(np.arctan2(down, right))) % 180}°"
         for value, (right, down) in zip(values[row, column, ::-1], vectors[row, column].T[::-1], strict=True)
     )
-    zoom.set_xlabel(f"{wrapped(f'D_eff = [{written}]', 42)}\nprincipal: {principal}", fontsize=9)
+    label = f"{wrapped(f'D_eff = [{written}]', 42)}\nprincipal: {principal}"
+    zoom.set_xlabel(mathematics(label), fontsize=9, parse_math=True)
     figure.set_figheight(figure.get_figheight() + 0.4)
     return figure
 

@@ -8,8 +8,10 @@ from homogcli.reporting.figures import changes, fields
 from homogcli.reporting.figures.charts import Sketch
 from homogcli.reporting.figures.drawing import MOST_CELLS_WITH_AXES, MOST_GRID_LINES, MediumShades
 from homogcli.reporting.figures.scene import Scene
-from homogcli.reporting.statistics.ensemble import EnsembleView, is_fine
+from homogcli.reporting.statistics.ensemble import EnsembleView, Setting, is_fine
 from homogcli.solver.names import MULTISCALE_METHODS
+
+_field_sketch = partial(Sketch, stacks=False)
 
 
 def _axes_meaning(scene: Scene) -> str:
@@ -25,19 +27,19 @@ def _axes_meaning(scene: Scene) -> str:
     return text
 
 
-def medium_sketch(ensemble: EnsembleView) -> Sketch:
-    """For an ensemble that asks for no figure."""
-    ks = ensemble.coarse_ks or [1]
+def medium_sketch(ensemble: EnsembleView, at: Setting) -> Sketch:
+    """The first medium of the setting's case, under its cells."""
     entry = {
-        "parameters": ensemble.values_of(ensemble.shown_cases[0]),
+        "parameters": ensemble.values_of(at.case),
         "geometry": 0,
-        "k": [ks[len(ks) // 2]],
-        "method": ensemble.methods[0],
-        "bc": ensemble.bcs[0],
+        "k": [at.k],
+        "method": at.method,
+        "bc": at.bc,
     }
     what = "The middle slices of the" if ensemble.stored.dim == 3 else "The"
-    caption = f"{what} ensemble's first medium. Light blocks conduct well, and row 0 is on top."
-    return Sketch("medium", caption, lambda: fields.medium_figure(Scene.of(ensemble, entry)))
+    cells = "" if is_fine(at.k) else ", with its cells"
+    caption = f"{what} first medium{cells}. Light blocks conduct well, and row 0 is on top."
+    return Sketch("medium", caption, lambda: fields.medium_figure(Scene.of(ensemble, entry)), stacks=False)
 
 
 def field_blocks(ensemble: EnsembleView) -> Iterator[Sketch | Table | str]:
@@ -48,10 +50,10 @@ def field_blocks(ensemble: EnsembleView) -> Iterator[Sketch | Table | str]:
             caption = f"A medium and its homogenization cells, as in the paper's figure 1.{axes}"
             caption += " The marked cell is the most anisotropic; angles run clockwise from the horizontal."
             for k in [k for k in scene.ks if not is_fine(k)] or scene.ks:
-                yield Sketch("cells", caption, partial(fields.cells_figure, scene, k))
+                yield _field_sketch("cells", caption, partial(fields.cells_figure, scene, k))
         elif entry["kind"] == "contours":
             caption = f"The medium above the solution for each k, as in the paper's figure 7.{axes}"
-            yield Sketch("contours", caption, partial(fields.contours_figure, scene))
+            yield _field_sketch("contours", caption, partial(fields.contours_figure, scene))
         elif entry["kind"] == "meshes":
             caption = (
                 "Solutions with their mesh in white, as in the paper's figure 8. The constant mesh is the "
@@ -59,10 +61,12 @@ def field_blocks(ensemble: EnsembleView) -> Iterator[Sketch | Table | str]:
             )
             if max(scene.plane.shape) * scene.refine[0] > MOST_GRID_LINES:
                 caption += f" A mesh of over {MOST_GRID_LINES} elements along an edge is not drawn."
-            yield Sketch("meshes", caption, partial(fields.meshes_figure, scene))
+            yield _field_sketch("meshes", caption, partial(fields.meshes_figure, scene))
         else:
             changed = scene.changed(entry["changes"])
             caption = f"Minor changes to a geometry (ringed), as in the paper's figure 9.{axes}"
-            yield Sketch("changes", caption, partial(fields.changes_figure, scene, changed, entry["changes"]))
+            yield _field_sketch(
+                "changes", caption, partial(fields.changes_figure, scene, changed, entry["changes"])
+            )
             if (table := changes.changes_table(scene, changed)).rows:
                 yield from (table, changes.MEANING)

@@ -14,7 +14,7 @@ from matplotlib.markers import MarkerStyle
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from matplotlib.transforms import Affine2D, ScaledTranslation
 
-from homogcli.reporting.figures.canvas import new_figure, wrapped
+from homogcli.reporting.figures.canvas import PHONE_WIDTH, mathematics, new_figure, on_phone, wrapped
 from homogcli.reporting.statistics.estimates import ROUNDING, Estimate
 from homogcli.solver.names import METHODS
 
@@ -22,7 +22,7 @@ from homogcli.solver.names import METHODS
 _COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00")
 _MARKERS = ("o", "s", "^", "D", "v", "P")
 _PANEL_WIDTH, _PANEL_HEIGHT = 3.6, 2.6
-_CHARACTERS_PER_AXIS = 40
+_CHARACTERS_PER_AXIS = 36
 _POINTS_BETWEEN_METHODS, _POINTS_ACROSS_METHODS = 2.0, 6.0
 
 
@@ -50,18 +50,25 @@ def panel_grid(
     title: str, rows: Sequence[str], columns: Sequence[str], x_label: str, y_label: str
 ) -> tuple[Figure, np.ndarray]:
     """The panels of a row share their y axis."""
-    width = max(5.6, _PANEL_WIDTH * len(columns) + 0.4)
-    figure = new_figure(width, _PANEL_HEIGHT * len(rows) + 0.9, title)
-    panels = figure.subplots(len(rows), len(columns), sharey="row", squeeze=False)
+    stacked = on_phone.get()
+    down, across = (len(rows) * len(columns), 1) if stacked else (len(rows), len(columns))
+    width = PHONE_WIDTH if stacked else _PANEL_WIDTH * across + 0.8 / across
+    figure = new_figure(width, _PANEL_HEIGHT * down + 0.9, title)
+    placed = figure.subplots(down, across, squeeze=False)
+    panels = placed.reshape(len(rows), len(columns))
+    for first, *others in panels:
+        for panel in others:
+            panel.sharey(first)
+            panel.tick_params(labelleft=stacked)
     for panel, (row, column) in zip(panels.flat, product(rows, columns), strict=True):
-        panel.set_title(wrapped(", ".join(filter(None, (column, row))), 40, lines=2))
+        panel.set_title(wrapped(", ".join(filter(None, (column, row))), 36, lines=2))
         panel.grid(color="0.9", linewidth=0.6)
         panel.set_axisbelow(True)
         panel.set_xmargin(0.06)
-    for panel in panels[-1]:
-        panel.set_xlabel(x_label)
-    for panel in panels[:, 0]:
-        panel.set_ylabel(y_label)
+    for panel in placed[:, 0] if stacked else placed[-1]:
+        panel.set_xlabel(mathematics(x_label), parse_math=True)
+    for panel in placed[:, 0]:
+        panel.set_ylabel(mathematics(y_label), parse_math=True)
     return figure, panels
 
 
@@ -139,6 +146,10 @@ def add_legend(figure: Figure, entries: dict[str, dict[str, Any]]) -> None:
         if sum(column.max() for column in np.array_split(inches, columns)) < figure.get_figwidth():
             break
     handles = [Line2D([], [], **look) for look in entries.values()]
-    figure.legend(
-        handles, list(entries), loc="outside lower center", ncols=columns, handlelength=2.4, columnspacing=1.4
+    labels = [mathematics(label) for label in entries]
+    legend = figure.legend(
+        handles, labels, loc="outside lower center", ncols=columns, handlelength=2.4, columnspacing=1.4
     )
+    for text in legend.get_texts():
+        text.set_parse_math(True)
+    figure.set_figheight(figure.get_figheight() + 0.2 * (rows - 1))

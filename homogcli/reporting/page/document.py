@@ -1,7 +1,5 @@
 """Putting the report together: which blocks, in what order, and the files they become."""
 
-import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
@@ -9,26 +7,29 @@ import yaml
 
 from homogcli.progress import progress
 from homogcli.reporting.blocks import (
+    Answers,
     Block,
     ClaimRow,
     ClaimsTable,
     Folded,
     Listing,
     Notice,
-    Picture,
     Section,
+    SideBySide,
     Table,
 )
 from homogcli.reporting.figures import charts, gallery
-from homogcli.reporting.figures.canvas import house_style, render
+from homogcli.reporting.figures.canvas import house_style
 from homogcli.reporting.figures.charts import Sketch
-from homogcli.reporting.page.markup import pictures_of, render_page
+from homogcli.reporting.page.easel import Easel
+from homogcli.reporting.page.markup import render_page
 from homogcli.reporting.page.terms import terms
 from homogcli.reporting.paper import verdicts
 from homogcli.reporting.paper.claims import Claim, flux_explanation
 from homogcli.reporting.statistics import findings, tables
+from homogcli.reporting.statistics.answer import Answer, answer
 from homogcli.reporting.statistics.costs import compares_costs
-from homogcli.reporting.statistics.ensemble import EnsembleView
+from homogcli.reporting.statistics.ensemble import EnsembleView, errors_first
 from homogcli.reporting.summary.rows import csv_files
 from homogcli.reporting.text import printable
 from homogcli.version import __version__
@@ -37,43 +38,43 @@ _MOST_CASES_TABULATED = 36
 _MOST_FILES_TABULATED = 50
 _TITLE = "Errors of coarse-scale diffusion models"
 _LEAD = (
-    "Each medium is cut into cells of k blocks along an edge, a coarse model is built from the cells, and "
-    "its steady solution U is compared with the fine model's, u. “The paper” is March, Carr and Turner, "
-    "Numerical investigation into coarse-scale models of diffusion in complex heterogeneous media."
+    "Each medium is cut into cells of k blocks along an edge. A method makes a coarse model of the cells, "
+    "whose steady solution U is compared with the fine model's, u."
+)
+_PAPER = (
+    "“The paper” is March, Carr and Turner, Numerical investigation into coarse-scale models of diffusion in "
+    "complex heterogeneous media."
 )
 
 
-class _Easel:
-    """Draws sketches, under names that are safe and distinct on any file system."""
-
-    def __init__(self) -> None:
-        self._taken: set[str] = set()
-
-    def picture(self, ensemble: EnsembleView, sketch: Sketch) -> Picture:
-        plain = unicodedata.normalize("NFKD", ensemble.label).encode("ascii", "ignore").decode().lower()
-        stem = "-".join(re.findall("[a-z0-9]+", plain))[:60].strip("-") or "ensemble"
-        name, copy = f"{stem}-{sketch.kind}", 1
-        while name in self._taken:
-            copy += 1
-            name = f"{stem}-{sketch.kind}-{copy}"
-        self._taken.add(name)
-        with house_style():
-            figure = sketch.draw()
-            return Picture(name, sketch.caption, render(figure, "png"), render(figure, "pdf"))
+def _opening(ensemble: EnsembleView, found: Answer, easel: Easel) -> Section:
+    sketches = gallery.medium_sketch(ensemble, found.at), charts.opening_sketch(ensemble, found.at)
+    blocks: list[Block] = [
+        Answers(found.sentences),
+        SideBySide([easel.picture(ensemble.label, sketch) for sketch in sketches]),
+        f"This rests on {findings.introduction(ensemble)}.",
+        *map(Notice, findings.notices(ensemble)),
+    ]
+    return Section(f"In short: {ensemble.label}", blocks)
 
 
-def _ensemble_blocks(ensemble: EnsembleView, reference: Table | None) -> Iterator[Block | Sketch]:
+def _ensemble_blocks(
+    ensemble: EnsembleView, found: Answer | None, reference: Table | None
+) -> Iterator[Block | Sketch]:
+    """All that the opening does not have."""
     source = printable(ensemble.results.path.name)
     yield f"{findings.introduction(ensemble)} ({source}). {findings.setup(ensemble)}"
-    yield from map(Notice, findings.notices(ensemble))
+    if not found:
+        yield from map(Notice, findings.notices(ensemble))
     if ensemble.coarse_ks:
-        if found := findings.findings(ensemble):
-            yield from (found, findings.reading_aid(ensemble))
+        if sentences := findings.findings(ensemble):
+            yield from (sentences, findings.reading_aid(ensemble))
     elif not ensemble.figures:
         yield from findings.findings(ensemble)
-    if not ensemble.figures:
-        yield gallery.medium_sketch(ensemble)
-    yield from charts.sketches(ensemble)
+    if not found and not ensemble.figures:
+        yield gallery.medium_sketch(ensemble, next(ensemble.settings(ensemble.shown_cases)))
+    opened = charts.opening_sketch(ensemble, found.at).kind if found else None
+    yield from (sketch for sketch in charts.sketches(ensemble) if sketch.kind != opened)
     if ensemble.coarse_ks:
         yield from _tables(ensemble)
     if reference:
@@ -96,7 +97,13 @@ def _tables(ensemble: EnsembleView) -> Iterator[Block]:
 
 
 def _claim_row(claim: Claim, picture: str) -> ClaimRow:
-    remarks = [verdicts.tally(claim.rulings)]
+    if claim.halved_rulings is None:
+        halved = "Needs no tolerance"
+    elif claim.halved_verdict == claim.verdict:
+        halved = "Survives halving the tolerance"
+    else:
+        halved = f"With the tolerance halved: {claim.halved_verdict}"
+    remarks = [verdicts.tally(claim.rulings), halved]
     return ClaimRow(claim.statement, claim.paper, claim.ours, claim.rule, claim.verdict, remarks, picture)
 
 
@@ -104,13 +111,14 @@ def _claims_section(ensemble: EnsembleView, claims: list[Claim], pictures: dict[
     count = Counter(claim.verdict for claim in claims)
     tally = ", ".join(f"{count[verdict]} {verdict}" for verdict in verdicts.VERDICTS if count[verdict])
     blocks: list[Block] = [
-        f"Of {len(claims)} claims: {tally}. "
+        f"{_PAPER} Of its {len(claims)} claims: {tally}. "
         f"Our numbers rest on {findings.introduction(ensemble)}. These are a stand-in for the authors' "
         "geometries, whose algorithm the paper cites without stating it, so numbers that depend on geometry "
         "may differ. Unless a row says otherwise, it is about the constant mesh at volume fraction 0.5, "
         "under both BCs.",
         *map(Notice, findings.notices(ensemble)),
         ClaimsTable([_claim_row(claim, pictures[claim.chart]) for claim in claims]),
+        verdicts.HINDSIGHT,
         flux_explanation(ensemble),
         Folded("How the verdicts are computed", [list(verdicts.RULES)]),
     ]
@@ -132,28 +140,34 @@ def build_document(
     references: dict[EnsembleView, Table | None],
 ) -> dict[str, bytes]:
     """The report's files by name, the page last."""
-    easel, judged, sections = _Easel(), [], []
-    with progress("Drawing") as advance:
-        for position, ensemble in enumerate(sorted(ensembles, key=lambda each: not each.coarse_ks)):
+    easel, openings, judged, details = Easel(), [], [], []
+    with progress("Drawing") as advance, house_style():
+        for position, ensemble in enumerate(errors_first(ensembles)):
+            if found := answer(ensemble):
+                openings.append(_opening(ensemble, found, easel))
             blocks: list[Block] = []
             pictures = {}
-            planned = list(_ensemble_blocks(ensemble, references[ensemble]))
+            planned = list(_ensemble_blocks(ensemble, found, references[ensemble]))
             for block in planned:
                 if isinstance(block, Sketch):
-                    picture = easel.picture(ensemble, block)
+                    picture = easel.picture(ensemble.label, block)
                     pictures[block.kind] = picture.name
                 blocks.append(picture if isinstance(block, Sketch) else block)
                 advance((position + len(blocks) / len(planned)) / len(ensembles))
             subject = "Errors" if ensemble.coarse_ks else "Pictures"
-            sections.append(Section(f"{subject}: {ensemble.label}", blocks))
+            details.append(Section(f"{subject}: {ensemble.label}", blocks))
             if claims[ensemble]:
                 judged.append(_claims_section(ensemble, claims[ensemble], pictures))
-    sections = [*judged, *sections, _provenance(ensembles)]
+    sections = [*openings, *judged, *details, Section("Terms", [terms(ensembles)]), _provenance(ensembles)]
     lead: list[Block] = [_LEAD]
     if unfinished := [ensemble.label for ensemble in ensembles if not ensemble.complete]:
         lead.append(Notice(f"These results are incomplete: {', '.join(unfinished)}."))
-    lead.append(terms(ensembles))
     files = csv_files(ensembles)
-    for picture in pictures_of(sections):
+    for picture in easel.pictures:
         files |= {f"{picture.name}.png": picture.png, f"{picture.name}.pdf": picture.pdf}
-    return files | {"index.html": render_page(_TITLE, lead, sections)}
+    names = [
+        name
+        for ensemble in ensembles
+        for name in (ensemble.label, printable(ensemble.results.path.name), *ensemble.geometry_names)
+    ]
+    return files | {"index.html": render_page(_TITLE, lead, sections, names)}

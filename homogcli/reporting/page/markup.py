@@ -3,113 +3,140 @@
 import re
 import struct
 from base64 import b64encode
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from importlib.resources import files
 from itertools import pairwise
 
-from homogcli.reporting.blocks import (
-    Block,
-    ClaimsTable,
-    Folded,
-    Listing,
-    Notice,
-    Picture,
-    Section,
-    Table,
-    Terms,
-)
+from homogcli.reporting import blocks
+from homogcli.reporting.blocks import Block, ClaimsTable, Picture, Section, Table
+from homogcli.reporting.symbols import Symbol, typesetter
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _CSS_PIXELS_PER_PIXEL = 0.7
+_LEAST_LEGIBLE_SCALE = 0.7  # of a picture, at which its smallest text has 9 pixels
+_PHONE = "(max-width: 44rem)"  # as in page.css
 
 
-def _table(table: Table) -> str:
-    """Rows with the same leading labels form a group, which names them once."""
-
-    def row(tag: str, cells: list[str], above: list[str]) -> str:
-        repeated = sum(cells[: n + 1] == above[: n + 1] for n in range(table.label_columns - 1))
-        inner = [
-            f'<{tag} class="label">{escape(cell) if column >= repeated else ""}</{tag}>'
-            for column, cell in enumerate(cells[: table.label_columns])
-        ]
-        inner += [f"<{tag}>{escape(cell)}</{tag}>" for cell in cells[table.label_columns :]]
-        opens_group = repeated < max(1, table.label_columns - 1)
-        return ('<tr class="first">' if opens_group else "<tr>") + "".join(inner) + "</tr>\n"
-
-    body = "".join(row("td", cells, above) for above, cells in pairwise([[], *table.rows]))
-    return (
-        f'<figure class="table"><figcaption>{escape(table.caption)}</figcaption>'
-        '<div class="scroll" tabindex="0">'
-        f"<table><thead>{row('th', table.header, [])}</thead><tbody>{body}</tbody></table></div></figure>"
-    )
+def _symbol(symbol: Symbol) -> str:
+    above = f"<sup>{symbol.above}</sup>" if symbol.above else ""
+    below = f"<sub>{symbol.below}</sub>" if symbol.below else ""
+    scripts = f"<span>{above}{below}</span>" if above and below else above + below
+    return f"<var>{symbol.letter}{scripts}</var>"
 
 
 def _unbroken(text: str) -> str:
     """Escaped, with no line break inside 'k = 30' or 'fig. 4'."""
-    return re.sub(r" (?=[=≤−])|(?<=[=≤−.]) ", "&nbsp;", escape(text))
+    return re.sub(r" (?=[=≤−])|(?<=[=≤−]) |(?<=\.) (?=\d)", "&nbsp;", escape(text))
 
 
-def _claims(table: ClaimsTable, numbers: dict[str, int]) -> str:
-    rows = []
-    for claim in table.rows:
-        name = claim.picture
-        rows.append(
-            f"<tr><td>{escape(claim.statement)}</td>"
-            f'<td data-label="The paper">{_unbroken(claim.paper)}</td>'
-            f'<td data-label="Ours">{_unbroken(claim.ours)} '
-            f'(<a href="#{name}">figure&nbsp;{numbers[name]}</a>)</td>'
-            f'<td data-label="Rule">{_unbroken(claim.rule)}</td>'
+def _size(png: bytes) -> tuple[int, int]:
+    width, height = (round(n * _CSS_PIXELS_PER_PIXEL) for n in struct.unpack(">II", png[16:24]))
+    return width, height
+
+
+def _embedded(png: bytes, attribute: str) -> str:
+    width, height = _size(png)
+    return f'width="{width}" height="{height}" {attribute}="data:image/png;base64,{b64encode(png).decode()}"'
+
+
+def _pictures(sections: Sequence[Section]) -> Iterator[Picture]:
+    for block in (block for section in sections for block in section.blocks):
+        if isinstance(block, blocks.SideBySide):
+            yield from block.pictures
+        elif isinstance(block, Picture):
+            yield block
+
+
+class _Markup:
+    def __init__(self, sections: Sequence[Section], names: Iterable[str]) -> None:
+        self.numbers = {picture.name: number for number, picture in enumerate(_pictures(sections), 1)}
+        self.text = typesetter(_symbol, _unbroken, names)
+
+    def table(self, table: Table) -> str:
+        """Rows with the same leading labels form a group, which names them once."""
+
+        def row(tag: str, cells: list[str], above: list[str]) -> str:
+            repeated = sum(cells[: n + 1] == above[: n + 1] for n in range(table.label_columns - 1))
+            inner = [
+                f'<{tag} class="label">{self.text(cell) if column >= repeated else ""}</{tag}>'
+                for column, cell in enumerate(cells[: table.label_columns])
+            ]
+            inner += [f"<{tag}>{self.text(cell)}</{tag}>" for cell in cells[table.label_columns :]]
+            opens_group = repeated < max(1, table.label_columns - 1)
+            return ('<tr class="first">' if opens_group else "<tr>") + "".join(inner) + "</tr>\n"
+
+        body = "".join(row("td", cells, above) for above, cells in pairwise([[], *table.rows]))
+        return (
+            f'<figure class="table"><figcaption>{self.text(table.caption)}</figcaption>'
+            '<div class="scroll" tabindex="0">'
+            f"<table><thead>{row('th', table.header, [])}</thead><tbody>{body}</tbody></table></div></figure>"
+        )
+
+    def claims(self, table: ClaimsTable) -> str:
+        rows = "".join(
+            f"<tr><td>{self.text(claim.statement)}</td>"
+            f'<td data-label="The paper">{self.text(claim.paper)}</td>'
+            f'<td data-label="Ours">{self.text(claim.ours)} '
+            f'(<a href="#{claim.picture}">figure&nbsp;{self.numbers[claim.picture]}</a>)</td>'
+            f'<td data-label="Rule">{self.text(claim.rule)}</td>'
             f'<td><span class="verdict {claim.verdict.replace(" ", "-")}">{claim.verdict}</span>'
             f"{''.join(f'<small>{escape(remark)}</small>' for remark in claim.remarks)}</td></tr>\n"
+            for claim in table.rows
         )
-    header = "".join(f"<th>{name}</th>" for name in ("Claim", "The paper", "Ours", "Rule", "Verdict"))
-    return f'<table class="claims"><thead><tr>{header}</tr></thead><tbody>{"".join(rows)}</tbody></table>'
+        header = "".join(f"<th>{name}</th>" for name in ("Claim", "The paper", "Ours", "Rule", "Verdict"))
+        return f'<table class="claims"><thead><tr>{header}</tr></thead><tbody>{rows}</tbody></table>'
+
+    def picture(self, picture: Picture) -> str:
+        """On a narrow screen a chart gives way to its stacked form, and any other wide picture scrolls."""
+        least = round(_LEAST_LEGIBLE_SCALE * _size(picture.phone_png or picture.png)[0])
+        phone = (
+            f'<source media="{_PHONE}" {_embedded(picture.phone_png, "srcset")}>' if picture.phone_png else ""
+        )
+        return (
+            f'<figure id="{picture.name}"><div class="scroll"><picture>{phone}'
+            f'<img style="min-width: {least}px" alt="{escape(picture.caption)}" '
+            f"{_embedded(picture.png, 'src')}>"
+            f"</picture></div><figcaption><strong>Figure {self.numbers[picture.name]}.</strong> "
+            f"{self.text(picture.caption)}</figcaption></figure>"
+        )
+
+    def definitions(self, kind: str, entries: dict[str, str]) -> str:
+        items = (f"<dt>{self.text(term)}</dt><dd>{self.text(text)}</dd>" for term, text in entries.items())
+        return f'<dl class="{kind}">{"".join(items)}</dl>'
+
+    def block(self, block: Block) -> str:
+        match block:
+            case str():
+                return f"<p>{self.text(block)}</p>"
+            case list():
+                return f"<ul>{''.join(f'<li>{self.text(item)}</li>' for item in block)}</ul>"
+            case blocks.Notice():
+                return f'<p class="notice">{self.text(block.text)}</p>'
+            case blocks.Answers():
+                return self.definitions("answers", block.by_question)
+            case blocks.Terms():
+                return self.definitions("terms", block.meanings)
+            case blocks.Listing():
+                return f"<pre>{escape(block.text)}</pre>"
+            case Table():
+                return self.table(block) if block.rows else ""
+            case ClaimsTable():
+                return self.claims(block)
+            case Picture():
+                return self.picture(block)
+            case blocks.SideBySide():
+                return f'<div class="beside">{"".join(map(self.picture, block.pictures))}</div>'
+            case blocks.Folded():
+                inner = "\n".join(map(self.block, block.blocks))
+                return f"<details><summary>{escape(block.title)}</summary>\n{inner}</details>"
 
 
-def _picture(picture: Picture, number: int) -> str:
-    width, height = (round(n * _CSS_PIXELS_PER_PIXEL) for n in struct.unpack(">II", picture.png[16:24]))
-    caption = escape(picture.caption)
-    return (
-        f'<figure id="{picture.name}"><img width="{width}" height="{height}" alt="{caption}" '
-        f'src="data:image/png;base64,{b64encode(picture.png).decode()}">'
-        f"<figcaption><strong>Figure {number}.</strong> {caption}</figcaption></figure>"
-    )
-
-
-def _block(block: Block, numbers: dict[str, int]) -> str:
-    match block:
-        case str():
-            return f"<p>{escape(block)}</p>"
-        case list():
-            return f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in block)}</ul>"
-        case Notice():
-            return f'<p class="notice">{escape(block.text)}</p>'
-        case Terms():
-            items = (
-                f"<dt>{escape(term)}</dt><dd>{escape(text)}</dd>" for term, text in block.meanings.items()
-            )
-            return f"<dl>{''.join(items)}</dl>"
-        case Listing():
-            return f"<pre>{escape(block.text)}</pre>"
-        case Table():
-            return _table(block) if block.rows else ""
-        case ClaimsTable():
-            return _claims(block, numbers)
-        case Picture():
-            return _picture(block, numbers[block.name])
-        case Folded():
-            inner = "\n".join(_block(part, numbers) for part in block.blocks)
-            return f"<details><summary>{escape(block.title)}</summary>\n{inner}</details>"
-
-
-def pictures_of(sections: Sequence[Section]) -> list[Picture]:
-    return [block for section in sections for block in section.blocks if isinstance(block, Picture)]
-
-
-def render_page(title: str, lead: Sequence[Block], sections: Sequence[Section]) -> bytes:
-    numbers = {picture.name: number for number, picture in enumerate(pictures_of(sections), 1)}
-    links = " ".join(f'<a href="#section_{n}">{escape(s.title)}</a>' for n, s in enumerate(sections))
+def render_page(
+    title: str, lead: Sequence[Block], sections: Sequence[Section], names: Iterable[str]
+) -> bytes:
+    """`names` are the user's, which are never set as mathematics."""
+    markup = _Markup(sections, names)
     lines = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
@@ -117,10 +144,12 @@ def render_page(title: str, lead: Sequence[Block], sections: Sequence[Section]) 
         f"<title>{escape(title)}</title>",
         f"<style>\n{files(__package__).joinpath('page.css').read_text('utf-8')}</style>\n</head>\n<body>",
         f"<h1>{escape(title)}</h1>",
-        *(_block(block, numbers) for block in lead),
-        f"<nav>{links}</nav>",
+        *map(markup.block, lead),
     ]
+    links = [f'<a href="#section_{n}">{escape(section.title)}</a>' for n, section in enumerate(sections)]
     for position, section in enumerate(sections):
         lines.append(f'<section id="section_{position}"><h2>{escape(section.title)}</h2>')
-        lines += [*(_block(block, numbers) for block in section.blocks), "</section>"]
+        lines += [*map(markup.block, section.blocks), "</section>"]
+        if position == 0:
+            lines.append(f"<nav>{' '.join(links[1:])}</nav>")
     return "\n".join([*lines, "</body>\n</html>\n"]).encode()

@@ -25,7 +25,7 @@ BCS = ("BC1", "BC2")
 Pairs = list[tuple[np.ndarray, np.ndarray]]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Claim:
     statement: str
     paper: str  # what the paper gives, and where
@@ -33,10 +33,18 @@ class Claim:
     rule: str
     rulings: list[Ruling]
     chart: str  # the kind of chart that shows it
+    halved_rulings: list[Ruling] | None = None  # with half the tolerance, if the rule has one
 
     @property
     def verdict(self) -> str:
         return verdicts.verdict(self.rulings)
+
+    @property
+    def halved_verdict(self) -> str:
+        return verdicts.verdict(self.halved_rulings or self.rulings)
+
+    def __repr__(self) -> str:
+        return f"Claim({self.statement}: {self.verdict})"
 
 
 class PaperPoint(NamedTuple):
@@ -107,9 +115,9 @@ def _lower(statement: str, paper: str, what: str, rule: str, pairs: Pairs, chart
 def _alike(
     statement: str, paper: str, what: str, where: str, pairs: Pairs, chart: str, tolerance: float = ALIKE
 ) -> Claim:
-    rulings = [within(a, b, tolerance) for a, b in pairs]
+    rulings, halved = ([within(a, b, allowed) for a, b in pairs] for allowed in (tolerance, tolerance / 2))
     rule = f"Within {tolerance:.0%}, {where}"
-    return Claim(statement, paper, f"{what} is {_quotients(pairs)}", rule, rulings, chart)
+    return Claim(statement, paper, f"{what} is {_quotients(pairs)}", rule, rulings, chart, halved)
 
 
 def _cell_bc_claims(grid: _PaperGrid) -> Iterator[Claim]:
@@ -190,13 +198,17 @@ def _trend_claims(grid: _PaperGrid) -> Iterator[Claim]:
     )
     small = [at for fraction in FRACTIONS for at in _points(ks=KS[:5], fraction=fraction, mesh="varying")]
     meshes = grid.pairs(small, mesh="constant")
+    rulings, halved = (
+        [about(ratio(a - b, b), 0.02, 0.1, allowed) for a, b in meshes] for allowed in (ABOUT, ABOUT / 2)
+    )
     yield Claim(
         "R lies within about 1.02 to 1.1",
         "1.02 to 1.1 for k = 2 to 6, at any volume fraction (its fig. 6)",
         f"R is {_quotients(meshes)}",
         "R − 1 about 0.02 to 0.1, at those k and every volume fraction",
-        [about(ratio(a - b, b), 0.02, 0.1) for a, b in meshes],
+        rulings,
         "mesh-ratio",
+        halved,
     )
 
 
@@ -205,13 +217,21 @@ def _flux_range(grid: _PaperGrid, contrast: int, first: float, last: float) -> C
         [mean_of(grid.sample(at)) for at in _points([contrast], [k], measure="E_J")] for k in (2, 30)
     )
     start, end = (span(min(e.mean for e in side), max(e.mean for e in side), 2) for side in (starts, ends))
+    rulings, halved = (
+        [
+            both(about(a, first, first, allowed), about(b, last, last, allowed))
+            for a, b in zip(starts, ends, strict=True)
+        ]
+        for allowed in (ABOUT, ABOUT / 2)
+    )
     return Claim(
         f"E_J runs from about {first:g} to {last:g} at ratio {contrast}",
         f"{first:g} to {last:g} as k grows (its fig. 5)",
         f"{start} at k = 2; {end} at k = 30",
         f"Each curve about {first:g} at k = 2 and about {last:g} at k = 30",
-        [both(about(a, first, first), about(b, last, last)) for a, b in zip(starts, ends, strict=True)],
+        rulings,
         "flux-error",
+        halved,
     )
 
 

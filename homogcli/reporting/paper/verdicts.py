@@ -13,6 +13,11 @@ ABOUT = 0.25
 BY_CHANCE = 0.05  # the share of comparisons in which a 95% interval misleads
 
 VERDICTS = ("reproduced", "partly", "not reproduced", "undecided")
+HINDSIGHT = (
+    "The paper puts no number on 'alike', 'little' or 'about'. These rules are ours, and were settled with "
+    "the results of the paper's study in view; the verdict on R depends on them. So each verdict is also "
+    f"given with the tolerances halved, to {ALIKE / 2:.0%} and {ABOUT / 2:.1%}."
+)
 RULES = (
     "Each claim is split into comparisons, one for each setting that it covers. A comparison of two errors "
     "is paired by geometry.",
@@ -44,9 +49,9 @@ def within(a: np.ndarray, b: np.ndarray, tolerance: float) -> Ruling:
     return Ruling.FAILS if gap - quotient.margin > tolerance else Ruling.OPEN
 
 
-def about(estimate: Estimate, low: float, high: float) -> Ruling:
+def about(estimate: Estimate, low: float, high: float, tolerance: float = ABOUT) -> Ruling:
     """Is the mean in the range, give or take?"""
-    gap = max(low * (1 - ABOUT) - estimate.mean, estimate.mean - high * (1 + ABOUT))
+    gap = max(low * (1 - tolerance) - estimate.mean, estimate.mean - high * (1 + tolerance))
     if gap <= 0:
         return Ruling.HOLDS
     return Ruling.FAILS if gap > estimate.margin else Ruling.OPEN

@@ -51,6 +51,7 @@ class EnsembleView:
         self.coarse_ks = [k for k in self.ks if not is_fine(k)]
         self.methods, self.bcs, self.meshes = list(stored.methods), list(stored.bcs), list(stored.meshes)
         self.done = np.asarray(stored.done)
+        self.errors = list(ERRORS)
         self._values = {
             name: np.where(self.done, stored.array(f"{name}_G"), np.nan) for name in (*ERRORS, LEFT_OUT)
         }
@@ -169,6 +170,11 @@ class EnsembleView:
 
     def row_title(self, case: Case) -> str:
         return self.describe(case, without=[name for name in self.parameters if name != self.row_parameter])
+
+
+def errors_first(ensembles: Sequence[EnsembleView]) -> list[EnsembleView]:
+    """Those that have only pictures go last."""
+    return sorted(ensembles, key=lambda ensemble: not ensemble.coarse_ks)
 
 
 def load_ensembles(files: Sequence[Results]) -> list[EnsembleView]:

@@ -1,0 +1,57 @@
+"""Installed fonts for the characters of users' names that Matplotlib's own font lacks."""
+
+import re
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from matplotlib import font_manager
+from matplotlib.figure import Figure
+from matplotlib.ft2font import FT2Font
+
+FAMILY = "DejaVu Sans"
+
+
+def _lacking(path: str, characters: frozenset[str]) -> frozenset[str]:
+    font = FT2Font(path)
+    return frozenset(character for character in characters if not font.get_char_index(ord(character)))
+
+
+def _installed() -> list[str]:
+    """Plain faces first. Asks the system, since Matplotlib's own list misses fonts installed after it."""
+
+    def rank(path: str) -> tuple[bool, bool, str]:
+        name = Path(path).name.lower()
+        return bool(re.search("bold|black|medium|light|thin|italic|oblique", name)), "sans" not in name, path
+
+    return sorted(font_manager.findSystemFonts(), key=rank)
+
+
+@cache
+def _fallbacks(characters: frozenset[str]) -> tuple[list[str], frozenset[str]]:
+    """Families that have these characters, and the characters that none has."""
+    families: list[str] = []
+    lacking = _lacking(font_manager.findfont(FAMILY), characters)
+    for path in _installed() if lacking else ():
+        # A damaged font, or one of bitmaps, is of no use. "Last Resort" has a box for every character.
+        with suppress(OSError, RuntimeError, ValueError):
+            family, left = FT2Font(path).family_name, _lacking(path, lacking)
+            if left != lacking and "lastresort" not in family.lower().replace(" ", ""):
+                font_manager.fontManager.addfont(path)
+                families.append(family)
+                lacking = left
+        if not lacking:
+            break
+    return families, lacking
+
+
+def fit_fonts(figure: Figure) -> tuple[bool, frozenset[str]]:
+    """Give each text the fonts that it needs. Returns whether any were borrowed, and what none has."""
+    borrowed, lacking = False, frozenset[str]()
+    for text in [*figure.texts, *(panel.title for panel in figure.axes)]:
+        if not text.get_text().isascii():
+            families, left = _fallbacks(frozenset(text.get_text()) - {"\n"})
+            if families:
+                text.set(fontfamily=[FAMILY, *families], fontweight="normal")  # few have a bold face
+            borrowed, lacking = borrowed or bool(families), lacking | left
+    return borrowed, lacking

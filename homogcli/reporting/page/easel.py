@@ -1,0 +1,33 @@
+"""Drawing a report's sketches, under names that are safe and distinct on any file system."""
+
+import re
+import unicodedata
+
+from homogcli.reporting.blocks import Picture
+from homogcli.reporting.figures.canvas import PHONE_WIDTH, for_phone, render
+from homogcli.reporting.figures.charts import Sketch
+
+
+class Easel:
+    def __init__(self) -> None:
+        self.pictures: list[Picture] = []
+
+    def picture(self, label: str, sketch: Sketch) -> Picture:
+        plain = unicodedata.normalize("NFKD", label).encode("ascii", "ignore").decode().lower()
+        stem = "-".join(re.findall("[a-z0-9]+", plain))[:60].strip("-") or "ensemble"
+        name, copy = f"{stem}-{sketch.kind}", 1
+        while any(picture.name == name for picture in self.pictures):
+            copy += 1
+            name = f"{stem}-{sketch.kind}-{copy}"
+        figure = sketch.draw()
+        png, pdf = render(figure, "png"), render(figure, "pdf")
+        phone_png = (
+            _for_phone(sketch) if sketch.stacks and figure.get_figwidth() > 1.25 * PHONE_WIDTH else None
+        )
+        self.pictures.append(Picture(name, sketch.caption, png, pdf, phone_png))
+        return self.pictures[-1]
+
+
+def _for_phone(sketch: Sketch) -> bytes:
+    with for_phone():
+        return render(sketch.draw(), "png")

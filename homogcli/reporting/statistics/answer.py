@@ -1,0 +1,135 @@
+"""The report's first three sentences: which method, which k, and how wrong."""
+
+from dataclasses import dataclass
+from itertools import product, takewhile
+
+import numpy as np
+
+from homogcli.model.names import AXES, BCS, CELL_BCS
+from homogcli.model.sizes import CellSize
+from homogcli.reporting.statistics.ensemble import EnsembleView, Setting
+from homogcli.reporting.statistics.estimates import ROUNDING, difference, mean_of
+from homogcli.reporting.text import k_label, listed, percent
+
+LEVELS = (0.01, 0.05, 0.1)  # of the mean E_U
+ADVISED_LEVEL = 0.05
+
+
+@dataclass(frozen=True)
+class Answer:
+    sentences: dict[str, str]  # by question
+    at: Setting  # the best method and the advised k, in the case and BC where they err most
+
+
+def _named(method: str) -> str:
+    return f"{method} cells" if method in CELL_BCS else method
+
+
+def _shared_errors(ensemble: EnsembleView) -> dict[str, np.ndarray]:
+    """Each method's E_U for each geometry, averaged over the settings in which every method has one."""
+    grid = list(product(ensemble.cases, ensemble.coarse_ks, ensemble.bcs))
+    errors = {
+        method: np.array(
+            [
+                ensemble.sample("E_U", Setting(case, k, method, bc, ensemble.shared_mesh))
+                for case, k, bc in grid
+            ]
+        )
+        for method in ensemble.compared_methods
+    }
+    errors = {method: values for method, values in errors.items() if not np.isnan(values).all()}
+    shared = ~np.isnan(sum(errors.values(), np.zeros((len(grid), ensemble.count))))
+    counts = shared.sum(axis=0)
+    return {
+        method: values.sum(axis=0, where=shared)[counts > 0] / counts[counts > 0]
+        for method, values in errors.items()
+        if shared.any()
+    }
+
+
+def _which_method(ensemble: EnsembleView, errors: dict[str, np.ndarray]) -> tuple[str, str]:
+    means = {method: mean_of(sample).mean for method, sample in errors.items()}
+    best, *others = sorted(means, key=lambda method: round(means[method] / ROUNDING))
+    over = "averaged over the study"
+    if not others:
+        return (
+            best,
+            f"There is only one, {_named(best)}: {over}, the solution error E_U is {percent(means[best])}.",
+        )
+    gaps = {method: difference(errors[method], errors[best]) for method in others}
+    beaten = [method for method, gap in gaps.items() if gap.sign > 0 and gap.count >= min(2, ensemble.count)]
+    tied = [best, *(method for method in others if method not in beaten)]
+
+    digits = 2 if len({percent(mean) for mean in means.values()}) == len(means) else 3
+
+    def figures(methods: list[str]) -> str:
+        return listed([f"{_named(method)} ({percent(means[method], digits)})" for method in methods])
+
+    if len(tied) == 1:
+        text = f"The solution error E_U, {over}, is lowest for {figures(tied)}"
+    else:
+        text = f"In the solution error E_U, {over}, {figures(tied)} cannot be told apart"
+    return best, text + (f", ahead of {figures(beaten)}." if beaten else ".")
+
+
+def _hardest(ensemble: EnsembleView, method: str) -> dict[CellSize, tuple[float, Setting]]:
+    """For each k that has results, the highest mean E_U of any case and BC."""
+    hardest = {}
+    for k in ensemble.coarse_ks:
+        grid = (
+            Setting(c, k, method, bc, ensemble.shared_mesh) for c, bc in product(ensemble.cases, ensemble.bcs)
+        )
+        means = [(estimate.mean, at) for at in grid if (estimate := ensemble.estimate("E_U", at)).count]
+        if means:
+            hardest[k] = max(means, key=lambda pair: round(pair[0] / ROUNDING))
+    return hardest
+
+
+def _which_k(method: str, errors: dict[CellSize, float]) -> tuple[CellSize, str]:
+    """The largest k up to which the error stays below each level."""
+    first, *_ = errors
+    reach = {level: list(takewhile(lambda k: errors[k] < level, errors)) for level in LEVELS}  # noqa: B023
+    tightest = {ks[-1]: level for level, ks in reversed(reach.items()) if ks}
+    limits = [
+        f"under {level:.0%} {'at' if k == first else 'up to'} k = {k_label(k)}"
+        for k, level in reversed(tightest.items())
+    ]
+    if limits:
+        text = f"With {_named(method)}, the mean E_U in every case is {listed(limits)}."
+    else:
+        text = (
+            f"No k that was tried is accurate: even at k = {k_label(first)}, the smallest, the mean E_U of "
+            f"{_named(method)} reaches {percent(errors[first])}."
+        )
+    return (reach[ADVISED_LEVEL] or [first])[-1], text
+
+
+def _how_wrong(ensemble: EnsembleView, at: Setting) -> str:
+    flow = f"flow along {AXES[BCS.index(at.bc)]}"
+    where = ", ".join(filter(None, (ensemble.describe(at.case), flow, f"{at.mesh} mesh")))
+    hardest = " in the hardest case" if len(ensemble.cases) * len(ensemble.bcs) > 1 else ""
+    E_U = ensemble.estimate("E_U", at)
+    solution = f"the solution is off by {percent(E_U.mean)}"
+    if E_U.count > 1:
+        solution += f" on average (at worst {percent(np.nanmax(ensemble.sample('E_U', at)))})"
+    parts = [solution]
+    # The flux that a simulator reports is taken with D_eff, which the multiscale methods lack.
+    for name, measures in (("mean flux", ("E_J_eff", "E_J")), ("flux field", ("E_flux",))):
+        for measure in (measure for measure in measures if measure in ensemble.errors):
+            if (estimate := ensemble.estimate(measure, at)).count:
+                parts.append(f"the {name} by {percent(estimate.mean)} ({measure})")
+                break
+    return f"At k = {k_label(at.k)}{hardest} ({where}), {listed(parts)}."
+
+
+def answer(ensemble: EnsembleView) -> Answer | None:
+    """None for an ensemble without the errors of any coarse model."""
+    if not ensemble.coarse_ks or not (errors := _shared_errors(ensemble)):
+        return None
+    method, which_method = _which_method(ensemble, errors)
+    hardest = _hardest(ensemble, method)
+    k, which_k = _which_k(method, {k: error for k, (error, _) in hardest.items()})
+    at = hardest[k][1]
+    return Answer(
+        {"Which method?": which_method, "Which k?": which_k, "How wrong?": _how_wrong(ensemble, at)}, at
+    )
