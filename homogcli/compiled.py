@@ -58,8 +58,8 @@ class _CheckedFiles:
         self._stem, self._sources = stem, sources
 
     def _path(self, key: tuple[Any, ...]) -> Path:
-        signature, processor = key[:2]
-        return Path(f"{self._stem}.{sha256(f'{signature} {processor}'.encode()).hexdigest()[:16]}.nbc")
+        variant = f"{numba.__version__} {key[:2]}"  # the signature and the processor
+        return Path(f"{self._stem}.{sha256(variant.encode()).hexdigest()[:16]}.nbc")
 
     def _checksum(self, content: bytes) -> bytes:
         return sha256(self._sources + content).digest()

@@ -1,13 +1,43 @@
 """The cores and memory that this process may use."""
 
+import errno
 import os
+import sys
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
-from homogcli.errors import InputError
+from homogcli.errors import InputError, RunError
 
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _thread_limit: int | None = None
+
+
+class _Ulimit(NamedTuple):
+    """A limit on one process. It counts what is reserved, of which the libraries take a lot."""
+
+    name: str
+    resource: str
+    usage: str  # psutil's name for what it counts
+    least: float  # what NumPy and SciPy need, who end the process if they cannot have it
+    libraries: float  # what is in use once the kernels are loaded too
+
+
+_ULIMITS = (
+    _Ulimit("ulimit -v", "RLIMIT_AS", "vms", 300e6, 500e6),
+    _Ulimit("ulimit -d", "RLIMIT_DATA", "data", 200e6, 250e6),
+)
+_SMALL_WORK = 20e6  # needs no kernels, so it may have the room that is kept for them
+# How libraries say that memory ran out, when not by a MemoryError.
+_EXHAUSTED = (
+    "cannot allocate memory",
+    "memory allocation failed",
+    "failed to map segment",
+    "cannot map zero-fill pages",
+    "bad_alloc",
+    "malloc fail",
+)
 
 
 def usable_cores() -> int:
@@ -27,17 +57,73 @@ def solver_threads() -> int:
 
 
 @cache
-def usable_memory() -> int:
-    """Bytes of physical memory, or the container's limit where that is lower."""
+def machine_memory() -> int:
+    """Bytes for all processes together: physical memory, or the container's limit where that is lower."""
     import psutil
 
     limits = [psutil.virtual_memory().total]
     for path in _CGROUP_LIMITS:
-        try:
+        with suppress(OSError, ValueError):
             limits.append(int(Path(path).read_text()))
-        except (OSError, ValueError):
-            continue
     return min(limits)
+
+
+def _ulimits() -> dict[_Ulimit, int]:
+    """Those that are set, in bytes. Only Linux enforces them."""
+    if sys.platform != "linux":
+        return {}
+    import resource
+
+    sizes = {limit: resource.getrlimit(getattr(resource, limit.resource))[0] for limit in _ULIMITS}
+    return {limit: size for limit, size in sizes.items() if size != resource.RLIM_INFINITY}
+
+
+def _room_under_ulimits() -> dict[str, int]:
+    import psutil
+
+    rooms = {}
+    for limit, size in _ulimits().items():
+        free = max(0, size - getattr(psutil.Process().memory_info(), limit.usage))
+        rooms[limit.name] = int(min(free, max(size - limit.libraries, _SMALL_WORK)))
+    return rooms
+
+
+def usable_memory() -> int:
+    """Bytes that work in this process may take."""
+    return min([machine_memory(), *_room_under_ulimits().values()])
+
+
+def adapt_to_ulimits() -> None:
+    """Call before NumPy is loaded. Each BLAS thread and each malloc arena would reserve tens of MB."""
+    for limit, size in _ulimits().items():
+        if size < limit.least:
+            raise RunError(
+                f"`{limit.name}` allows {format_bytes(size)} of memory, too little to load homog's "
+                f"libraries. Raise it to at least {format_bytes(2 * limit.libraries)}."
+            )
+        import ctypes
+
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        if os.environ.setdefault("MALLOC_ARENA_MAX", "1") == "1":  # for workers
+            with suppress(AttributeError):
+                ctypes.CDLL(None).mallopt(-8, 1)  # glibc's M_ARENA_MAX
+
+
+def is_out_of_memory(error: BaseException | None) -> bool:
+    """Whether this error, or one that led to it, came from a lack of memory."""
+    if error is None:
+        return False
+    if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+        return True
+    signs = (*_EXHAUSTED, "can't start new thread") if _ulimits() else _EXHAUSTED
+    said = any(sign in str(error).lower() for sign in signs)
+    return said or is_out_of_memory(error.__cause__ or error.__context__)
+
+
+def more_memory() -> str:
+    """How to get some, as the start of a remedy."""
+    limits = [f"`{limit.name}` (now {format_bytes(size)})" for limit, size in _ulimits().items()]
+    return f"Raise {' and '.join(limits)}" if limits else "Close other programs"
 
 
 def format_bytes(count: float) -> str:
@@ -50,8 +136,11 @@ def format_bytes(count: float) -> str:
 
 def require_memory(needed: float, what: str, remedy: str) -> None:
     """Refuse work that cannot fit, before any of its memory is taken."""
-    if needed > usable_memory():
-        raise InputError(
-            f"{what} needs about {format_bytes(min(needed, 1e300))} of memory, and this machine has "
-            f"{format_bytes(usable_memory())}. {remedy}"
-        )
+    if needed <= (usable := usable_memory()):
+        return
+    has = f"this machine has {format_bytes(usable)}"
+    rooms = _room_under_ulimits()
+    if rooms and usable < machine_memory():
+        has = f"`{min(rooms, key=rooms.__getitem__)}` leaves {format_bytes(usable)}"
+        remedy += " Or raise that limit." * (needed <= machine_memory())
+    raise InputError(f"{what} needs about {format_bytes(min(needed, 1e300))} of memory, and {has}. {remedy}")

@@ -4,6 +4,7 @@ or never affects the arithmetic, so results are the same on any number of cores.
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from functools import cache
 from itertools import pairwise
 from typing import TypeVar
@@ -28,4 +29,6 @@ def spans(count: int, pieces: int) -> list[tuple[int, int]]:
 def run_spans(task: Callable[[int, int], Result], ranges: Sequence[tuple[int, int]]) -> list[Result]:
     if len(ranges) < 2 or solver_threads() == 1:
         return [task(start, stop) for start, stop in ranges]
-    return list(_pool(solver_threads(), os.getpid()).map(task, *zip(*ranges, strict=True)))
+    context = copy_context()  # A task's messages are spelled as the caller's are.
+    pool = _pool(solver_threads(), os.getpid())
+    return list(pool.map(lambda span: context.copy().run(task, *span), ranges))

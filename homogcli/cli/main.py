@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from homogcli.errors import HomogError, HomogWarning, Spelling, spelled
+from homogcli.machine import adapt_to_ulimits, is_out_of_memory, more_memory
 from homogcli.progress import show_progress
 from homogcli.version import __version__
 
@@ -31,14 +32,15 @@ class _Commands(click.Group):
             with warnings.catch_warnings(), spelled(Spelling.SHELL):
                 warnings.simplefilter("default", HomogWarning)
                 warnings.showwarning = _show_warning
+                adapt_to_ulimits()
                 return super().invoke(ctx)
         except HomogError as error:
             click.echo(f"Error: {error}", err=True)
             ctx.exit(error.exit_code)
-        except MemoryError:
-            click.echo(
-                "Error: out of memory. Close other programs, or use --crop or a lower --refine.", err=True
-            )
+        except Exception as error:
+            if not is_out_of_memory(error):
+                raise
+            click.echo(f"Error: out of memory. {more_memory()}, or use --crop or a lower --refine.", err=True)
             ctx.exit(1)
         except KeyboardInterrupt as interrupt:
             click.echo(f"Interrupted. {interrupt}".strip(), err=True)

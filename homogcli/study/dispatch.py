@@ -1,13 +1,9 @@
 """Running a plan's jobs, and saving each as it arrives."""
 
-import sys
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager
 
-from tqdm import tqdm
-
-from homogcli.machine import usable_cores, usable_memory
-from homogcli.progress import show_progress
+from homogcli.machine import machine_memory, usable_cores
+from homogcli.progress import progress
 from homogcli.study.config.load import Study
 from homogcli.study.executors.base import Executor, stream
 from homogcli.study.executors.pool import pool_executor
@@ -24,24 +20,9 @@ _IDLE_WORKER_BYTES = 250e6
 def local_executor(study: Study, tasks: int, cores: int | None) -> AbstractContextManager[Executor]:
     """A worker per core, as far as jobs and memory go. Cores that are left become the workers' threads."""
     cores = cores or usable_cores()
-    workers = min(cores, tasks, int(usable_memory() / (study.job_memory + _IDLE_WORKER_BYTES)))
+    workers = min(cores, tasks, int(machine_memory() / (study.job_memory + _IDLE_WORKER_BYTES)))
     threads = max(1, min(cores, usable_cores()) // max(1, workers))
     return pool_executor(workers, threads) if workers > 1 else serial_executor(threads)
-
-
-@contextmanager
-def _job_bar(total: int) -> Iterator[tqdm]:
-    """One bar for all jobs. A lone job shows the solver's own bars instead."""
-    shown = show_progress.get() and total > 1
-    outer = show_progress.set(show_progress.get() and not shown)
-    interval = 0.2 if sys.stderr and sys.stderr.isatty() else 5  # A log gets fewer lines.
-    try:
-        with tqdm(
-            total=total, desc="Jobs", unit="job", disable=not shown, mininterval=interval, smoothing=0.1
-        ) as bar:
-            yield bar
-    finally:
-        show_progress.reset(outer)
 
 
 def run_tasks(tasks: list[Task], executor: Executor, journal: Journal, finished: Finished) -> Notices:
@@ -50,14 +31,14 @@ def run_tasks(tasks: list[Task], executor: Executor, journal: Journal, finished:
     if executor.capacity() > 1:  # One worker compiles before any gets a job, and the others load its cache.
         for dim in sorted({task.grids[0].dim for task in tasks}):
             list(stream(executor, compile_solver, [dim]))  # If this fails, the jobs will say why.
-    with _job_bar(len(tasks)) as bar:
-        for job, outcome in stream(executor, compute, map(Task.job, tasks)):
+    total = len(tasks)
+    with progress("Jobs", shown=total > 1, foretell=True) as advance:  # A lone job shows the solver's own.
+        for done, (job, outcome) in enumerate(stream(executor, compute, map(Task.job, tasks)), 1):
             if isinstance(outcome, BaseException):
                 outcome = Outcome(failure=describe_failure(outcome))
             for part in outcome.parts:
                 finished.add(job.key, journal.append(job.key, job.source, part))
             if outcome.failure:
                 failures.add(job.label, [outcome.failure])
-                bar.set_postfix(failed=len(failures), refresh=False)
-            bar.update()
+            advance(done / total, f"{done:,} of {total:,}" + f", {len(failures):,} failed" * bool(failures))
     return failures

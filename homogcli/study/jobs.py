@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from homogcli.errors import HomogError, HomogWarning
+from homogcli.errors import HomogError, HomogWarning, Spelling, spelled
+from homogcli.machine import is_out_of_memory, more_memory
 from homogcli.study.columns import pack
 from homogcli.study.ensemble import Sample
 from homogcli.study.grid import Cell, Grid
@@ -38,8 +39,8 @@ class Outcome:
 def describe_failure(error: BaseException) -> str:
     if isinstance(error, HomogError):
         return str(error)
-    if isinstance(error, MemoryError):
-        return "out of memory. Use a lower -j."
+    if is_out_of_memory(error):
+        return f"out of memory. {more_memory()}, or run on fewer cores."
     return f"{type(error).__name__}: {error}"
 
 
@@ -60,6 +61,7 @@ def _measure(sample: Sample, grid: Grid) -> Part:
     return Part(grid, pack(measures, grid), tuple(sorted(lines)))
 
 
+@spelled(Spelling.CONFIG)  # Its warnings are stored, and read the same from the shell and from Python.
 def compute(job: Job) -> Outcome:
     outcome = Outcome()
     try:

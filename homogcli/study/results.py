@@ -2,6 +2,7 @@
 
 import json
 import os
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -11,11 +12,13 @@ from typing import Any
 import h5py
 import numpy as np
 
-from homogcli.errors import InputError
+from homogcli.errors import InputError, RunError, option
+from homogcli.machine import is_out_of_memory, more_memory, usable_memory
 from homogcli.solver.sizes import CellSize, parse_k
 from homogcli.study.layout import FORMAT, FORMAT_VERSION, journal_path
 
 _GIVE_OURS = "Give the .h5 file that `homog run` wrote."
+_FILTER_BYTES = 4e6  # With less memory left, a filter may fail for that reason without saying so.
 
 
 class UnreadableResults(InputError):
@@ -26,14 +29,33 @@ class UnreadableResults(InputError):
         self.cause = cause
 
 
+def _missing_filters(dataset: h5py.Dataset) -> list[int]:
+    pipeline = dataset.id.get_create_plist()
+    used = (pipeline.get_filter(position)[0] for position in range(pipeline.get_nfilters()))
+    return [number for number in used if not h5py.h5z.filter_avail(number)]
+
+
 @contextmanager
-def _readable(path: Path) -> Iterator[None]:
+def _readable(path: Path, dataset: h5py.Dataset | None = None) -> Iterator[None]:
+    """A file that may well be sound is no `UnreadableResults`, so no run replaces it, even by force."""
     try:
         yield
-    except InputError:
+    except (InputError, RunError):
         raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
-        remedy = "Copy it again, or remake it with `homog run --force`."
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, MemoryError) as error:
+        if is_out_of_memory(error) or usable_memory() < _FILTER_BYTES:
+            raise RunError(f"out of memory while reading {path}. {more_memory()}, and try again.") from error
+        if isinstance(error, OSError) and error.errno:
+            remedy = (
+                "its owner and mode, and its folder's" if isinstance(error, PermissionError) else "the disk"
+            )
+            raise InputError(f"cannot read {path}: {os.strerror(error.errno)}. Check {remedy}.") from error
+        if dataset is not None and (filters := _missing_filters(dataset)):
+            raise InputError(
+                f"{path} is compressed with HDF5 filter {filters[0]}, which is not installed. Set "
+                "HDF5_PLUGIN_PATH to its plugin, or convert the file with `h5repack -f GZIP=1` where it is."
+            ) from error
+        remedy = f"Copy it again, or run its study again with {option('force')}."
         raise UnreadableResults(f"{path} is truncated or damaged ({error}).", remedy) from error
 
 
@@ -80,7 +102,9 @@ class EnsembleResults:
         refine_cell                                 k
         """
         with _readable(self._path):
-            return np.asarray(self._group[name][index])
+            dataset = self._group[name]
+        with _readable(self._path, dataset):
+            return np.asarray(dataset[index])
 
     def attribute(self, name: str) -> Any:
         with _readable(self._path):
@@ -121,16 +145,17 @@ class Results:
 
 
 def _open_hdf5(path: Path) -> h5py.File:
-    if not path.exists() and journal_path(path).exists():
-        raise UnreadableResults(
-            f"the run that writes {path} has not finished.", "Resume it with `homog run`."
-        )
-    if not path.exists():
-        raise UnreadableResults(f"there is no results file {path}.", "Check the path, or use `homog run`.")
-    if not path.is_file():
+    try:
+        mode = path.stat().st_mode
+    except (FileNotFoundError, NotADirectoryError):
+        if os.path.exists(journal_path(path)):
+            cause = f"the run that writes {path} has not finished."
+            raise UnreadableResults(cause, "Resume it with `homog run`.") from None
+        cause = f"there is no results file {path}."
+        raise UnreadableResults(cause, "Check the path, or use `homog run`.") from None
+    if not stat.S_ISREG(mode):
         raise UnreadableResults(f"{path} is not a file.", _GIVE_OURS)
-    if not os.access(path, os.R_OK):
-        raise UnreadableResults(f"cannot read {path}: permission denied.", "Check its owner and mode.")
+    path.open("rb").close()  # HDF5 would not say what keeps it out.
     if not h5py.is_hdf5(path):
         cause = "it is not HDF5" if path.stat().st_size else "it is empty"
         raise UnreadableResults(f"{path} is not a homog results file: {cause}.", _GIVE_OURS)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from homogcli.atomic import resolved
-from homogcli.errors import HomogWarning, InputError, RunError
+from homogcli.errors import HomogWarning, InputError, RunError, option
 from homogcli.interrupts import interruptible
 from homogcli.media.guard import refuse_losses
 from homogcli.solver.sizes import whole_number
@@ -89,14 +89,15 @@ def followed(path: Path) -> Path:
 
 
 def refusal(path: Path, plan: Plan, finished: Finished) -> str | None:
-    """Why the run needs --force, if it does."""
+    """Why the run needs `force`, if it does."""
+    elsewhere, force = f"another file with {option('output')}", option("force")
     if finished.obstacles:
-        return f"{' '.join(finished.obstacles)} Choose another output with -o, or replace it with --force."
+        return f"{' '.join(finished.obstacles)} Choose {elsewhere}, or replace it with {force}."
     if plan.dropped:
         return (
             f"this run would drop {plan.dropped:,} results stored for {path}, those of: "
-            f"{'; '.join(plan.dropped_kinds)}. Keep them in the config, choose another output with -o, "
-            "or drop them with --force."
+            f"{'; '.join(plan.dropped_kinds)}. Keep them in the config, choose {elsewhere}, "
+            f"or drop them with {force}."
         )
     return None
 
@@ -143,8 +144,10 @@ def _advance(study: Study, path: Path, cores: int | None, force: bool, scheduler
     from homogcli.study.store.finished import finished_work
     from homogcli.study.store.journal import locked_journal
     from homogcli.study.store.write import write_results
+    from homogcli.study.unfinished import describe_study
 
     with locked_journal(path) as journal, finished_work(path, journal) as finished:
+        journal.next_study = describe_study(study, path)
         failures = None
         # Connect first: a large study takes a while to plan, and a wrong address should not wait for that.
         with cluster_executor(scheduler) if scheduler else nullcontext() as cluster:

@@ -112,7 +112,7 @@ def test_the_default_is_a_worker_for_each_core_that_we_may_use(config, monkeypat
     study = load_study(config())
     monkeypatch.setattr(dispatch, "pool_executor", lambda workers, threads: (workers, threads))
     monkeypatch.setattr(dispatch, "serial_executor", lambda threads: (1, threads))
-    monkeypatch.setattr(dispatch, "usable_memory", lambda: 1e12)
+    monkeypatch.setattr(dispatch, "machine_memory", lambda: 1e12)
     monkeypatch.setattr(os, "sched_getaffinity", lambda process: {0, 2, 4, 6})
     shares = {tasks: dispatch.local_executor(study, tasks, None) for tasks in (1, 2, 100)}
     assert shares == {1: (1, 4), 2: (2, 2), 100: (4, 1)}

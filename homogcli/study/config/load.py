@@ -8,7 +8,7 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-from homogcli.errors import InputError
+from homogcli.errors import InputError, Spelling, spelled
 from homogcli.machine import require_memory
 from homogcli.media.generators import GENERATORS
 from homogcli.solver.names import (
@@ -64,6 +64,12 @@ def load_study(path: str | os.PathLike[str], overrides: Iterable[str] = ()) -> S
     root.mapping()
     for assignment in overrides:
         apply_override(root, assignment)
+    return study_from(root, path)
+
+
+@spelled(Spelling.CONFIG)
+def study_from(root: Node, path: Path) -> Study:
+    """`path` is where the config lies, which its files are relative to."""
     for key, node in root.mapping().items():
         if key in _ENSEMBLE_KEYS:
             raise node.error(f"unknown key here. It belongs to an ensemble, as ensembles.NAME.{key}.")

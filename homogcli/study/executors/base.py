@@ -36,9 +36,8 @@ def stream(
             in_flight[executor.submit(function, item)] = item
         if not in_flight:
             return
-        with (
-            deferred_interrupts()
-        ):  # An exception in there could leave a future locked, and its thread stuck.
+        # An exception in there could leave a future locked, and its thread stuck.
+        with deferred_interrupts():
             arrived = wait(in_flight, _POLL_SECONDS, FIRST_COMPLETED).done
         for future in arrived:
             if future.cancelled():

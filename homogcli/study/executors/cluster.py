@@ -17,7 +17,7 @@ from queue import SimpleQueue
 from typing import Any
 
 from homogcli import version
-from homogcli.errors import HomogWarning, InputError, RunError
+from homogcli.errors import HomogWarning, InputError, RunError, option
 from homogcli.study.executors.base import ExecutorError
 from homogcli.study.executors.serial import limited_threads
 
@@ -29,7 +29,9 @@ _one_job = threading.Lock()
 
 def require_dask() -> None:
     if find_spec("distributed") is None:
-        raise InputError("--scheduler needs Dask. Install it with: pip install 'homogcli[cluster]'")
+        raise InputError(
+            f"{option('scheduler')} needs Dask. Install it with: pip install 'homogcli[cluster]'"
+        )
 
 
 def scheduler_address(scheduler: str) -> str:

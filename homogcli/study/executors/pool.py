@@ -13,10 +13,11 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from contextvars import copy_context
 from queue import SimpleQueue
 from typing import Any
 
-from homogcli.errors import RunError
+from homogcli.errors import RunError, option
 from homogcli.interrupts import deferred_interrupts
 from homogcli.study.executors.base import ExecutorError
 
@@ -26,7 +27,7 @@ _ONE_BLAS_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VE
 def _death(code: int) -> str:
     if code >= 0:
         return f"its worker stopped with exit code {code}."
-    advice = " If memory ran out, use a lower -j." if -code == signal.SIGKILL else ""
+    advice = f" If memory ran out, lower {option('jobs')}." if -code == signal.SIGKILL else ""
     return f"its worker was killed by signal {-code} ({signal.strsignal(-code)}).{advice}"
 
 
@@ -49,7 +50,7 @@ class _Worker:
                 process_group=0,  # Ctrl-C goes to the parent alone, which ends the workers.
             )
         except OSError as error:
-            raise ExecutorError(f"cannot start a worker: {error}. Use a lower -j.") from error
+            raise ExecutorError(f"cannot start a worker: {error}. Lower {option('jobs')}.") from error
 
     def call(self, function: Callable[[Any], Any], item: Any) -> Any:
         with self._guard:
@@ -92,7 +93,7 @@ class _Pool:
 
     def submit(self, function: Callable[[Any], Any], item: Any) -> Future[Any]:
         with deferred_interrupts():  # It takes locks that the drivers need in order to end.
-            return self.drivers.submit(self._call, function, item)
+            return self.drivers.submit(copy_context().run, self._call, function, item)
 
     def _call(self, function: Callable[[Any], Any], item: Any) -> Any:
         worker = self.idle.get()

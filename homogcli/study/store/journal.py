@@ -19,7 +19,8 @@ from pathlib import Path
 
 import numpy as np
 
-from homogcli.errors import HomogWarning, InputError, RunError
+from homogcli.atomic import write_failure
+from homogcli.errors import HomogWarning, InputError, RunError, option
 from homogcli.study.columns import width
 from homogcli.study.grid import Cell, Grid
 from homogcli.study.jobs import Part
@@ -29,6 +30,7 @@ from homogcli.study.store.saved import Saved
 _SIGNATURE = b"homog journal 1\n"
 _FRAME = struct.Struct("<QI")  # the body's length and CRC-32
 _HEAD = struct.Struct("<16s16sI")  # key, source, and the length of the description; the table follows that
+_STUDY = bytes(16)  # the key of a record that describes the study, for a report before the run's end
 _SYNC_SECONDS = 5.0  # A kill loses nothing that was appended. A power cut loses what was not synced.
 
 
@@ -50,6 +52,8 @@ class Journal:
         self._file, self.path = file, path
         self._end = 0  # of the last whole record
         self._synced = time.monotonic()
+        self.study = b""  # its last description of the study
+        self.next_study = b""  # one to write with the next job
         self.spent = False  # set once the results file holds all of it
 
     def _size(self) -> int:
@@ -74,7 +78,11 @@ class Journal:
         self._end = len(start) if start == _SIGNATURE else 0
         while self._end and (body := self._body(self._end)):
             key, source, length = _HEAD.unpack_from(body)
-            yield key, Saved(source, *_decode(body[_HEAD.size : _HEAD.size + length]), self, self._end)
+            description = body[_HEAD.size : _HEAD.size + length]
+            if key == _STUDY:
+                self.study = description
+            else:
+                yield key, Saved(source, *_decode(description), self, self._end)
             self._end += _FRAME.size + len(body)
 
     def load(self, offset: int, grid: Grid) -> np.ndarray:
@@ -84,8 +92,16 @@ class Journal:
         return table.reshape(-1, width(grid.dim))
 
     def append(self, key: bytes, source: bytes, part: Part) -> Saved:
+        if self.next_study not in (b"", self.study):
+            self._write(_STUDY, _STUDY, self.next_study)
+            self.study = self.next_study
         description = _encode(part.grid, part.warnings)
-        body = _HEAD.pack(key, source, len(description)) + description + part.table.tobytes()
+        offset = self._write(key, source, description, part.table.tobytes())
+        return Saved(source, *_decode(description), self, offset)  # Decoded grids are shared, not copies.
+
+    def _write(self, key: bytes, source: bytes, description: bytes, table: bytes = b"") -> int:
+        """Append a record, and return its offset."""
+        body = _HEAD.pack(key, source, len(description)) + description + table
         signature = b"" if self._end else _SIGNATURE
         record = signature + _FRAME.pack(len(body), zlib.crc32(body)) + body
         try:
@@ -100,12 +116,11 @@ class Journal:
                 self._synced = time.monotonic()
         except OSError as error:
             raise RunError(
-                f"cannot write {self.path}: {error.strerror}. Work up to here is saved: "
-                "free some space, then run the same command again."
+                f"{write_failure(self.path, error)} Work up to here is saved, and the same command resumes."
             ) from error
         offset = self._end + len(signature)
         self._end += len(record)
-        return Saved(source, *_decode(description), self, offset)  # Decoded grids are shared, not copies.
+        return offset
 
 
 def _try_lock(file: FileIO, path: Path) -> bool:
@@ -135,12 +150,13 @@ def _open_locked(results: Path) -> FileIO:
             file = FileIO(os.open(path, os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o666), "r+")
         except OSError as error:
             raise InputError(
-                f"cannot write {results}: {error.strerror} ({error.filename}). Choose another output with -o."
+                f"cannot write {results}: {error.strerror} ({error.filename}). "
+                f"Choose another place with {option('output')}."
             ) from error
         if not _try_lock(file, path):
             file.close()
             raise InputError(
-                f"another run is writing {results}. Wait for it, or choose another output with -o."
+                f"another run is writing {results}. Wait for it, or choose another {option('output')}."
             )
         with suppress(FileNotFoundError):  # A run that ended just now has removed the file that we opened.
             if os.path.samestat(os.fstat(file.fileno()), os.stat(path)):

@@ -1,0 +1,70 @@
+"""The results so far of a first run that has not ended, made from its journal."""
+
+import json
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from homogcli.atomic import resolved
+from homogcli.errors import HomogWarning, InputError
+from homogcli.study.config.document import parse_document
+from homogcli.study.config.load import Study, study_from
+from homogcli.study.layout import journal_path
+from homogcli.study.plan import make_plan
+from homogcli.study.results import Results, open_results
+from homogcli.study.store.finished import finished_work
+from homogcli.study.store.journal import Journal
+from homogcli.study.store.write import write_results
+
+
+def describe_study(study: Study, results: Path) -> bytes:
+    """For the journal. The config's place is relative, so that a project can move as a whole."""
+    place = resolved(study.path.parent) / study.path.name
+    if place.anchor == resolved(results).anchor:
+        place = Path(os.path.relpath(place, resolved(results).parent))
+    return json.dumps({"path": os.fspath(place), "config": study.config}).encode()
+
+
+def _described_study(description: bytes, results: Path) -> Study:
+    stored = json.loads(description)
+    root = parse_document(json.dumps(stored["config"], ensure_ascii=False), "its config", numbered=False)
+    return study_from(root, Path(os.path.normpath(results.parent / stored["path"])))
+
+
+def _write_so_far(results: Path, copy: Path) -> bool:
+    """False if the journal does not say which study it belongs to."""
+    with open(journal_path(results), "rb", buffering=0) as file:
+        journal = Journal(file, journal_path(results))
+        with finished_work(results, journal) as finished:
+            if not journal.study:
+                return False
+            study = _described_study(journal.study, results)
+            write_results(copy, study, make_plan(study, finished).keys, finished)
+    return True
+
+
+@contextmanager
+def open_results_so_far(path: Path) -> Iterator[Results]:
+    """As `open_results`, but a journal alone will do. It is only read, so its run may still be going."""
+    target = resolved(path)
+    with ExitStack() as stack:
+        source = path
+        if not os.path.exists(target) and os.path.isfile(journal_path(target)):
+            copy = Path(stack.enter_context(TemporaryDirectory())) / target.name
+            unfinished = f"the run that writes {path} has not finished"
+            try:
+                source = copy if _write_so_far(target, copy) else path
+            except OSError as error:
+                cause = f"its journal cannot be read: {error.strerror}"
+                raise InputError(f"{unfinished}, and {cause}. Check its owner and mode.") from error
+            except InputError as error:
+                raise InputError(f"{unfinished}, so reporting it needs its media. In {error}") from error
+            if source == copy:
+                message = f"{unfinished}. This is what its journal holds; `homog run` resumes it."
+                warnings.warn(message, HomogWarning, stacklevel=3)
+        results = stack.enter_context(open_results(source))
+        results.path = path
+        yield results
