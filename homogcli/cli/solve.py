@@ -108,7 +108,7 @@ def command(
 
         image_format(plot)
     medium = read_medium(path, **options)
-    guard_outputs([output, plot], [path])
+    guard_outputs([output, plot], [path, *medium.files])
     axis, cell = driven_axis(bc, medium.dim), cell_shape(size, medium.shape, medium.axes)
     check_method(method, medium.dim)
 

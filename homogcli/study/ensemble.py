@@ -138,6 +138,7 @@ class FromFiles(Ensemble):
     paths: list[Path]
     options: dict[str, Any]
     outlines: list[Outline] = field(default_factory=list)  # filled when the config is validated
+    files: set[Path] = field(default_factory=set)  # all that was read, such as a deck's includes
 
     @property
     def holds_tensors(self) -> bool:
@@ -159,6 +160,7 @@ class FromFiles(Ensemble):
         from homogcli.media.read import read_medium
 
         medium = read_medium(self.paths[geometry], **self.options)
+        self.files.update([self.paths[geometry], *medium.files])
         sample = Sample(medium.D, tuple(medium.spacing))
         return sample, Outline(tuple(medium.shape), medium.D.ndim > medium.dim, sample.key())
 
