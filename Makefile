@@ -2,9 +2,14 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+OLDEST_PYTHON ?= 3.11
+# The newest for which every dependency has wheels. Both take a version or an interpreter's path.
+NEWEST_PYTHON ?= 3.14
+ENVS ?= $(VENV)/envs
+TESTS ?= -n auto
 ELECTRODE ?= ../shared/data/images/electrode.tiff
 
-.PHONY: run install test lint check bench bench-electrode clean
+.PHONY: run install test test-oldest test-newest lint check bench bench-electrode clean
 
 run: $(VENV)/.has-homog  # the paper's study and its report
 	$(BIN)/homog run configs/paper.yaml
@@ -14,12 +19,25 @@ run: $(VENV)/.has-homog  # the paper's study and its report
 install: $(VENV)/.has-homog
 
 test: $(VENV)/.has-dev
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q $(TESTS)
+
+test-oldest: $(BIN)/uv  # the lowest versions that pyproject.toml allows; the test tools are as new as fits them
+	$(BIN)/uv venv -q --allow-existing --python $(OLDEST_PYTHON) $(ENVS)/oldest
+	$(BIN)/uv pip compile -q --python $(ENVS)/oldest --only-binary :all: --resolution lowest-direct \
+		--extra cluster pyproject.toml > $(ENVS)/oldest/lowest.txt
+	$(BIN)/uv pip install -q --python $(ENVS)/oldest -c $(ENVS)/oldest/lowest.txt -e '.[dev]'
+	$(ENVS)/oldest/bin/pytest -q $(TESTS)
+
+test-newest: $(BIN)/uv
+	$(BIN)/uv venv -q --allow-existing --python $(NEWEST_PYTHON) $(ENVS)/newest
+	$(BIN)/uv pip install -q --python $(ENVS)/newest --upgrade -e '.[dev]'
+	$(ENVS)/newest/bin/pytest -q $(TESTS)
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 check: $(VENV)/.has-homog  # rerun the paper from nothing, and compare with the stored summary
 	folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && \
@@ -38,6 +56,9 @@ clean:  # keeps the results of studies
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
+
+$(BIN)/uv: | $(BIN)/pip
+	$(BIN)/pip install -q uv
 
 $(VENV)/.has-homog: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e .
