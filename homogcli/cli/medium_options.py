@@ -12,14 +12,16 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 _OPTIONS = {
     "phases": (
         "LABEL=D,...",
-        "Diffusivity of each label, such as 0=0.01,255=1. 'values' takes the labels as diffusivities.",
+        "Diffusivity of each label or range, such as 0=0.01,1..255=1; 1=5:5:0.2 gives x, y and z. "
+        "'values' takes the labels as diffusivities.",
     ),
     "threshold": ("otsu|VALUE", "Make label 0 below this value and label 1 from there up."),
+    "no-data": ("D", "Diffusivity of blocks that are NaN or marked as having no data."),
     "spacing": (
         "DX,DY[,DZ]",
         "Size of a block, or an axis's widths as in 20,10,2:2:5.  [default: the file's, or 1]",
     ),
-    "variable": ("NAME", "The array to read from a .mat, .npz or HDF5 file."),
+    "variable": ("NAME", "The array to read from a file that has several."),
     "shape": ("NX,NY[,NZ]", "Number of blocks, for a file that does not say."),
     "dtype": ("TYPE", "Number type of a .raw file, such as uint8, float32 or uint16be."),
     "crop": ("x=A:B,y=A:B", "Keep blocks A to B-1 along each axis named, counting from 0."),

@@ -111,7 +111,8 @@ def echo_summary(path: Path, medium: Medium, found: dict[str, Any]) -> None:
         click.echo("\nPhases")
         table = [["label", "D", "fraction"]]
         table += [
-            [str(label), figure(D), figure(found["phase_fractions"][label], 4)] for label, D in phases.items()
+            [str(label), ":".join(map(figure, np.ravel(D))), figure(found["phase_fractions"][label], 4)]
+            for label, D in phases.items()
         ]
         echo_table(table if medium.phases else [row[1:] for row in table])
     if found["porosity"] is not None:

@@ -37,6 +37,10 @@ def code_label(code: int) -> Label:
     return f"#{code - COLOUR:06x}" if code >= COLOUR else code
 
 
+def label_code(label: str) -> int:
+    return CLEAR if label == TRANSPARENT else COLOUR + int(label[1:], 16)
+
+
 def brightness(codes: np.ndarray) -> np.ndarray:
     """The grey level of each opaque code, by the luma weights of ITU-R BT.601."""
     red, green, blue = codes >> 16 & 255, codes >> 8 & 255, codes & 255

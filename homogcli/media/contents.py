@@ -44,8 +44,10 @@ class Contents:
     falling: tuple[str, ...] = ()  # the axes whose coordinates fall as the index grows
     placement: Placement | None = None
     stands_for: str | None = None  # as in Medium
+    means_stored: bool = False  # its writer, such as ImageJ, takes `stored` for the labels
 
-    # Arrays of blocks, which are cut and flipped with the values. All but the first are as in Medium.
+    # Arrays of blocks, which are cut and flipped with the values. All but the first two are as in Medium.
+    stored: np.ndarray | None = None  # the numbers under a colour table, of which `values` are the colours
     missing: np.ndarray | None = None  # True where the file says that it has no data
     capacity: np.ndarray | None = None
     active: np.ndarray | None = None
@@ -79,7 +81,7 @@ class Contents:
     def rearranged(self, move: Callable[[np.ndarray], np.ndarray], kept: Sequence[int]) -> "Contents":
         """With `move` applied to every array of blocks. The faces across the `kept` axes remain."""
         changes: dict = {"values": move(self.values)}
-        for name in ("missing", "capacity", "active"):
+        for name in ("stored", "missing", "capacity", "active"):
             if (blocks := getattr(self, name)) is not None:
                 changes[name] = move(blocks)
         for name in ("multipliers", "resistances"):

@@ -1,142 +1,178 @@
-"""From the labels in a file to diffusivities, and the rule for telling the two apart."""
+"""From the labels in a file to phases, each with a diffusivity."""
 
-import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import inf
 
 import numpy as np
 
-from homogcli.errors import HomogWarning, InputError
+from homogcli.errors import InputError, option, warn
 from homogcli.media import colours
 from homogcli.media.contents import Contents
-from homogcli.media.options import Label, Options
-from homogcli.media.threshold import histogram, is_small_integer, otsu
+from homogcli.media.options import NO_DATA, Diffusivity, Label, Options, label_range
+from homogcli.media.threshold import histogram, in_chunks, is_small_integer, otsu
+from homogcli.media.values import lacks_labels, no_data_error, refuse_infinity
 from homogcli.model.checks import first_index
+from homogcli.model.grid import Grid
+from homogcli.model.names import AXES
 
-_MOST_LISTED = 12
-_WHITES = (255, 65535)
+Phases = dict[Label, Diffusivity]
 
 
 @dataclass
-class Diffusivities:
-    D: np.ndarray
-    phases: dict[Label, float] | None = None
-    fractions: dict[Label, float] | None = None
+class Labelled:
+    labels: np.ndarray  # each block's position in `phases`
+    phases: Phases  # those that are present, in rising order
     threshold: float | None = None
 
+    def fractions(self, grid: Grid) -> dict[Label, float]:
+        if grid.is_even:
+            shares = histogram(self.labels)[1]
+        else:
+            layers = zip(self.labels, grid.volumes, strict=True)
+            shares = np.sum([np.bincount(a.ravel(), v.ravel(), len(self.phases)) for a, v in layers], axis=0)
+        return dict(zip(self.phases, (shares / shares.sum()).tolist(), strict=True))
 
-def diffusivities(contents: Contents, options: Options, name: str) -> Diffusivities:
-    """Apply --threshold and --phases to a scalar grid."""
-    values, phases, threshold = contents.values, options.phases, None
+    def diffusivities(self) -> np.ndarray:
+        table = np.array(np.broadcast_arrays(*self.phases.values()))
+        return (table if table.ndim == 1 else table[:, None] * np.eye(self.labels.ndim))[self.labels]
+
+
+def labelled(contents: Contents, options: Options, name: str) -> Labelled:
+    """Apply the threshold and the phases to the labels of a file."""
+    given = dict(options.phases) if isinstance(options.phases, dict) else {}
+    given |= {} if options.no_data is None else {NO_DATA: options.no_data}
+    phases = {label: along_axes(value, contents.axis_names) for label, value in given.items()}
+    by_brightness = options.threshold is not None and not contents.means_stored
+    if contents.stored is None or (by_brightness and contents.coloured):
+        return _one_reading(contents, phases, options)
+
+    stored = replace(contents, values=contents.stored, coloured=False, stored=None)
+    readings = {"as a viewer shows them": _as_one_bit(contents, phases), "as they are stored": stored}
+    fitting, errors = {}, []
+    for words in list(readings)[:: -1 if contents.means_stored else 1]:
+        try:
+            fitting[words] = _one_reading(readings[words], phases, options)
+        except InputError as error:
+            errors.append(error)
+    if not fitting:
+        raise errors[0]
+    (words, taken), *others = fitting.items()
+    if others and not _agree(taken, others[0][1]):
+        at = first_index(contents.stored != contents.values)
+        shown = colours.code_label(int(contents.values[at])) if contents.coloured else contents.values[at]
+        warn(
+            f"{name} has a colour table or stores white as 0: a stored {contents.stored[at]} is shown as "
+            f"{shown}. Both readings fit {option('phases')}, and the labels are taken {words}. Check the "
+            "phases' fractions, and exchange the labels if the other reading is meant."
+        )
+    return taken
+
+
+def along_axes(value: Diffusivity, axes: tuple[str, ...]) -> Diffusivity:
+    """Of a diagonal along x, y and z, the entries that a plane keeps; one number where they are equal."""
+    if not isinstance(value, tuple):
+        return value
+    if len(value) < len(axes):
+        raise InputError(
+            f"{':'.join(f'{d:g}' for d in value)} in {option('phases')} is a 2D tensor, and the medium is a "
+            "volume. Give a diffusivity for each of x, y and z."
+        )
+    kept = value if len(value) == len(axes) else tuple(value[AXES.index(axis)] for axis in axes)
+    return kept if min(kept) < max(kept) else kept[0]
+
+
+def _agree(one: Labelled, other: Labelled) -> bool:
+    distinct = list(dict.fromkeys([*one.phases.values(), *other.phases.values()]))
+    a, b = (
+        np.array([distinct.index(d) for d in r.phases.values()], np.uint16)[r.labels] for r in (one, other)
+    )
+    return np.array_equal(a, b)
+
+
+def _as_one_bit(contents: Contents, phases: Phases) -> Contents:
+    """Black and white under a colour table, where white is called 1."""
+    if 1 in phases and 255 not in phases and set(histogram(contents.values)[0].tolist()) <= {0, 255}:
+        return replace(contents, values=contents.values > 0)
+    return contents
+
+
+def _one_reading(contents: Contents, phases: Phases, options: Options) -> Labelled:
+    values, missing, threshold = contents.values, contents.missing, None
+    refuse_infinity(contents)
     if contents.coloured:
         _refuse_transparency(contents, opaque_only=options.threshold is not None)
     if values.dtype == bool:
-        values = values.astype(np.uint8) * np.uint8(_label_of_true(contents, options))
+        values = values.astype(np.uint8) * np.uint8(_label_of_true(contents, phases, options))
+    if missing is not None and NO_DATA not in phases:
+        # The mark for no data may be a label like any other, if it is given by name.
+        if options.threshold is not None or not set(histogram(values[missing])[0].tolist()) <= phases.keys():
+            raise no_data_error(contents)
+        missing = None
     if options.threshold is not None:
         values, threshold = _split(
-            colours.brightness(values) if contents.coloured else values, contents, options
+            colours.brightness(values) if contents.coloured else values, missing, options
         )
-    if phases is None:
-        if threshold is not None:
+        contents = replace(contents, coloured=False, stored=None)
+        if not phases.keys() - {NO_DATA}:
             raise InputError(
-                f"--threshold makes the labels 0 (below {threshold:g}) and 1 (from there up). "
-                "Give each a diffusivity, such as --phases 0=0.01,1=1."
+                f"{option('threshold')} makes the labels 0 (below {threshold:g}) and 1 (from there up). "
+                f"Give each a diffusivity, such as {option('phases', '0=0.01,1=1')}."
             )
-        _require_values(values, contents, name)
-    if not isinstance(phases, dict):
-        if contents.coloured and values.max() >= colours.COLOUR:
-            raise _needs_phases(values, contents)
-        return Diffusivities(values, threshold=threshold)
 
-    _refuse_gaps(values, contents)
-    levels, counts = histogram(values)
-    if levels.size > len(phases) + 1000:  # too many to be worth naming one by one
-        raise InputError(f"there are {levels.size} labels, and --phases gives {len(phases)}. {_THRESHOLD}")
-    labels = _labels(levels, contents)
-    if missing := [label for label in labels if label not in phases]:
-        remedy = _THRESHOLD if len(missing) > 3 else f"Give every label, as in {_example(labels, phases)}."
-        raise InputError(f"--phases lacks the label{'s' * (len(missing) > 1)} {_listed(missing)}. {remedy}")
-    present = {label: phases[label] for label in labels}
-    fractions = dict(zip(labels, (counts / values.size).tolist(), strict=True))
-    return Diffusivities(_look_up(values, levels, list(present.values())), present, fractions, threshold)
+    ranges = sorted((ends, label) for label in phases if (ends := _ends(label, contents.coloured)))
+    names = [*(label for _, label in ranges), None, NO_DATA]
+    labels = _positions(values, [ends for ends, _ in ranges])
+    if missing is not None:
+        labels[missing] = len(names) - 1
+    present = histogram(labels)[0].tolist()
+    if len(ranges) in present:
+        lacking = values[labels == len(ranges)]
+        raise lacks_labels(replace(contents, values=values), lacking, phases)
+    renumbered = np.zeros(len(names), np.min_scalar_type(len(present) - 1))
+    renumbered[present] = range(len(present))
+    kept = {label: phases[label] for i in present if (label := names[i]) is not None}
+    return Labelled(renumbered[labels], kept, threshold)
 
 
-_THRESHOLD = (
-    "If this is a photograph, or anti-aliased or JPEG, separate two phases with "
-    "--threshold otsu --phases 0=0.01,1=1 (0 is dark, 1 is bright); else give each label in --phases."
-)
+def _ends(label: Label, coloured: bool) -> tuple[float, float] | None:
+    """The lowest and the highest number that a label stands for in the file."""
+    if ends := label_range(label):
+        return (ends[0], min(ends[1], colours.COLOUR - 1)) if coloured else ends
+    return (colours.label_code(str(label)),) * 2 if coloured and label != NO_DATA else None
 
 
-def _label_of_true(contents: Contents, options: Options) -> int:
-    """White in a 1-bit picture is 255 and True in an array is 1, but --phases may use either name."""
+def _positions(values: np.ndarray, ranges: list[tuple[float, float]]) -> np.ndarray:
+    """Which of the rising ranges holds each value; their count where none does."""
+    with np.errstate(over="ignore"):  # in the values' own precision, so that 0.1 in single precision is 0.1
+        lows, highs = np.array([*ranges, (inf, -inf)], values.dtype if values.dtype.kind == "f" else float).T
+    kind = np.min_scalar_type(len(ranges) + 1)
+
+    def find(some: np.ndarray) -> np.ndarray:
+        at = np.searchsorted(lows, some, "right") - 1
+        return np.where(some <= highs[at], at, len(ranges)).astype(kind)
+
+    return (
+        find(np.arange(int(values.max()) + 1))[values]
+        if is_small_integer(values)
+        else in_chunks(find, values)
+    )
+
+
+def _label_of_true(contents: Contents, phases: Phases, options: Options) -> int:
+    """White in a 1-bit picture is 255 and True in an array is 1, but the phases may use either name."""
     usual, other = (255, 1) if contents.meaning == "picture" else (1, 255)
-    given = options.phases if isinstance(options.phases, dict) and options.threshold is None else {}
-    return other if other in given and usual not in given else usual
+    return other if options.threshold is None and other in phases and usual not in phases else usual
 
 
-def _split(values: np.ndarray, contents: Contents, options: Options) -> tuple[np.ndarray, float]:
-    _refuse_gaps(values, contents)
-    threshold = options.threshold if isinstance(options.threshold, float) else otsu(values)
-    above = values >= threshold
-    if above.all() or not above.any():
-        warnings.warn(
-            f"--threshold {threshold:g} leaves one phase: the values run from {values.min():g} to "
-            f"{values.max():g}.",
-            HomogWarning,
-            stacklevel=2,
+def _split(values: np.ndarray, missing: np.ndarray | None, options: Options) -> tuple[np.ndarray, float]:
+    known = values if missing is None or missing.all() else values[~missing]
+    threshold = options.threshold if isinstance(options.threshold, float) else otsu(known)
+    if not known.min() < threshold <= known.max():
+        warn(
+            f"{option('threshold', f'{threshold:g}')} leaves one phase: the values run from {known.min():g} "
+            f"to {known.max():g}."
         )
-    return above.view(np.uint8), threshold
-
-
-def _require_values(values: np.ndarray, contents: Contents, name: str) -> None:
-    """Without --phases: refuse what must be labels, and warn of what may be."""
-    if contents.meaning == "diffusivity":
-        return
-    whole = values.dtype.kind in "iu"
-    if contents.values.dtype == bool or (whole and contents.meaning == "picture"):
-        raise _needs_phases(values, contents)
-    lowest, highest = values.min(), values.max()
-    if lowest == 0 and float(highest) in _WHITES and (whole or np.all(values == np.floor(values))):
-        raise _needs_phases(values, contents)
-    if 0 <= lowest < highest and (whole or (highest <= 255 and _looks_like_labels(values))):
-        warnings.warn(
-            f"{name} holds whole numbers from {int(lowest)} to {int(highest)}, which are taken as "
-            "diffusivities. If they are labels or grey levels, give --phases LABEL=D,...; "
-            "--phases values says they are not.",
-            HomogWarning,
-            stacklevel=2,
-        )
-
-
-def _looks_like_labels(values: np.ndarray) -> bool:
-    """For numbers within 0 to 255 that are stored as floats, as every table's and most of MATLAB's are."""
-    whole = values.astype(np.uint8)
-    if (whole != values).any():
-        return False
-    levels = histogram(whole)[0]
-    if levels[-1] == 255 or (levels.size > _MOST_LISTED and levels[-1] > 127):  # grey levels
-        return True
-    # Labels repeat, and count 0, 1, 2 or 1, 2 or 0, 85, 170. With 0 and 1 alone the values are meant.
-    steps = np.diff(levels)
-    counted = levels[0] <= 1 and (steps == steps[0]).all() and (levels.size > 2 or levels.tolist() == [1, 2])
-    return bool(counted and values.size > 4 * levels.size)
-
-
-def _needs_phases(values: np.ndarray, contents: Contents) -> InputError:
-    labels = _labels(histogram(values)[0], contents)
-    if len(labels) > _MOST_LISTED:
-        found, remedy = f"{len(labels)} {'colours' if contents.coloured else 'grey levels'}", _THRESHOLD
-    else:
-        found, remedy = "labels", f"Give each a diffusivity, such as {_example(labels, {})}."
-    if not contents.coloured:
-        remedy += " If the numbers are diffusivities, say --phases values."
-    return InputError(f"it holds {found} ({_listed(labels)}), not diffusivities. {remedy}")
-
-
-def _refuse_gaps(values: np.ndarray, contents: Contents) -> None:
-    if values.dtype.kind == "f" and not np.isfinite(values).all():
-        index = first_index(~np.isfinite(values))
-        found = "NaN" if np.isnan(values[index]) else values[index]
-        raise InputError(f"there is {found} at {contents.place(index)}. Give that block a finite number.")
+    return (values >= threshold).view(np.uint8), threshold
 
 
 def _refuse_transparency(contents: Contents, opaque_only: bool) -> None:
@@ -145,34 +181,5 @@ def _refuse_transparency(contents: Contents, opaque_only: bool) -> None:
         raise InputError(
             f"{np.count_nonzero(bad)} pixels are {'' if opaque_only else 'partly '}transparent, the first at "
             f"{contents.place(first_index(bad))}, so they have no grey level. Save the picture on an opaque "
-            "background, or leave them out with --crop."
+            f"background, or leave them out with {option('crop')}."
         )
-
-
-def _labels(levels: np.ndarray, contents: Contents) -> list[Label]:
-    if levels.dtype.kind == "f":
-        # By way of text, so that 0.1 in single precision is the label 0.1.
-        return [int(level) if level % 1 == 0 else float(str(level)) for level in levels]
-    return [colours.code_label(level) if contents.coloured else level for level in levels.tolist()]
-
-
-def _listed(labels: list[Label]) -> str:
-    shown = labels if len(labels) <= _MOST_LISTED else [*labels[:6], "...", *labels[-2:]]
-    return ", ".join(map(str, shown))
-
-
-def _example(labels: list[Label], known: dict[Label, float]) -> str:
-    guesses = ["D"] * len(labels) if known or len(labels) > 2 else ["0.01", "1"][-len(labels) :]
-    pairs = ",".join(
-        f"{label}={format(known[label], 'g') if label in known else guess}"
-        for label, guess in zip(labels, guesses, strict=True)
-    )
-    return f"--phases '{pairs}'" if "#" in pairs else f"--phases {pairs}"
-
-
-def _look_up(values: np.ndarray, levels: np.ndarray, results: list[float]) -> np.ndarray:
-    if not is_small_integer(values):
-        return np.array(results)[np.searchsorted(levels, values)]
-    table = np.zeros(int(levels[-1]) + 1)
-    table[levels] = results
-    return table[values]

@@ -5,16 +5,19 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
+from itertools import pairwise
 from typing import Any, Literal
 
-from homogcli.errors import InputError
+from homogcli.errors import InputError, option
+from homogcli.model.names import AXES
 
-AXES = ("x", "y", "z")
 TRANSPARENT = "transparent"
+NO_DATA = "no-data"
 
-# A number in the file, a colour '#rrggbb', or TRANSPARENT.
+# A number in the file, a range '0..89', a colour '#rrggbb', TRANSPARENT or NO_DATA.
 Label = int | float | str
-Phases = dict[Label, float] | Literal["values"]
+Diffusivity = float | tuple[float, ...]  # or the diagonal of a tensor, x first
+Phases = dict[Label, Diffusivity] | Literal["values"]
 Spacing = tuple[float | tuple[float, ...], ...]  # for each axis one width, or every block's
 Range = tuple[int | None, int | None]
 
@@ -37,10 +40,11 @@ class Options:
     crop: dict[str, Range] | None = None
     slice: tuple[str, int] | None = None
     flip_y: bool = False
+    no_data: float | None = None
 
 
-def _refuse(option: str, value: object, wanted: str) -> InputError:
-    return InputError(f"--{option} cannot be {value!r:.80}. Give {wanted}.")
+def _refuse(key: str, value: object, wanted: str) -> InputError:
+    return InputError(f"{option(key)} cannot be {value!r:.80}. Give {wanted}.")
 
 
 def _number(value: Any) -> float:
@@ -73,45 +77,95 @@ def _pairs(value: Any) -> list[tuple[Any, Any]]:
         value = ",".join(value)
     if not isinstance(value, str):
         return []
-    words = re.split(r"[,;\s]+", re.sub(r"\s*([=:])\s*", r"\1", value).strip(",; \t\n"))
+    words = re.split(r"[,;\s]+", re.sub(r"\s*([=:]|\.\.)\s*", r"\1", value).strip(",; \t\n"))
     parts = [word.partition("=") for word in words]
     return [(key, item) for key, _, item in parts] if all(sign for _, sign, _ in parts) else []
 
 
-def _label(value: Any) -> Label:
+def parse_label(value: Any, key: str = "phases") -> Label:
+    """A number, a colour, a word, or a range as text such as '0..89', whichever way it is given."""
+    if isinstance(value, range) and value.step == 1:
+        value = (value.start, value.stop - 1)
+    if isinstance(value, tuple):
+        value = "..".join("" if end is None else str(end) for end in value)
     word = str(value).strip().lower()
     if word in ("false", "true"):
         return int(word == "true")
-    if word == TRANSPARENT:
+    if word in (TRANSPARENT, NO_DATA):
         return word
     if re.fullmatch(r"#[0-9a-f]{6}", word):
         return int(word[1:3], 16) if word[1:3] == word[3:5] == word[5:] else word
-    number = _number(value)
-    if math.isnan(number):
+    ends = [_number(end) if end else None for end in word.split("..")] if ".." in word else [_number(value)]
+    low, high = -math.inf if ends[0] is None else ends[0], math.inf if ends[-1] is None else ends[-1]
+    if len(ends) > 2 or not low <= high:
         raise InputError(
-            f"--phases has the label {value!r:.40}. A label is a number such as 255, a colour such as "
-            f"'#ff0000', or '{TRANSPARENT}'."
+            f"{option(key)} has the label {value!r:.40}. A label is a number such as 255, a rising range "
+            f"such as 0..89, a colour such as '#ff0000', or '{TRANSPARENT}'."
         )
-    return int(number) if number.is_integer() else number
+    plain = [end if end is None or not end.is_integer() else int(end) for end in ends]
+    if low == high and plain[0] is not None:
+        return plain[0]
+    return "..".join("" if end is None else str(end) for end in plain)
+
+
+def label_range(label: Label) -> tuple[float, float] | None:
+    """The lowest and the highest number of a parsed label; None for a colour or a word."""
+    if not isinstance(label, str):
+        return label, label
+    low, dots, high = label.partition("..")
+    return (float(low or "-inf"), float(high or "inf")) if dots else None
+
+
+def overlap(one: Label, other: Label) -> bool:
+    a, b = label_range(one), label_range(other)
+    return a[0] <= b[1] and b[0] <= a[1] if a and b else one == other
+
+
+def _by_label(value: Any, key: str, what: str) -> dict[Label, Any]:
+    given: dict[Label, Any] = {}
+    for name, item in _pairs(value):
+        if (label := parse_label(name, key)) in given:
+            raise InputError(f"{option(key)} gives label {label} twice. Give each label one {what}.")
+        given[label] = item
+    if not given:
+        raise _refuse(key, value, f"LABEL={what.upper()} pairs with decimal points, such as 0=0.01,255=1")
+    numbers = sorted(filter(label_range, given), key=lambda label: label_range(label) or ())
+    for one, other in pairwise(numbers):
+        if overlap(one, other):
+            raise InputError(
+                f"{option(key)} has {one} and {other}, which overlap: a range includes both of its ends. "
+                f"Give each label one {what}."
+            )
+    return given
+
+
+def label_values(value: Any, key: str) -> dict[Label, float]:
+    """A number for each label, for the option `key`."""
+    values = {label: _number(item) for label, item in _by_label(value, key, "value").items()}
+    if any(map(math.isnan, values.values())):
+        raise _refuse(key, value, "a finite number for each label")
+    return values
 
 
 def parse_phases(value: Any) -> Phases:
     if isinstance(value, str) and value.strip().lower() == "values":
         return "values"
-    phases: dict[Label, float] = {}
-    for key, diffusivity in _pairs(value):
-        label = _label(key)
-        if label in phases:
-            raise InputError(f"--phases gives label {label} twice. Give each label one diffusivity.")
-        phases[label] = _number(diffusivity) + 0.0
-        if not phases[label] >= 0:
+    phases: dict[Label, Diffusivity] = {}
+    for label, given in _by_label(value, "phases", "diffusivity").items():
+        diagonal = tuple(_number(entry) + 0.0 for entry in _items(given, ":"))
+        if not 1 <= len(diagonal) <= 3 or not all(entry >= 0 for entry in diagonal):
             raise InputError(
-                f"--phases gives label {label} the diffusivity {diffusivity!r:.40}. "
-                "Give a finite number of at least 0."
+                f"{option('phases')} gives label {label} the diffusivity {given!r:.40}. Give a finite "
+                "number of at least 0, or one for each axis as in 5:5:0.2."
             )
-    if not phases:
-        raise _refuse("phases", value, "LABEL=DIFFUSIVITY pairs with decimal points, such as 0=0.01,255=1")
+        phases[label] = diagonal if len(diagonal) > 1 else diagonal[0]
     return phases
+
+
+def parse_no_data(value: Any) -> float:
+    if not _number(value) >= 0:
+        raise _refuse("no_data", value, "the diffusivity of blocks without data, at least 0")
+    return _number(value) + 0.0
 
 
 def parse_threshold(value: Any) -> float | Literal["otsu"]:
@@ -199,7 +253,7 @@ def parse_slice(value: Any) -> tuple[str, int]:
 def parse_flip_y(value: Any) -> bool:
     word = str(value).strip().lower()
     if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
-        raise _refuse("flip-y", value, "true or false")
+        raise _refuse("flip_y", value, "true or false")
     return word in ("true", "yes", "on", "1")
 
 
@@ -213,6 +267,7 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "crop": parse_crop,
     "slice": parse_slice,
     "flip_y": parse_flip_y,
+    "no_data": parse_no_data,
 }
 OPTION_NAMES = tuple(_PARSERS)
 

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,11 @@ import numpy as np
 from homogcli.errors import HomogWarning, InputError, option
 from homogcli.media import formats
 from homogcli.media.contents import Contents
-from homogcli.media.labels import Diffusivities, diffusivities
+from homogcli.media.labels import labelled
 from homogcli.media.options import Options, parse_options
+from homogcli.media.values import diffusivities
 from homogcli.media.window import flip_y, select
-from homogcli.model.checks import check_values, first_index
+from homogcli.model.checks import first_index
 from homogcli.model.medium import Medium
 
 
@@ -23,7 +25,8 @@ def read_medium(path: str | os.PathLike[str], **options: Any) -> Medium:
 
     Each option takes the command line's string or a Python value:
 
-    phases     {0: 0.01, 255: 1}: the diffusivity of each label; "values" if the numbers are diffusivities
+    phases     {0: 0.01, 255: 1}: the diffusivity of each label; "values" if the numbers are diffusivities.
+               A label may be a range, "0..89", and a diffusivity a diagonal, (5, 5, 0.2)
     threshold  "otsu" or a number: label 0 below it, 1 from there up
     spacing    (dx, dy) or (dx, dy, dz), each a number or every block's width; by default the file's, or 1
     variable   the array's name in a .mat, .npz or HDF5 file
@@ -32,6 +35,7 @@ def read_medium(path: str | os.PathLike[str], **options: Any) -> Medium:
     crop       {"x": (0, 512)}: half-open ranges of blocks
     slice      {"z": 35}: one plane of a volume
     flip_y     True for a y that points up
+    no_data    the diffusivity of the blocks that are NaN, or that the file marks as having no data
     """
     parsed = parse_options(**options)
     if not isinstance(path, str | os.PathLike):
@@ -46,29 +50,30 @@ def _read(path: Path, options: Options) -> Medium:
     part, grid, thickness = select(formats.read_contents(path, options), options)
     if options.flip_y:
         part, grid = flip_y(part, grid)
-    if part.values.ndim == grid.dim:
-        found = diffusivities(part, options, str(path))
-    elif isinstance(options.phases, dict) or options.threshold is not None:
+    found = None
+    if not isinstance(options.phases, dict) and options.threshold is None:
+        D = diffusivities(part, options, str(path))
+        if D.ndim > grid.dim:
+            _warn_of_indefinite_tensors(D, part, path)
+    elif part.values.ndim == grid.dim:
+        found = labelled(part, options, str(path))
+        part = replace(part, values=found.labels, stored=None, missing=None)  # frees them before D is made
+        D = found.diffusivities()
+    else:
         raise InputError(
             f"it holds a tensor for each block, not labels. Leave out {option('phases')} and "
             f"{option('threshold')}."
         )
-    else:
-        found = Diffusivities(part.values)
-    D = np.asarray(found.D, dtype=np.float64)
-    if found.phases is None:
-        check_values(D, grid.dim, "it", part.place)
-    if D.ndim > grid.dim:
-        _warn_of_indefinite_tensors(D, part, path)
     medium = Medium(
         D,
         grid,
         capacity=part.capacity,
         resistances=part.resistances,
         stands_for=part.stands_for,
-        phases=found.phases,
-        fractions=found.fractions,
-        threshold=found.threshold,
+        phases=found.phases if found else None,
+        labels=found.labels if found else None,
+        fractions=found.fractions(grid) if found else None,
+        threshold=found.threshold if found else None,
         thickness=thickness,
         placement=part.placement,
         active=part.active,

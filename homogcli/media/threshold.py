@@ -1,8 +1,10 @@
 """Two labels from many grey levels."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from homogcli.errors import InputError
+from homogcli.errors import InputError, option
 
 _CHUNK = 1 << 18
 
@@ -10,6 +12,13 @@ _CHUNK = 1 << 18
 def is_small_integer(values: np.ndarray) -> bool:
     """Whether the values can index a table of at most 65,536 entries."""
     return values.dtype.kind in "iu" and values.min() >= 0 and values.max() <= 0xFFFF
+
+
+def in_chunks(function: Callable[[np.ndarray], np.ndarray], values: np.ndarray) -> np.ndarray:
+    """Apply a function of each value without temporaries of the whole size."""
+    flat = values.reshape(-1)
+    parts = [function(flat[start : start + _CHUNK]) for start in range(0, flat.size, _CHUNK)]
+    return np.concatenate(parts).reshape(values.shape)
 
 
 def histogram(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -29,8 +38,8 @@ def otsu(values: np.ndarray) -> float:
     levels, counts = histogram(values)
     if levels.size < 2:
         raise InputError(
-            f"every block has the value {levels[0]:g}, so --threshold otsu has nothing to separate. "
-            "Give the threshold as a number."
+            f"every block has the value {levels[0]:g}, so {option('threshold', 'otsu')} has nothing to "
+            "separate. Give the threshold as a number."
         )
     scaled = levels.astype(np.float64) - float(levels[0])
     scaled /= scaled[-1]

@@ -1,6 +1,7 @@
 """The options crop, slice, flip_y and spacing: the part of a file that becomes the medium, and its grid."""
 
 from dataclasses import replace
+from functools import reduce
 from math import fsum
 
 import numpy as np
@@ -15,7 +16,7 @@ from homogcli.model.grid import Grid
 def select(whole: Contents, options: Options) -> tuple[Contents, Grid, float | None]:
     """The part kept, whose `place` still names blocks as the file does; its grid; and a plane's thickness."""
     dim, names = whole.dim, whole.axis_names
-    ranges = _ranges(names, whole.shape[::-1], options)
+    ranges = kept_ranges(names, whole.shape[::-1], options)
     dropped = _dropped_axis(whole, ranges, options)
     kept = [axis for axis in range(dim) if axis != dropped]
 
@@ -30,9 +31,15 @@ def select(whole: Contents, options: Options) -> tuple[Contents, Grid, float | N
     elif components > 1 and dropped is not None:
         part.values = part.values[..., kept, :][..., kept]
 
+    gaps = [part.missing] if part.missing is not None else []
+    if part.values.dtype.kind == "f" and np.isnan(part.values.min()):
+        gaps.append(np.isnan(part.values).reshape(*shape, -1).any(axis=-1))
+    part.missing = reduce(np.logical_or, gaps) if any(gap.any() for gap in gaps) else None
+    in_file = whole.place  # so that `place` does not keep the whole array alive
+
     def place(index: Index) -> str:
         offsets = dict(zip(kept, index[::-1], strict=True))
-        return whole.place(tuple(r.start + offsets.get(axis, 0) for axis, r in enumerate(ranges))[::-1])
+        return in_file(tuple(r.start + offsets.get(axis, 0) for axis, r in enumerate(ranges))[::-1])
 
     part = replace(part, axes=tuple(names[axis] for axis in kept), diagonal=False, place=place)
     if options.spacing:
@@ -80,7 +87,7 @@ def _owned(blocks: np.ndarray) -> np.ndarray:
     )
 
 
-def _ranges(names: tuple[str, ...], counts: Index, options: Options) -> list[range]:
+def kept_ranges(names: tuple[str, ...], counts: Index, options: Options) -> list[range]:
     ranges = [range(count) for count in counts]
     size = "x".join(map(str, counts))
     for name, (start, stop) in (options.crop or {}).items():

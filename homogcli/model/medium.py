@@ -15,7 +15,7 @@ from homogcli.model.grid import Grid
 from homogcli.model.placement import Placement
 from homogcli.model.sizes import Shape, format_size
 
-# A number in a file, a colour '#rrggbb', or "transparent".
+# A number in a file, a range '0..89', a colour '#rrggbb', "transparent" or "no-data".
 Label = int | float | str
 
 
@@ -55,7 +55,8 @@ class Medium:
     stands_for: str | None = None
 
     # What reading it found out.
-    phases: dict[Label, float] | None = None  # diffusivity of each label present
+    phases: dict[Label, Any] | None = None  # diffusivity of each label present: a number, or a diagonal
+    labels: Array | None = None  # each block's position in `phases`
     fractions: dict[Label, float] | None = None  # volume fraction of each label present
     threshold: float | None = None  # the lowest value of label 1, where a threshold made the labels
     thickness: float | None = None  # of a plane taken from a volume whose spacing is known

@@ -4,7 +4,8 @@ from numpy.testing import assert_array_equal
 from PIL import Image
 
 from homogcli import read_medium
-from homogcli.errors import HomogWarning
+from homogcli.errors import HomogWarning, InputError
+from homogcli.media.per_block import per_block
 from homogcli.media.threshold import otsu
 
 
@@ -122,3 +123,81 @@ def test_what_cannot_be_split_or_labelled_is_refused(save, refusal):
     assert "nothing to separate" in refusal(save("d.npy", np.ones((2, 2))), **split)
     assert "NaN at row 1, column 2" in refusal(save("d.npy", np.array([[1, np.nan]])), **split)
     assert "a tensor for each block" in refusal(save("d.npy", np.ones((2, 2, 2, 2))), **split)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.int32, np.float32])
+@pytest.mark.parametrize(
+    "phases", ["0..89=1,90..255=0", "90..=0, ..89=1", {range(90): 1, (90, None): 0}], ids=str
+)
+def test_a_range_includes_both_ends_and_is_one_phase(save, dtype, phases):
+    levels = np.arange(256).reshape(16, 16)
+    medium = read_medium(save("d.npy", levels.astype(dtype)), phases=phases)
+    assert_array_equal(medium.D, levels < 90)
+    assert_array_equal(medium.labels, levels >= 90)
+    assert list(medium.fractions.values()) == [90 / 256, 166 / 256]
+
+
+def test_ranges_must_cover_each_label_once(save, refusal):
+    path = save("d.npy", tiled([-5, 89, 90]))
+    assert "0..90 and 90..255, which overlap" in refusal(path, phases="0..90=1,90..255=0")
+    assert "lacks the labels -5, 90" in refusal(path, phases="0..89=1,91..255=0")
+    assert "a rising range" in refusal(path, phases="89..0=1")
+
+
+def test_a_phase_may_have_a_tensor_of_which_a_plane_keeps_its_own_axes(save, refusal):
+    path = save("d.npy", np.array([[[0, 1]], [[1, 1]]]).repeat(2, axis=1))
+    volume = read_medium(path, phases="0=2,1=5:4:0.2")
+    assert_array_equal(volume.D[0, 0], [2 * np.eye(3), np.diag([5, 4, 0.2])])
+    assert read_medium(path, phases={0: 2, 1: [5, 4, 0.2]}, slice="y=0").phases == {0: 2, 1: (5, 0.2)}
+    assert read_medium(path, phases="0=2,1=5:5:0.2", slice="z=0").D.tolist() == [[2, 5], [2, 5]]
+    assert "each of x, y and z" in refusal(path, phases="0=2,1=5:4")
+
+
+def test_labels_index_the_phases_present_and_fractions_go_by_volume(save):
+    path = save("d.npy", np.array([[9, 300, 7], [300, 300, 7]]))
+    medium = read_medium(path, phases="300=1,7=2,9=3", crop="x=0:2", flip_y=True, spacing="1,1:3")
+    assert medium.phases == {9: 3, 300: 1}
+    assert (medium.labels.tolist(), medium.labels.dtype) == ([[1, 1], [0, 1]], np.uint8)
+    assert medium.fractions == {9: 1 / 8, 300: 7 / 8}
+
+
+def test_nan_is_no_data(save, refusal):
+    path = save("d.npy", np.array([[0.5, np.nan], [7, 8]]))
+    assert "--no-data" in refusal(path)
+    assert read_medium(path, no_data=0).D.tolist() == [[0.5, 0], [7, 8]]
+    medium = read_medium(path, no_data=3, threshold="otsu", phases="0=1,1=2")
+    assert (medium.D.tolist(), medium.phases) == ([[1, 3], [2, 2]], {0: 1, 1: 2, "no-data": 3})
+
+
+class TestPerBlock:
+    @pytest.fixture
+    def medium(self, save):
+        return read_medium(save("d.npy", np.array([[0, 5], [9, 9]])), phases="0=1,1..255=2")
+
+    @pytest.mark.parametrize(
+        "given", ["0=-1,1..255=4", "0=-1,9=4,999=7", {0: -1, "1..": 4}, [[-1, 4], [4, 4]]]
+    )
+    def test_by_label_or_as_an_array(self, medium, given):
+        assert per_block(given, medium, "source")[0].tolist() == [[-1, 4], [4, 4]]
+
+    def test_a_file_is_cut_and_flipped_as_the_medium_was(self, tmp_path, medium):
+        np.savez(tmp_path / "c.npz", poro=np.arange(6).reshape(2, 3), other=np.eye(2))
+        values, files = per_block(
+            "c.npz:poro", medium, "capacity", {"crop": "x=1:", "flip_y": True}, tmp_path
+        )
+        assert (values.tolist(), files) == ([[4, 5], [1, 2]], (tmp_path / "c.npz",))
+        with pytest.raises(InputError, match="2x2 blocks, but its shape is 3x2"):
+            per_block(f"{tmp_path}/c.npz:poro", medium, "capacity")
+
+    @pytest.mark.parametrize(
+        ("given", "cause"),
+        [
+            ("0=1", "lacks the label 1..255"),
+            ("0=1,5=2,9=3", "several"),
+            ("c.csv", "no such file"),
+            ("nan", "finite"),
+        ],
+    )
+    def test_a_fault_names_the_option(self, medium, given, cause):
+        with pytest.raises(InputError, match=f"--capacity .*{cause}"):
+            per_block(given, medium, "capacity")
