@@ -17,7 +17,7 @@ from homogcli.reporting.summary.check import SummaryCheck, check_summary
 from homogcli.reporting.summary.rows import TidyRow, summary_rows
 from homogcli.reporting.terminal import ensemble_lines
 from homogcli.reporting.text import counted
-from homogcli.study.results import open_results
+from homogcli.study.unfinished import open_results_so_far
 
 _RESULTS = Path("results")
 
@@ -92,7 +92,7 @@ def report(
 
     with ExitStack() as stack:
         paths = _files(named)
-        ensembles = load_ensembles([stack.enter_context(open_results(path)) for path in paths])
+        ensembles = load_ensembles([stack.enter_context(open_results_so_far(path)) for path in paths])
         checked = None if check is None else _check(ensembles, Path(check), bool(named), say)
         claims = {ensemble: judge_claims(ensemble) for ensemble in ensembles}
         page = None
@@ -109,11 +109,17 @@ def report(
         return Report(page, list(summary_rows(ensembles)), answers, by_label, checked, "\n".join(text))
 
 
+def _found() -> list[Path]:
+    """Hidden files are unfinished writes, or what a Mac leaves on other disks. A first run that was stopped
+    has only a journal. An empty one counts only where there is nothing else, for its advice to resume."""
+    files, journals = (sorted(_RESULTS.glob(f"[!.]*.{suffix}")) for suffix in ("h5", "h5.journal"))
+    begun = [path.with_suffix("") for path in journals if path.is_file() and path.stat().st_size]
+    return sorted({*files, *begun}) or [path.with_suffix("") for path in journals]
+
+
 def _files(named: list[Path]) -> list[Path]:
-    """Each file once. Hidden files are unfinished writes, or what a Mac leaves on other disks."""
-    paths = named or sorted(path for path in _RESULTS.glob("*.h5") if not path.name.startswith("."))
-    # A first run that was stopped has only a journal, and opening its results says how to resume.
-    paths = paths or sorted(path.with_suffix("") for path in _RESULTS.glob("*.h5.journal"))
+    """Each file once."""
+    paths = named or _found()
     if not paths:
         raise InputError(
             f"there is no .h5 file in {_RESULTS}/. Name a results file, or make one with `homog run`."
