@@ -11,6 +11,7 @@ from homogcli.linalg.dissection import batch, dense
 from homogcli.linalg.dissection.elements import box_parts
 from homogcli.linalg.dissection.parts import Parts, fits_lanes, merge, next_factors
 from homogcli.linalg.dissection.plan import Layout, make_plan
+from homogcli.linalg.dissection.program import row_length
 from homogcli.linalg.system import Side, Sides, System
 from homogcli.model.arrays import Array, refined
 from homogcli.model.sizes import Shape
@@ -31,7 +32,7 @@ def _block_parts(system: System) -> tuple[Parts, Shape]:
     parts = box_parts(system, layout)
     table, offsets = parts.table, parts.offsets
     if prod(inner) > 1:
-        length = batch.padded(len(layout.stored_entries(2**dim + dim)[0]))
+        length = row_length(2**dim + dim, layout)
         kinds = refined(np.arange(0, len(table), length).reshape(-1, *(1,) * dim), inner, 1)
         blocks = merge(Parts(table, kinds, None, tuple((1,) * n for n in inner), layout), inner)
         table, offsets = blocks.table, blocks.offsets.ravel()[offsets // length]

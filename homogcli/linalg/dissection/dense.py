@@ -208,8 +208,8 @@ class DenseFactors:
         """These are the last fronts, so no loads are passed on, and the way back does both halves."""
         values, loads, origins, places = nodal
         for item, case in () if forward else np.ndindex(origins.shape):
-            at, factors = origins[item, case] + places[places >= 0], self.factors[item]
-            vector = np.zeros(len(places))
+            at, factors = origins[item, case] + places, self.factors[item]
+            vector = np.zeros(len(places) + 1)  # the last is the ground
             if len(loads):
                 vector[: len(at)] = loads[at]
                 for pivots, rest, lower, _, left, _ in factors:

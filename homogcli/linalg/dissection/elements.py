@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from homogcli.linalg.dissection.batch import padded
 from homogcli.linalg.dissection.parts import Parts, distinct_rows
 from homogcli.linalg.dissection.plan import Layout
+from homogcli.linalg.dissection.program import padded
 from homogcli.linalg.system import System, corner_offsets
 from homogcli.model.arrays import Array, corners, refined
 

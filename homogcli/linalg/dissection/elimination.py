@@ -25,8 +25,7 @@ _BACKWARD_ERROR = 1e-11
 
 @lru_cache(maxsize=256)
 def _places(plan: Plan, nodes: Shape) -> Array:
-    places = np.ravel_multi_index(tuple(plan.points.T), nodes)
-    return np.append(places, -1) if plan.layout.grounded else places
+    return np.ravel_multi_index(tuple(plan.points.T), nodes)
 
 
 def _wrapped_axes(sides: Sides) -> list[int]:

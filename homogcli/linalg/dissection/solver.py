@@ -11,7 +11,7 @@ import numpy as np
 from homogcli.errors import SolveError
 from homogcli.linalg.dissection import cells
 from homogcli.linalg.dissection.elimination import Elimination
-from homogcli.linalg.dissection.vectors import LANES
+from homogcli.linalg.dissection.tracing import LANES
 from homogcli.linalg.solver import Solver
 from homogcli.linalg.system import Sides, System
 from homogcli.model.arrays import Array
