@@ -46,7 +46,7 @@ def schur_rows(plan: Plan, problems: Problems, rows: Array) -> None:
 
     def task(start: int, stop: int) -> None:
         space = _buffer("work", program.work_size), _buffer("factors", 2 * program.front_factors)
-        lanes.condense(program, problems, (start, stop), space, rows)
+        lanes.condense(tuple(program), tuple(problems), (start, stop), space, rows)
 
     _in_groups(task, program, len(problems.offsets))
 
@@ -55,7 +55,7 @@ class LaneFactors:
     """Unless they are kept, each sweep finds them again: that is cheaper than fresh memory."""
 
     def __init__(self, plan: Plan, problems: Problems) -> None:
-        self.program, self.problems = program_of(plan), problems
+        self.program, self.problems = program_of(plan), tuple(problems)
         self.kept: Array | None = None
 
     def sweep(self, nodal: Nodal, forward: bool, keep: bool) -> None:
@@ -68,7 +68,7 @@ class LaneFactors:
         def task(start: int, stop: int) -> None:
             factors = _buffer("factors", size)[None] if kept is None else kept
             space = _buffer("work", program.work_size), factors, _buffer("values", len(nodal.places) + 2)
-            lanes.sweep(program, self.problems, (start, stop), space, nodal, halves, forward)
+            lanes.sweep(tuple(program), self.problems, (start, stop), space, tuple(nodal), halves, forward)
 
         # Neighbouring boxes add to the same loads.
         _in_groups(task, program, items, threaded=not forward)

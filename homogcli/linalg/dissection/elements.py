@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from math import prod
 
 import numpy as np
 
@@ -10,85 +11,112 @@ from homogcli.linalg.dissection.plan import Layout
 from homogcli.linalg.dissection.program import padded
 from homogcli.linalg.system import System, corner_offsets
 from homogcli.model.arrays import Array, corners, refined
+from homogcli.model.sizes import Shape
+
+Order = tuple[int, ...]  # of the array axes, as for np.transpose
 
 
 @lru_cache(maxsize=256)
-def _term_rows(basis: bytes, dim: int, layout: Layout) -> tuple[Array, Array]:
-    """A table row for each term A on an element of unit edges, [I P]ᵀ A [I P] with P the corners' offsets,
-    and then for each corner's link to the ground. Also the power of each edge in each entry."""
-    count = 2**dim
+def _term_rows(basis: bytes, order: Order, layout: Layout) -> tuple[Array, Array]:
+    """A table row for each term A on a turned element of unit edges, [I P]ᵀ A [I P] with P the corners'
+    offsets, and then for each corner's link to the ground. Also the power of each edge in each entry."""
+    dim, count = len(order), 2 ** len(order)
     size = count + layout.grounded + layout.gradients
-    spread = np.eye(count, size)
-    spread[:, size - layout.gradients :] = corner_offsets(dim)[:, : layout.gradients]
+    nodes = np.eye(count, size)[np.arange(count).reshape((2,) * dim).transpose(np.argsort(order)).ravel()]
+    is_gradient = np.eye(dim, size, size - layout.gradients, dtype=int)
+    spread = nodes + corner_offsets(dim) @ is_gradient
     matrices = spread.T @ np.frombuffer(basis).reshape(-1, count, count) @ spread
     if layout.grounded:
-        links = np.eye(count, size) - np.eye(size)[count]
+        links = nodes - np.eye(size)[count]
         matrices = np.concatenate([matrices, links[:, :, None] * links[:, None, :]])
     rows, columns = layout.stored_entries(size)
-    is_gradient = np.eye(dim, size, size - layout.gradients, dtype=int)
     padding = (0, 0), (0, padded(len(rows)) - len(rows))
     powers = is_gradient[:, rows] + is_gradient[:, columns]
     return np.pad(matrices[:, rows, columns], padding), np.pad(powers, padding)
 
 
-def _grounded(system: System) -> Array:
-    """The weights of an expanded system, and then each node's ground at one corner of one element."""
-    left = np.zeros((len(system), *system.nodes)) + (0 if system.ground is None else system.ground)
-    shares = []
-    for corner in corners(system.dim):
-        shares.append(left[corner].copy())
-        left[corner] = 0
-    return np.concatenate([system.weights, np.stack(shares, axis=-1)], axis=-1)
+def _terms(system: System, order: Order, layout: Layout) -> tuple[Array, Array, Array]:
+    """Weights, and `_term_rows`. In a grounded system, which must be expanded, each node's ground is a weight
+    of one element."""
+    weights = np.asarray(system.weights, dtype=float)
+    if layout.grounded:
+        left, shares = np.zeros((len(system), *system.nodes)), []
+        left += 0 if system.ground is None else system.ground
+        for corner in corners(system.dim):
+            shares.append(left[corner].copy())
+            left[corner] = 0
+        weights = np.concatenate([weights, np.stack(shares, axis=-1)], axis=-1)
+    return weights, *_term_rows(np.asarray(system.basis, dtype=float).tobytes(), order, layout)
 
 
-def box_parts(system: System, layout: Layout, share: bool = True) -> Parts:
-    """One element of each box. With one term, all are multiples of one row. Otherwise, with `share`, equal
-    elements have one row. A grounded system must be expanded."""
-    rows, powers = _term_rows(np.asarray(system.basis, dtype=float).tobytes(), system.dim, layout)
-    weights = _grounded(system) if layout.grounded else np.asarray(system.weights, dtype=float)
+def _kinds(weights: Array) -> tuple[Array, Array]:
+    """The distinct vectors along the last axis, and each one's place among them."""
+    listed = np.require(weights.reshape(-1, weights.shape[-1]), None, ["C", "W"])
+    first, kind = distinct_rows(listed.view(np.int64))
+    return listed[first], kind.reshape(weights.shape[:-1])
+
+
+def _unit_widths(shape: Shape) -> tuple[Shape, ...]:
+    return tuple((1,) * n for n in shape)
+
+
+def box_parts(system: System, layout: Layout) -> Parts:
+    """One element of each box, with the mean gradient. Equal elements share a row; with one term all do."""
+    weights, rows, powers = _terms(system, tuple(range(system.dim)), layout)
     shape, terms = weights.shape[:-1], weights.shape[-1]
-    widths = tuple((1,) * n for n in shape[1:])
     uneven = []
-    for edge, power in zip(system.edges[: layout.gradients], powers, strict=False):
+    for edge, power in zip(system.edges, powers, strict=True):
         if edge.size == 1:
             rows = rows * edge.item() ** power
         else:
             uneven.append((np.broadcast_to(edge, shape)[..., None], power))
     if terms == 1 and not uneven:
-        return Parts(rows.flatten(), np.zeros(shape, dtype=np.int64), weights[..., 0], widths, layout)
-    kinds = np.concatenate([weights, *(edge for edge, _ in uneven)], axis=-1) if uneven else weights
-    kinds = kinds.reshape(-1, kinds.shape[-1])
-    if share:
-        first, kind = distinct_rows(np.require(kinds, None, ["C", "W"]).view(np.int64))
-        kinds = kinds[first]
-    else:
-        kind = np.arange(len(kinds))
+        return Parts(
+            rows.ravel(), np.zeros(shape, np.int64), weights[..., 0], _unit_widths(shape[1:]), layout
+        )
+    kinds, kind = _kinds(np.concatenate([weights, *(edge for edge, _ in uneven)], -1) if uneven else weights)
     table = kinds[:, :terms] @ rows
     for column, (_, power) in enumerate(uneven, terms):
         for least in (1, 2):
             table[:, power >= least] *= kinds[:, column, None]
-    return Parts(table.ravel(), table.shape[1] * kind.reshape(shape), None, widths, layout)
+    return Parts(table.ravel(), table.shape[1] * kind, None, _unit_widths(shape[1:]), layout)
 
 
-def element_parts(systems: Sequence[System], symmetric: bool, share: bool) -> Parts:
-    """All elements of batches on one lattice, as one batch."""
-    layout = Layout(symmetric, any(system.ground is not None for system in systems))
+def _spread(values: Array, repeat: Shape, order: Order) -> Array:
+    """From (systems, *boxes) to the turned elements."""
+    return refined(values, repeat, 1).transpose(0, *(1 + axis for axis in order))
+
+
+@lru_cache(maxsize=256)
+def _own_rows(boxes: Shape, repeat: Shape, order: Order, length: int) -> Array:
+    return _spread(length * np.arange(prod(boxes)).reshape(1, *boxes), repeat, order).copy()
+
+
+def element_parts(systems: Sequence[System], orders: Sequence[Order], share: bool) -> Parts:
+    """Batches whose lattices are equal once turned, as one. With `share`, equal elements share a row."""
+    layout = Layout(all(each.symmetric for each in systems), any(each.ground is not None for each in systems))
     systems = [system.expanded() for system in systems] if layout.grounded else systems
-    each = [box_parts(system, layout, share) for system in systems]
-    scaled = any(parts.scales is not None for parts in each)
-    offsets, scales, start = [], [], 0
-    for system, parts in zip(systems, each, strict=True):
-        offsets.append(refined(parts.offsets + start if start else parts.offsets, system.repeat, 1))
-        if scaled:
-            scales.append(
-                np.ones(offsets[-1].shape)
-                if parts.scales is None
-                else refined(parts.scales, system.repeat, 1)
+    terms = [_terms(system, order, layout)[:2] for system, order in zip(systems, orders, strict=True)]
+    elements, first = tuple(systems[0].elements[axis] for axis in orders[0]), terms[0][1]
+    offsets, length = np.zeros((sum(map(len, systems)), *elements), dtype=np.int64), first.shape[1]
+    batches = zip(systems, orders, terms, strict=True)
+    if len(first) == 1 and all(np.array_equal(rows, first) for _, rows in terms[1:]):
+        scales = [_spread(weights[..., 0], system.repeat, order) for system, order, (weights, _) in batches]
+        joined = np.concatenate(scales) if len(scales) > 1 else scales[0]
+        return Parts(first.ravel(), offsets, joined, _unit_widths(elements), layout)
+    tables, start, free = [], 0, offsets
+    for system, order, (weights, rows) in batches:
+        count, size = len(weights), length * weights[0, ..., 0].size
+        if share:
+            weights, kind = _kinds(weights)
+            free[:count] = _spread(start + length * kind, system.repeat, order)
+        else:
+            own = _own_rows(weights.shape[1:-1], system.repeat, order, length)
+            starts = (
+                start if count == 1 else (start + size * np.arange(count)).reshape(-1, *(1,) * len(order))
             )
-        start += len(parts.table)
-    table, widths = _joined([parts.table for parts in each]), tuple((1,) * n for n in systems[0].elements)
-    return Parts(table, _joined(offsets), _joined(scales) if scaled else None, widths, layout)
-
-
-def _joined(arrays: list[Array]) -> Array:
-    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+            np.add(own, starts, out=free[:count])
+        tables.append(weights.reshape(-1, len(rows)) @ rows)
+        start, free = start + tables[-1].size, free[count:]
+    table = np.concatenate(tables) if len(tables) > 1 else tables[0]
+    return Parts(table.ravel(), offsets, None, _unit_widths(elements), layout)

@@ -9,7 +9,7 @@ import numpy as np
 from homogcli.errors import SolveError
 from homogcli.linalg.dissection.batch import LaneFactors
 from homogcli.linalg.dissection.dense import DenseFactors
-from homogcli.linalg.dissection.elements import element_parts
+from homogcli.linalg.dissection.elements import Order, element_parts
 from homogcli.linalg.dissection.lanes import Nodal
 from homogcli.linalg.dissection.parts import boxes, fits_lanes, merge, next_factors
 from homogcli.linalg.dissection.plan import Plan, make_plan
@@ -41,12 +41,14 @@ def _fold(nodal: Array, sides: Sides) -> Array:
 
 
 class Elimination:
-    """Of batches with the same lattice and sides, as one. From the second solve on, it keeps its factors."""
+    """Of batches with the same lattice and sides once turned, as one. From the second solve on, it keeps its
+    factors."""
 
-    def __init__(self, systems: Sequence[System]) -> None:
-        self.systems, self.sides, self.used = systems, systems[0].sides, False
-        nodes, whole = systems[0].nodes, prod(systems[0].elements) <= _ONE_PLAN_ELEMENTS[systems[0].dim]
-        parts = element_parts(systems, all(system.symmetric for system in systems), share=not whole)
+    def __init__(self, systems: Sequence[System], orders: Sequence[Order], sides: Sides) -> None:
+        self.sides, self.wrapped, self.used = sides, _wrapped_axes(sides), False
+        whole = prod(systems[0].elements) <= _ONE_PLAN_ELEMENTS[len(sides)]
+        parts = element_parts(systems, orders, share=not whole)
+        nodes = tuple(n + 1 for n in parts.grid)
         # Factors, where their boxes begin among the nodes, and where their unknowns are from there.
         self.stages: list[tuple[LaneFactors | DenseFactors, Array, Array]] = []
         while not whole and (factors := next_factors(parts)):
@@ -78,17 +80,19 @@ class Elimination:
             factors.sweep(nodal, forward=True, keep=self.used)
         for number, (factors, nodal) in enumerate(reversed(sweeps)):
             factors.sweep(nodal, forward=False, keep=self.used)
-            for axis in _wrapped_axes(self.sides) if number == 0 else ():
+            for axis in self.wrapped if number == 0 else ():
                 values[along(axis, -1)] = values[along(axis, 0)]
-        self.used, start = True, 0
-        for system in self.systems:
-            own = slice(start, start := start + len(system))
-            if not system.definite and not _balances(system, values[own], 0 if loads is None else loads[own]):
-                np.nan_to_num(values, copy=False, posinf=0, neginf=0)
-                raise SolveError(
-                    "the model's matrix needs pivoting, and is too large for that. Use tensors with a "
-                    "positive definite symmetric part, such as periodic ones."
-                )
+        self.used = True
+
+
+def check_balance(system: System, values: Array, loads: Array | None = None) -> None:
+    """Raise if elimination without pivoting has gone wrong."""
+    if not system.definite and not _balances(system, values, 0 if loads is None else loads):
+        np.nan_to_num(values, copy=False, posinf=0, neginf=0)
+        raise SolveError(
+            "the model's matrix needs pivoting, and is too large for that. Use tensors with a positive "
+            "definite symmetric part, such as periodic ones."
+        )
 
 
 def _balances(system: System, values: Array, loads: Array | float) -> bool:

@@ -67,8 +67,8 @@ def _pivot_places(tile: Value, pivots: Value) -> list[Value]:
 def _factor_columns(halves: list[Triangle], tile: Value, tiles: Value, pivots: Value, nodes: Value) -> None:
     """Eliminate the pivots in one column of tiles: first within the diagonal tile, then below it."""
     first, beyond = TILE * tile, registers([0.0] * TILE)
-    for i in loop(first + TILE, nodes):
-        entries = halves[-1].entries + tile_row(i // TILE) + TILE * first + (i - i // TILE * TILE)
+    for node in loop(first + TILE, nodes):
+        entries = halves[-1].entries + tile_row(node // TILE) + TILE * first + (node - node // TILE * TILE)
         for p in _SPAN:
             beyond[p] -= entries[TILE * p]
     corners = [half.entries + tile_row(tile) + TILE * first for half in halves]
@@ -80,8 +80,8 @@ def _factor_columns(halves: list[Triangle], tile: Value, tiles: Value, pivots: V
         for i in later:
             pivot -= choose(first + i < nodes, blocks[-1][i, p], 0)
         inverses.append(choose(first + p < pivots, reciprocal_or_zero(pivot), 0))
-        for own, other in zip(scaled, blocks[::-1], strict=True):
-            own |= {(i, p): other[i, p] * inverses[p] for i in later} | {(p, p): inverses[p]}
+        for own, block in zip(scaled, blocks[::-1], strict=True):
+            own |= {(i, p): block[i, p] * inverses[p] for i in later} | {(p, p): inverses[p]}
         for j in later:
             beyond[j] -= scaled[-1][j, p] * beyond[p]
             for (block, own), i in product(zip(blocks, scaled, strict=True), range(j, TILE)):

@@ -1,4 +1,7 @@
-"""The kernels for small fronts: one program, run on groups of LANES problems. Spare lanes repeat the last."""
+"""The kernels for small fronts: one program, run on groups of LANES problems. Spare lanes repeat the last.
+
+They take named tuples as plain ones, which Numba tells apart ten times as fast.
+"""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -93,9 +96,9 @@ def _trace_factorise(
 
 
 @kernel
-def _factorise(program: Program, problems: Problems, first: int, space: tuple, kept: int) -> None:
+def _factorise(program: tuple, problems: tuple, first: int, space: tuple, kept: int) -> None:
     """`kept` is how many halves of the factors are to outlast their front."""
-    _trace_factorise(program, problems, problems.offsets.shape, len(problems.scales), first, space, kept)
+    _trace_factorise(program, problems, problems[1].shape, len(problems[2]), first, space, kept)
 
 
 @traced
@@ -108,7 +111,7 @@ def _write_rows(program: Program, work: Pointer, rows: Pointer, first: Value) ->
 
 
 @kernel
-def condense(program: Program, problems: Problems, groups: tuple, space: tuple, rows: Array) -> None:
+def condense(program: tuple, problems: tuple, groups: tuple, space: tuple, rows: Array) -> None:
     """Write the Schur complements of a range of groups."""
     for group in range(groups[0], groups[1]):
         _factorise(program, problems, LANES * group, space, np.int64(0))
@@ -151,14 +154,14 @@ def _sweep_case(
 
 @kernel
 def sweep(
-    program: Program, problems: Problems, groups: tuple, space: tuple, nodal: Nodal, kept: int, forward: bool
+    program: tuple, problems: tuple, groups: tuple, space: tuple, nodal: tuple, kept: int, forward: bool
 ) -> None:
     """Pass the loads on to the held unknowns or, not `forward`, find the others' values from theirs.
 
     The factors have a row for each group, or one that all use in turn. `kept` halves of them are found first.
     """
     work, all_factors, vector = space
-    shape, mode = nodal.origins.shape, (len(nodal.loads), forward)
+    shape, mode = nodal[2].shape, (len(nodal[1]), forward)
     for group in range(groups[0], groups[1]):
         factors = all_factors[group % len(all_factors)]
         if kept:

@@ -10,7 +10,8 @@ import numpy as np
 
 from homogcli.errors import SolveError
 from homogcli.linalg.dissection import cells
-from homogcli.linalg.dissection.elimination import Elimination
+from homogcli.linalg.dissection.elements import Order
+from homogcli.linalg.dissection.elimination import Elimination, check_balance
 from homogcli.linalg.dissection.tracing import LANES
 from homogcli.linalg.solver import Solver
 from homogcli.linalg.system import Sides, System
@@ -21,23 +22,41 @@ from homogcli.progress import progress
 _ELEMENTS_AT_ONCE = 1 << 19
 _BOXES_AT_ONCE = {2: 1 << 17, 3: 1 << 14}
 
-Pool = list[tuple[System, Array]]  # batches and their values
+# Fewer elements than this cost less than one more call of the kernel would.
+_FEW_ELEMENTS = 1000
+
+Pool = list[tuple[System, Order, Array]]  # batches, how they are turned, and their turned values
+
+
+class _Prepared:
+    def __init__(self, system: System) -> None:
+        self.system, self.elimination = (
+            system,
+            Elimination([system], [tuple(range(system.dim))], system.sides),
+        )
+
+    def solve(self, values: Array, loads: Array | None = None) -> None:
+        self.elimination.solve(values, loads)
+        check_balance(self.system, values, loads)
 
 
 class Dissection(Solver):
     name = "dissection"
 
-    def prepare(self, system: System) -> Elimination:
-        return Elimination([system])
+    def prepare(self, system: System) -> _Prepared:
+        return _Prepared(system)
 
     def solve(self, systems: Sequence[System], values: Sequence[Array]) -> None:
         pools: dict[tuple, Pool] = defaultdict(list)
         for system, its_values in zip(systems, values, strict=True):
-            system, its_values = _turned(system, its_values)
-            pools[system.sides, its_values.shape[1:]].append((system, its_values))
-        for pool in pools.values():
+            order, axes, sides = _turn(system.sides, its_values.shape[2:])
+            turned = its_values.transpose(axes)
+            pools[sides, turned.shape[1:]].append((system, order, turned))
+        for (sides, _), pool in pools.items():
             for group in _groups(pool):
-                _solve_together(group)
+                _solve_together(group, sides)
+        for system, its_values in zip(systems, values, strict=True):
+            check_balance(system, its_values)
 
     def condense(self, system: System, columns: Sequence[int]) -> Array:
         box, conditions = system.weights.shape[1:-1], [(system.sides, columns)]
@@ -62,66 +81,54 @@ class Dissection(Solver):
 
 
 @lru_cache(maxsize=256)
-def _turn(sides: Sides, nodes: Shape) -> tuple[list[int], Sides, Array] | None:
-    """An order of the array axes that is the same for all turned copies of a lattice, with the sides and the
-    corners in it. None if they are in that order."""
-    dim = len(nodes)
-    order = sorted(range(dim), key=lambda axis: ([side.name for side in sides[-1 - axis]], nodes[axis]))
-    if order == list(range(dim)):
-        return None
-    corners = np.arange(2**dim).reshape((2,) * dim).transpose(order).ravel()
-    return order, tuple(sides[-1 - axis] for axis in order[::-1]), 2**dim * corners[:, None] + corners
-
-
-def _turned(system: System, values: Array) -> tuple[System, Array]:
-    """Views in which, for example, flow along y is flow along x."""
-    if not (turn := _turn(system.sides, values.shape[2:])):
-        return system, values
-    order, sides, entries = turn
-    axes = [0, *(1 + axis for axis in order)]
-    turned = System(
-        system.weights.transpose(*axes, -1),
-        system.basis.reshape(len(system.basis), -1).take(entries, axis=1),
-        tuple(system.edges[-1 - axis].transpose(axes) for axis in order[::-1]),
-        sides,
-        tuple(system.repeat[axis] for axis in order),
-        system.symmetric,
-        system.definite,
-        None if system.ground is None else system.ground.transpose(axes),
+def _turn(sides: Sides, nodes: Shape) -> tuple[Order, Order, Sides]:
+    """An order of the axes in which all turned copies of a lattice are equal, so that flow along y shares a
+    plan with flow along x; the same for arrays of values; and the sides in it."""
+    order = sorted(
+        range(len(nodes)), key=lambda axis: ([side.name for side in sides[-1 - axis]], nodes[axis])
     )
-    return turned, values.transpose(0, *(1 + axis for axis in axes))
+    return (
+        tuple(order),
+        (0, 1, *(2 + axis for axis in order)),
+        tuple(sides[-1 - axis] for axis in order[::-1]),
+    )
 
 
 def _take(pool: Pool, count: int) -> Pool:
     """Remove up to `count` systems from the pool."""
     taken = []
     while pool and count:
-        system, values = pool.pop()
+        system, order, values = pool.pop()
         if len(values) > count:
-            pool.append((system.part(slice(count, None)), values[count:]))
+            pool.append((system.part(slice(count, None)), order, values[count:]))
             system, values = system.part(slice(count)), values[:count]
-        taken.append((system, values))
+        taken.append((system, order, values))
         count -= len(values)
     return taken
 
 
 def _groups(pool: Pool) -> Iterator[Pool]:
     """Symmetric systems cost half as much, unless they can use lanes that are spare anyway."""
-    step = max(1, _ELEMENTS_AT_ONCE // prod(pool[0][0].elements))
-    symmetric, general = ([pair for pair in pool if pair[0].symmetric == kind] for kind in (True, False))
+    elements = prod(pool[0][0].elements)
+    if elements * sum(len(values) for *_, values in pool) <= _FEW_ELEMENTS:
+        yield pool
+        return
+    step = max(1, _ELEMENTS_AT_ONCE // elements)
+    symmetric, general = ([batch for batch in pool if batch[0].symmetric == kind] for kind in (True, False))
     if step >= LANES:
         step -= step % LANES
-        general += _take(symmetric, -sum(len(values) for _, values in general) % LANES)
+        general += _take(symmetric, -sum(len(values) for *_, values in general) % LANES)
     for rest in (general, symmetric):
         while group := _take(rest, step):
             yield group
 
 
-def _solve_together(group: Pool) -> None:
-    systems, each = zip(*group, strict=True)
+def _solve_together(group: Pool, sides: Sides) -> None:
+    systems, orders, each = zip(*group, strict=True)
+    elimination = Elimination(systems, orders, sides)
     if len(each) == 1 and each[0].flags.c_contiguous:
-        return Elimination(systems).solve(each[0])
+        return elimination.solve(each[0])
     values = np.concatenate(each, out=np.empty((sum(map(len, each)), *each[0].shape[1:])))
-    Elimination(systems).solve(values)
+    elimination.solve(values)
     for target in each:
         target[:], values = values[: len(target)], values[len(target) :]

@@ -144,18 +144,20 @@ def _wrapped(context: Any, kind: Any, code: Any) -> Any:
     if isinstance(kind, types.Array):
         return Pointer(context.make_array(kind)(context, build, code).data, context.get_data_type(kind.dtype))
     if isinstance(kind, types.BaseTuple):
-        items = [_wrapped(context, item, build.extract_value(code, n)) for n, item in enumerate(kind)]
-        return kind.instance_class(*items) if isinstance(kind, types.BaseNamedTuple) else items
+        return [_wrapped(context, item, build.extract_value(code, n)) for n, item in enumerate(kind.types)]  # type: ignore[attr-defined]
     return Value(context.cast(build, code, kind, types.int64))
 
 
 def traced(function: Callable[..., None]) -> Any:
-    """For kernels to call, with contiguous arrays, integers and tuples of these."""
+    """For kernels to call, with contiguous arrays, integers and tuples, which get their annotated type."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         # The loops are short, and setting up unrolled ones costs more than it saves.
         builder.function.attributes.add("optsize")
         _builder.set(builder)
-        function(*_wrapped(context, signature.args[0], values[0]))
+        given = zip(
+            function.__annotations__.values(), _wrapped(context, signature.args[0], values[0]), strict=False
+        )
+        function(*(kind(*value) if issubclass(kind, tuple) else value for kind, value in given))
 
     return intrinsic(lambda typing, *kinds: (types.void(types.StarArgTuple.from_types(kinds)), emit))
