@@ -1,10 +1,10 @@
 """Progress on stderr for long work. Off unless the command line turns it on; bars need a terminal."""
 
 import sys
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
+from time import monotonic
 
 show_progress = ContextVar("show_progress", default=False)
 
@@ -14,12 +14,12 @@ LOG_SECONDS = 60.0  # between the plain lines that a redirected stderr gets in p
 
 
 def _log_lines(what: str) -> Advance:
-    last = time.monotonic()
+    last = monotonic()
 
     def advance(fraction: float, note: str = "") -> None:
         nonlocal last
-        if time.monotonic() - last >= LOG_SECONDS:
-            last = time.monotonic()
+        if monotonic() - last >= LOG_SECONDS:
+            last = monotonic()
             print(f"{what}: {min(fraction, 0.99):.0%} done{note and ', '}{note}", file=sys.stderr, flush=True)
 
     return advance

@@ -80,12 +80,13 @@ def output_path(study: Study, output: str | os.PathLike[str] | None) -> Path:
         raise InputError(
             f"results are HDF5, so end {path} in .h5. `homog report` makes CSV and HTML of them."
         )
-    return path
+    # absent/../study.h5 could not be opened afterwards.
+    return resolved(path) if ".." in path.parts and not os.path.isdir(path.parent) else path
 
 
 def followed(path: Path) -> Path:
-    """What gets locked and replaced: the path as given, unless a link or `..` leads elsewhere."""
-    return resolved(path) if os.path.islink(path) or ".." in path.parts else path
+    """A link's target: that is what gets locked and replaced."""
+    return resolved(path) if os.path.islink(path) else path
 
 
 def refusal(path: Path, plan: Plan, finished: Finished) -> str | None:

@@ -116,3 +116,14 @@ def test_a_failed_write_loses_nothing(homog, config, processes, assert_same, lim
     assert f" in {4 if unwritten == JOURNAL else 0} jobs" in homog(*grown).stdout
     homog(*grown, "-o", "clean.h5")
     assert_same(RESULTS, "clean.h5")
+
+
+def test_closing_the_cluster_mid_run_gives_one_message(homog, config, empty_cluster, processes, wait_until):
+    empty_cluster.scale(1)
+    words = "-m", "homog_with", "hang_from_geometry_2", "run", config(), "--scheduler", empty_cluster.file
+    run = processes.python(*words)
+    wait_until(lambda: size(JOURNAL) > 2000)
+    empty_cluster.scheduler.send_signal(signal.SIGINT)
+    lines = [line for line in run.communicate(timeout=60)[1].splitlines() if "Waiting for" not in line]
+    assert run.returncode == 1 and len(lines) == 1 and "lost the Dask scheduler" in lines[0]
+    assert "reused 0 " not in homog("run", "study.yaml", "-j", 1).stdout

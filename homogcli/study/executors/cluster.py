@@ -1,5 +1,6 @@
 """Jobs on Dask distributed. Each carries its medium and returns its numbers, so no files are shared."""
 
+import asyncio
 import json
 import logging
 import pickle
@@ -23,6 +24,7 @@ from homogcli.study.executors.serial import limited_threads
 
 CONNECT_SECONDS = 5
 _CENSUS_SECONDS = 2.0
+_DASK_LOGS = ("distributed", "tornado", "asyncio")
 # Per worker process, since a job changes the process's warning filters.
 _one_job = threading.Lock()
 
@@ -97,7 +99,7 @@ class _Cluster:
 
     def close(self) -> None:
         self._arrived.put(None)
-        with suppress(Exception):
+        with suppress(Exception, asyncio.CancelledError):
             self._client.close(timeout=2)
 
     def _check_version(self, found: str, worker: str) -> None:
@@ -108,9 +110,12 @@ class _Cluster:
 
     def check_workers(self) -> None:
         """Those that join later are checked with each job."""
-        for address, reply in self._client.run(self._function, self._version, on_error="ignore").items():
+        with self._talking():
+            replies = self._client.run(self._function, self._version, on_error="ignore")
+            threads = max(self._client.nthreads().values(), default=1)
+        for address, reply in replies.items():
             self._check_version(reply[0], f"the Dask worker {address}")
-        if max(self._client.nthreads().values(), default=1) > 1:
+        if threads > 1:
             message = "a Dask worker runs one job at a time. To use its cores: --nworkers N --nthreads 1."
             warnings.warn(message, HomogWarning, stacklevel=2)
 
@@ -119,14 +124,22 @@ class _Cluster:
             f"lost the Dask scheduler at {self._address}. Finished work is saved: start it and run again."
         )
 
+    @contextmanager
+    def _talking(self) -> Iterator[None]:
+        """A client that is losing its scheduler raises errors of any kind, depending on the moment."""
+        try:
+            yield
+        except MemoryError:
+            raise
+        except (Exception, asyncio.CancelledError) as error:
+            raise self._lost() from error
+
     def capacity(self) -> int:
         if self._client.status != "running":
             raise self._lost()
         if time.monotonic() - self._counted > _CENSUS_SECONDS:
-            try:
+            with self._talking():
                 workers = len(self._client.nthreads())
-            except OSError as error:
-                raise self._lost() from error
             if self._workers and not workers:
                 print(f"Waiting for workers to join {self._address} (Ctrl-C stops).", file=sys.stderr)
             self._workers, self._counted = workers, time.monotonic()
@@ -135,13 +148,10 @@ class _Cluster:
     def submit(self, function: Callable[[Any], Any], item: Any) -> Future[Any]:
         future: Future[Any] = Future()
         call = pickle.dumps((function, item), pickle.HIGHEST_PROTOCOL)
-        try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Sending large graph")  # A medium has no other way to go.
-                remote = self._client.submit(self._function, self._version, call, pure=False)
-        except Exception as error:
-            raise self._lost() from error
-        remote.add_done_callback(lambda finished: self._arrived.put((future, finished)))
+        with self._talking(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # A medium has no other way to go.
+            remote = self._client.submit(self._function, self._version, call, pure=False)
+            remote.add_done_callback(lambda finished: self._arrived.put((future, finished)))
         return future
 
     def _settle(self, future: Future[Any], remote: Any) -> None:
@@ -156,7 +166,22 @@ class _Cluster:
         except BaseException as error:
             future.set_exception(error if remote.status in ("error", "finished") else self._lost())
         finally:
-            remote.release()
+            with suppress(Exception):
+                remote.release()
+
+
+@contextmanager
+def _quiet_logs() -> Iterator[None]:
+    """Dask's tracebacks only repeat what our errors say. Some of its loggers have a level of their own."""
+    names = [name for name in logging.root.manager.loggerDict if name.partition(".")[0] in _DASK_LOGS]
+    levels = {log: log.level for log in map(logging.getLogger, [*_DASK_LOGS, *names])}
+    for log in levels:
+        log.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for log, level in levels.items():
+            log.setLevel(level)
 
 
 @contextmanager
@@ -165,10 +190,7 @@ def cluster_executor(scheduler: str) -> Iterator[_Cluster]:
     address = scheduler_address(scheduler)
     from distributed import Client
 
-    log = logging.getLogger("distributed")
-    level = log.level
-    log.setLevel(logging.CRITICAL)  # Its tracebacks only repeat what our errors say.
-    try:
+    with _quiet_logs():
         try:
             client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (ValueError, TypeError) as error:
@@ -183,5 +205,3 @@ def cluster_executor(scheduler: str) -> Iterator[_Cluster]:
         with closing(_Cluster(client, address)) as cluster:
             cluster.check_workers()
             yield cluster
-    finally:
-        log.setLevel(level)

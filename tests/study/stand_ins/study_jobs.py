@@ -5,7 +5,7 @@ import signal
 import time
 import warnings
 
-from homogcli.errors import HomogWarning
+from homogcli.errors import HomogWarning, option
 from homogcli.study import jobs
 
 
@@ -88,3 +88,14 @@ class _Warning:
 
 def warn_all(job):
     return jobs.compute(job._replace(sample=_Warning(job.sample)))
+
+
+class _Advice(_Warning):
+    @property
+    def D(self):
+        warnings.warn(f"raise {option('refine')}.", HomogWarning, stacklevel=1)
+        return self._D
+
+
+def advise_all(job):
+    return jobs.compute(job._replace(sample=_Advice(job.sample)))
