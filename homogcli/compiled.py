@@ -18,6 +18,7 @@ from numba.core.caching import FunctionCache
 
 from homogcli.atomic import write_bytes
 from homogcli.errors import RunError
+from homogcli.machine import require_libraries
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _said: set[str] = set()
@@ -120,6 +121,7 @@ def _cache_for(function: Callable[..., Any]) -> _KernelCache:
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use. Keep its callees and constants in its folder: an edit there renews its cache."""
+    require_libraries(kernels=True)
     compiled: Any = numba.njit(function, **_OPTIONS)
     with suppress(OSError, RuntimeError):
         compiled._cache = _cache_for(function)

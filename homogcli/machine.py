@@ -20,7 +20,7 @@ class _Ulimit(NamedTuple):
     name: str
     resource: str
     usage: str  # psutil's name for what it counts
-    least: float  # what NumPy and SciPy need, who end the process if they cannot have it
+    least: float  # what NumPy and SciPy need
     libraries: float  # what is in use once the kernels are loaded too
 
 
@@ -93,16 +93,22 @@ def usable_memory() -> int:
     return min([machine_memory(), *_room_under_ulimits().values()])
 
 
-def adapt_to_ulimits() -> None:
-    """Call before NumPy is loaded. Each BLAS thread and each malloc arena would reserve tens of MB."""
+def require_libraries(*, kernels: bool) -> None:
+    """Refuse a limit under which a library would end the process, with a message of its own or none."""
     for limit, size in _ulimits().items():
-        if size < limit.least:
+        if size < (limit.libraries if kernels else limit.least):
             raise RunError(
                 f"`{limit.name}` allows {format_bytes(size)} of memory, too little to load homog's "
                 f"libraries. Raise it to at least {format_bytes(2 * limit.libraries)}."
             )
+
+
+def adapt_to_ulimits() -> None:
+    """Call before NumPy is loaded. Each BLAS thread and each malloc arena would reserve tens of MB."""
+    if _ulimits():
         import ctypes
 
+        require_libraries(kernels=False)
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         if os.environ.setdefault("MALLOC_ARENA_MAX", "1") == "1":  # for workers
             with suppress(AttributeError):

@@ -46,6 +46,13 @@ def test_a_memory_limit_refuses_large_work_before_it_starts_and_allows_small_wor
     assert tight.returncode == 1 and f"`ulimit {flag}` allows 102 MB" in tight.stderr
 
 
+@linux
+def test_a_limit_that_would_kill_the_workers_is_refused(under, tmp_path):
+    (tmp_path / "a.yaml").write_text("ensembles: {a: {generator: random, blocks: 12, count: 2}}\nk: [2]")
+    done = under("-v 400000", "run a.yaml -j 2")
+    assert done.returncode == 1 and "`ulimit -v` allows 410 MB" in done.stderr
+
+
 def test_a_failed_hdf5_write_does_not_crash_at_exit(under):
     done = under("-f 1", "upscale small.npy -k 1 -o coarse.h5")
     assert done.returncode == 1 and "cannot write coarse.h5: File too large" in done.stderr

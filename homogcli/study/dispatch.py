@@ -2,7 +2,7 @@
 
 from contextlib import AbstractContextManager
 
-from homogcli.machine import machine_memory, usable_cores
+from homogcli.machine import machine_memory, require_libraries, usable_cores
 from homogcli.progress import progress
 from homogcli.study.config.load import Study
 from homogcli.study.executors.base import Executor, stream
@@ -19,6 +19,7 @@ _IDLE_WORKER_BYTES = 250e6
 
 def local_executor(study: Study, tasks: int, cores: int | None) -> AbstractContextManager[Executor]:
     """A worker per core, as far as jobs and memory go. Cores that are left become the workers' threads."""
+    require_libraries(kernels=True)
     cores = cores or usable_cores()
     workers = min(cores, tasks, int(machine_memory() / (study.job_memory + _IDLE_WORKER_BYTES)))
     threads = max(1, min(cores, usable_cores()) // max(1, workers))
