@@ -25,6 +25,11 @@ def _is_tiny(work: Workload) -> bool:
     return work.systems == 1 and prod(work.elements) <= 1024
 
 
+def _is_large_plane(work: Workload) -> bool:
+    """From 500² it is about three times as fast as elimination, which pays for the attempts that fail."""
+    return len(work.elements) == 2 and prod(work.elements) >= 250_000 and min(work.elements) >= 128
+
+
 def _suits_dissection(work: Workload) -> bool:
     count, dim = prod(work.elements), len(work.elements)
     return count <= _DISSECTION_ELEMENTS[dim] and count // max(work.elements) <= _DISSECTION_CUT[dim]
@@ -33,6 +38,7 @@ def _suits_dissection(work: Workload) -> bool:
 # The first that suits the work solves it. If that fails, the next that suits takes over.
 SOLVERS: tuple[tuple[str, Callable[[Workload], bool]], ...] = (
     ("linalg.sparse_lu:SparseLU", _is_tiny),
+    ("linalg.blackbox.solver:BlackBox", _is_large_plane),
     ("linalg.dissection.solver:Dissection", _suits_dissection),
     ("linalg.multigrid.solver:Multigrid", lambda work: not _is_tiny(work) and not _suits_dissection(work)),
     ("linalg.sparse_lu:SparseLU", lambda work: prod(work.elements) <= _RESCUE_ELEMENTS[len(work.elements)]),
