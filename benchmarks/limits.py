@@ -7,12 +7,12 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
+from homogcli.solver.direct import batch, dense
+from homogcli.solver.direct.vectors import LANES
 
 import homogcli
 from benchmarks.measuring import image, one_thread, race, row
 from benchmarks.rivals import paper_grid
-from homogcli.solver.direct import batch, dense
-from homogcli.solver.direct.vectors import LANES
 
 
 def _profile(work: Callable[[], Any]) -> dict[str, float]:

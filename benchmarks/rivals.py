@@ -9,14 +9,16 @@ import homogcli
 from benchmarks import peers
 from benchmarks.measuring import PAPER_KS, image, one_thread, race, require_agreement, row
 from homogcli.media.generators import generate
-from homogcli.solver.names import BCS, CELL_BCS, MESHES
-from homogcli.study.measures import compare_models
+from homogcli.model.names import BCS, CELL_BCS, MESHES
+from homogcli.study.design import Design, Resolution
+from homogcli.study.measures import measure
 
 _MEDIA = 20
 
 
 def paper_grid(D: np.ndarray) -> np.ndarray:
-    return compare_models(D, None, PAPER_KS, CELL_BCS, BCS[:2], MESHES)["E_U"]
+    design = Design(tuple(Resolution((k, k), 1, 3) for k in PAPER_KS), CELL_BCS, BCS[:2], MESHES)
+    return measure(homogcli.Medium(D), design)["E_U"]
 
 
 def _ratio_row(work: str, ours: float, theirs: float, note: str, must: int, aim: int) -> dict[str, Any]:

@@ -19,7 +19,7 @@ def rows() -> Iterator[dict[str, Any]]:
     with tempfile.TemporaryDirectory() as folder:
         table, config = Path(folder, "table.csv"), Path(folder, "bad.yaml")
         table.write_text("1,0.1,0.1,0.1\n1,0.1,0.1,0.1\n1,1,0.1,1\n1,1,0.1,1\n")
-        config.write_text("ensembles: {one: {generator: random, blocks: 60}}\nk: 7\n")
+        config.write_text("ensembles: {one: {generator: random, blocks: 60}}\nk: 0\n")
         for work, words, exit_code, limit in (
             ("`homog --help`", ["--help"], 0, 0.3),
             ("A config error", ["run", config], 2, 0.3),

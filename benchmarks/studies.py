@@ -15,12 +15,12 @@ import psutil
 
 from benchmarks.measuring import HOMOG, process, row
 from homogcli.machine import format_bytes
+from homogcli.study.backlog import find_backlog
 from homogcli.study.config.load import load_study
 from homogcli.study.examples import examples
 from homogcli.study.executors.base import stream
 from homogcli.study.executors.pool import pool_executor
 from homogcli.study.jobs import Job, compute
-from homogcli.study.plan import make_plan
 from homogcli.study.store.finished import Finished
 
 PAPER = examples()["paper"]
@@ -59,12 +59,12 @@ def _run(output: Path, workers: int, *overrides: str) -> Usage:
 
 def _most_in_flight(count: int) -> int:
     """The most jobs whose medium had been made and whose results had not come back, on two workers."""
-    plan = make_plan(load_study(PAPER, [*SMALL, f"ensembles.small.count={count}"]), Finished())
+    backlog = find_backlog(load_study(PAPER, [*SMALL, f"ensembles.small.count={count}"]), Finished())
     in_flight = most = 0
 
     def jobs() -> Iterator[Job]:
         nonlocal in_flight, most
-        for task in plan.tasks:
+        for task in backlog.tasks:
             in_flight += 1
             most = max(most, in_flight)
             yield task.job()

@@ -1,32 +1,50 @@
 """Effective diffusivity, coarse models and their errors for heterogeneous media."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from homogcli.lazy import load
 from homogcli.version import __version__
 
 if TYPE_CHECKING:
-    from homogcli.api import bounds, effective_diffusivity, solve, upscale
-    from homogcli.media.read import read_medium
-    from homogcli.study.runner import run
-
-__all__ = ["__version__", "bounds", "effective_diffusivity", "read_medium", "run", "solve", "upscale"]
+    from homogcli.api.models import compare as compare
+    from homogcli.api.models import recommend as recommend
+    from homogcli.api.models import solve as solve
+    from homogcli.api.tensors import bounds as bounds
+    from homogcli.api.tensors import coarsen as coarsen
+    from homogcli.api.tensors import effective_diffusivity as effective_diffusivity
+    from homogcli.api.tensors import tensor as tensor
+    from homogcli.api.tensors import upscale as upscale
+    from homogcli.errors import HomogWarning as HomogWarning
+    from homogcli.errors import InputError as InputError
+    from homogcli.errors import LooseBoundsWarning as LooseBoundsWarning
+    from homogcli.errors import RunError as RunError
+    from homogcli.media.read import read_medium as read_medium
+    from homogcli.media.write import write_medium as write_medium
+    from homogcli.model.grid import Grid as Grid
+    from homogcli.model.medium import Medium as Medium
+    from homogcli.reporting.api import report as report
+    from homogcli.study.runner import run as run
 
 # Imported on first use, so that `homog --help` does not wait for NumPy.
-_HOMES = {
-    "bounds": "api",
-    "effective_diffusivity": "api",
-    "solve": "api",
-    "upscale": "api",
-    "read_medium": "media.read",
-    "run": "study.runner",
+_MODULES = {
+    "api.models": ("compare", "recommend", "solve"),
+    "api.tensors": ("bounds", "coarsen", "effective_diffusivity", "tensor", "upscale"),
+    "errors": ("HomogWarning", "InputError", "LooseBoundsWarning", "RunError"),
+    "media.read": ("read_medium",),
+    "media.write": ("write_medium",),
+    "model.grid": ("Grid",),
+    "model.medium": ("Medium",),
+    "reporting.api": ("report",),
+    "study.runner": ("run",),
 }
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+__all__ = ["__version__", *sorted(_HOMES)]
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'homogcli' has no attribute {name!r}")
-    return getattr(import_module(f"homogcli.{_HOMES[name]}"), name)
+    return load(f"{_HOMES[name]}:{name}")
 
 
 def __dir__() -> list[str]:

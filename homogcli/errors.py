@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from enum import Enum
+from typing import Any
 
 
 class HomogError(Exception):
@@ -25,8 +26,20 @@ class SolveError(RunError):
     """A solve that did not converge, or whose result rounding has destroyed."""
 
 
+class ToleranceError(RunError):
+    """A tolerance that was out of reach. `best` is the nearest result."""
+
+    def __init__(self, message: str, best: Any = None) -> None:
+        super().__init__(message)
+        self.best = best
+
+
 class HomogWarning(UserWarning):
     """Something the user must know to trust a result."""
+
+
+class LooseBoundsWarning(HomogWarning):
+    """The mesh's error is large, or not bounded."""
 
 
 def warn(message: str) -> None:

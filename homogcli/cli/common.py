@@ -2,15 +2,19 @@
 
 import json
 import math
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from homogcli.errors import InputError
-from homogcli.solver.names import choose
-from homogcli.solver.sizes import Shape, format_size
+from homogcli.model.names import choose
+from homogcli.model.sizes import CellSize, format_size
+from homogcli.schemes import SCHEMES
 
 if TYPE_CHECKING:
     from homogcli.model.medium import Medium
@@ -42,6 +46,11 @@ class Name(click.ParamType):
             self.fail(str(error), param, ctx)
 
 
+def scheme_option(*more: str, text: str = "") -> Callable[[Any], Any]:
+    meaning = "cvfe is the paper's, two-point that of simulators and TauFactor."
+    return click.option("--scheme", type=Name((*SCHEMES, *more)), help=f"{meaning}{text}  [default: cvfe]")
+
+
 class Tolerance(click.ParamType):
     """A positive number, or a percentage."""
 
@@ -62,13 +71,24 @@ class Tolerance(click.ParamType):
         return number
 
 
-def k_value(cell: Shape) -> int | list[int]:
-    """For JSON: one number where one will do, else one per axis, x first."""
-    return cell[0] if len(set(cell)) == 1 else list(cell[::-1])
+@contextmanager
+def warnings_last() -> Iterator[None]:
+    """Hold warnings back until the block has printed its results, so that they are not scrolled away."""
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            yield
+    finally:
+        for warning in caught:
+            warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
 
 
-def k_text(cell: Shape) -> str:
-    return str(cell[0]) if len(set(cell)) == 1 else format_size(cell)
+def scheme_note(scheme: str) -> str:
+    """For a list of settings, which leaves out the default scheme."""
+    return "" if scheme == next(iter(SCHEMES)) else f", {scheme}"
+
+
+def k_text(k: CellSize) -> str:
+    return str(k) if isinstance(k, int) else "x".join(map(str, k))
 
 
 def figure(value: float, digits: int = 6) -> str:
@@ -98,6 +118,7 @@ def echo_table(rows: Sequence[Sequence[str]]) -> None:
 
 
 def _plain(value: Any) -> Any:
+    value = vars(value) if is_dataclass(value) else value
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, dict):
         return {str(key): _plain(item) for key, item in value.items()}
@@ -106,6 +127,6 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def echo_json(content: dict[str, Any]) -> None:
+def echo_json(content: Any) -> None:
     """Strict JSON: what is not a finite number is null."""
     click.echo(json.dumps(_plain(content), allow_nan=False))

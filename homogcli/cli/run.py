@@ -50,6 +50,8 @@ def command(
     _echo_notes(path)
     if summary.outdated:
         click.echo(f"Replaced {summary.outdated:,} {OUTDATED}.")
+    if summary.extended:
+        click.echo(f"Added E_flux to {counted(summary.extended, 'stored result')}.")
     shared = study.results - summary.computed - summary.reused
     click.echo(
         f"Computed {counted(summary.computed, 'result')} in {counted(summary.jobs, 'job')} and reused "

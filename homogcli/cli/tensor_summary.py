@@ -1,4 +1,4 @@
-"""What `homog tensor` reports, as data and as text."""
+"""What `homog tensor` prints."""
 
 from math import atan2, degrees
 from pathlib import Path
@@ -9,57 +9,7 @@ import numpy as np
 
 from homogcli.cli.common import echo_table, figure, medium_line
 from homogcli.model.medium import Medium
-from homogcli.solver.bounds import Bounds, Cell
-from homogcli.solver.properties import (
-    means,
-    principal_axes,
-    single_phase,
-    tortuosity_factors,
-    value_fractions,
-)
-
-# A medium without labels counts as made of phases up to this many values.
-_MOST_VALUES = 12
-
-
-def summary(medium: Medium, cell: Cell, bounds: Bounds, scheme: str | None) -> dict[str, Any]:
-    """Principal axes and tortuosity follow the scheme that the user names, or else the estimate."""
-    tensor, percolates = cell.solved(scheme or "cvfe")
-    from_estimate = scheme is None and bounds.estimate is not None
-    best = bounds.estimate if from_estimate and bounds.estimate is not None else tensor
-    values, directions = (None, None) if np.isnan(best).any() else principal_axes(best)
-    arithmetic, harmonic = means(medium.D)
-    phase = single_phase(medium.D)
-    fractions = medium.fractions or value_fractions(medium.D, _MOST_VALUES)
-    return {
-        "tensor": tensor,
-        "lower": bounds.lower,
-        "upper": bounds.upper,
-        "estimate": bounds.estimate,
-        "percolates": percolates,
-        "cell_bc": cell.cell_bc,
-        "scheme": scheme or "cvfe",
-        "refine": cell.refine,
-        "shape": medium.shape[::-1],
-        "axes": medium.axes,
-        "spacing": medium.spacing,
-        "half_width": bounds.half_widths,
-        "derived_from": "estimate" if from_estimate else "tensor",
-        "principal_values": values,
-        "principal_directions": directions,
-        "arithmetic_mean": arithmetic,
-        "harmonic_mean": harmonic,
-        "phases": medium.phases or (fractions and {value: value for value in fractions}),
-        "phase_fractions": fractions,
-        "porosity": phase and phase[0],
-        "tortuosity_factor": _tortuosity(best, phase),
-        "tortuosity_lower": _tortuosity(bounds.upper, phase),
-        "tortuosity_upper": _tortuosity(bounds.lower, phase),
-    }
-
-
-def _tortuosity(tensor: np.ndarray | None, phase: tuple[float, float] | None) -> np.ndarray | None:
-    return None if tensor is None or phase is None else tortuosity_factors(tensor, *phase)
+from homogcli.upscaling.tensor import percent
 
 
 def echo_summary(path: Path, medium: Medium, found: dict[str, Any]) -> None:
@@ -97,7 +47,7 @@ def echo_summary(path: Path, medium: Medium, found: dict[str, Any]) -> None:
     for label, values in rows.items():
         if values is not None:
             along = (np.diagonal(values) if values.ndim == 2 else values)[solved]
-            table.append([label, *(_percent(v) if label == "half-width" else figure(v) for v in along)])
+            table.append([label, *(percent(v) if label == "half-width" else figure(v) for v in along)])
     click.echo()
     echo_table(table)
 
@@ -117,10 +67,6 @@ def echo_summary(path: Path, medium: Medium, found: dict[str, Any]) -> None:
         echo_table(table if medium.phases else [row[1:] for row in table])
     if found["porosity"] is not None:
         click.echo(f"\nPorosity {figure(found['porosity'])}")
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.0f}%" if share > 0.1 else f"{figure(round(100 * share, 11), 2)}%"
 
 
 def _direction(vector: np.ndarray, axes: tuple[str, ...]) -> list[str]:

@@ -1,14 +1,25 @@
 """`homog upscale`"""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from homogcli.cli.common import Name, k_text, medium_line, refine_option
+from homogcli.cli.common import (
+    Name,
+    k_text,
+    medium_line,
+    refine_option,
+    scheme_note,
+    scheme_option,
+    warnings_last,
+)
 from homogcli.cli.medium_options import medium_options
-from homogcli.solver.names import TENSOR_METHODS
-from homogcli.solver.sizes import cell_refine, cell_shape, format_size, parse_k
+from homogcli.model.sizes import format_size, k_of, parse_k
+from homogcli.upscaling.methods import ESTIMATE, TENSOR_METHODS
+
+if TYPE_CHECKING:
+    from homogcli.upscaling.upscale import Upscaled
 
 
 @click.command("upscale", short_help="Write a coarse grid of tensors for a simulator.")
@@ -30,35 +41,47 @@ from homogcli.solver.sizes import cell_refine, cell_shape, format_size, parse_k
     show_default=True,
     help="How each tensor is found.",
 )
+@scheme_option(ESTIMATE, text=" estimate is the mean of each cell's bounds.")
 @refine_option
 @medium_options
-def command(path: Path, k: str, output: Path, method: str, refine: int | None, **options: Any) -> None:
-    """Cut MEDIUM into cells of K blocks, and write the effective tensor of each."""
-    import numpy as np
+def command(
+    path: Path, k: str, output: Path, method: str, scheme: str | None, refine: int | None, **options: Any
+) -> None:
+    """Cut MEDIUM into cells of K blocks, and write the effective tensor of each.
 
-    from homogcli.api import upscale
+    The last cell along an axis takes the remaining blocks.
+    """
+    from homogcli.api.arguments import as_medium
     from homogcli.media.read import read_medium
     from homogcli.media.write import check_output, write_medium
-    from homogcli.model.medium import Medium
+    from homogcli.upscaling.upscale import upscale_medium
 
     size = parse_k(k)
     check_output(output)
-    medium = read_medium(path, **options)
-    coarse = medium.grid.coarsen(size)
-    check_output(output, coarse, medium.files)
-    cell = cell_shape(size, medium.shape, medium.axes)
-    refine = cell_refine(refine, cell)
-    tensors = upscale(medium, size, method, refine)
-    attributes = {"source": path.name, "k": cell[::-1], "cell_bc": method, "refine": refine}
-    frame = {name: getattr(medium, name) for name in ("thickness", "placement", "unit")}
-    write_medium(output, Medium(tensors, coarse, **frame), attributes)
+    medium = as_medium(read_medium(path, **options))
+    cell = medium.grid.cell(size)
+    check_output(output, medium.grid.coarsen(size), medium.files)
+    with warnings_last():
+        found = upscale_medium(medium, size, method, scheme, refine)
+        attributes = {"source": path.name, "k": cell[::-1], "cell_bc": method, "refine": found.refine}
+        write_medium(output, found.medium, attributes | {"scheme": found.scheme})
+        click.echo(medium_line(path, medium))
+        how = f"k = {k_text(k_of(cell))}, {method}{scheme_note(found.scheme)}, refine {found.refine}"
+        click.echo(f"Wrote {click.format_filename(output)}: {format_size(found.medium.shape)} cells ({how}).")
+        _echo_tensors(found)
 
-    click.echo(medium_line(path, medium))
-    counts = format_size(tensors.shape[: medium.dim])
-    how = f"k = {k_text(cell)}, {method}, refine {refine}"
-    click.echo(f"Wrote {click.format_filename(output)}: {counts} cells ({how}).")
-    along = np.diagonal(tensors, axis1=-2, axis2=-1).reshape(-1, medium.dim)
-    for axis, values in zip(medium.axes, along.T, strict=True):
+
+def _echo_tensors(found: "Upscaled") -> None:
+    import numpy as np
+
+    from homogcli.upscaling.tensor import percent
+
+    for axis, name in enumerate(found.medium.axes):
+        values = found.medium.along(axis)
         closed = np.count_nonzero(values == 0)
-        note = f"; 0 in the {closed:,} of {len(values):,} cells where it does not percolate" if closed else ""
-        click.echo(f"  D_{axis}{axis} from {values.min():.4g} to {values.max():.4g}{note}")
+        note = f"; 0 in the {closed:,} of {values.size:,} cells where it does not percolate" if closed else ""
+        click.echo(f"  D_{name}{name} from {values.min():.4g} to {values.max():.4g}{note}")
+    if count := len(found.half_widths):
+        which = "the cells' bounds" if count == values.size else f"the bounds of a sample of {count:,} cells"
+        median, widest = percent(np.median(found.half_widths)), percent(found.half_widths.max())
+        click.echo(f"  Half-width of {which}: median {median}, widest {widest}")

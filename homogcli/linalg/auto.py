@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from math import prod
 from typing import TypeVar
 
 from homogcli.errors import SolveError
@@ -9,8 +10,9 @@ from homogcli.lazy import load
 from homogcli.linalg import choice
 from homogcli.linalg.choice import Workload
 from homogcli.linalg.solver import Prepared, Solver
-from homogcli.linalg.system import System
+from homogcli.linalg.system import Sides, System
 from homogcli.model.arrays import Array
+from homogcli.model.sizes import Shape
 
 Result = TypeVar("Result")
 
@@ -42,7 +44,7 @@ class AutoSolver(Solver):
         alike, count = defaultdict(list), sum(map(len, systems))
         for system, its_values in zip(systems, values, strict=True):
             alike[system.elements].append((system, its_values))
-        together = defaultdict(list)
+        together: dict[tuple[str, ...], list] = defaultdict(list)
         for elements, pairs in alike.items():
             together[tuple(choice.candidates(Workload(elements, count)))] += pairs
         for paths, pairs in together.items():
@@ -51,6 +53,21 @@ class AutoSolver(Solver):
     def condense(self, system: System, columns: Sequence[int]) -> Array:
         paths = choice.candidates(Workload(system.elements, len(system)))
         return self._attempt(paths, lambda solver: solver.condense(system, columns))
+
+    def condense_boxes(
+        self, system: System, boxes: Sequence[Shape], conditions: Sequence[tuple[Sides, Sequence[int]]]
+    ) -> dict[tuple[Shape, int], Array]:
+        """For those sizes of box whose solver can share work between sizes and conditions: see Dissection."""
+        by_solver = defaultdict(list)
+        for box in boxes:
+            count = len(conditions) * prod(system.weights.shape[1:-1]) // prod(box)
+            elements = tuple(n * r for n, r in zip(box, system.repeat, strict=True))
+            by_solver[choice.candidates(Workload(elements, count))[0]].append(box)
+        found: dict[tuple[Shape, int], Array] = {}
+        for path, its_boxes in by_solver.items():
+            if hasattr(solver := load(path)(), "condense_boxes"):
+                found |= solver.condense_boxes(system, its_boxes, conditions)
+        return found
 
 
 class _Prepared:

@@ -12,7 +12,7 @@ from homogcli.model.sizes import Shape
 Array = NDArray[Any]
 
 
-def along(axis: int, index: slice | int) -> tuple:
+def along(axis: int, index: slice | int | Array) -> tuple:
     """Index the array axis of `axis` (x first), in an array that has no axes of components."""
     return (..., index, *[slice(None)] * axis)
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from homogcli.errors import InputError
-from homogcli.model.arrays import Array, is_diagonal, is_symmetric
-from homogcli.model.checks import check_values, field_dim
+from homogcli.model.arrays import Array, is_diagonal, is_symmetric, symmetric_part
+from homogcli.model.checks import check_values, describe_place, field_dim, first_index
 from homogcli.model.grid import Grid
 from homogcli.model.placement import Placement
 from homogcli.model.sizes import Shape, format_size
@@ -86,7 +86,7 @@ class Medium:
                 raise InputError("the capacity must be a finite number of at least 0 in every block.")
         if self.resistances is not None:
             self.resistances = tuple(self.per_block(faces, "resistances") for faces in self.resistances)
-            usable = (np.all(faces > -self._series(a)) for a, faces in enumerate(self.resistances))
+            usable = (np.all(faces > -self.series_resistances(a)) for a, faces in enumerate(self.resistances))
             if len(self.resistances) != dim or not all(usable):
                 raise InputError(f"resistances must be {dim} arrays of numbers of at least 0, x first.")
 
@@ -117,6 +117,11 @@ class Medium:
         """Of the blocks, in array order."""
         return self.grid.shape
 
+    @property
+    def is_refinable(self) -> bool:
+        """Whether it describes what lies within its blocks, so that finer meshes and bounds make sense."""
+        return self.stands_for is None and all(faces.min() >= 0 for faces in self.resistances or ())
+
     @cached_property
     def kind(self) -> Kind:
         if self.D.shape == self.shape:
@@ -139,6 +144,24 @@ class Medium:
         """Each block's diffusivity along one axis."""
         return self.D if self.kind is Kind.SCALAR else self.D[..., axis, axis]
 
+    def checked(self) -> "Medium":
+        """Ready to be solved. Tensors that are symmetric but for rounding, as rotated ones are, become
+        exactly so."""
+        medium = self
+        if medium.kind is Kind.GENERAL:
+            skew = abs(medium.D - medium.D.swapaxes(-1, -2)).max(axis=(-2, -1))
+            if (skew <= 1e-12 * medium.diagonal.sum(axis=-1)).all():
+                medium = replace(medium, D=symmetric_part(medium.D))
+        if medium.kind is Kind.SYMMETRIC:
+            principal = np.linalg.eigvalsh(medium.D)
+            if (negative := principal[..., 0] < -1e-9 * principal[..., -1]).any():
+                block = first_index(negative)
+                raise InputError(
+                    f"D = {medium.D[block].tolist()} at {describe_place(block)} has a negative principal "
+                    "value. Check its off-diagonal terms."
+                )
+        return medium
+
     def per_block(self, values: Any, what: str) -> Array:
         """A number or an array of blocks, as the latter."""
         try:
@@ -149,7 +172,7 @@ class Medium:
             pass
         raise InputError(f"{what} must be a number, or an array with the blocks' shape, {self.shape}.")
 
-    def _series(self, axis: int) -> Array:
+    def series_resistances(self, axis: int) -> Array:
         """The resistance from each block's centre to the next one's, without the face's own."""
         with np.errstate(divide="ignore", over="ignore"):
             half = self.grid.sizes[axis] / (2 * self.along(axis))
@@ -162,7 +185,7 @@ class Medium:
             return None
         with np.errstate(invalid="ignore"):
             return tuple(
-                np.where(np.isinf(faces), 0, 1 / (1 + faces / self._series(axis)))
+                np.where(np.isinf(faces), 0, 1 / (1 + faces / self.series_resistances(axis)))
                 for axis, faces in enumerate(self.resistances)
             )
 
@@ -170,7 +193,7 @@ class Medium:
         """The same blocks with these multipliers on their high faces. Above 1 is a negative resistance."""
         resistances = []
         for axis, given in enumerate(multipliers):
-            factors, series = self.per_block(given, "a multiplier"), self._series(axis)
+            factors, series = self.per_block(given, "a multiplier"), self.series_resistances(axis)
             with np.errstate(divide="ignore", invalid="ignore"):
                 extra = np.where(np.isinf(series), 0, (1 / factors - 1) * series)
             resistances.append(np.where(factors == 0, np.inf, extra))

@@ -46,17 +46,21 @@ def parse_k(k: object) -> CellSize:
     return edges[0] if len(edges) == 1 else edges
 
 
-def cell_shape(k: object, shape: Shape, axes: Sequence[str] = AXES) -> Shape:
-    """The blocks of a whole cell. A plane takes its own two of a volume's three k, by the names of its
-    axes. Along an axis that is shorter than k, the one cell takes all there is."""
-    size, dim = parse_k(k), len(shape)
+def k_per_axis(k: object, dim: int, axes: Sequence[str] = AXES) -> tuple[int, ...]:
+    """A plane takes its own two of a volume's three k, by the names of its axes."""
+    size = parse_k(k)
     edges = (size,) * dim if isinstance(size, int) else size
     if (len(edges), dim) == (3, 2):
         edges = tuple(edges[AXES.index(axis)] for axis in axes[:2])
     if len(edges) != dim:
         written = format_size(edges[::-1])
         raise InputError(f"k = {written} does not suit a {dim}D medium. Give one number, or one per axis.")
-    return tuple(map(min, edges[::-1], shape))
+    return edges
+
+
+def cell_shape(k: object, shape: Shape, axes: Sequence[str] = AXES) -> Shape:
+    """The blocks of a whole cell. Along an axis that is shorter than k, the one cell takes all there is."""
+    return tuple(map(min, k_per_axis(k, len(shape), axes)[::-1], shape))
 
 
 def cell_counts(shape: Shape, cell: Shape) -> Shape:

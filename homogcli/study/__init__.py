@@ -1,1 +1,1 @@
-"""Studies: config, job grid, error measures, executors and the store."""
+"""Studies: config, job design, error measures, executors and the store."""

@@ -4,13 +4,13 @@ from contextlib import AbstractContextManager
 
 from homogcli.machine import machine_memory, require_libraries, usable_cores
 from homogcli.progress import progress
+from homogcli.study.backlog import Task
 from homogcli.study.config.load import Study
 from homogcli.study.executors.base import Executor, stream
 from homogcli.study.executors.pool import pool_executor
 from homogcli.study.executors.serial import serial_executor
-from homogcli.study.jobs import Outcome, compile_solver, compute, describe_failure
+from homogcli.study.jobs import JobResult, compile_solver, compute, describe_failure
 from homogcli.study.notices import Notices
-from homogcli.study.plan import Task
 from homogcli.study.store.finished import Finished
 from homogcli.study.store.journal import Journal
 
@@ -30,13 +30,13 @@ def run_tasks(tasks: list[Task], executor: Executor, journal: Journal, finished:
     """Return the failures."""
     failures = Notices()
     if executor.capacity() > 1:  # One worker compiles before any gets a job, and the others load its cache.
-        for dim in sorted({task.grids[0].dim for task in tasks}):
+        for dim in sorted({task.designs[0].dim for task in tasks}):
             list(stream(executor, compile_solver, [dim]))  # If this fails, the jobs will say why.
     total = len(tasks)
     with progress("Jobs", shown=total > 1, foretell=True) as advance:  # A lone job shows the solver's own.
         for done, (job, outcome) in enumerate(stream(executor, compute, map(Task.job, tasks)), 1):
             if isinstance(outcome, BaseException):
-                outcome = Outcome(failure=describe_failure(outcome))
+                outcome = JobResult(failure=describe_failure(outcome))
             for part in outcome.parts:
                 finished.add(job.key, journal.append(job.key, job.source, part))
             if outcome.failure:

@@ -16,10 +16,12 @@ from homogcli import version
 from homogcli.errors import InputError, RunError
 from homogcli.media.generators import GENERATORS, generate
 from homogcli.media.options import parse_options
-from homogcli.solver.sizes import Shape
+from homogcli.model.names import AXES
+from homogcli.model.sizes import Shape
+from homogcli.schemes import SCHEMES, scheme_named
 
 if TYPE_CHECKING:
-    import numpy as np
+    from homogcli.model.medium import Medium
 
 Index = tuple[int, ...]  # a position along each swept parameter, then the geometry
 
@@ -30,17 +32,25 @@ def digest(*description: object, content: Any = b"") -> bytes:
     return hasher.digest()[:16]
 
 
-class Sample(NamedTuple):
-    """One medium of an ensemble."""
+def medium_key(medium: Medium) -> bytes:
+    """All that determines this medium's results, beside the point of the design."""
+    faces = [digest(content=each.astype("<f8", order="C")) for each in medium.resistances or ()]
+    content = medium.D.astype("<f8", order="C", copy=False)
+    return digest(version.NUMERICS_VERSION, medium.D.shape, medium.spacing, *faces, content=content)
 
-    D: np.ndarray
-    spacing: tuple[float, ...]
 
-    def key(self) -> bytes:
-        """All that determines this medium's results, beside the point of the grid."""
-        spacing = tuple(map(float, self.spacing))
-        content = self.D.astype("<f8", order="C", copy=False)
-        return digest(version.NUMERICS_VERSION, self.D.shape, spacing, content=content)
+class Outline(NamedTuple):
+    """What is known of a medium without making it."""
+
+    shape: Shape
+    axes: tuple[str, ...] = AXES
+    is_tensor: bool = False
+    is_uneven: bool = False
+    has_resistances: bool = False
+    is_refinable: bool = True
+    stands_for: str | None = None
+    schemes: tuple[str, ...] = tuple(SCHEMES)  # those that can solve it
+    key: bytes = b""
 
 
 @dataclass
@@ -64,7 +74,23 @@ class Ensemble(ABC):
 
     @property
     def holds_tensors(self) -> bool:
-        return False
+        return any(outline.is_tensor for outline in self.outlined())
+
+    @property
+    def is_uneven(self) -> bool:
+        return any(outline.is_uneven for outline in self.outlined())
+
+    @property
+    def has_resistances(self) -> bool:
+        return any(outline.has_resistances for outline in self.outlined())
+
+    @property
+    def stand_ins(self) -> dict[int, str]:
+        """By geometry: what its grid stands for."""
+        return {geometry: it.stands_for for geometry, it in enumerate(self.outlined()) if it.stands_for}
+
+    def shapes(self) -> list[Shape]:
+        return list(dict.fromkeys(outline.shape for outline in self.outlined()))
 
     def sweeps(self) -> Iterator[Index]:
         return itertools.product(*map(range, self.axes[:-1]))
@@ -80,21 +106,21 @@ class Ensemble(ABC):
         return f"{self.name}, geometry {self.geometries[index[-1]]}{swept}"
 
     def key(self, index: Index) -> bytes:
-        return self.sample(index).key()
+        return medium_key(self.medium(index))
 
     def inputs(self) -> list[object]:
         """What its results depend on that its settings do not show."""
         return []
 
     @abstractmethod
-    def shapes(self) -> list[Shape]:
-        """The distinct shapes of its media."""
+    def outlined(self) -> list[Outline]:
+        """Of each file, or of each size of generated medium."""
 
     @abstractmethod
     def shape(self, index: Index) -> Shape: ...
 
     @abstractmethod
-    def sample(self, index: Index) -> Sample: ...
+    def medium(self, index: Index) -> Medium: ...
 
     @abstractmethod
     def source(self, index: Index) -> bytes:
@@ -106,8 +132,12 @@ def _shape_of(blocks: str) -> Shape:
 
 
 class Generated(Ensemble):
-    def shapes(self) -> list[Shape]:
-        return [_shape_of(blocks) for blocks in self.parameters.get("blocks", [self.settings["blocks"]])]
+    def outlined(self) -> list[Outline]:
+        uneven = any(isinstance(entry, list) for entry in self.settings.get("spacing", ()))
+        return [
+            Outline(_shape_of(blocks), is_uneven=uneven)
+            for blocks in self.parameters.get("blocks", [self.settings["blocks"]])
+        ]
 
     def shape(self, index: Index) -> Shape:
         return _shape_of((self.settings | self.chosen(index))["blocks"])
@@ -117,20 +147,14 @@ class Generated(Ensemble):
         parameters = {name: settings[name] for name in sorted(GENERATORS[settings["generator"]])}
         return (settings["generator"], self.shape(index), settings["seed"], index[-1]), parameters
 
-    def sample(self, index: Index) -> Sample:
+    def medium(self, index: Index) -> Medium:
+        from homogcli.model.medium import Medium
+
         arguments, parameters = self._recipe(index)
-        return Sample(generate(*arguments, **parameters), tuple(self.settings["spacing"]))
+        return Medium(generate(*arguments, **parameters), self.settings["spacing"])
 
     def source(self, index: Index) -> bytes:
         return digest(self._recipe(index), self.settings["spacing"])
-
-
-class Outline(NamedTuple):
-    """What is remembered of a file between readings."""
-
-    shape: Shape
-    is_tensor: bool
-    key: bytes
 
 
 @dataclass
@@ -140,12 +164,8 @@ class FromFiles(Ensemble):
     outlines: list[Outline] = field(default_factory=list)  # filled when the config is validated
     files: set[Path] = field(default_factory=set)  # all that was read, such as a deck's includes
 
-    @property
-    def holds_tensors(self) -> bool:
-        return any(outline.is_tensor for outline in self.outlines)
-
-    def shapes(self) -> list[Shape]:
-        return list(dict.fromkeys(outline.shape for outline in self.outlines))
+    def outlined(self) -> list[Outline]:
+        return self.outlines
 
     def shape(self, index: Index) -> Shape:
         return self.outlines[index[-1]].shape
@@ -156,24 +176,33 @@ class FromFiles(Ensemble):
     def inputs(self) -> list[object]:
         return [(self.geometries[index[-1]], self.key(index), self.source(index)) for index in self.indices()]
 
-    def read(self, geometry: int) -> tuple[Sample, Outline]:
+    def read(self, geometry: int) -> tuple[Medium, Outline]:
         from homogcli.media.read import read_medium
 
-        medium = read_medium(self.paths[geometry], **self.options)
+        medium = read_medium(self.paths[geometry], **self.options).checked()
         self.files.update([self.paths[geometry], *medium.files])
-        sample = Sample(medium.D, tuple(medium.spacing))
-        return sample, Outline(tuple(medium.shape), medium.D.ndim > medium.dim, sample.key())
+        traits = (medium.D.shape != medium.shape, not medium.grid.is_even, bool(medium.resistances))
+        schemes = tuple(name for name in SCHEMES if not scheme_named(name).objection(medium))
+        return medium, Outline(
+            medium.shape,
+            medium.axes,
+            *traits,
+            medium.is_refinable,
+            medium.stands_for,
+            schemes,
+            medium_key(medium),
+        )
 
-    def sample(self, index: Index) -> Sample:
+    def medium(self, index: Index) -> Medium:
         changed = f"{self.paths[index[-1]]} changed during the run. Run again once it is final."
         try:
             with warnings.catch_warnings(action="ignore"):  # They were shown at the first reading.
-                sample, outline = self.read(index[-1])
+                medium, outline = self.read(index[-1])
         except InputError as error:
             raise RunError(changed) from error
         if outline != self.outlines[index[-1]]:
             raise RunError(changed)
-        return sample
+        return medium
 
     def source(self, index: Index) -> bytes:
         options = {

@@ -9,29 +9,29 @@ import numpy as np
 
 from homogcli.errors import HomogError, HomogWarning, Spelling, spelled
 from homogcli.machine import is_out_of_memory, more_memory
+from homogcli.model.medium import Medium
 from homogcli.study.columns import pack
-from homogcli.study.ensemble import Sample
-from homogcli.study.grid import Cell, Grid
+from homogcli.study.design import Design, Resolution
 
 
 class Job(NamedTuple):
     label: str
     key: bytes
     source: bytes
-    sample: Sample
-    grids: tuple[Grid, ...]
+    medium: Medium
+    designs: tuple[Design, ...]
 
 
 class Part(NamedTuple):
     """What one call of the solver gave."""
 
-    grid: Grid
+    design: Design
     table: np.ndarray
     warnings: tuple[str, ...]  # one line each
 
 
 @dataclass
-class Outcome:
+class JobResult:
     parts: list[Part] = field(default_factory=list)  # kept even if the job then failed
     failure: str | None = None
 
@@ -44,30 +44,28 @@ def describe_failure(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}"
 
 
-def _refines(cell: Cell) -> tuple[int, int]:
+def _refines(cell: Resolution) -> tuple[int, int]:
     return cell.refine_fine, cell.refine_cell
 
 
-def _measure(sample: Sample, grid: Grid) -> Part:
-    from homogcli.study.measures import compare_models  # brings in Numba, which only workers need
+def _measure(medium: Medium, design: Design) -> Part:
+    from homogcli.study.measures import measure  # Only workers need the solvers.
 
-    ks = [cell.k for cell in grid.cells]
-    axes = list(grid.methods), list(grid.bcs), list(grid.meshes)
     with warnings.catch_warnings(record=True, action="ignore") as caught:
         for category in (HomogWarning, RuntimeWarning):  # Others are about libraries, not about the numbers.
             warnings.simplefilter("always", category)
-        measures = compare_models(sample.D, sample.spacing, ks, *axes, *_refines(grid.cells[0]))
+        measures = measure(medium, design)
     lines = {" ".join(str(warning.message).split()) for warning in caught}
-    return Part(grid, pack(measures, grid), tuple(sorted(lines)))
+    return Part(design, pack(measures, design), tuple(sorted(lines)))
 
 
 @spelled(Spelling.CONFIG)  # Its warnings are stored, and read the same from the shell and from Python.
-def compute(job: Job) -> Outcome:
-    outcome = Outcome()
+def compute(job: Job) -> JobResult:
+    outcome = JobResult()
     try:
-        for grid in job.grids:
-            for _, cells in itertools.groupby(sorted(grid.cells, key=_refines), _refines):
-                outcome.parts.append(_measure(job.sample, grid._replace(cells=tuple(cells))))
+        for design in job.designs:
+            for _, cells in itertools.groupby(sorted(design.resolutions, key=_refines), _refines):
+                outcome.parts.append(_measure(job.medium, design._replace(resolutions=tuple(cells))))
     except Exception as error:
         outcome.failure = describe_failure(error)
     return outcome

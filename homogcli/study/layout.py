@@ -3,13 +3,16 @@
 from pathlib import Path
 
 FORMAT = "homog results"
-FORMAT_VERSION = 1
+# A study that format 1 can describe is written as that, so that every release opens it.
+FORMAT_VERSION = 2
 
-GRID_AXES = ("k", "method", "bc", "mesh")
-ERRORS = ("E_U", "E_J", "E_J_eff")
-# What is measured at each point of the grid. A dataset <name>_G holds it for each geometry.
+DESIGN_AXES = ("k", "method", "bc", "mesh")
+ERRORS = ("E_U", "E_J", "E_J_eff", "E_flux", "E_U_cells", "E_U_unfitted", "E_U_cells_unfitted")
+# What is measured at each point of the design. A dataset <name>_G holds it for each geometry.
 SCALARS = (*ERRORS, "nodes_left_out")
 VECTORS = ("flux", "flux_eff", "fine_flux")
+# The order in a journal's tables. New measures go last: a table that ends early lacks them.
+COLUMNS = (*ERRORS[:3], "nodes_left_out", *VECTORS, *ERRORS[3:])
 
 
 def group_name(ensemble: str) -> str:

@@ -14,7 +14,9 @@ import numpy as np
 
 from homogcli.errors import InputError, RunError, option
 from homogcli.machine import is_out_of_memory, more_memory, usable_memory
-from homogcli.solver.sizes import CellSize, parse_k
+from homogcli.model.medium import Medium
+from homogcli.model.names import AXES
+from homogcli.model.sizes import CellSize, parse_k
 from homogcli.study.layout import FORMAT, FORMAT_VERSION, journal_path
 
 _GIVE_OURS = "Give the .h5 file that `homog run` wrote."
@@ -69,6 +71,7 @@ class EnsembleResults:
     geometries: labels, as text: "0", "1", ... or the files' paths.
     k: ints, or x-first tuples for cells that are not square.
     methods, bcs, meshes: the labels along those axes.
+    scheme: "cvfe" or "two-point".
     dim: 2 or 3.
     warnings: what its solves warned of, a line for each kind.
     """
@@ -83,6 +86,7 @@ class EnsembleResults:
         self.methods: list[str] = self._labels("method")
         self.bcs: list[str] = self._labels("bc")
         self.meshes: list[str] = self._labels("mesh")
+        self.scheme: str = group.attrs.get("scheme", "cvfe")
         self.dim = len(group["component"])
         self.warnings: list[str] = json.loads(group.attrs["warning_summary"])
 
@@ -115,11 +119,27 @@ class EnsembleResults:
         """True where computed (…, geometry, k, method, bc, mesh). A computed value may still be NaN."""
         return self.array("done").astype(bool)
 
-    def medium(self, parameter_index: tuple[int, ...], geometry: int) -> tuple[np.ndarray, tuple[float, ...]]:
-        """D (scalar or tensor field) and x-first spacing. `parameter_index` has one entry per swept name."""
+    def has(self, name: str) -> bool:
+        """A study has only the measures that apply to it, and that its version knew."""
+        return name in self._group
+
+    def medium(self, parameter_index: tuple[int, ...], geometry: int) -> Medium:
+        """`parameter_index` has one entry per swept name."""
         index = (*parameter_index, geometry)
-        blocks = tuple(slice(n) for n in self.array("extent", index)[::-1])
-        return self.array("media", index + blocks), tuple(self.array("spacing", index).tolist())
+        counts = self.array("extent", index)
+        blocks, spacing = tuple(map(slice, counts[::-1])), self.array("spacing", index).tolist()
+        if np.isnan(spacing).any():
+            spacing = [
+                self.array(f"width_{a}", (*index, slice(n))) for a, n in zip(AXES, counts, strict=False)
+            ]
+        faces = self.array("resistances", (*index, slice(None), *blocks)) if self.has("resistances") else 0
+        stand_ins = json.loads(self._group.attrs.get("stands_for", "{}"))
+        return Medium(
+            self.array("media", index + blocks),
+            spacing,
+            resistances=tuple(faces) if np.any(faces) else None,  # type: ignore[arg-type]
+            stands_for=stand_ins.get(str(geometry)),
+        )
 
 
 class Results:

@@ -14,24 +14,25 @@ from homogcli.atomic import resolved
 from homogcli.errors import HomogWarning, InputError, RunError, option
 from homogcli.interrupts import interruptible
 from homogcli.media.guard import refuse_losses
-from homogcli.solver.sizes import whole_number
+from homogcli.model.sizes import whole_number
 from homogcli.study.config.load import Study, load_study
 from homogcli.study.ensemble import FromFiles
 from homogcli.study.layout import journal_path
 
 if TYPE_CHECKING:
-    from homogcli.study.plan import Plan
+    from homogcli.study.backlog import Backlog
     from homogcli.study.store.finished import Finished
 
 
 class Summary(NamedTuple):
-    """Counts are of results: one medium at one point of the grid."""
+    """Counts are of results: one medium at one point of the design."""
 
     path: Path
     jobs: int
     computed: int
     reused: int
     outdated: int
+    extended: int = 0
 
 
 def run(
@@ -89,15 +90,15 @@ def followed(path: Path) -> Path:
     return resolved(path) if os.path.islink(path) else path
 
 
-def refusal(path: Path, plan: Plan, finished: Finished) -> str | None:
+def refusal(path: Path, backlog: Backlog, finished: Finished) -> str | None:
     """Why the run needs `force`, if it does."""
     elsewhere, force = f"another file with {option('output')}", option("force")
     if finished.obstacles:
         return f"{' '.join(finished.obstacles)} Choose {elsewhere}, or replace it with {force}."
-    if plan.dropped:
+    if backlog.dropped:
         return (
-            f"this run would drop {plan.dropped:,} results stored for {path}, those of: "
-            f"{'; '.join(plan.dropped_kinds)}. Keep them in the config, choose {elsewhere}, "
+            f"this run would drop {backlog.dropped:,} results stored for {path}, those of: "
+            f"{'; '.join(backlog.dropped_kinds)}. Keep them in the config, choose {elsewhere}, "
             f"or drop them with {force}."
         )
     return None
@@ -139,9 +140,9 @@ def _repeat_warnings(path: Path) -> None:
 
 
 def _advance(study: Study, path: Path, cores: int | None, force: bool, scheduler: str | None) -> Summary:
+    from homogcli.study.backlog import find_backlog
     from homogcli.study.dispatch import local_executor, run_tasks
     from homogcli.study.executors.cluster import cluster_executor
-    from homogcli.study.plan import make_plan
     from homogcli.study.store.finished import finished_work
     from homogcli.study.store.journal import locked_journal
     from homogcli.study.store.write import write_results
@@ -152,25 +153,27 @@ def _advance(study: Study, path: Path, cores: int | None, force: bool, scheduler
         failures = None
         # Connect first: a large study takes a while to plan, and a wrong address should not wait for that.
         with cluster_executor(scheduler) if scheduler else nullcontext() as cluster:
-            plan = make_plan(study, finished)
-            if not force and (reason := refusal(path, plan, finished)):
+            backlog = find_backlog(study, finished)
+            if not force and (reason := refusal(path, backlog, finished)):
                 raise InputError(reason)
-            if plan.tasks:
+            if backlog.tasks:
                 with (
                     nullcontext(cluster)
                     if cluster
-                    else local_executor(study, len(plan.tasks), cores) as executor
+                    else local_executor(study, len(backlog.tasks), cores) as executor
                 ):
-                    failures = run_tasks(plan.tasks, executor, journal, finished)
+                    failures = run_tasks(backlog.tasks, executor, journal, finished)
         try:
-            write_results(path, study, plan.keys, finished)
+            write_results(path, study, backlog.keys, finished)
         except RunError as error:
             raise RunError(f"{error} The same command then resumes, with nothing lost.") from error
         journal.spent = True
     _repeat_warnings(path)
     if failures:
         raise RunError(
-            "\n  ".join([f"{len(failures):,} of {len(plan.tasks):,} jobs failed.", *failures.lines()])
+            "\n  ".join([f"{len(failures):,} of {len(backlog.tasks):,} jobs failed.", *failures.lines()])
             + f"\nAll else is in {path}, marked as incomplete. The same command retries only what failed."
         )
-    return Summary(path, len(plan.tasks), plan.missing, plan.reused, plan.outdated)
+    return Summary(
+        path, len(backlog.tasks), backlog.missing, backlog.reused, backlog.outdated, backlog.extended
+    )

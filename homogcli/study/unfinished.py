@@ -10,10 +10,10 @@ from tempfile import TemporaryDirectory
 
 from homogcli.atomic import resolved
 from homogcli.errors import HomogWarning, InputError
+from homogcli.study.backlog import find_backlog
 from homogcli.study.config.document import parse_document
 from homogcli.study.config.load import Study, study_from
 from homogcli.study.layout import journal_path
-from homogcli.study.plan import make_plan
 from homogcli.study.results import Results, open_results
 from homogcli.study.store.finished import finished_work
 from homogcli.study.store.journal import Journal
@@ -42,7 +42,7 @@ def _write_so_far(results: Path, copy: Path) -> bool:
             if not journal.study:
                 return False
             study = _described_study(journal.study, results)
-            write_results(copy, study, make_plan(study, finished).keys, finished)
+            write_results(copy, study, find_backlog(study, finished).keys, finished)
     return True
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from homogcli import machine
-from homogcli.solver.names import TENSOR_METHODS
-from homogcli.study import advice
+from homogcli.upscaling import advice
+from homogcli.upscaling.methods import TENSOR_METHODS
 
 
 @pytest.mark.parametrize(
@@ -14,6 +14,7 @@ from homogcli.study import advice
         ((60, 60), 59, "coarse", 2, [30, 30]),
         ((60, 60), 9, "coarse", 10, [6, 6]),
         ((220, 60), 25, "coarse", [3, 10], [20, 22]),
+        ((1009, 997), 100, "coarse", [10, 11], [100, 92]),
         ((8, 8, 8), 3, "coarse", 4, [2, 2, 2]),
     ],
 )
@@ -49,7 +50,7 @@ def test_none_meets_it(data, homog, saved, blobs):
 def test_a_large_medium_stops_early(data, saved, monkeypatch):
     monkeypatch.setattr(advice, "_WHOLE_TABLE_BLOCKS", 10)
     found = data("recommend", saved(np.ones((4, 4, 4))), "--tolerance", 0.01)
-    assert (found["exportable"]["k"], found["not_measured"]) == (4, [2])
+    assert (found["exportable"]["k"], found["not_measured"]) == (4, [3, 2])
     assert {row["method"] for row in found["table"]} == set(TENSOR_METHODS)
 
 
@@ -85,7 +86,7 @@ def test_a_fine_solve_that_does_not_fit(homog, saved, monkeypatch):
         ["--max-mesh", 4, "--tolerance", 0.1],
         ["--max-mesh", 4, "-k", 2],
         ["--tolerance", 5],
-        ["--tolerance", 0.1],
+        ["--tolerance", 0.1, "-k", 1],
     ],
 )
 def test_bad_requests(homog, saved, words):
@@ -101,3 +102,22 @@ def test_advice_says_where_nothing_flows(homog, saved, blobs):
 
 def test_unequal_cells_are_suggested_where_no_equal_one_will_do(homog, saved, blobs):
     assert "try -k 2x1" in homog("recommend", saved(blobs), "--tolerance", 1e-9).stdout
+
+
+def test_k_need_not_divide_nor_be_equal_on_flat_blocks(data, saved):
+    def tried(*words):
+        found = data("recommend", saved(np.ones((7, 11))), "--tolerance", 0.1, "--refine", 1, *words)
+        return [row["k"] for row in found["table"] if row["method"] == "periodic"]
+
+    assert tried() == [6, 4, 3, 2]
+    assert all(k in tried("--spacing", "4,1") for k in (4, [1, 4], [4, 1]))
+
+
+def test_two_point_advice_is_what_solve_measures(data, saved, blobs):
+    best = data("recommend", saved(blobs), "--tolerance", 1, "-k", 5, "--bc", "BC2", "--scheme", "two-point")[
+        "overall"
+    ]
+    words = ["-k", 5, "--bc", "BC2", "--scheme", "two-point", "--mesh", "varying", "--method", best["method"]]
+    solved = data("solve", "medium.npy", *words)
+    assert solved["E_U_cells"] > 0
+    assert (best["E_U"], best["E_U_cells"]) == pytest.approx((solved["E_U"], solved["E_U_cells"]))

@@ -129,7 +129,7 @@ def test_a_section_keeps_its_axes(homog, data, saved):
     assert found["axes"] == ["x", "z"]
     assert found["estimate"][1][1] == pytest.approx(2 / 101)
     assert "x, z" in homog("tensor", "medium.npy", "--axis", "y").stderr
-    assert "--crop x=0:2,z=0:2" in homog("upscale", "medium.npy", "-k", 2, "-o", "out.h5").stderr
+    assert "1x2 cells" in homog("upscale", "medium.npy", "-k", "3x2x1", "-o", "out.h5").stdout
 
 
 @pytest.mark.parametrize(

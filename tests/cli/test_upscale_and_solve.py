@@ -124,11 +124,6 @@ def test_nothing_is_lost_to_an_output(homog, saved, blobs, command):
 @pytest.mark.parametrize("command", ["upscale", "solve"])
 def test_a_k_that_does_not_divide(homog, saved, blobs, command):
     result = homog(command, saved(blobs), "-k", 5, "-o", "out.h5")
-    assert result.exit_code == 2
-    assert "Valid k: 1, 2, 3, 4, 6, 12" in result.stderr
-    assert (
-        homog(
-            command, "medium.npy", "-k", 5, "-o", "out.h5", *result.stderr.rstrip(".\n").split()[-2:]
-        ).exit_code
-        == 0
-    )
+    assert result.exit_code == 0
+    with h5py.File("out.h5") as file:
+        assert_allclose(file["D_eff"][-1, -1], homogcli.effective_diffusivity(blobs[20:, 35:]), atol=1e-12)

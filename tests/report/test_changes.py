@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import label
 
+from homogcli import Medium
 from homogcli.reporting.figures.changes import captured
 from homogcli.reporting.figures.plane import Plane
 from homogcli.reporting.figures.scene import Scene
@@ -42,7 +43,7 @@ def test_the_shipped_example_opens_two_paths_and_cuts_off_an_island(homog, tmp_p
 
 
 def scene(D):
-    return Scene(D, Plane.through(D.shape, (1, 1)), "", [2], "periodic", "BC1", (1, 3))
+    return Scene(Medium(D), Plane.through(D.shape, (1, 1)), "", [2], "periodic", "BC1", (1, 3))
 
 
 def test_a_change_of_whole_cells_is_captured_whole():

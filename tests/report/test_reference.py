@@ -1,17 +1,16 @@
 import numpy as np
 import pytest
 
+from homogcli import Medium, solve
 from homogcli.reporting.paper import reference
 from homogcli.reporting.statistics.ensemble import load_ensembles
-from homogcli.solver.plain import fill_potential
-from homogcli.solver.sides import driven_sides
 from homogcli.study.results import open_results
 
 
 @pytest.mark.parametrize("bc", ["BC1", "BC2"])
 def test_layers_need_no_refinement(bc):
     layers = np.tile([1, 0.1, 5, 2], (3, 1))
-    assert reference.mesh_errors(layers, (2, 1), bc, 3) == pytest.approx((0, 0), abs=1e-12)
+    assert reference.mesh_errors(Medium(layers, (2, 1)), bc, 3) == pytest.approx((0, 0), abs=1e-12)
 
 
 def test_errors_are_those_of_two_plain_solves():
@@ -19,19 +18,17 @@ def test_errors_are_those_of_two_plain_solves():
 
     def solved(refine):
         blocks = np.kron(D, np.ones((refine, refine)))
-        u = np.zeros((1, *np.add(blocks.shape, 1)))
-        u[:, 0] = 1
-        fill_potential(blocks, (1, 1), driven_sides(1, 2), u)
+        u = solve(blocks, "BC2")[None]
         drop = np.diff(u[0], axis=0) * refine
         return u[0, ::refine, ::refine][1:-1], (blocks * (drop[:, 1:] + drop[:, :-1])).mean()
 
     (U, J), (u, j) = solved(1), solved(3)
     expected = np.linalg.norm(U - u) / np.linalg.norm(u), abs(J / j - 1)
-    assert reference.mesh_errors(D, (1, 1), "BC2", 3) == pytest.approx(expected, rel=1e-9)
+    assert reference.mesh_errors(Medium(D), "BC2", 3) == pytest.approx(expected, rel=1e-9)
 
 
 def test_a_wall_has_no_flux_error():
-    assert np.isnan(reference.mesh_errors(np.tile([1.0, 0, 1], (3, 1)), (1, 1), "BC1", 2)[1])
+    assert np.isnan(reference.mesh_errors(Medium(np.tile([1.0, 0, 1], (3, 1))), "BC1", 2)[1])
 
 
 def test_only_as_many_geometries_as_the_budget_allows(study, monkeypatch):

@@ -34,12 +34,12 @@ BAD = [
     ),
     (BASE + "cellbc: periodic\n", 8, "cellbc", "Did you mean cell_bc?"),
     (BASE + "k: 5\n", 8, "k", "duplicate key, first given at study.yaml, line 7"),
-    (edited("[2, 3]", "\n  - 2\n  - 7"), 9, "k", "Valid k: 1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60."),
+    (edited("[2, 3]", "\n  - 2\n  - 0"), 9, "k", "whole number"),
     (edited("[2, 3]", "[2, 2x2]"), 7, "k", "listed twice"),
     (edited("[2, 3]", "2, 3"), 7, "k", "Write a list in brackets"),
     (edited("[2, 3]", "2.5"), 7, "k", "whole number"),
     (edited("[2, 3]", "[]"), 7, "k", "empty"),
-    (edited("[2, 3]", "2x2x2"), 7, "k", "2D"),
+    (edited("[2, 3]", "2x2x2x2"), 7, "k", "2D"),
     (edited("0.5", "50"), 5, "ensembles.a.volume_fraction", "For 50% write 0.5"),
     (edited("0.5", "0,5"), 5, "ensembles.a.volume_fraction", "decimal point"),
     (edited("0.5", ""), 5, "ensembles.a.volume_fraction", "has no value"),
@@ -62,7 +62,7 @@ BAD = [
     (BASE + "cell_bc: []\n", 8, "cell_bc", "no method"),
     (BASE + "compare: multiscale\nmesh: constant\n", 9, "mesh", "Add varying"),
     (BASE + "count: 5\n", 8, "count", "ensembles.NAME.count"),
-    (BASE + "figures: {kind: contours, k: 7}\n", 8, "figures.k", "does not divide"),
+    (BASE + "figures: {kind: contours, k: 0}\n", 8, "figures.k", "whole number"),
     (BASE + "figures: {kind: cells, geometry: 1}\n", 8, "figures.geometry", "0 to 0"),
     (BASE + "figures: {kind: cells, method: multiscale}\n", 8, "figures.method", "periodic"),
     (
@@ -158,14 +158,14 @@ def test_few_layers_warn_that_they_round_the_fraction(config):
 
 def test_bc3_applies_to_the_3d_ensembles(config):
     study = load_study(config(BASE), ["ensembles.b={generator: random, blocks: 6x6x12}"])
-    assert study.grids["a"].bcs == ("BC1", "BC2") and study.grids["b"].bcs == ("BC1", "BC2", "BC3")
+    assert study.designs["a"].bcs == ("BC1", "BC2") and study.designs["b"].bcs == ("BC1", "BC2", "BC3")
     assert study.ensembles["b"].shapes() == [(12, 6, 6)]
 
 
 def test_large_cells_are_not_refined_by_default(config):
     study = load_study(config(edited("60", "400")), ["k=[4, 400]"])
-    assert [cell.refine_cell for cell in study.grids["a"].cells] == [3, 1]
-    assert load_study(config(json.dumps(study.config))).grids == study.grids
+    assert [cell.refine_cell for cell in study.designs["a"].resolutions] == [3, 1]
+    assert load_study(config(json.dumps(study.config))).designs == study.designs
 
 
 def test_a_resolved_config_is_a_config(config):
@@ -205,7 +205,7 @@ def test_set(config):
     [
         ("k", "write KEY=VALUE"),
         ("k=", "write KEY=VALUE"),
-        ("k=7", "--set k=7: k: .*does not divide"),
+        ("k=0", "--set k=0: k: .*whole number"),
         ("k=2,3", "in brackets"),
         ("k.5=2", "no entry 5"),
         ("ensembles.aa.count=2", "Did you mean a?"),
@@ -219,7 +219,7 @@ def test_a_bad_set(config, assignment, message):
 
 
 def test_a_config_error_needs_no_numpy(config):
-    command = [sys.executable, "-X", "importtime", "-m", "homogcli", "run", config(edited("3]", "7]"))]
+    command = [sys.executable, "-X", "importtime", "-m", "homogcli", "run", config(edited("3]", "0]"))]
     result = subprocess.run(command, capture_output=True, text=True)
     assert result.returncode == 2 and "yaml" in result.stderr and "numpy" not in result.stderr
 

@@ -11,7 +11,7 @@ import pytest
 
 from homogcli import version
 from homogcli.study import dispatch
-from homogcli.study.grid import count_points
+from homogcli.study.design import count_points
 from homogcli.study.jobs import compute
 from homogcli.study.store.journal import locked_journal
 
@@ -30,7 +30,7 @@ def run(homog, config, monkeypatch):
         def counting(job):
             if len(asked) == stop_after:
                 raise KeyboardInterrupt
-            asked.append(count_points(job.grids))
+            asked.append(count_points(job.designs))
             return compute(job)
 
         monkeypatch.setattr(dispatch, "compute", counting)

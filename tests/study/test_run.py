@@ -29,7 +29,7 @@ def at(data, row):
 
 
 def test_xarray_opens_the_results_with_named_axes(config):
-    from homogcli.study.measures import compare_models
+    from tests.support import error_table
 
     path = homogcli.run(config(), jobs=1)
     assert path == Path("results/study.h5") and list(path.parent.iterdir()) == [path]
@@ -42,8 +42,8 @@ def test_xarray_opens_the_results_with_named_axes(config):
         {"method": "confined"}
     )
     assert np.array_equal(one.media, D)
-    for name, expected in compare_models(D, (1, 1), [3], ["confined"], ["BC2"], ["varying"], 1, 3).items():
-        np.testing.assert_allclose(one[f"{name}_G"], expected.squeeze(), rtol=1e-10, atol=1e-12)
+    for name, expected in error_table(D, (1, 1), [3], ["confined"], ["BC2"], ["varying"], 1, 3).items():
+        np.testing.assert_allclose(one.get(f"{name}_G", np.nan), expected.squeeze(), rtol=1e-10, atol=1e-12)
     for name in ("E_U", "E_J", "E_J_eff"):
         xarray.testing.assert_allclose(data[name], data[f"{name}_G"].mean("geometry"))
     assert data.R.sel(k=1).isnull().all() and (data.E_U.sel(k=1) == 0).all()
@@ -113,7 +113,7 @@ def test_every_generator_in_3d(config):
     with open_results(path) as results:
         for name, ensemble in results.ensembles.items():
             assert (ensemble.dim, ensemble.bcs, ensemble.k) == (3, ["BC1", "BC2", "BC3"], [2, (4, 3, 1)])
-            assert np.array_equal(ensemble.medium((), 0)[0], generate(name, (2, 6, 4)))
+            assert np.array_equal(ensemble.medium((), 0).D, generate(name, (2, 6, 4)))
             assert np.isfinite(ensemble.array("E_U")).all()
         laminate = generate("layered", (2, 6, 4))
         means = [1 / np.mean(1 / laminate) / 4, laminate.mean() / 6, laminate.mean() / 2]
@@ -127,7 +127,7 @@ def test_sizes_and_seeds_can_be_swept(config):
     with open_results(homogcli.run(config(), jobs=1, overrides=overrides)) as results:
         ensemble = results.ensembles["a"]
         assert list(ensemble.parameters.items()) == [("seed", [3, 4]), ("blocks", ["6x6", "6x12"])]
-        assert np.array_equal(ensemble.medium((1, 0), 0)[0], generate("random", (6, 6), 4))
+        assert np.array_equal(ensemble.medium((1, 0), 0).D, generate("random", (6, 6), 4))
 
 
 def test_a_file_gives_the_reference_errors(config, reference):
@@ -159,13 +159,11 @@ def test_files_of_mixed_sizes_and_kinds(config):
     with open_results(homogcli.run(path, jobs=1)) as results:
         ensemble = results.ensembles["a"]
         assert ensemble.geometries == ["m2.npy", "m10.npy", "m11.npy"] and ensemble.k == [1, (2, 3)]
-        assert np.array_equal(ensemble.medium((), 1)[0], media["m10"][..., None, None] * np.eye(2))
-        D, spacing = ensemble.medium((), 2)
+        assert np.array_equal(ensemble.medium((), 1).D, media["m10"][..., None, None] * np.eye(2))
+        D, spacing = ensemble.medium((), 2).D, ensemble.medium((), 2).spacing
         assert np.array_equal(D, media["m11"]) and spacing == (20, 10)
     assert dataset("results/s.h5").E_U_G.sel(geometry="m10.npy", k="2x3").min() > 0
 
-    with pytest.raises(InputError, match=r"line 2: k: in a, geometry m2\.npy, k = 1x4 .*`crop: x=0:4,y=0:4`"):
-        homogcli.run(config(path.read_text().replace("2x3", "1x4"), "sub/s.yaml"))
     np.save("sub/m12.npy", rng.uniform(0.1, 1, (2, 2, 2)))
     with pytest.raises(InputError, match=r"m2\.npy is 2D and m12\.npy is 3D"):
         homogcli.run(path, overrides=["ensembles.a.spacing=null"])
@@ -184,7 +182,7 @@ def test_format_1_opens_and_is_reported(homog, config):
     with open_results(FORMAT_1) as results:
         ensemble = results.ensembles["a"]
         assert results.complete and ensemble.parameters == {"diffusivity_ratio": [10, 100]}
-        assert ensemble.array("E_U").shape == (2, 3, 3, 2, 2) and ensemble.medium((1,), 2)[0].min() == 0.01
+        assert ensemble.array("E_U").shape == (2, 3, 3, 2, 2) and ensemble.medium((1,), 2).D.min() == 0.01
     assert homog("report", FORMAT_1, "-o", "report").exit_code == 0
 
 
@@ -206,7 +204,7 @@ def test_files_that_are_not_results(tmp_path):
     (tmp_path / "running.h5.journal").touch()
     h5py.File(tmp_path / "foreign.h5", "w").close()
     with h5py.File(shutil.copy(FORMAT_1, tmp_path / "newer.h5"), "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
     assert "there is no results file" in refusal("absent.h5") and "not a file" in refusal(".")
     assert "not HDF5" in refusal("text.h5") and "truncated" in refusal("cut.h5")
     assert "not a homog results file" in refusal("foreign.h5") and "Upgrade" in refusal("newer.h5")

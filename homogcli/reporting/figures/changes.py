@@ -33,7 +33,9 @@ def captured(original: Scene, changed: Scene, k: CellSize) -> Captured:
     axis = driven_axis(original.bc, len(original.plane.shape))
     before, after = original.model(k), changed.model(k)
     fine_before, fine_after = original.model(1), changed.model(1)
-    fine, coarse = _defined(fine_after.u - fine_before.u, after.u - before.u)
+    fine, coarse = _defined(
+        fine_after.coarse.values - fine_before.coarse.values, after.coarse.values - before.coarse.values
+    )
     size = np.linalg.norm(fine) if np.abs(fine).max(initial=0) > ROUNDING else nan
     flux = fine_after.flux[axis] - fine_before.flux[axis]
     flux = flux if abs(flux) > ROUNDING * abs(fine_before.flux[axis]) else nan
@@ -54,7 +56,7 @@ def changes_table(original: Scene, changed: Scene) -> Table:
             rows.append([k_label(k), *(MISSING if np.isnan(value) else f"{value:.0%}" for value in shares)])
     axis = driven_axis(original.bc, len(original.plane.shape))
     before, after = original.model(1), changed.model(1)
-    (shift,) = _defined(after.u - before.u)
+    (shift,) = _defined(after.coarse.values - before.coarse.values)
     largest = number(np.abs(shift).max(initial=0), 2)
     caption = (
         f"The changes move the fine solution by up to {largest}, and its mean flux "

@@ -18,7 +18,7 @@ from homogcli.reporting.figures.plane import Plane
 from homogcli.reporting.figures.scene import Change, Scene
 from homogcli.reporting.statistics.ensemble import is_fine
 from homogcli.reporting.text import k_label, number
-from homogcli.solver.names import TENSOR_METHODS
+from homogcli.upscaling.methods import TENSOR_METHODS
 
 _COLUMNS = 3
 
@@ -85,7 +85,7 @@ def _media_over_solutions(
     for panel, k in zip(media, ks, strict=True):
         _medium(panel, scene, shades, name + _k_title(k), k, axes=True)
     shades.add_bar(figure, **_bar_beside(media))
-    _solutions(figure, solutions, scene, {name + _k_title(k): scene.model(k).u for k in ks})
+    _solutions(figure, solutions, scene, {name + _k_title(k): scene.model(k).coarse.nodes for k in ks})
 
 
 def medium_figure(scene: Scene) -> Figure:
@@ -158,7 +158,10 @@ def meshes_figure(scene: Scene) -> Figure:
     fine_elements = [n * scene.refine[0] for n in scene.plane.shape]
     for row, mesh in zip(panels, MESHES, strict=True):
         _solutions(
-            figure, row, scene, {f"k = {k_label(k)}, {mesh}": scene.model(k, mesh).u for k in scene.ks}
+            figure,
+            row,
+            scene,
+            {f"k = {k_label(k)}, {mesh}": scene.model(k, mesh).coarse.nodes for k in scene.ks},
         )
         for panel, k in zip(row, scene.ks, strict=True):
             elements = fine_elements if mesh == "constant" or is_fine(k) else scene.cells(k)

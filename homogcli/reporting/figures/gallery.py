@@ -9,13 +9,13 @@ from homogcli.reporting.figures.charts import Sketch
 from homogcli.reporting.figures.drawing import MOST_CELLS_WITH_AXES, MOST_GRID_LINES, MediumShades
 from homogcli.reporting.figures.scene import Scene
 from homogcli.reporting.statistics.ensemble import EnsembleView, Setting, is_fine
-from homogcli.solver.names import MULTISCALE_METHODS
+from homogcli.upscaling.methods import METHODS
 
 _field_sketch = partial(Sketch, stacks=False)
 
 
 def _axes_meaning(scene: Scene) -> str:
-    if scene.method in MULTISCALE_METHODS:
+    if not METHODS[scene.method].gives_medium:
         return ""
     shades = MediumShades([scene.plane.diffusivity(scene.D)])
     text = (

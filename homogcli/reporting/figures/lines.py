@@ -16,7 +16,7 @@ from matplotlib.transforms import Affine2D, ScaledTranslation
 
 from homogcli.reporting.figures.canvas import PHONE_WIDTH, mathematics, new_figure, on_phone, wrapped
 from homogcli.reporting.statistics.estimates import ROUNDING, Estimate
-from homogcli.solver.names import METHODS
+from homogcli.upscaling.methods import METHODS
 
 # The palette of Okabe and Ito, with the paper's black, blue and red for its three cell BCs.
 _COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00")
@@ -28,7 +28,7 @@ _POINTS_BETWEEN_METHODS, _POINTS_ACROSS_METHODS = 2.0, 6.0
 
 def method_style(method: str, dashed: bool = False) -> dict[str, Any]:
     """A method looks the same in every figure."""
-    index = METHODS.index(method)
+    index = list(METHODS).index(method)
     colour = _COLOURS[index % len(_COLOURS)]
     return {
         "color": colour,

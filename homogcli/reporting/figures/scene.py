@@ -5,34 +5,36 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from homogcli.model.medium import Medium
 from homogcli.model.names import AXES, driven_axis
-from homogcli.model.sizes import CellSize, cell_shape, parse_k
+from homogcli.model.sizes import CellSize, parse_k
 from homogcli.reporting.figures.plane import Plane
 from homogcli.reporting.statistics.ensemble import EnsembleView, is_fine
-from homogcli.solver.names import MULTISCALE_METHODS
+from homogcli.upscaling.methods import METHODS
 
 if TYPE_CHECKING:
-    from homogcli.study.measures import Solution
+    from homogcli.upscaling.comparison import Comparison
 
 Change = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Scene:
-    D: np.ndarray
+    medium: Medium
     plane: Plane
     description: str
     ks: list[CellSize]
     method: str
     bc: str
     refine: tuple[int, int | None]
-    _models: dict[tuple[CellSize, str], "Solution"] = field(default_factory=dict, init=False)
+    scheme: str | None = None
+    _models: dict[tuple[CellSize, str], "Comparison"] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, ensemble: EnsembleView, entry: dict[str, Any]) -> "Scene":
         case = ensemble.case_with(**entry["parameters"])
-        D, spacing = ensemble.stored.medium(case, entry["geometry"])
-        plane = Plane.through(D.shape[: len(spacing)], spacing, driven_axis(entry["bc"], len(spacing)))
+        medium = ensemble.stored.medium(case, entry["geometry"])
+        plane = Plane.through(medium.shape, medium.spacing, driven_axis(entry["bc"], medium.dim))
         if entry.get("changes") and plane.normal is not None:
             start, stop = entry["changes"][0][AXES[plane.normal]]
             plane = replace(plane, layer=(start + stop - 1) // 2)
@@ -42,8 +44,19 @@ class Scene:
         )
         ks = [parse_k(k) for k in entry["k"]]
         return cls(
-            D, plane, ", ".join(filter(None, parts)), ks, entry["method"], entry["bc"], ensemble.refine
+            medium,
+            plane,
+            ", ".join(filter(None, parts)),
+            ks,
+            entry["method"],
+            entry["bc"],
+            ensemble.refine,
+            ensemble.stored.scheme,
         )
+
+    @property
+    def D(self) -> np.ndarray:
+        return self.medium.D
 
     @property
     def is_tensor(self) -> bool:
@@ -51,27 +64,34 @@ class Scene:
 
     def cells(self, k: CellSize) -> list[int]:
         """How many along each axis, in array order."""
-        return [n // edge for n, edge in zip(self.plane.shape, cell_shape(k, self.plane.shape), strict=True)]
+        return list(self.medium.grid.coarsen(k).shape)
 
-    def model(self, k: CellSize, mesh: str = "constant") -> "Solution":
+    def model(self, k: CellSize, mesh: str = "constant") -> "Comparison":
         """The multiscale methods have only the varying mesh, so they get that."""
-        from homogcli.study.measures import solve_model  # Numba loads only for a report that solves.
+        from homogcli.api.models import compare  # The solvers load only for a report that solves.
 
         method = "periodic" if is_fine(k) else self.method
-        mesh = "varying" if method in MULTISCALE_METHODS else mesh
+        mesh = mesh if mesh in METHODS[method].meshes else METHODS[method].meshes[0]
         if (k, mesh) not in self._models:
-            self._models[k, mesh] = solve_model(
-                self.D, k, method, self.bc, mesh, self.plane.spacing, *self.refine
+            self._models[k, mesh] = compare(
+                self.medium,
+                k,
+                method,
+                self.bc,
+                mesh,
+                scheme=self.scheme,
+                refine_fine=self.refine[0],
+                refine=self.refine[1],
             )
         return self._models[k, mesh]
 
     def tensors(self, k: CellSize) -> np.ndarray:
-        tensors = self.model(k).tensors
-        assert tensors is not None, f"{self.method} has no tensors"
-        return tensors
+        coarse = self.model(k).medium
+        assert coarse is not None, f"{self.method} has no tensors"
+        return coarse.tensors
 
     def changed(self, changes: list[Change]) -> "Scene":
-        return replace(self, D=apply_changes(self.D, len(self.plane.shape), changes))
+        return replace(self, medium=replace(self.medium, D=apply_changes(self.D, self.medium.dim, changes)))
 
 
 def apply_changes(D: np.ndarray, dim: int, changes: list[Change]) -> np.ndarray:

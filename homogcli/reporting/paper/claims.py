@@ -283,8 +283,8 @@ def flux_limit(ensemble: EnsembleView, contrast: int) -> float:
     fine = np.abs(ensemble.stored.array("fine_flux_G")[case][:, ensemble.bcs.index("BC1"), 0])
     errors = np.full(ensemble.count, np.nan)
     for geometry in np.flatnonzero(fine > 0):
-        D, spacing = ensemble.stored.medium(case, int(geometry))
-        errors[geometry] = abs(D.mean() / (D.shape[1] * spacing[0]) / fine[geometry] - 1)
+        medium = ensemble.stored.medium(case, int(geometry))
+        errors[geometry] = abs(medium.D.mean() / medium.grid.lengths[0] / fine[geometry] - 1)
     return mean_of(errors).mean
 
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from homogcli.model.names import driven_axis
+from homogcli.model.medium import Medium
+from homogcli.model.problem import Problem
 from homogcli.reporting.blocks import Table
 from homogcli.reporting.statistics.ensemble import Case, EnsembleView, Setting
 from homogcli.reporting.statistics.estimates import mean_of, ratio
@@ -12,15 +13,20 @@ from homogcli.reporting.text import MISSING, k_label, number
 _ELEMENTS_SOLVED = {2: 1_000_000, 3: 250_000}
 
 
-def mesh_errors(D: np.ndarray, spacing: tuple[float, ...], bc: str, refine: int) -> tuple[float, float]:
-    """E_U, over the free nodes that both meshes have, and E_J of the unrefined fine model."""
-    from homogcli.solver.flow import Flows  # Numba loads only for a report that solves.
-    from homogcli.study.measures import model_errors, solve_model
+def mesh_errors(medium: Medium, bc: str, refine: int, scheme: str = "cvfe") -> tuple[float, float]:
+    """E_U, over the unrefined fine model's free nodes or blocks, and its E_J."""
+    from homogcli.upscaling.errors import Reference, relative_error  # Only a report that solves loads these.
+    from homogcli.upscaling.fine import FineModel
 
-    plain, refined = (solve_model(D, 1, "periodic", bc, "constant", spacing, n) for n in (1, refine))
-    truth = Flows(refined.u[(slice(None, None, refine),) * len(spacing)], refined.flux)
-    errors = model_errors(truth, plain.u, plain.flux, plain.flux_eff, driven_axis(bc, len(spacing)))
-    return float(errors["E_U"]), float(errors["E_J"])
+    plain, refined = (
+        FineModel(medium, scheme, n).solve([Problem.driven(medium, bc)])[0] for n in (1, refine)
+    )
+    if plain.scheme.cell_centred:
+        E_U = Reference(refined).cell_error(plain.on(refined.mesh), (refine,) * medium.dim)
+    else:
+        truth = refined.nodes[(slice(None, None, refine),) * medium.dim]
+        E_U = relative_error(plain.nodes, truth, Reference(plain).weights)[0]
+    return E_U, Reference(refined).flux_error(plain.mean_flux)
 
 
 def _affordable(ensemble: EnsembleView, case: Case) -> int:
@@ -32,7 +38,10 @@ def _affordable(ensemble: EnsembleView, case: Case) -> int:
 
 def _row(ensemble: EnsembleView, case: Case) -> list[str]:
     bc, count = ensemble.bcs[0], _affordable(ensemble, case)
-    errors = [mesh_errors(*ensemble.stored.medium(case, g), bc, ensemble.refine[0]) for g in range(count)]
+    errors = [
+        mesh_errors(ensemble.stored.medium(case, g), bc, ensemble.refine[0], ensemble.stored.scheme)
+        for g in range(count)
+    ]
     E_U, E_J = np.reshape(errors, (count, 2)).T
     shares = []
     for k in ensemble.coarse_ks:

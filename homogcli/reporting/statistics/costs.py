@@ -2,8 +2,7 @@
 
 from homogcli.model.sizes import CellSize
 from homogcli.reporting.statistics.ensemble import Case, EnsembleView
-from homogcli.solver.cost import Cost, method_cost
-from homogcli.solver.names import COMPARE_METHODS
+from homogcli.upscaling.methods import COMPARE_METHODS, Cost, method_cost
 
 
 def cost_of(ensemble: EnsembleView, case: Case, k: CellSize, method: str, mesh: str) -> Cost:

@@ -14,8 +14,8 @@ from homogcli.model.names import MESHES
 from homogcli.model.sizes import CellSize, Shape
 from homogcli.reporting.statistics.estimates import Estimate, mean_of, ratio
 from homogcli.reporting.text import printable, setting
-from homogcli.solver.names import MULTISCALE_METHODS
 from homogcli.study.results import EnsembleResults, Results
+from homogcli.upscaling.methods import METHODS
 
 ERRORS = ("E_U", "E_J", "E_J_eff")
 LEFT_OUT = "nodes_left_out"
@@ -128,11 +128,13 @@ class EnsembleView:
     @cached_property
     def shared_mesh(self) -> str:
         """The mesh on which methods are compared: the constant one, unless a method lacks it."""
-        needs_varying = "constant" not in self.meshes or any(m in MULTISCALE_METHODS for m in self.methods)
+        needs_varying = "constant" not in self.meshes or any(
+            "constant" not in METHODS[m].meshes for m in self.methods
+        )
         return "varying" if needs_varying and "varying" in self.meshes else "constant"
 
     def methods_on(self, mesh: str) -> list[str]:
-        return [m for m in self.methods if mesh == "varying" or m not in MULTISCALE_METHODS]
+        return [m for m in self.methods if mesh in METHODS[m].meshes]
 
     @property
     def compared_methods(self) -> list[str]:

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from homogcli.solver.names import AXES, BCS, METHODS, TENSOR_METHODS, check_method
-from homogcli.solver.sizes import CellSize, Shape
-from homogcli.study.config.cells import fit_k, read_k
+from homogcli.model.names import AXES, BCS
+from homogcli.model.sizes import CellSize, Shape, k_of, k_per_axis
 from homogcli.study.config.generated import PARAMETERS
-from homogcli.study.config.node import Node, suggestion
+from homogcli.study.config.node import Node, read_k, suggestion
 from homogcli.study.ensemble import Ensemble, FromFiles
+from homogcli.upscaling.methods import METHODS, TENSOR_METHODS
 
 KINDS = ("cells", "contours", "meshes", "changes")
 KEYS = ("kind", "ensemble", "geometry", "parameters", "k", "method", "bc", "changes")
@@ -29,13 +29,13 @@ def read_figure(node: Node, ensembles: dict[str, Ensemble], study_k: list[CellSi
     shape = ensemble.shape(index)
 
     ks = keys["k"].each(read_k) if "k" in keys else _spread(study_k)
-    for entry in keys["k"].entries() if "k" in keys else []:
-        fit_k(entry, shape, ensemble.label(index), croppable=isinstance(ensemble, FromFiles))
+    with keys.get("k", node).blamed():
+        ks = [k_of(k_per_axis(k, len(shape), ensemble.outlined()[0].axes)[::-1]) for k in ks]
     method = "periodic"
     if "method" in keys:
-        method = keys["method"].name(TENSOR_METHODS if kind in ("cells", "meshes") else METHODS)
+        method = keys["method"].name(TENSOR_METHODS if kind in ("cells", "meshes") else tuple(METHODS))
         with keys["method"].blamed():
-            check_method(method, len(shape))
+            METHODS[method].check(len(shape))
     bc = keys["bc"].name(BCS[: len(shape)]) if "bc" in keys else "BC1"
 
     figure = {"kind": kind, "ensemble": name, "geometry": geometry, "parameters": parameters}

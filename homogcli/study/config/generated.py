@@ -9,7 +9,8 @@ from typing import Any
 from homogcli.errors import HomogWarning
 from homogcli.media.generators import GENERATORS
 from homogcli.media.options import parse_spacing
-from homogcli.solver.names import AXES
+from homogcli.model.names import AXES
+from homogcli.model.sizes import Shape, format_size
 from homogcli.study.config.node import NUMBER, Node
 from homogcli.study.ensemble import Generated
 
@@ -50,13 +51,22 @@ PARAMETERS: dict[str, Callable[[Node], Any]] = {
 _COMMON = ("generator", "blocks", "count", "seed", "spacing")
 
 
-def _spacing(node: Node, dim: int) -> list[Any]:
-    words = ",".join(entry.text("a size") for entry in node.entries())
+def _spacing(node: Node, shapes: list[Shape]) -> list[Any]:
+    words = ",".join(":".join(width.text("a size") for width in entry.entries()) for entry in node.entries())
     with node.blamed():
-        sizes = list(parse_spacing(words))
+        sizes, dim = (
+            [list(size) if isinstance(size, tuple) else size for size in parse_spacing(words)],
+            len(shapes[0]),
+        )
     if len(sizes) not in (1, dim):
         raise node.error(f"needs one size per axis of the {dim}D medium, x first, as {[1] * dim}.")
-    return sizes * (dim // len(sizes))
+    sizes *= dim // len(sizes)
+    for shape in shapes:
+        if any(isinstance(size, list) and len(size) != n for size, n in zip(sizes, shape[::-1], strict=True)):
+            raise node.error(
+                f"a list of widths needs one for each of the {format_size(shape)} blocks along its axis."
+            )
+    return sizes
 
 
 def read_generated(name: str, node: Node) -> Generated:
@@ -81,7 +91,7 @@ def read_generated(name: str, node: Node) -> Generated:
     if len({len(shape) for shape in ensemble.shapes()}) > 1:
         raise keys["blocks"].error("mixes 2D and 3D sizes. Give each dimension an ensemble of its own.")
     settings["spacing"] = (
-        _spacing(keys["spacing"], ensemble.dim) if "spacing" in keys else [1.0] * ensemble.dim
+        _spacing(keys["spacing"], ensemble.shapes()) if "spacing" in keys else [1.0] * ensemble.dim
     )
     _check_features(ensemble, node)
     return ensemble

@@ -9,30 +9,24 @@ from pathlib import Path
 from typing import Any
 
 from homogcli.errors import InputError, Spelling, spelled
+from homogcli.linalg.choice import solve_memory
 from homogcli.machine import require_memory
 from homogcli.media.generators import GENERATORS
-from homogcli.solver.names import (
-    BCS,
-    CELL_BCS,
-    COMPARE_METHODS,
-    MESHES,
-    METHODS,
-    MULTISCALE_METHODS,
-    check_method,
-)
-from homogcli.solver.sizes import cell_refine, format_size, solve_memory
-from homogcli.study.config.cells import fit_k, read_k
+from homogcli.model.names import BCS, CELL_BCS, MESHES
+from homogcli.model.sizes import cell_refine, cell_shape, format_size, k_per_axis
+from homogcli.schemes import SCHEMES
 from homogcli.study.config.document import read_document
 from homogcli.study.config.figures import read_figure
 from homogcli.study.config.files import FILE_KEYS, read_files, survey
 from homogcli.study.config.generated import PARAMETERS, read_generated
-from homogcli.study.config.node import Node
+from homogcli.study.config.node import Node, read_k
 from homogcli.study.config.overrides import apply_override
+from homogcli.study.design import Design, Resolution
 from homogcli.study.ensemble import Ensemble, FromFiles
-from homogcli.study.grid import Cell, Grid
 from homogcli.study.layout import group_name
+from homogcli.upscaling.methods import COMPARE_METHODS, METHODS
 
-KEYS = ("ensembles", "k", "cell_bc", "compare", "bc", "mesh", "refine", "output", "figures")
+KEYS = ("ensembles", "k", "cell_bc", "compare", "bc", "mesh", "scheme", "refine", "output", "figures")
 _ENSEMBLE_KEYS = ("generator", "count", *PARAMETERS, *FILE_KEYS)
 BYTES_PER_JOB = 1000  # to remember where a medium's results are; the results themselves stay on disk
 
@@ -42,7 +36,7 @@ class Study:
     path: Path
     config: dict[str, Any]  # resolved: every default filled in, and plain enough for JSON
     ensembles: dict[str, Ensemble]
-    grids: dict[str, Grid]  # by ensemble, since they differ between 2D and 3D
+    designs: dict[str, Design]  # by ensemble, since they differ between 2D and 3D
     job_memory: int  # estimated peak bytes of the largest job
 
     @property
@@ -50,9 +44,14 @@ class Study:
         return sum(ensemble.size for ensemble in self.ensembles.values())
 
     @property
+    def fits_format_1(self) -> bool:
+        plain = not any(it.is_uneven or it.has_resistances for it in self.ensembles.values())
+        return plain and all(design.scheme == "cvfe" for design in self.designs.values())
+
+    @property
     def results(self) -> int:
-        """One for each medium at each point of its grid."""
-        return sum(self.ensembles[name].size * prod(grid.shape) for name, grid in self.grids.items())
+        """One for each medium at each point of its design."""
+        return sum(self.ensembles[name].size * prod(design.shape) for name, design in self.designs.items())
 
 
 def load_study(path: str | os.PathLike[str], overrides: Iterable[str] = ()) -> Study:
@@ -86,20 +85,20 @@ def study_from(root: Node, path: Path) -> Study:
     config: dict[str, Any] = {"ensembles": {name: ensemble.settings for name, ensemble in ensembles.items()}}
     config |= _read_axes(root, path)
 
-    grids, job_memory = {}, 0
+    designs, job_memory = {}, 0
     files_last = sorted(ensembles, key=lambda name: isinstance(ensembles[name], FromFiles))  # slow to check
     for name in files_last:
         ensemble = ensembles[name]
         if isinstance(ensemble, FromFiles):
             survey(ensemble, nodes[name])
         _check_solvable(ensemble, nodes[name], config["refine"]["fine"])
-        grids[name] = _grid(ensemble, keys, config)
-        job_memory = max(job_memory, _job_memory(ensemble, grids[name], keys.get("refine", keys["k"])))
-    _settle_defaults(config, keys, list(grids.values()))
+        designs[name] = _design(ensemble, keys, config)
+        job_memory = max(job_memory, _job_memory(ensemble, designs[name], keys.get("refine", keys["k"])))
+    _settle_defaults(config, keys, list(designs.values()))
 
     figures = keys["figures"].entries() if "figures" in keys and keys["figures"].value else []
     config["figures"] = [read_figure(node, ensembles, config["k"]) for node in figures]
-    return Study(path, config, ensembles, grids, job_memory)
+    return Study(path, config, ensembles, designs, job_memory)
 
 
 def _read_ensemble(name: str, node: Node, folder: Path) -> Ensemble:
@@ -144,6 +143,7 @@ def _read_axes(root: Node, path: Path) -> dict[str, Any]:
         "compare": names("compare", COMPARE_METHODS, ()),
         "bc": names("bc", BCS, BCS),
         "mesh": names("mesh", MESHES, MESHES),
+        "scheme": keys["scheme"].name(tuple(SCHEMES)) if "scheme" in keys and keys["scheme"].value else None,
         "refine": {"fine": 1, "cell": None} | {key: node.whole() for key, node in refine.items()},
         "output": keys["output"].text("a path") if "output" in keys else f"results/{path.stem}.h5",
     }
@@ -151,8 +151,11 @@ def _read_axes(root: Node, path: Path) -> dict[str, Any]:
         raise keys["cell_bc"].error(
             f"no method is left. Name some here or under compare: {', '.join(METHODS)}."
         )
-    if "varying" not in axes["mesh"] and (unserved := set(axes["compare"]) & set(MULTISCALE_METHODS)):
-        raise keys["mesh"].error(f"{min(unserved)} has no constant mesh. Add varying, or remove the method.")
+    for method in (METHODS[name] for name in axes["compare"]):
+        if not set(method.meshes) & set(axes["mesh"]):
+            raise keys["mesh"].error(
+                f"{method.name} has no {axes['mesh'][0]} mesh. Add {method.meshes[0]}, or remove the method."
+            )
     return axes
 
 
@@ -162,7 +165,7 @@ def _check_job_count(ensembles: dict[str, Ensemble], nodes: dict[str, Node]) -> 
         jobs += ensemble.size
         with nodes[name].mapping().get("count", nodes[name]).blamed():
             require_memory(
-                jobs * BYTES_PER_JOB, f"a grid of {jobs:,} jobs", "Lower count, or sweep fewer values."
+                jobs * BYTES_PER_JOB, f"a study of {jobs:,} jobs", "Lower count, or sweep fewer values."
             )
 
 
@@ -179,44 +182,67 @@ def _check_solvable(ensemble: Ensemble, node: Node, refine: int) -> None:
         )
 
 
-def _grid(ensemble: Ensemble, keys: dict[str, Node], config: dict[str, Any]) -> Grid:
-    from_files = isinstance(ensemble, FromFiles)
-    cells: list[Cell] = []
+def _scheme(ensemble: Ensemble, keys: dict[str, Node], named: str | None) -> str:
+    """The one that is named, or the first that can solve all of the ensemble."""
+    able = [name for name in SCHEMES if all(name in outline.schemes for outline in ensemble.outlined())]
+    if not able or named not in (None, *able):
+        remedy = f"Use {able[0]}." if able else "Give media with full tensors an ensemble of their own."
+        raise keys.get("scheme", keys["ensembles"]).error(
+            f"{named or 'one scheme'} cannot solve every medium of {ensemble.name}: cvfe takes no "
+            f"resistances or corner-point grids, and two-point no off-diagonal terms. {remedy}"
+        )
+    return named or able[0]
+
+
+def _design(ensemble: Ensemble, keys: dict[str, Node], config: dict[str, Any]) -> Design:
+    scheme, outlines, refine = (
+        _scheme(ensemble, keys, config["scheme"]),
+        ensemble.outlined(),
+        config["refine"],
+    )
+    if not all(outline.is_refinable for outline in outlines):
+        if {*refine.values()} - {1, None}:
+            raise keys["refine"].error(f"a medium of {ensemble.name} is defined only block by block. Use 1.")
+        refine = {"fine": 1, "cell": 1}
+    cells: list[Resolution] = []
     for node in keys["k"].entries():
-        for shape in ensemble.shapes():
-            medium = f"ensemble {ensemble.name}"
-            if from_files:
-                medium = ensemble.label(next(i for i in ensemble.indices() if ensemble.shape(i) == shape))
-            blocks = fit_k(node, shape, medium, croppable=from_files)
-        cell = Cell(blocks[::-1], config["refine"]["fine"], cell_refine(config["refine"]["cell"], blocks))
+        k = read_k(node)
+        with node.blamed(f"in ensemble {ensemble.name}, "):
+            edges, *others = {k_per_axis(k, ensemble.dim, outline.axes) for outline in outlines}
+        if others:
+            raise node.error(f"the planes of {ensemble.name} have different axes. Give k for two axes.")
+        largest = cell_shape(edges, max(ensemble.shapes(), key=prod))
+        cell = Resolution(edges, refine["fine"], cell_refine(refine["cell"], largest), scheme)
         if cell in cells:
             raise node.error(f"{cell.label} is listed twice. Remove one.")
         cells.append(cell)
     for method in config["compare"]:
         with keys["compare"].blamed(f"in ensemble {ensemble.name}, "):
-            check_method(method, ensemble.dim)
+            METHODS[method].check(ensemble.dim, scheme)
     bcs = tuple(bc for bc in config["bc"] if bc in BCS[: ensemble.dim])
     if not bcs:
         raise keys["bc"].error(f"BC3 drives along z, and {ensemble.name} is 2D. Use BC1 or BC2.")
-    return Grid(tuple(cells), (*config["cell_bc"], *config["compare"]), bcs, tuple(config["mesh"]))
+    return Design(tuple(cells), (*config["cell_bc"], *config["compare"]), bcs, tuple(config["mesh"]))
 
 
-def _job_memory(ensemble: Ensemble, grid: Grid, node: Node) -> int:
-    needs = [solve_memory(shape, grid.cells[0].refine_fine) for shape in ensemble.shapes()]
-    for cell in grid.cells:
-        needs.append(solve_memory(cell.edges, cell.refine_cell))
+def _job_memory(ensemble: Ensemble, design: Design, node: Node) -> int:
+    needs = [solve_memory(shape, design.resolutions[0].refine_fine) for shape in ensemble.shapes()]
+    for cell in design.resolutions:
+        needs.append(solve_memory(cell_shape(cell.edges, max(ensemble.shapes(), key=prod)), cell.refine_cell))
         with node.blamed():
             what = f"a cell of k = {cell.label} at refine {cell.refine_cell}"
             require_memory(needs[-1], what, "Use a lower refine.cell.")
     return max(needs)
 
 
-def _settle_defaults(config: dict[str, Any], keys: dict[str, Node], grids: list[Grid]) -> None:
+def _settle_defaults(config: dict[str, Any], keys: dict[str, Node], designs: list[Design]) -> None:
     """Fill in what depends on the media."""
-    if all(grid.dim == 2 for grid in grids) and "BC3" in config["bc"]:
+    if all(design.dim == 2 for design in designs) and "BC3" in config["bc"]:
         if "bc" in keys:
             raise keys["bc"].error("BC3 drives along z, and these media are 2D. Use BC1 or BC2.")
         config["bc"].remove("BC3")
-    config["k"] = [cell.k for cell in grids[0].cells]
-    refines = {cell.refine_cell for grid in grids for cell in grid.cells}
+    config["k"] = [cell.k for cell in designs[0].resolutions]
+    schemes = {design.scheme for design in designs}
+    config["scheme"] = schemes.pop() if len(schemes) == 1 else None
+    refines = {cell.refine_cell for design in designs for cell in design.resolutions}
     config["refine"]["cell"] = refines.pop() if len(refines) == 1 else None

@@ -11,7 +11,8 @@ from difflib import get_close_matches
 from typing import TypeVar
 
 from homogcli.errors import InputError
-from homogcli.solver.names import choose
+from homogcli.model.names import choose
+from homogcli.model.sizes import CellSize, parse_k
 
 T = TypeVar("T")
 
@@ -129,3 +130,12 @@ class Node:
         if word not in _FLAGS:
             raise self._expected("true or false")
         return _FLAGS[word]
+
+
+def read_k(node: Node) -> CellSize:
+    if isinstance(node.value, list):
+        return parse_k([edge.whole() for edge in node.value]) if node.value else node.whole()
+    if NUMBER.fullmatch(word := node.word("a whole number such as 6, or one per axis such as 6x22")):
+        return node.whole()
+    with node.blamed():
+        return parse_k(word)

@@ -7,17 +7,17 @@ from functools import lru_cache
 
 import numpy as np
 
-from homogcli.study.columns import pack
+from homogcli.study.columns import lacks_measures, pack
+from homogcli.study.design import Design, Resolution, boxes, overlap, points
 from homogcli.study.ensemble import Index
-from homogcli.study.grid import Cell, Grid, boxes, overlap, points
-from homogcli.study.layout import SCALARS, VECTORS, block_length
+from homogcli.study.layout import COLUMNS, block_length
 from homogcli.study.results import EnsembleResults
 from homogcli.study.store.saved import Saved
 
 
 @lru_cache(maxsize=256)
-def _finished(grid: Grid, done: bytes) -> tuple[Grid, ...]:
-    return boxes(list(itertools.compress(points(grid), done)))
+def _finished(design: Design, done: bytes) -> tuple[Design, ...]:
+    return boxes(list(itertools.compress(points(design), done)))
 
 
 class EarlierEnsemble:
@@ -26,27 +26,38 @@ class EarlierEnsemble:
     def __init__(self, results: EnsembleResults, refine_fine: int) -> None:
         self._results = results
         edges = [(k,) * results.dim if isinstance(k, int) else k for k in results.k]
-        cells = map(Cell, edges, itertools.repeat(refine_fine), results.array("refine_cell").tolist())
-        self._grid = Grid(tuple(cells), tuple(results.methods), tuple(results.bcs), tuple(results.meshes))
-        self._length = block_length(len(points(self._grid)))
+        refines = zip(edges, results.array("refine_cell").tolist(), strict=True)
+        cells = (Resolution(k, refine_fine, refine, results.scheme) for k, refine in refines)
+        self._design = Design(tuple(cells), tuple(results.methods), tuple(results.bcs), tuple(results.meshes))
+        self._length = block_length(len(points(self._design)))
         self._block = lru_cache(maxsize=1)(self._read_block)
 
     def _read_block(self, sweep: Index, start: int) -> np.ndarray:
         where = (*sweep, slice(start, start + self._length))
-        return pack({name: self._results.array(f"{name}_G", where) for name in SCALARS + VECTORS}, self._grid)
+        return pack(
+            {
+                name: self._results.array(f"{name}_G", where)
+                for name in COLUMNS
+                if self._results.has(f"{name}_G")
+            },
+            self._design,
+        )
 
     def scan(self) -> Iterator[tuple[bytes, Saved]]:
         """All that is done, with its key."""
         sweeps = itertools.product(*(range(len(values)) for values in self._results.parameters.values()))
         for sweep, start in itertools.product(sweeps, range(0, len(self._results.geometries), self._length)):
-            self._block(sweep, start)  # Damage shows now, and not after the work that would rest on it.
+            tables = self._block(
+                sweep, start
+            )  # Damage shows now, and not after the work that would rest on it.
             where = (*sweep, slice(start, start + self._length))
             columns = (self._results.array(name, where) for name in ("key", "source", "done", "warnings"))
             for geometry, (key, source, done, text) in enumerate(zip(*columns, strict=True), start):
                 lines, index = tuple(text.decode().splitlines()), (*sweep, geometry)
-                for grid in _finished(self._grid, done.tobytes()):
-                    yield unhexlify(key), Saved(unhexlify(source), grid, lines, self, index)
+                partial = lacks_measures(tables[geometry - start], self._results.dim)
+                for design in _finished(self._design, done.tobytes()):
+                    yield unhexlify(key), Saved(unhexlify(source), design, lines, self, index, partial)
 
-    def load(self, index: Index, grid: Grid) -> np.ndarray:
+    def load(self, index: Index, design: Design) -> np.ndarray:
         row = index[-1] % self._length
-        return self._block(index[:-1], index[-1] - row)[row, overlap(grid, self._grid)[1]]
+        return self._block(index[:-1], index[-1] - row)[row, overlap(design, self._design)[1]]

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from homogcli.errors import InputError
-from homogcli.study.grid import Grid, overlap
+from homogcli.study.design import Design, overlap
 from homogcli.study.layout import journal_path
 from homogcli.study.results import UnreadableResults, open_results
 from homogcli.study.store.earlier import EarlierEnsemble
@@ -23,26 +23,27 @@ class Finished:
 
     def add(self, key: bytes, saved: Saved) -> None:
         held = self.saved.get(key, ())
-        if not any(other.grid == saved.grid for other in held):
+        if not any(other.design == saved.design and other.partial <= saved.partial for other in held):
             self.saved[key] = (*held, saved)
 
-    def add_all(self, keeper: Journal | EarlierEnsemble) -> None:
-        for key, saved in keeper.scan():
+    def add_all(self, store: Journal | EarlierEnsemble) -> None:
+        for key, saved in store.scan():
             self.add(key, saved)
 
-    def grids(self, key: bytes) -> tuple[Grid, ...]:
-        return tuple(saved.grid for saved in self.saved.get(key, ()))
+    def designs(self, key: bytes, partial: bool = True) -> tuple[Design, ...]:
+        return tuple(saved.design for saved in self.saved.get(key, ()) if saved.partial <= partial)
 
-    def warnings(self, key: bytes, grid: Grid) -> list[str]:
-        used = (saved for saved in self.saved.get(key, ()) if overlap(saved.grid, grid)[0])
+    def warnings(self, key: bytes, design: Design) -> list[str]:
+        used = (saved for saved in self.saved.get(key, ()) if overlap(saved.design, design)[0])
         return sorted({line for saved in used for line in saved.warnings})
 
-    def fill(self, key: bytes, grid: Grid, table: np.ndarray, done: np.ndarray) -> None:
-        """Put what there is of one medium into its table, and mark those points."""
+    def fill(self, key: bytes, design: Design, table: np.ndarray, done: np.ndarray) -> None:
+        """Put what there is of one medium into its table, and mark those points. A stored number stays."""
         for saved in self.saved.get(key, ()):
-            theirs, ours = overlap(saved.grid, grid)
+            theirs, ours = overlap(saved.design, design)
             if ours:
-                table[ours] = saved.keeper.load(saved.place, saved.grid)[theirs]
+                found = saved.store.load(saved.place, saved.design)[theirs]
+                table[ours] = np.where(np.isnan(table[ours]), found, table[ours])
                 done[ours] = 1
 
 

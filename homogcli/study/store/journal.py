@@ -15,14 +15,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 from io import FileIO
+from math import prod
 from pathlib import Path
 
 import numpy as np
 
 from homogcli.atomic import write_failure
 from homogcli.errors import HomogWarning, InputError, RunError, option
-from homogcli.study.columns import width
-from homogcli.study.grid import Cell, Grid
+from homogcli.study.columns import lacks_measures, width
+from homogcli.study.design import Design, Resolution
 from homogcli.study.jobs import Part
 from homogcli.study.layout import journal_path
 from homogcli.study.store.saved import Saved
@@ -35,16 +36,25 @@ _SYNC_SECONDS = 5.0  # A kill loses nothing that was appended. A power cut loses
 
 
 @lru_cache(maxsize=256)
-def _encode(grid: Grid, lines: tuple[str, ...]) -> bytes:
-    return json.dumps([*grid, lines]).encode()
+def _encode(design: Design, lines: tuple[str, ...]) -> bytes:
+    return json.dumps([*design, lines]).encode()
 
 
 @lru_cache(maxsize=256)
-def _decode(description: bytes) -> tuple[Grid, tuple[str, ...]]:
-    """A grid, and the warnings that its solves gave."""
+def _decode(description: bytes) -> tuple[Design, tuple[str, ...]]:
+    """A design, and the warnings that its solves gave."""
     cells, *others, lines = json.loads(description)
-    grid = Grid(tuple(Cell(tuple(edges), *refines) for edges, *refines in cells), *map(tuple, others))
-    return grid, tuple(lines)
+    design = Design(
+        tuple(Resolution(tuple(edges), *refines) for edges, *refines in cells), *map(tuple, others)
+    )
+    return design, tuple(lines)
+
+
+def _table(body: bytes, design: Design) -> np.ndarray:
+    table = np.frombuffer(body, "<f8", offset=_HEAD.size + _HEAD.unpack_from(body)[2]).reshape(
+        prod(design.shape), -1
+    )
+    return np.hstack([table, np.full((len(table), width(design.dim) - table.shape[1]), np.nan)])
 
 
 class Journal:
@@ -82,22 +92,23 @@ class Journal:
             if key == _STUDY:
                 self.study = description
             else:
-                yield key, Saved(source, *_decode(description), self, self._end)
+                design, lines = _decode(description)
+                partial = lacks_measures(_table(body, design), design.dim)
+                yield key, Saved(source, design, lines, self, self._end, partial)
             self._end += _FRAME.size + len(body)
 
-    def load(self, offset: int, grid: Grid) -> np.ndarray:
+    def load(self, offset: int, design: Design) -> np.ndarray:
         if (body := self._body(offset)) is None:
             raise RunError(f"{self.path} was damaged during the run. Run again to compute what it lost.")
-        table = np.frombuffer(body, "<f8", offset=_HEAD.size + _HEAD.unpack_from(body)[2])
-        return table.reshape(-1, width(grid.dim))
+        return _table(body, design)
 
     def append(self, key: bytes, source: bytes, part: Part) -> Saved:
         if self.next_study not in (b"", self.study):
             self._write(_STUDY, _STUDY, self.next_study)
             self.study = self.next_study
-        description = _encode(part.grid, part.warnings)
+        description = _encode(part.design, part.warnings)
         offset = self._write(key, source, description, part.table.tobytes())
-        return Saved(source, *_decode(description), self, offset)  # Decoded grids are shared, not copies.
+        return Saved(source, *_decode(description), self, offset)  # Decoded designs are shared, not copies.
 
     def _write(self, key: bytes, source: bytes, description: bytes, table: bytes = b"") -> int:
         """Append a record, and return its offset."""

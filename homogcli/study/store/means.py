@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from homogcli.study.grid import Grid
-from homogcli.study.layout import ERRORS
+from homogcli.study.design import Design
 
 ROUNDING = 1e-10  # A mean E_U below this is an exact model's, and a ratio to it means nothing.
 
@@ -13,17 +12,19 @@ def _ratio(top: np.ndarray, bottom: np.ndarray, defined: np.ndarray) -> np.ndarr
 
 
 class Means:
-    def __init__(self, grid: Grid) -> None:
-        self._meshes = [grid.meshes.index(mesh) for mesh in ("constant", "varying") if mesh in grid.meshes]
-        self._sums = {name: np.zeros(grid.shape) for name in ERRORS}
-        self._counts = {name: np.zeros(grid.shape, dtype=np.int64) for name in ERRORS}
+    def __init__(self, design: Design) -> None:
+        self._meshes = [
+            design.meshes.index(mesh) for mesh in ("constant", "varying") if mesh in design.meshes
+        ]
+        self._sums = {name: np.zeros(design.shape) for name in design.errors}
+        self._counts = {name: np.zeros(design.shape, dtype=np.int64) for name in design.errors}
         # R compares the two meshes on the same geometries, also where a run is incomplete.
-        self._pair_sums = np.zeros((*grid.shape[:-1], 2))
-        self._pair_counts = np.zeros(grid.shape[:-1])
+        self._pair_sums = np.zeros((*design.shape[:-1], 2))
+        self._pair_counts = np.zeros(design.shape[:-1])
 
     def add(self, measures: dict[str, np.ndarray]) -> None:
         """Take arrays whose first axis is the geometry."""
-        for name in ERRORS:
+        for name in self._sums:
             self._sums[name] += np.nansum(measures[name], axis=0)
             self._counts[name] += np.sum(~np.isnan(measures[name]), axis=0)
         if len(self._meshes) == 2:

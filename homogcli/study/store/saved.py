@@ -4,17 +4,18 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from homogcli.study.grid import Grid
+from homogcli.study.design import Design
 
 
-class Keeper(Protocol):
-    def load(self, place: Any, grid: Grid, /) -> np.ndarray:
-        """The table at `place`, with a row for each point of `grid`."""
+class Store(Protocol):
+    def load(self, place: Any, design: Design, /) -> np.ndarray:
+        """The table at `place`, with a row for each point of `design`."""
 
 
 class Saved(NamedTuple):
     source: bytes
-    grid: Grid
+    design: Design
     warnings: tuple[str, ...]
-    keeper: Keeper
+    store: Store
     place: Any
+    partial: bool = False  # it lacks a measure, which a run adds

@@ -12,11 +12,12 @@ import numpy as np
 from homogcli import version
 from homogcli.atomic import atomic_path
 from homogcli.hdf5_writer import new_hdf5
+from homogcli.model.names import AXES
 from homogcli.progress import progress
 from homogcli.study.columns import unpack, width
 from homogcli.study.config.load import Study
+from homogcli.study.design import Design, points
 from homogcli.study.ensemble import Ensemble, Index, digest
-from homogcli.study.grid import Grid, points
 from homogcli.study.layout import FORMAT, FORMAT_VERSION, block_length, group_name
 from homogcli.study.notices import Notices
 from homogcli.study.store.datasets import create_group
@@ -52,12 +53,12 @@ def write_results(path: Path, study: Study, keys: dict[str, list[bytes]], finish
             file.check()
 
         complete = [
-            _write_ensemble(file, ensemble, study.grids[name], iter(keys[name]), finished, on_medium)
+            _write_ensemble(file, ensemble, study.designs[name], iter(keys[name]), finished, on_medium)
             for name, ensemble in study.ensembles.items()
         ]
         file.attrs.update(
             format=FORMAT,
-            format_version=FORMAT_VERSION,
+            format_version=1 if study.fits_format_1 else FORMAT_VERSION,
             config=json.dumps(study.config),
             versions=json.dumps(versions()),
             groups=json.dumps({name: group_name(name) for name in study.ensembles}),
@@ -69,23 +70,24 @@ def write_results(path: Path, study: Study, keys: dict[str, list[bytes]], finish
 def _write_ensemble(
     file: h5py.File,
     ensemble: Ensemble,
-    grid: Grid,
+    design: Design,
     keys: Iterator[bytes],
     finished: Finished,
     on_medium: Callable[[], None],
 ) -> bool:
     """Return whether all of it is done."""
-    group = create_group(file, ensemble, grid)
-    count, length = ensemble.axes[-1], block_length(len(points(grid)))
+    group = create_group(file, ensemble, design)
+    count, length = ensemble.axes[-1], block_length(len(points(design)))
     complete, affected, most, cautions = True, 0, 0, Notices()
     for sweep in ensemble.sweeps():
-        means = Means(grid)
+        means = Means(design)
         for start in range(0, count, length):
             indices = [(*sweep, geometry) for geometry in range(start, min(start + length, count))]
-            measures, block = _gather([next(keys) for _ in indices], grid, finished)
-            block |= _write_media(group["media"], ensemble, indices, on_medium)
+            measures, block = _gather([next(keys) for _ in indices], design, finished)
+            block |= _write_media(group, ensemble, indices, on_medium)
             for name, values in block.items():
-                group[name][(*sweep, slice(start, start + len(indices)))] = values
+                if name in group:  # Not every design has every measure.
+                    group[name][(*sweep, slice(start, start + len(indices)))] = values
             means.add(measures)
             for index, text in zip(indices, block["warnings"], strict=True):
                 cautions.add(ensemble.label(index), text.splitlines())
@@ -100,31 +102,34 @@ def _write_ensemble(
 
 
 def _gather(
-    keys: list[bytes], grid: Grid, finished: Finished
+    keys: list[bytes], design: Design, finished: Finished
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """These media's measures, and the same as datasets."""
-    tables = np.full((len(keys), len(points(grid)), width(grid.dim)), np.nan)
+    tables = np.full((len(keys), len(points(design)), width(design.dim)), np.nan)
     done = np.zeros(tables.shape[:2], dtype="u1")
     for key, table, marks in zip(keys, tables, done, strict=True):
-        finished.fill(key, grid, table, marks)
-    measures = unpack(tables, grid)
+        finished.fill(key, design, table, marks)
+    measures = unpack(tables, design)
     block = {f"{name}_G": values for name, values in measures.items()}
-    block |= {"done": done.reshape(-1, *grid.shape), "key": np.array([key.hex() for key in keys], "S32")}
-    block["warnings"] = np.array(["\n".join(finished.warnings(key, grid)) for key in keys], dtype=object)
+    block |= {"done": done.reshape(-1, *design.shape), "key": np.array([key.hex() for key in keys], "S32")}
+    block["warnings"] = np.array(["\n".join(finished.warnings(key, design)) for key in keys], dtype=object)
     return measures, block
 
 
 def _write_media(
-    media: h5py.Dataset, ensemble: Ensemble, indices: list[Index], on_medium: Callable[[], None]
+    group: h5py.Group, ensemble: Ensemble, indices: list[Index], on_medium: Callable[[], None]
 ) -> dict[str, np.ndarray]:
     """Write the media one by one, and return the datasets that describe them."""
-    spacings = []
+    spacings, media = [], group["media"]
     for index in indices:
-        D, spacing = ensemble.sample(index)
-        if D.ndim < media.ndim - len(index):  # a scalar medium among tensor fields
-            D = D[..., None, None] * np.eye(D.ndim)
-        media[index + tuple(map(slice, D.shape))] = D
-        spacings.append(spacing)
+        medium = ensemble.medium(index)
+        D, blocks = medium.tensors if ensemble.holds_tensors else medium.D, tuple(map(slice, medium.shape))
+        media[index + blocks] = D
+        spacings.append([entry if isinstance(entry, float) else np.nan for entry in medium.spacing])
+        for axis, widths in zip(AXES, medium.grid.widths, strict=False) if ensemble.is_uneven else ():
+            group[f"width_{axis}"][(*index, slice(len(widths)))] = widths
+        if medium.resistances:
+            group["resistances"][(*index, slice(None), *blocks)] = medium.resistances
         on_medium()
     return {
         "spacing": np.array(spacings),

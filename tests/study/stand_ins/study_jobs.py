@@ -4,9 +4,10 @@ import os
 import signal
 import time
 import warnings
+from unittest.mock import patch
 
 from homogcli.errors import HomogWarning, option
-from homogcli.study import jobs
+from homogcli.study import jobs, measures
 
 
 def square(n):
@@ -45,7 +46,7 @@ def note_slowly(log, word):
 
 def note_job(log, job):
     _note(log, "job")
-    return jobs.Outcome(failure="only noted")
+    return jobs.JobResult(failure="only noted")
 
 
 def _is_chosen(job):
@@ -53,7 +54,7 @@ def _is_chosen(job):
 
 
 def fail_one(job):
-    return jobs.compute(job._replace(sample=None) if _is_chosen(job) else job)
+    return jobs.compute(job._replace(medium=None) if _is_chosen(job) else job)
 
 
 def kill_one(job):
@@ -74,28 +75,19 @@ def hang_from_geometry_2(job):
     return jobs.compute(job)
 
 
-class _Warning:
-    """A sample that warns when it is used."""
+def _with_warning(message_for, job):
+    def warn_and_measure(medium, design):
+        warnings.warn(message_for(medium), HomogWarning, stacklevel=1)
+        return measure(medium, design)
 
-    def __init__(self, sample):
-        self._D, self.spacing = sample
-
-    @property
-    def D(self):
-        warnings.warn(f"the least D is {self._D.min()}.", HomogWarning, stacklevel=1)
-        return self._D
+    measure = measures.measure
+    with patch.object(measures, "measure", warn_and_measure):
+        return jobs.compute(job)
 
 
 def warn_all(job):
-    return jobs.compute(job._replace(sample=_Warning(job.sample)))
-
-
-class _Advice(_Warning):
-    @property
-    def D(self):
-        warnings.warn(f"raise {option('refine')}.", HomogWarning, stacklevel=1)
-        return self._D
+    return _with_warning(lambda medium: f"the least D is {medium.D.min()}.", job)
 
 
 def advise_all(job):
-    return jobs.compute(job._replace(sample=_Advice(job.sample)))
+    return _with_warning(lambda medium: f"raise {option('refine')}.", job)

@@ -1,0 +1,143 @@
+"""Effective tensors: of a whole medium, and of its cells."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from homogcli.api.arguments import as_medium
+from homogcli.errors import InputError, ToleranceError, option
+from homogcli.model.arrays import Array
+from homogcli.model.medium import Medium
+from homogcli.schemes import scheme_for
+from homogcli.upscaling import tensor as whole
+from homogcli.upscaling.bounds import Bounds
+from homogcli.upscaling.tensor import EffectiveTensor
+from homogcli.upscaling.upscale import upscale_medium
+
+
+def tensor(
+    D: Any,
+    cell_bc: str | None = None,
+    refine: int | None = None,
+    spacing: Any = None,
+    *,
+    scheme: str | None = None,
+    axis: str | None = None,
+    tol: float | None = None,
+    max_elements: float | None = None,
+    bounds: bool = True,
+) -> EffectiveTensor:
+    """All that `homog tensor` finds: the (d, d) tensor, its bounds, percolation, principal axes, tortuosity.
+
+    cell_bc: "uniform", "confined", or "periodic": the default, which warns where opposite sides differ.
+    axis: "x", "y" or "z", to solve one column only.
+    tol: refine until the relative half-width is within it. If `max_elements` or the memory comes first,
+        the RunError has the narrowest bracket as its `best`.
+
+    >>> found = tensor([[1, 1, 1, 1], [0, 0, 0, 0]], "confined")
+    >>> found.best.round(9).tolist(), found.percolates.tolist(), found.porosity
+    ([[0.5, 0.0], [0.0, 0.0]], [True, False], 0.5)
+    """
+    if max_elements is not None and not (tol and max_elements >= 1):
+        raise InputError(
+            f"{option('max_elements')} is where {option('tol')} gives up. Give {option('tol')}, and a number "
+            "in the range 1 to 1e15."
+        )
+    if tol is not None and not (tol > 0 and bounds):
+        raise InputError(
+            f"{option('tol')} refines until the bounds are close. Keep them, and give it above 0."
+        )
+    medium = as_medium(D, spacing)
+    cell = whole.whole_cell(medium, cell_bc or "periodic", refine, axis)
+    if tol:
+        cell = whole.refine_until(medium, cell, tol, max_elements)
+    found = whole.effective_tensor(medium, cell, scheme, bounds)
+    if cell_bc is None:
+        whole.warn_of_seams(medium, cell.axes)
+    if tol and found.widest > tol:
+        raise ToleranceError(
+            f"the size limit came first: the best half-width is {whole.percent(found.widest)}, at refine "
+            f"{cell.refine}, and {option('tol')} asks for {whole.percent(tol)}. "
+            f"Raise {option('max_elements')}, or accept this bracket.",
+            found,
+        )
+    if bounds and not tol:
+        whole.warn_of_bounds(medium, found)
+    return found
+
+
+def effective_diffusivity(
+    D: Any,
+    cell_bc: str = "periodic",
+    refine: int | None = None,
+    spacing: Any = None,
+    *,
+    scheme: str | None = None,
+    axis: str | None = None,
+) -> Array:
+    """The (d, d) tensor of the whole medium: column j is the mean of D∇ψ for a unit gradient along j.
+
+    cvfe, the paper's scheme, overestimates, and two-point underestimates; `bounds` says by how much.
+    With an `axis`, only that column is solved, and the others are NaN.
+
+    >>> effective_diffusivity([[1, 4]], spacing=([2, 1], 1)).diagonal().round(9).tolist()
+    [1.333333333, 2.0]
+    """
+    medium = as_medium(D, spacing)
+    return whole.whole_cell(medium, cell_bc, refine, axis).solved(scheme_for(medium, scheme).name).tensors[0]
+
+
+def bounds(
+    D: Any,
+    cell_bc: str = "periodic",
+    refine: int | None = None,
+    spacing: Any = None,
+    *,
+    axis: str | None = None,
+) -> Bounds:
+    """`.lower` and `.upper`, each (d, d), enclose the exact tensor; `.estimate` is their geometric mean.
+
+    Each is None where no guarantee holds. For confined cells only the diagonal is bounded.
+
+    >>> found = bounds([[1, 0.01], [0.01, 1]])
+    >>> [round(float(T[0, 0]), 3) for T in (found.lower, found.estimate, found.upper)]
+    [0.034, 0.1, 0.294]
+    """
+    medium = as_medium(D, spacing)
+    return whole.bounds_of(medium, whole.whole_cell(medium, cell_bc, refine, axis))
+
+
+def coarsen(
+    D: Any,
+    k: int | Sequence[int] | str,
+    cell_bc: str = "periodic",
+    refine: int | None = None,
+    spacing: Any = None,
+    *,
+    scheme: str | None = None,
+) -> Medium:
+    """The medium that `homog upscale` writes: a tensor for each cell of k blocks, on the cells' grid.
+
+    The last cell along an axis takes the remainder. `cell_bc` is any method that gives tensors, and `scheme`
+    may also be "estimate". A LooseBoundsWarning says where the cells' bounds are far apart.
+
+    >>> coarsen([[1, 1, 1, 1, 4]] * 2, 2)
+    Medium(symmetric D from 1 to 4 on Grid(3x1 blocks; widths x: 1 to 2, y: 2))
+    """
+    return upscale_medium(as_medium(D, spacing), k, cell_bc, scheme, refine).medium
+
+
+def upscale(
+    D: Any,
+    k: int | Sequence[int] | str,
+    cell_bc: str = "periodic",
+    refine: int | None = None,
+    spacing: Any = None,
+    *,
+    scheme: str | None = None,
+) -> Array:
+    """The tensors of `coarsen`, as (⌈ny/k⌉, ⌈nx/k⌉, d, d).
+
+    >>> upscale([[1000, 0.001], [0.001, 1000]], 2, scheme="estimate")[0, 0].diagonal().round(6).tolist()
+    [1.0, 1.0]
+    """
+    return upscale_medium(as_medium(D, spacing), k, cell_bc, scheme, refine).medium.D

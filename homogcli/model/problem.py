@@ -1,0 +1,110 @@
+"""What is to be solved on a medium: ∇·(D∇u) + f = 0, with a condition on each side."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+from homogcli.errors import InputError
+from homogcli.model.arrays import Array
+from homogcli.model.medium import Medium
+from homogcli.model.names import driven_axis
+
+
+@dataclass(frozen=True)
+class Held:
+    """u has this value on the side."""
+
+    value: float = 0.0
+
+
+@dataclass(frozen=True)
+class Flux:
+    """This much flows in per unit area, wherever the side conducts."""
+
+    inflow: float = 0.0
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """coefficient·(outside − u) flows in per unit area, wherever the side conducts."""
+
+    coefficient: float
+    outside: float = 0.0
+
+
+@dataclass(frozen=True)
+class Periodic:
+    """The side is joined to the opposite one."""
+
+
+Condition = Held | Flux | Transfer | Periodic
+# The low and the high side of each axis, x first.
+Conditions = tuple[tuple[Condition, Condition], ...]
+SEALED = Flux(0.0)
+
+
+@cache
+def along_one_axis(axis: int, dim: int, low: float = 1.0) -> Conditions:
+    """Held at `low` and at 0 across this axis, and sealed along it."""
+    return tuple((Held(low), Held(0.0)) if other == axis else (SEALED, SEALED) for other in range(dim))
+
+
+def cell_conditions(
+    cell_bc: str, axes: tuple[int, ...], dim: int
+) -> list[tuple[Conditions, tuple[int, ...]]]:
+    """The conditions on φ = ψ − x_j, each with those of `axes` that it serves as j."""
+    if cell_bc == "confined":
+        return [(along_one_axis(axis, dim, low=0.0), (axis,)) for axis in axes]
+    side = Periodic() if cell_bc == "periodic" else Held(0.0)
+    return [(((side, side),) * dim, axes)]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """With a mean gradient g, u = g·x + φ, and held and periodic sides are conditions on φ."""
+
+    medium: Medium
+    conditions: Conditions
+    source: Array | None = None  # f in each block; it acts only where the block conducts
+    gradient: tuple[float, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if len(self.conditions) != self.medium.dim:
+            raise InputError(
+                f"a {self.medium.dim}D medium needs a pair of conditions for each axis, x first."
+            )
+        if any(isinstance(low, Periodic) != isinstance(high, Periodic) for low, high in self.conditions):
+            raise InputError("a periodic side is joined to the opposite one. Make both periodic, or neither.")
+        if self.source is not None:
+            vars(self)["source"] = self.medium.per_block(self.source, "the source")
+
+    @classmethod
+    def driven(cls, medium: Medium, bc: str) -> "Problem":
+        """BC1, BC2 or BC3: held at 1 and 0 across x, y or z, and sealed elsewhere."""
+        return cls(medium, along_one_axis(driven_axis(bc, medium.dim), medium.dim))
+
+    @classmethod
+    def cell(cls, medium: Medium, cell_bc: str, axis: int) -> "Problem":
+        """The cell problem for a unit gradient along `axis`."""
+        ((conditions, _),) = cell_conditions(cell_bc, (axis,), medium.dim)
+        return cls(medium, conditions, gradient=tuple(float(other == axis) for other in range(medium.dim)))
+
+    @classmethod
+    def diagonal(cls, medium: Medium) -> "Problem":
+        """Every side held at the linear function that falls from 1 to 0 along the box's diagonal."""
+        gradient = tuple(-1 / (medium.dim * length) for length in medium.grid.lengths)
+        return cls(medium, ((Held(1.0), Held(1.0)),) * medium.dim, gradient=gradient)
+
+    @property
+    def axis(self) -> int | None:
+        """The driven axis, if this is BC1, BC2 or BC3."""
+        if self.source is not None or self.gradient is not None:
+            return None
+        dim = self.medium.dim
+        return next((axis for axis in range(dim) if self.conditions == along_one_axis(axis, dim)), None)
+
+    def on_cells(self, coarse: Medium, cell: tuple[int, ...]) -> "Problem":
+        """The same problem for a coarse medium, whose cells get the mean of their blocks' source."""
+        if self.source is None:
+            return replace(self, medium=coarse)
+        acting = self.source * self.medium.diagonal.any(axis=-1)
+        return replace(self, medium=coarse, source=self.medium.grid.cell_means(acting, cell))

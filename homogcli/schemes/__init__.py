@@ -1,0 +1,30 @@
+"""Discretisations: from media to linear systems, and from values to fluxes. This table loads no NumPy."""
+
+from typing import TYPE_CHECKING
+
+from homogcli.errors import InputError, option
+from homogcli.lazy import load
+from homogcli.model.names import choose
+
+if TYPE_CHECKING:
+    from homogcli.model.medium import Medium
+    from homogcli.schemes.scheme import Scheme
+
+# The default is the first that can solve the medium.
+SCHEMES = {
+    "cvfe": "schemes.cvfe:CVFE",
+    "two-point": "schemes.two_point:TwoPoint",
+}
+
+
+def scheme_named(name: str) -> "Scheme":
+    return load(SCHEMES[choose(name, SCHEMES, option("scheme"))])()
+
+
+def scheme_for(medium: "Medium", name: str | None = None) -> "Scheme":
+    """The scheme that is named, or the medium's default. Refuses one that cannot take the medium."""
+    schemes = [scheme_named(each) for each in ([name] if name else SCHEMES)]
+    for scheme in schemes:
+        if not (objection := scheme.objection(medium)):
+            return scheme
+    raise InputError(objection)

@@ -1,0 +1,108 @@
+"""The paper's control-volume finite elements: u is bilinear or trilinear in each element, and the flux out of
+the control volume around each corner is zero.
+
+On an element with the edges h, the flux out of its corners' parts of their control volumes is A·u, where
+
+    A = Σ_ab D_ab · V/(h_a·h_b) · B_ab
+
+and, in 2D, B_xx = M⊗S, B_yy = S⊗M, B_xy = g_x g_yᵀ and B_yx = g_y g_xᵀ. In 3D each has one more factor M.
+"""
+
+from functools import cache, lru_cache, reduce
+from itertools import product
+
+import numpy as np
+
+from homogcli.linalg.system import Sides, System
+from homogcli.model.arrays import Array, along, corners
+from homogcli.model.batch import Batch
+from homogcli.model.grid import Grid
+from homogcli.model.medium import Kind
+from homogcli.model.sizes import Shape
+from homogcli.schemes.scheme import Scheme
+
+# The factors along one axis of a unit element.
+M = np.array([[3.0, 1.0], [1.0, 3.0]]) / 8  # the integral of each shape function over each half
+S = np.array([[1.0, -1.0], [-1.0, 1.0]])  # the difference, leaving one half and entering the other
+MEAN, SLOPE = np.array([0.5, 0.5]), np.array([-1.0, 1.0])  # g_x is MEAN⊗SLOPE
+
+
+@cache
+def unit_matrices(dim: int) -> Array:
+    """B, as (dim, dim, corners, corners)."""
+    B = np.empty((dim, dim, 2**dim, 2**dim))
+    for a, b in product(range(dim), repeat=2):
+        factors = {a: S} if a == b else {a: np.outer(SLOPE, MEAN), b: np.outer(MEAN, SLOPE)}
+        B[a, b] = reduce(np.kron, [factors.get(axis, M) for axis in reversed(range(dim))])
+    return B
+
+
+def _shape_factors(edges: Array) -> Array:
+    """V/(h_a·h_b), for edges along a last axis."""
+    return edges.prod(axis=-1)[..., None, None] / edges[..., :, None] / edges[..., None, :]
+
+
+@lru_cache(maxsize=256)
+def _equal_elements(edges: tuple[float, ...], kind: Kind) -> Array:
+    """Equal elements share their shape factors, so D itself gives the weights."""
+    terms = _shape_factors(np.array(edges))[..., None, None] * unit_matrices(len(edges))
+    return np.trace(terms)[None] if kind is Kind.SCALAR else _terms(terms, kind, first_axis=0)
+
+
+def _terms(matrices: Array, kind: Kind, first_axis: int) -> Array:
+    """Two axes a, b as one axis of the terms that this kind of D has."""
+    if kind <= Kind.DIAGONAL:
+        return np.moveaxis(np.diagonal(matrices, 0, first_axis, first_axis + 1), -1, first_axis)
+    return matrices.reshape(*matrices.shape[:first_axis], -1, *matrices.shape[first_axis + 2 :])
+
+
+class CVFE(Scheme):
+    name = "cvfe"
+
+    def system(self, batch: Batch, sides: Sides, repeat: Shape) -> System:
+        edges = tuple(h / n for h, n in zip(batch.sizes, repeat[::-1], strict=True))
+        weights = (
+            batch.D[..., None] if batch.kind is Kind.SCALAR else _terms(batch.D, batch.kind, batch.dim + 1)
+        )
+        if batch.is_even:
+            basis = _equal_elements(tuple(h.item() for h in edges), batch.kind)
+        else:
+            factors = _shape_factors(np.stack(np.broadcast_arrays(*edges), axis=-1))
+            weights = weights * _terms(factors, batch.kind, batch.dim + 1)
+            basis = _terms(unit_matrices(batch.dim), batch.kind, first_axis=0)
+        symmetric = batch.kind is not Kind.GENERAL
+        return System(weights, basis, edges, sides, repeat, symmetric, symmetric or batch.is_definite)
+
+    def coordinates(self, mesh: Grid, axis: int) -> Array:
+        return mesh.edges(axis)
+
+    def spread(self, values: Array, dim: int, combine: np.ufunc) -> Array:
+        for axis in range(dim):
+            inner = combine(values[along(axis, slice(-1))], values[along(axis, slice(1, None))])
+            ends = values[along(axis, slice(1))], values[along(axis, slice(-1, None))]
+            values = np.concatenate([ends[0], inner, ends[1]], axis=-1 - axis)
+        return values
+
+    def lump(self, amounts: Array, dim: int) -> Array:
+        return self.spread(amounts, dim, np.add) / 2**dim
+
+    def means(self, nodes: Array, dim: int) -> Array:
+        return reduce(np.add, (nodes[corner] for corner in corners(dim))) / 2**dim
+
+    def gradients(self, elements: Batch, nodes: Array) -> Array:
+        dim = elements.dim
+        gradients = np.empty((dim, len(nodes), *elements.shape))
+        for axis, h in enumerate(elements.sizes):
+            rises = nodes[along(axis, slice(1, None))] - nodes[along(axis, slice(-1))]
+            for other in set(range(dim)) - {axis}:
+                rises = rises[along(other, slice(1, None))] + rises[along(other, slice(-1))]
+            np.multiply(rises, 2.0 ** (1 - dim) / h, out=gradients[axis])
+        return gradients
+
+    def fluxes(self, elements: Batch, nodes: Array) -> Array:
+        gradients = self.gradients(elements, nodes)
+        if np.isnan(nodes).any():
+            gradients[:, np.isnan(gradients).any(axis=0)] = 0
+        if elements.kind is Kind.SCALAR:
+            return np.multiply(gradients, -elements.D, out=gradients)
+        return -np.einsum("...ab,b...->a...", elements.D, gradients)

@@ -1,0 +1,146 @@
+"""The cell-centred scheme of reservoir simulators, TauFactor and PoreSpy. An element has one value, and the
+rate through a face is its transmissibility times the difference of the two values:
+
+    T = area / (h₁/2D₁ + h₂/2D₂ + R)
+
+The nodes are the elements' centres within a rim of nodes on the sides, which are half an element away.
+"""
+
+from functools import cache, reduce
+
+import numpy as np
+
+from homogcli.errors import InputError, option
+from homogcli.linalg.system import Side, Sides, System
+from homogcli.model.arrays import Array, along
+from homogcli.model.batch import Batch
+from homogcli.model.grid import Grid
+from homogcli.model.problem import SEALED, Conditions, Held
+from homogcli.model.sizes import Shape
+from homogcli.schemes.scheme import Scheme
+
+
+@cache
+def _links(dim: int) -> Array:
+    """For each axis, a unit conductor from a box's first corner to the next along that axis."""
+    ends = np.eye(2**dim)[0] - np.eye(2**dim)[2 ** np.arange(dim)]
+    return ends[:, :, None] * ends[:, None, :]
+
+
+def _between_nodes(halves: Array, axis: int, out: Array) -> Array:
+    """The sum of the halves on the two sides of each face across `axis`."""
+    out[along(axis, slice(-1))], out[along(axis, -1)] = halves, 0
+    out[along(axis, slice(1, None))] += halves
+    return out
+
+
+def _faces(shape: Shape, axis: int) -> Shape:
+    return tuple(n + (place == len(shape) - 1 - axis) for place, n in enumerate(shape))
+
+
+def _half_resistances(elements: Batch, axis: int) -> Array:
+    with np.errstate(divide="ignore", over="ignore"):
+        return elements.sizes[axis] / 2 / elements.along(axis)
+
+
+def face_resistances(elements: Batch, axis: int, wrapped: bool = False, out: Array | None = None) -> Array:
+    """Between the nodes on the two sides of each face across `axis`, per unit area."""
+    halves = _half_resistances(elements, axis)
+    total = _between_nodes(halves, axis, np.empty(_faces(halves.shape, axis)) if out is None else out)
+    if elements.resistances:
+        own, ends = elements.resistances[axis], along(axis, np.array([0, -1]))
+        total[along(axis, slice(1, -1))] += own[along(axis, slice(-1))]
+        if wrapped:  # The two ends are in series, and share the last face's resistance.
+            series = total[ends].sum(axis=-1 - axis, keepdims=True)
+            total[ends] *= 1 + np.where(np.isinf(series), 0, own[along(axis, slice(-1, None))]) / series
+        if total.min() <= 0:
+            raise InputError(
+                "a multiplier above 1 has no meaning on a mesh finer than its own blocks. "
+                f"Use {option('refine', 1)} and the varying mesh."
+            )
+    return total
+
+
+def _inside(nodes: Array, dim: int, but: int | None = None) -> Array:
+    """Without the rim, except along one axis."""
+    return nodes[..., *(slice(None) if axis == but else slice(1, -1) for axis in reversed(range(dim)))]
+
+
+def face_fluxes(elements: Batch, nodes: Array, axis: int) -> Array:
+    """Through each face across `axis`, per unit area. The rim holds the values just inside the sides."""
+    drops = -np.diff(_inside(nodes, elements.dim, but=axis), axis=-1 - axis)
+    drops /= face_resistances(elements, axis)
+    return np.nan_to_num(drops, copy=False)
+
+
+class TwoPoint(Scheme):
+    name = "two-point"
+    takes_resistances, takes_full_tensors, cell_centred = True, False, True
+
+    def system(self, batch: Batch, sides: Sides, repeat: Shape) -> System:
+        elements, dim, edges = batch.refined(repeat), batch.dim, []
+        weights = np.zeros((dim, len(batch), *(n + 1 for n in elements.shape)))
+        for axis, h in enumerate(elements.sizes):
+            links = weights[axis][:, *(slice(int(other != axis), None) for other in reversed(range(dim)))]
+            face_resistances(elements, axis, sides[axis][0] is Side.WRAPPED, out=links)
+            np.divide(
+                reduce(np.multiply, elements.sizes[:axis] + elements.sizes[axis + 1 :]), links, out=links
+            )
+            halves = h / 2 * np.ones((elements.shape[-1 - axis], *[1] * axis))
+            edges.append(_between_nodes(halves, axis, np.empty(_faces(halves.shape, axis))))
+        return System(np.moveaxis(weights, 0, -1), _links(dim), tuple(edges), sides, (1,) * dim)
+
+    def coordinates(self, mesh: Grid, axis: int) -> Array:
+        return np.concatenate([mesh.edges(axis)[:1], mesh.centres(axis), mesh.edges(axis)[-1:]])
+
+    def spread(self, values: Array, dim: int, combine: np.ufunc) -> Array:
+        return np.pad(values, [(0, 0)] * (values.ndim - dim) + [(1, 1)] * dim, mode="edge")
+
+    def lump(self, amounts: Array, dim: int) -> Array:
+        return np.pad(amounts, [(0, 0)] * (amounts.ndim - dim) + [(1, 1)] * dim)
+
+    def means(self, nodes: Array, dim: int) -> Array:
+        return _inside(nodes, dim)
+
+    values = means
+
+    def complete(self, nodes: Array, conditions: Conditions) -> None:
+        """The rim's edges touch nothing, and a sealed side may not either: both take the next value."""
+        edges = self.lump(np.ones(np.subtract(nodes.shape[-len(conditions) :], 2)), len(conditions)) == 0
+        for axis, ends in enumerate(conditions):
+            for side, end, inner in zip(ends, (0, -1), (1, -2), strict=True):
+                if not isinstance(side, Held):
+                    where = side == SEALED or edges[along(axis, inner)]
+                    np.copyto(nodes[along(axis, end)], nodes[along(axis, inner)], where=where)
+
+    def gradients(self, elements: Batch, nodes: Array) -> Array:
+        """An element's gradient includes the jump across its high face."""
+        gradients = []
+        for axis, h in enumerate(elements.sizes):
+            at_faces = _inside(nodes, elements.dim, but=axis)[along(axis, slice(1, None))].copy()
+            inflows = face_fluxes(elements, nodes, axis)[along(axis, slice(-1))]
+            at_faces[along(axis, slice(-1))] += inflows * _half_resistances(elements, axis)
+            gradients.append(np.diff(at_faces, axis=-1 - axis) / h)
+        return np.stack(gradients)
+
+    def fluxes(self, elements: Batch, nodes: Array) -> Array:
+        faces = [face_fluxes(elements, nodes, axis) for axis in range(elements.dim)]
+        return np.stack(
+            [(q[along(a, slice(-1))] + q[along(a, slice(1, None))]) / 2 for a, q in enumerate(faces)]
+        )
+
+    def _blend(self, low: Array, high: Array, weight: Array) -> Array:
+        """Towards an element without a value, u stays constant."""
+        blend = super()._blend(low, high, weight)
+        return np.where(np.isnan(blend), np.where(weight < 0.5, low, high), blend)
+
+    def interpolate_fluxes(self, elements: Batch, nodes: Array, mesh: Grid, finer: Grid) -> Array:
+        """Each component is linear between an element's two faces across it."""
+        index = [np.searchsorted(mesh.edges(a), finer.centres(a)) - 1 for a in range(mesh.dim)]
+        fluxes = []
+        for axis, own in enumerate(index):
+            q = face_fluxes(elements, nodes, axis)
+            share = (finer.centres(axis) - mesh.edges(axis)[own]) / np.array(mesh.widths[axis])[own]
+            low, high = (q[0][np.ix_(*[i + up * (i is own) for i in index[::-1]])][None] for up in (0, 1))
+            fluxes.append(low + share.reshape(-1, *[1] * axis) * (high - low))
+        return np.stack(fluxes)

@@ -1,1 +1,0 @@
-"""Arrays in, arrays out: cell problems, global problems and bounds. No files, no config."""

@@ -1,1 +1,0 @@
-"""The fast direct path: nested dissection by merging the Schur complements of parts."""

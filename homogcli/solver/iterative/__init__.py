@@ -1,1 +1,0 @@
-"""Large problems: matrix-free conjugate gradients, preconditioned by aggregation multigrid."""

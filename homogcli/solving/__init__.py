@@ -1,0 +1,1 @@
+"""Solving problems with a scheme, zeros and rounding included."""

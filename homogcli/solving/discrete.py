@@ -1,0 +1,131 @@
+"""A problem on a mesh: its linear system, its held values and its loads."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property, reduce
+
+import numpy as np
+
+from homogcli.linalg.system import Side, System
+from homogcli.model.arrays import Array, along
+from homogcli.model.batch import Batch
+from homogcli.model.grid import Grid
+from homogcli.model.medium import Kind
+from homogcli.model.problem import SEALED, Condition, Flux, Held, Problem, Transfer
+from homogcli.schemes.scheme import Scheme, sides_of
+from homogcli.solving.rounding import regularised
+
+
+class Discretisation:
+    """`blocks` is the problem's medium as a batch of one, perhaps without the blocks that carry no flux.
+    Arrays of nodes have no leading axes."""
+
+    def __init__(self, problem: Problem, scheme: Scheme, mesh: Grid, blocks: Batch) -> None:
+        self.problem, self.scheme, self.mesh, self.blocks = problem, scheme, mesh, blocks
+
+    def on_elements(self, blocks: Batch) -> Batch:
+        batch, repeat = blocks.on(self.problem.medium.grid, self.mesh)
+        return batch.refined(repeat)
+
+    def per_element(self, values: Array) -> Array:
+        """From one number per block."""
+        field = Batch(values.reshape(1, *self.blocks.shape), Kind.SCALAR, self.blocks.sizes)
+        return self.on_elements(field).D[0]
+
+    @cached_property
+    def elements(self) -> Batch:
+        return self.on_elements(self.blocks)
+
+    def sides(self) -> Iterator[tuple[int, int, Condition]]:
+        """Each side's axis, its end (0 or -1) and its condition."""
+        for axis, ends in enumerate(self.problem.conditions):
+            yield from ((axis, end, side) for end, side in zip((0, -1), ends, strict=True))
+
+    def open_areas(self, axis: int, end: int) -> Array:
+        """Each of a side's nodes' share of the area through which that side conducts."""
+        layer = along(axis, end)
+        areas = self.mesh.areas(axis)[layer] * (self.elements.along(axis)[0][layer] > 0)
+        return self.scheme.lump(areas, self.mesh.dim - 1)
+
+    def lumped(self, density: Array) -> Array:
+        """The nodes' shares of what each conducting block has per unit volume."""
+        acting = self.per_element(density * self.blocks.diagonal[0].any(axis=-1))
+        return self.scheme.lump(acting * self.mesh.volumes, self.mesh.dim)
+
+    @cached_property
+    def system(self) -> System:
+        problem, blocks = self.problem, self.blocks
+        if not (self.scheme.cell_centred or blocks.is_definite):
+            blocks = regularised(blocks)
+        batch, repeat = blocks.on(problem.medium.grid, self.mesh)
+        system = self.scheme.system(batch, sides_of(problem.conditions, problem.gradient is None), repeat)
+        ground = None
+        for axis, end, side in self.sides():
+            if isinstance(side, Transfer):
+                ground = np.zeros((1, *system.nodes)) if ground is None else ground
+                ground[along(axis, end)] += side.coefficient * self.open_areas(axis, end)
+        return system if ground is None else replace(system, ground=ground)
+
+    @cached_property
+    def loads(self) -> Array | None:
+        """What flows into each node from the source and through the sides, where u is 0."""
+        loads = None if self.problem.source is None else self.lumped(self.problem.source)
+        for axis, end, side in self.sides():
+            if isinstance(side, Flux | Transfer) and side != SEALED:
+                loads = np.zeros(self.system.nodes) if loads is None else loads
+                inflow = side.inflow if isinstance(side, Flux) else side.coefficient * side.outside
+                loads[along(axis, end)] += inflow * self.open_areas(axis, end)
+        return loads
+
+    @property
+    def is_wrapped(self) -> bool:
+        return any(low is Side.WRAPPED for low, _ in self.system.sides)
+
+    @cached_property
+    def ramp(self) -> Array:
+        """gradient·x at the nodes, with x from the first corner."""
+        assert self.problem.gradient is not None
+        places = (self.scheme.coordinates(self.mesh, a) - x for a, x in enumerate(self.mesh.origin))
+        rises = (
+            g * x.reshape(-1, *[1] * a)
+            for a, (g, x) in enumerate(zip(self.problem.gradient, places, strict=True))
+        )
+        return reduce(np.add, rises)
+
+    def held(self) -> Array:
+        """For each node, whether its value is given."""
+        nodes = np.full(
+            [len(self.scheme.coordinates(self.mesh, a)) for a in reversed(range(self.mesh.dim))], np.nan
+        )
+        self.hold(nodes)
+        return ~np.isnan(nodes)
+
+    def hold(self, nodes: Array) -> None:
+        """Set u on the held sides. Where two meet, the later axis counts."""
+        for axis, end, side in self.sides():
+            if isinstance(side, Held):
+                ramp = 0 if self.problem.gradient is None else self.ramp[along(axis, end)]
+                nodes[along(axis, end)] = side.value + ramp
+
+    def rates(self, nodes: Array, storing: Array | float = 0.0) -> Array:
+        """What flows in through each side, as (dim, 2). `storing` is the rate at which each node fills."""
+        u, rates = np.nan_to_num(nodes), np.zeros((self.mesh.dim, 2))
+        # What a node lacks after its sources and its open sides, it gets from the held or joined sides.
+        lacking = (
+            self.system.outflows(u[None, None])[0, 0] + storing - (0 if self.loads is None else self.loads)
+        )
+        lacking += 0 if self.system.ground is None else self.system.ground[0] * u
+        sharers = np.zeros(u.shape)
+        for axis, end, side in self.sides():
+            sharers[along(axis, end)] += not isinstance(side, Flux | Transfer)
+        for axis, end, side in self.sides():
+            layer = along(axis, end)
+            match side:
+                case Flux(inflow):
+                    inflows = inflow * self.open_areas(axis, end)
+                case Transfer(coefficient, outside):
+                    inflows = coefficient * (outside - u[layer]) * self.open_areas(axis, end)
+                case _:
+                    inflows = lacking[layer] / sharers[layer]
+            rates[axis, end] = inflows.sum()
+        return rates + 0.0

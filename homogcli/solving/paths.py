@@ -1,0 +1,45 @@
+"""In a medium with zeros: where a steady flow runs, and what value the other clusters have."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from homogcli.errors import HomogWarning
+from homogcli.model.arrays import Array
+from homogcli.model.batch import Batch
+from homogcli.model.connectivity import Clusters, cell_paths
+from homogcli.model.problem import Flux, Held, Problem, Transfer
+
+
+class FlowPaths(NamedTuple):
+    carries: Array  # (1, *blocks): whether the block's cluster carries flux
+    levels: Array  # off those clusters, the value of the sides that the block is joined to, or NaN
+
+
+def flow_paths(problem: Problem, batch: Batch) -> FlowPaths:
+    """A cluster carries flux if it joins sides of two values, or has an inflow and a side to drain to."""
+    if problem.gradient is not None:
+        carries = cell_paths(batch, problem.conditions).carries
+        return FlowPaths(carries, np.full(carries.shape, np.nan))
+    clusters = Clusters(batch)
+    lowest, highest = np.full((2, clusters.count), np.nan)
+    has_inflow = np.zeros(clusters.count, dtype=bool)
+    if problem.source is not None:
+        has_inflow[clusters.labels[0][problem.source != 0]] = True
+    for axis, ends in enumerate(problem.conditions):
+        for side, end in zip(ends, (0, -1), strict=True):
+            match side:
+                case Held(value) | Transfer(outside=value):
+                    level = np.where(clusters.touching(axis, end), value, np.nan)
+                    lowest, highest = np.fmin(lowest, level), np.fmax(highest, level)
+                case Flux(inflow) if inflow:
+                    has_inflow |= clusters.touching(axis, end)
+    if stranded := np.count_nonzero((has_inflow & np.isnan(lowest))[1:]):
+        message = (
+            f"{stranded:,} of the medium's clusters have a source or an inflow but no side to drain to, "
+            "and so no steady state. They are NaN, and their inflow is left out."
+        )
+        warnings.warn(message, HomogWarning, stacklevel=2)
+    carries = (lowest < highest) | (has_inflow & ~np.isnan(lowest))
+    return FlowPaths(carries[clusters.labels], lowest[clusters.labels])

@@ -1,0 +1,86 @@
+"""A solved problem."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from homogcli.model.arrays import Array
+from homogcli.model.grid import Grid
+from homogcli.model.problem import Problem
+from homogcli.model.sizes import format_size
+from homogcli.schemes.scheme import Scheme
+from homogcli.solving.discrete import Discretisation
+
+
+@dataclass(eq=False, repr=False)
+class Solution:
+    """u on a mesh, and what follows from it. `np.asarray(solution)` is its `values`."""
+
+    discrete: Discretisation
+    nodes: Array  # u at `coordinates`; NaN where zeros cut a node off
+    solver: str  # the name of the one that solved it
+    solved: "Solution | None" = field(default=None)  # on a coarser mesh, if this is its interpolant
+
+    def __repr__(self) -> str:
+        flux = ", ".join(f"{component:.4g}" for component in self.mean_flux)
+        how = f"{self.scheme.name} on {format_size(self.mesh.shape)} elements, by {self.solver}"
+        return f"Solution({how}; mean flux {flux})"
+
+    def __array__(self, dtype: np.dtype | None = None, copy: bool | None = None) -> Array:
+        return np.array(self.values, dtype=dtype) if copy else np.asarray(self.values, dtype=dtype)
+
+    @property
+    def problem(self) -> Problem:
+        return self.discrete.problem
+
+    @property
+    def scheme(self) -> Scheme:
+        return self.discrete.scheme
+
+    @property
+    def mesh(self) -> Grid:
+        return self.discrete.mesh
+
+    @property
+    def coordinates(self) -> tuple[Array, ...]:
+        """Of `nodes`, for each axis, x first."""
+        return tuple(self.scheme.coordinates(self.mesh, axis) for axis in range(self.mesh.dim))
+
+    @property
+    def values(self) -> Array:
+        """With cvfe at the elements' corners, (ny + 1, nx + 1); with two-point in the elements, (ny, nx)."""
+        return self.scheme.values(self.nodes, self.mesh.dim)
+
+    @property
+    def means(self) -> Array:
+        """The mean of u in each element."""
+        return self.scheme.means(self.nodes, self.mesh.dim)
+
+    @cached_property
+    def fluxes(self) -> Array:
+        """The mean of −D∇u in each element, as (ny, nx, component). Off the paths of the flow it is 0."""
+        fluxes, coarse = None, self.solved
+        if coarse is not None and self.scheme.cell_centred:
+            elements = coarse.discrete.elements
+            fluxes = self.scheme.interpolate_fluxes(elements, coarse.nodes[None], coarse.mesh, self.mesh)
+        if fluxes is None:
+            fluxes = self.scheme.fluxes(self.discrete.elements, self.nodes[None])
+        return np.moveaxis(fluxes[:, 0], 0, -1)
+
+    @cached_property
+    def mean_flux(self) -> Array:
+        """The volume mean of −D∇u, x first."""
+        return self.discrete.elements.mean(np.moveaxis(self.fluxes, -1, 0)[:, None])[:, 0] + 0.0
+
+    @property
+    def rates(self) -> Array:
+        """What flows in through the low and the high side of each axis, as (dim, 2)."""
+        return self.solved.rates if self.solved else self.discrete.rates(self.nodes)
+
+    def on(self, mesh: Grid) -> "Solution":
+        """Interpolated onto a mesh whose faces include this one's."""
+        if mesh == self.mesh:
+            return self
+        discrete = Discretisation(self.problem, self.scheme, mesh, self.discrete.blocks)
+        return Solution(discrete, self.scheme.interpolate(self.nodes, self.mesh, mesh), self.solver, self)

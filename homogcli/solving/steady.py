@@ -1,0 +1,103 @@
+"""Steady problems, many at a time, so that the solver can work on them side by side."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from homogcli.errors import InputError
+from homogcli.linalg.auto import AutoSolver
+from homogcli.linalg.choice import require_solvable
+from homogcli.model.arrays import Array
+from homogcli.model.batch import Batch
+from homogcli.model.grid import Grid
+from homogcli.model.medium import Medium
+from homogcli.model.problem import SEALED, Held, Periodic, Problem, Transfer
+from homogcli.schemes.scheme import Scheme
+from homogcli.solving.discrete import Discretisation
+from homogcli.solving.rounding import Cancellation
+from homogcli.solving.solution import Solution
+
+if TYPE_CHECKING:
+    from homogcli.solving.paths import FlowPaths
+
+
+def solve_steady(problems: Sequence[Problem], scheme: Scheme, mesh: Grid | None = None) -> list[Solution]:
+    """On one mesh or, without it, each with one element per block."""
+    batches: dict[Medium, Batch] = {}
+    for medium in dict.fromkeys(problem.medium for problem in problems):
+        batches[medium] = Batch.of(medium)
+        require_solvable((mesh or medium.grid).shape, weight=batches[medium].memory_weight)
+    solutions, masks, unloaded, solver = [], [], [], AutoSolver()
+    for problem in problems:
+        discrete, paths = discretise(problem, scheme, mesh or problem.medium.grid, batches[problem.medium])
+        solutions.append(solution := Solution(discrete, np.zeros(discrete.system.nodes), "no solver"))
+        masks.append(paths)
+        discrete.hold(solution.nodes)
+        if paths and not paths.carries.any():
+            continue
+        if discrete.loads is None and discrete.system.ground is None and not discrete.is_wrapped:
+            unloaded.append(solution)
+        else:
+            _solve_loaded(solution, solver)
+    solver.solve([s.discrete.system for s in unloaded], [s.nodes[None, None] for s in unloaded])
+    for solution in unloaded:
+        solution.solver = solver.used
+    for solution, paths in zip(solutions, masks, strict=True):
+        del solution.discrete.system  # It is as large as the solution, and few callers need it again.
+        if paths:
+            fill_still_clusters(solution.nodes, solution.discrete, paths)
+        scheme.complete(solution.nodes, solution.problem.conditions)
+    return solutions
+
+
+def discretise(
+    problem: Problem, scheme: Scheme, mesh: Grid, blocks: Batch
+) -> tuple[Discretisation, "FlowPaths | None"]:
+    """Without the clusters that carry no flux, where there may be any."""
+    sides = [side for ends in problem.conditions for side in ends]
+    if not any(isinstance(side, Held | Transfer) for side in sides):
+        is_cell = problem.gradient and all(side in (Periodic(), SEALED) for side in sides)
+        if problem.source is not None or not is_cell:
+            raise InputError(
+                "the steady problem has no unique solution, since no side fixes the level of u. "
+                "Hold one side at a value, or give it a transfer coefficient."
+            )
+    if blocks.is_definite:
+        return Discretisation(problem, scheme, mesh, blocks), None
+    from homogcli.solving.paths import flow_paths
+
+    paths = flow_paths(problem, blocks)
+    return Discretisation(problem, scheme, mesh, blocks.where(paths.carries)), paths
+
+
+def _solve_loaded(solution: Solution, solver: AutoSolver) -> None:
+    discrete, u = solution.discrete, solution.nodes[None, None]
+    system, gradient = discrete.system, solution.problem.gradient
+    loads = np.zeros(u.shape) if discrete.loads is None else discrete.loads[None, None]
+    if gradient is None:
+        solver.prepare(system).solve(u, loads)
+    else:  # Only φ is periodic, so solve for that.
+        loads = loads - system.outflows(np.zeros(u.shape), np.array(gradient))
+        loads -= 0 if system.ground is None else system.ground * discrete.ramp
+        u -= discrete.ramp * system.held()
+        solver.prepare(system).solve(u, loads)
+        u += discrete.ramp
+    solution.solver = solver.used
+
+
+def fill_still_clusters(nodes: Array, discrete: Discretisation, paths: "FlowPaths") -> None:
+    """Off the paths of the flow, a node takes the value of the sides that it is joined to, or NaN. Where
+    dead ends of two values meet at a corner, it is halfway."""
+    dim, spread = discrete.mesh.dim, discrete.scheme.spread
+    levels = discrete.per_element(paths.levels)
+    still = ~spread(discrete.per_element(paths.carries), dim, np.logical_or)
+    nodes[still] = (spread(levels, dim, np.fmin)[still] + spread(levels, dim, np.fmax)[still]) / 2
+    discrete.hold(nodes)
+
+
+def check_resolved(solution: Solution) -> None:
+    """Guard the flux of BC1, BC2 or BC3 against rounding."""
+    if (axis := solution.problem.axis) is not None:
+        effective = solution.mean_flux * solution.mesh.lengths
+        Cancellation(solution.discrete.blocks).check(effective[None], np.arange(len(effective)) == axis)

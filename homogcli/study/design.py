@@ -1,0 +1,104 @@
+"""The points at which one medium is measured: every k, method, bc and mesh."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Collection, Iterator, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from homogcli.model.sizes import k_of
+from homogcli.schemes import scheme_named
+from homogcli.study.layout import ERRORS
+from homogcli.upscaling.methods import METHODS
+
+
+class Resolution(NamedTuple):
+    """A k, with the meshes and the scheme that its errors depend on."""
+
+    edges: tuple[int, ...]  # blocks along each axis, x first
+    refine_fine: int
+    refine_cell: int
+    scheme: str = "cvfe"
+
+    @property
+    def k(self) -> int | tuple[int, ...]:
+        return k_of(self.edges[::-1])
+
+    @property
+    def label(self) -> str:
+        return str(self.k) if isinstance(self.k, int) else "x".join(map(str, self.edges))
+
+
+Point = tuple[Resolution, str, str, str]
+
+
+class Design(NamedTuple):
+    resolutions: tuple[Resolution, ...]
+    methods: tuple[str, ...]
+    bcs: tuple[str, ...]
+    meshes: tuple[str, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self))
+
+    @property
+    def scheme(self) -> str:
+        return self.resolutions[0].scheme
+
+    @property
+    def errors(self) -> tuple[str, ...]:
+        """Those of layout.ERRORS that it has."""
+        on_cells, fitted = (
+            scheme_named(self.scheme).cell_centred,
+            any(METHODS[m].fitted for m in self.methods),
+        )
+        return tuple(e for e in ERRORS if (on_cells or "cells" not in e) and (fitted or "unfitted" not in e))
+
+    @property
+    def dim(self) -> int:
+        return len(self.resolutions[0].edges)
+
+
+@lru_cache(maxsize=256)
+def points(design: Design) -> dict[Point, int]:
+    """Each point's position in the flattened design."""
+    return {point: position for position, point in enumerate(itertools.product(*design))}
+
+
+@lru_cache(maxsize=256)
+def overlap(first: Design, second: Design) -> tuple[list[int], list[int]]:
+    """The flat positions, in each design, of the points that they share."""
+    shared = [point for point in points(first) if point in points(second)]
+    return [points(first)[point] for point in shared], [points(second)[point] for point in shared]
+
+
+def boxes(wanted: Collection[Point]) -> tuple[Design, ...]:
+    """A few designs that hold exactly these points, since a solve takes a whole design at once."""
+    return tuple(Design(*axes) for axes in _products(list(wanted)))
+
+
+def _products(tuples: Sequence[tuple[Any, ...]]) -> Iterator[tuple[tuple[Any, ...], ...]]:
+    if tuples and not tuples[0]:
+        yield ()
+        return
+    tails: dict[Any, list[tuple[Any, ...]]] = {}
+    for head, *tail in tuples:
+        tails.setdefault(head, []).append(tuple(tail))
+    heads: dict[tuple[Any, ...], list[Any]] = {}
+    for head, its_tails in tails.items():
+        heads.setdefault(tuple(its_tails), []).append(head)
+    for shared, its_heads in heads.items():
+        for rest in _products(shared):
+            yield (tuple(its_heads), *rest)
+
+
+@lru_cache(maxsize=256)
+def remainder(design: Design, covered: tuple[Design, ...]) -> tuple[Design, ...]:
+    """What is left of `design` without the points of `covered`."""
+    return boxes([point for point in points(design) if not any(point in points(other) for other in covered)])
+
+
+def count_points(designs: Collection[Design]) -> int:
+    return sum(len(points(design)) for design in designs)

@@ -1,0 +1,1 @@
+"""Effective tensors, coarse models, their errors, and advice on which to use."""

@@ -1,0 +1,163 @@
+"""Which model to use: by the paper's rule, or by measuring the candidates on the medium."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import nan, prod
+
+import numpy as np
+
+from homogcli.errors import HomogWarning, InputError, option
+from homogcli.linalg.choice import solve_memory
+from homogcli.machine import require_memory
+from homogcli.model.grid import Grid
+from homogcli.model.names import BCS
+from homogcli.model.problem import Problem
+from homogcli.model.sizes import CellSize, Shape, cell_counts, divisors, format_size, k_of
+from homogcli.progress import progress
+from homogcli.upscaling.comparison import Comparison, compare_models
+from homogcli.upscaling.fine import FineModel
+from homogcli.upscaling.methods import METHODS
+
+# On larger media the search stops at the first k that an exportable method meets.
+_WHOLE_TABLE_BLOCKS = 50_000
+# With zeros, a model may look good merely by leaving nodes undefined.
+MOST_NODES_LOST = 0.05
+# A k that divides is taken over one that does not, up to this factor.
+_DIVISOR_REACH = 1.5
+# Blocks count as flat from this ratio of their edges on.
+_FLAT = 1.5
+
+
+@dataclass(frozen=True)
+class PaperAdvice:
+    """The paper's rule for a mesh of at most `max_mesh` elements along each axis."""
+
+    model: str  # "fine" or "coarse"
+    k: CellSize
+    cell_bc: str | None
+    mesh: str | None
+    elements: tuple[int, ...]  # x first
+    max_mesh: int
+
+
+def paper_advice(shape: Shape, max_mesh: int) -> PaperAdvice:
+    """Section 4.3, for each axis: the fine model if it fits, else the smallest k that does."""
+
+    def edge(n: int) -> int:
+        least = -(-n // max_mesh)
+        return next((k for k in divisors(n) if least <= k <= _DIVISOR_REACH * least), least)
+
+    cell, refine = tuple(map(edge, shape)), max(1, max_mesh // max(shape))
+    elements = tuple(refine * n for n in cell_counts(shape, cell)[::-1])
+    if prod(cell) == 1:
+        return PaperAdvice("fine", 1, None, None, elements, max_mesh)
+    return PaperAdvice("coarse", k_of(cell), "periodic", "varying", elements, max_mesh)
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One model. Its errors are the largest over the problems."""
+
+    k: CellSize
+    method: str
+    E_U: float  # for a fitted method, the larger of that and E_U_unfitted
+    E_J: float
+    E_J_eff: float
+    connected_alike: bool  # percolates where the fine model does, and defines nearly all its nodes
+    cells: tuple[int, ...]  # along each axis, x first
+    E_flux: float = nan
+    E_U_cells: float = nan
+    E_U_unfitted: float = nan
+
+
+@dataclass(frozen=True, repr=False)
+class MeasuredAdvice:
+    """The model with the fewest cells whose E_U is within the tolerance; None if there is none."""
+
+    tolerance: float
+    bc: tuple[str, ...]
+    mesh: str
+    scheme: str
+    exportable: Candidate | None  # among the methods that `upscale` can export
+    overall: Candidate | None
+    table: list[Candidate]
+    not_measured: list[CellSize]
+
+    def __repr__(self) -> str:
+        best = {"exportable": self.exportable, "overall": self.overall}
+        parts = [
+            f"{name}: " + (f"k={c.k}, {c.method}, E_U={c.E_U:.3g}" if c else "none")
+            for name, c in best.items()
+        ]
+        return f"MeasuredAdvice({'; '.join(parts)}; {len(self.table)} models measured)"
+
+
+def cells_to_try(grid: Grid) -> list[Shape]:
+    """Every k that divides all axes, and where those leave a gap in 2, 3, 4, 6, 8, 12, ... that k. On flat
+    blocks also the cells nearest to cubes, and cells that leave the thin axis as it is."""
+    common = [k for k in divisors(min(grid.shape)) if k > 1 and not np.mod(grid.shape, k).any()]
+    ladder = [
+        k for n in range(30) for k in (2 << n, 3 << n) if k <= min(grid.shape) or 2 * k <= max(grid.shape)
+    ]
+    ks = common + [k for k in ladder if not any(k / 1.3 < other < 1.3 * k for other in common)]
+    cells = [(k,) * grid.dim for k in ks]
+    edges = np.array(grid.lengths[::-1]) / grid.shape
+    if edges.max() >= _FLAT * edges.min():
+        cells += [tuple(np.maximum(1, np.rint(k * edges.min() / edges)).astype(int).tolist()) for k in ks]
+        cells += [tuple(1 if h == edges.min() else k for h in edges) for k in ks]
+    return [grid.cell(cell[::-1]) for cell in cells]
+
+
+def measured_advice(
+    fine: FineModel, problems: dict[str, Problem], tolerance: float, mesh: str, cells: Sequence[Shape] = ()
+) -> MeasuredAdvice:
+    shape, flows = fine.medium.shape, list(problems.values())
+    what = f"the fine solve on {format_size(shape)} blocks, which {option('tolerance')} measures against,"
+    remedy = f"Use {option('crop')} to measure on a part, or {option('max_mesh')}."
+    require_memory(solve_memory(shape), what, remedy)
+    cells = [cell for cell in set(cells or cells_to_try(fine.medium.grid)) if prod(cell) > 1]
+    cells.sort(key=lambda cell: (-prod(cell_counts(shape, cell)), prod(cell), cell), reverse=True)
+    if not cells:
+        raise InputError(f"there is no k above 1 to try on {format_size(shape)} blocks. Use the fine model.")
+    methods = [m.name for m in METHODS.values() if m.supports(len(shape), fine.scheme.name, mesh)]
+    if any(problem.axis is None for problem in flows):
+        methods = [name for name in methods if METHODS[name].gives_medium]
+    table: list[Candidate] = []
+
+    def best(exportable: bool) -> Candidate | None:
+        meeting = (c for c in table if c.connected_alike and tolerance >= c.E_U)
+        allowed = (c for c in meeting if METHODS[c.method].gives_medium or not exportable)
+        return min(allowed, key=lambda c: (prod(c.cells), c.E_U), default=None)
+
+    with progress("measuring") as advance:
+        solutions = [(s.problem.axis, s.mean_flux) for s in fine.solve(flows)]
+        if closed := [BCS[axis] for axis, flux in solutions if axis is not None and not flux[axis]]:
+            message = (
+                f"the medium does not percolate under {' and '.join(closed)}: nothing flows, so a low E_U "
+            )
+            warnings.warn(message + "there says little.", HomogWarning, stacklevel=2)
+        for tried, cell in enumerate(cells, 1):
+            found = map(_candidate, compare_models(fine, flows, [cell], methods, [mesh]))
+            table += sorted(found, key=lambda candidate: methods.index(candidate.method))
+            advance(tried / len(cells))
+            if prod(shape) > _WHOLE_TABLE_BLOCKS and best(exportable=True):
+                break
+    untried = [k_of(cell) for cell in cells[tried:]]
+    return MeasuredAdvice(
+        tolerance, tuple(problems), mesh, fine.scheme.name, best(True), best(False), table, untried
+    )
+
+
+def _candidate(comparisons: list[Comparison]) -> Candidate:
+    first, alike = comparisons[0], True
+    for found in comparisons:
+        lost = np.isnan(found.coarse.values[~np.isnan(found.fine.values)])
+        alike &= lost.sum() <= MOST_NODES_LOST * lost.size
+        if (axis := found.fine.problem.axis) is not None and found.medium is not None:
+            alike &= (found.flux_eff[axis] == 0) == (found.fine.mean_flux[axis] == 0)
+    names = ("E_U", "E_J", "E_J_eff", "E_flux", "E_U_cells", "E_U_unfitted")
+    worst = {name: float(np.fmax.reduce([getattr(found, name) for found in comparisons])) for name in names}
+    worst["E_U"] = float(np.fmax(worst["E_U"], worst["E_U_unfitted"]))
+    cells = cell_counts(first.fine.problem.medium.shape, first.model.cell)[::-1]
+    return Candidate(first.k, first.model.method, connected_alike=bool(alike), cells=cells, **worst)

@@ -1,0 +1,136 @@
+"""Bounds on the exact tensor of a block medium. docs/method.md has the argument for each."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import inf
+
+import numpy as np
+
+from homogcli.errors import SolveError
+from homogcli.model.arrays import Array, diagonal
+from homogcli.model.batch import Batch
+from homogcli.model.medium import Kind
+from homogcli.schemes import scheme_named
+from homogcli.upscaling.cells import CellTensors, cell_tensors
+
+UPPER_SCHEME, LOWER_SCHEME = "cvfe", "two-point"
+# A half-width above this is worth a warning.
+FAR_APART = 0.05
+# Beyond this contrast the problem for 1/D may drown in rounding though that for D does not.
+_DUAL_CONTRAST = 1e10
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """lower ≤ exact ≤ upper: as quadratic forms, and so for every diagonal entry. For confined cells only the
+    diagonal is bounded, and the rest is NaN. What cannot be guaranteed is None."""
+
+    lower: Array | None
+    upper: Array | None
+    estimate: Array | None
+
+    @property
+    def half_widths(self) -> Array | None:
+        """Half of each diagonal entry's bracket, relative to its estimate."""
+        if self.lower is None or self.upper is None or self.estimate is None:
+            return None
+        gap, middle = diagonal(self.upper - self.lower) / 2, diagonal(self.estimate)
+        return np.divide(gap, middle, out=np.where(gap > 0, np.inf, gap), where=middle > 0)
+
+    @property
+    def widest(self) -> float:
+        return inf if self.half_widths is None else float(np.nanmax(self.half_widths))
+
+    def of_cell(self, index: int) -> "Bounds":
+        """From those of a batch, in which NaN stands for None."""
+        parts = (None if T is None else T[index] for T in (self.lower, self.upper, self.estimate))
+        return Bounds(*(None if T is None or np.isnan(T).all() else T for T in parts))
+
+
+class CellProblems:
+    """Each medium of a batch as one cell, at one refinement. Each scheme is solved once."""
+
+    def __init__(self, batch: Batch, cell_bc: str, refine: int, axes: tuple[int, ...] | None = None) -> None:
+        self.batch, self.cell_bc, self.refine = batch, cell_bc, refine
+        self.axes = axes or tuple(range(batch.dim))
+        self.by_scheme: dict[str, CellTensors] = {}
+
+    def solved(self, scheme: str) -> CellTensors:
+        if scheme not in self.by_scheme:
+            found = cell_tensors(self.batch, self.cell_bc, scheme_named(scheme), self.refine, self.axes)
+            self.by_scheme[scheme] = found
+        return self.by_scheme[scheme]
+
+    @cached_property
+    def has_dual(self) -> Array:
+        """For each cell, whether duality gives its lower bound."""
+        batch = self.batch
+        if batch.dim == 3 or self.cell_bc == "uniform" or batch.kind is Kind.GENERAL or batch.resistances:
+            return np.zeros(len(batch), dtype=bool)
+        principal = batch.diagonal if batch.kind <= Kind.DIAGONAL else np.linalg.eigvalsh(batch.D)
+        return principal.min(axis=(1, 2, 3)) > principal.max(axis=(1, 2, 3)) / _DUAL_CONTRAST
+
+    @property
+    def has_bracket(self) -> bool:
+        return not self.batch.resistances and (self.batch.kind <= Kind.DIAGONAL or bool(self.has_dual.all()))
+
+    def lower_tensors(self) -> Array:
+        """As solved; NaN where no lower bound holds."""
+        batch, dual = self.batch, self.has_dual
+        lower = np.full((len(batch), batch.dim, batch.dim), np.nan)
+        if batch.kind <= Kind.DIAGONAL and not dual.all():
+            lower[:] = self.solved(LOWER_SCHEME).tensors
+        if dual.any():
+            lower[dual] = self._dual_bound(batch if dual.all() else batch.part(dual))
+        return lower
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        """With a leading axis for the cells."""
+        dim = self.batch.dim
+        if self.batch.kind is Kind.GENERAL:
+            return Bounds(None, None, None)
+        claimed = np.where(np.eye(dim) + (self.cell_bc != "confined"), 1, np.nan)
+        if self.batch.resistances:
+            return Bounds(self.lower_tensors() * claimed, None, None)
+        upper, lower = self.solved(UPPER_SCHEME).tensors, self.lower_tensors()
+        if (diagonal(lower) > 1.001 * diagonal(upper)).any():
+            raise SolveError("rounding has made the bounds cross. Use 0 for a phase that hardly conducts.")
+        lower[:, range(dim), range(dim)] = np.minimum(diagonal(lower), diagonal(upper))
+        symmetric = self.cell_bc != "confined" and len(self.axes) == dim
+        return Bounds(lower * claimed, upper * claimed, _geometric_mean(lower, upper, symmetric))
+
+    def _dual_bound(self, batch: Batch) -> Array:
+        """Keller: fluxes in D, turned by 90°, are gradients in D/det D, so an upper bound there is a lower
+        one here."""
+        # Dividing by a power of two is exact, and keeps the products within range.
+        scale = np.ldexp(0.5, np.frexp(batch.D.reshape(len(batch), -1).max(axis=1))[1])[:, None, None]
+        D = batch.D / (scale if batch.kind is Kind.SCALAR else scale[..., None, None])
+        dual = replace(batch, D=1 / D if batch.kind is Kind.SCALAR else D / np.linalg.det(D)[..., None, None])
+        axes = tuple(1 - axis for axis in self.axes) if self.cell_bc == "confined" else None
+        T = cell_tensors(dual, self.cell_bc, scheme_named(UPPER_SCHEME), self.refine, axes).tensors
+        if self.cell_bc == "confined":
+            return np.where(np.eye(2), scale / diagonal(T)[:, None, ::-1], np.nan)
+        determinants = T[:, :1, :1] * T[:, 1:, 1:] - T[:, :1, 1:] * T[:, 1:, :1]
+        return np.where(np.isin((0, 1), self.axes), scale * T / determinants, np.nan)
+
+
+def _geometric_mean(lower: Array, upper: Array, symmetric: bool) -> Array:
+    """On the diagonal. The other entries keep the mean of their two proportions to the diagonal, so that a
+    positive definite pair gives a positive definite mean, and a direction that is closed stays so."""
+
+    def scales(entries: Array) -> Array:
+        return (
+            np.sqrt(entries[:, :, None]) * np.sqrt(entries[:, None, :]) if symmetric else entries[:, None, :]
+        )
+
+    def proportions(tensors: Array) -> Array:
+        size = scales(diagonal(tensors))
+        return tensors / np.where(size > 0, size, 1)
+
+    low, high, dim = diagonal(lower), diagonal(upper), upper.shape[-1]
+    middle = np.clip(np.sqrt(low) * np.sqrt(high), low, high)  # against rounding in the roots
+    below, above = proportions(lower), proportions(upper)
+    estimate = np.where(np.isnan(below), above, (below + above) / 2) * scales(middle)
+    estimate[:, range(dim), range(dim)] = middle
+    return estimate + 0.0

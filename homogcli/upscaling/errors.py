@@ -1,0 +1,70 @@
+"""How far a coarse model's solution is from the fine one's. docs/method.md defines each measure."""
+
+from math import nan, sqrt
+
+import numpy as np
+
+from homogcli.model.arrays import Array, cell_sums
+from homogcli.model.sizes import Shape
+from homogcli.solving.solution import Solution
+
+
+def relative_error(values: Array, reference: Array, weights: Array) -> tuple[float, int]:
+    """The weighted L2 error where both are defined, and how many weighted places that leaves out. An error
+    relative to zero is NaN."""
+    squares, left_out = np.square(values - reference) * weights, 0
+    norms = np.square(reference) * weights
+    if np.isnan(total := squares.sum()):
+        undefined = np.isnan(squares)
+        total, norms = squares[~undefined].sum(), norms[~undefined]
+        left_out = int(np.count_nonzero(undefined & (weights > 0)))
+    return sqrt(total / norms.sum()) if norms.any() else nan, left_out
+
+
+class Reference:
+    """A fine solution, ready to measure others on its mesh."""
+
+    def __init__(self, fine: Solution) -> None:
+        self.fine, mesh = fine, fine.mesh
+        self.volumes = mesh.volumes / mesh.volumes.max()
+        # The mean volume of the elements at a node: its control volume, but equal for equal elements.
+        shares = fine.scheme.lump(np.ones(mesh.shape), mesh.dim)
+        self.weights = fine.scheme.lump(self.volumes, mesh.dim) / np.where(shares > 0, shares, 1)
+        self.weights[fine.discrete.held()] = 0
+        self.flux_unit = abs(fine.fluxes).max() or 1.0
+
+    def flux_error(self, flux: Array) -> float:
+        """Of the driven component or, where no one axis is driven, of the vector."""
+        axis, truth = self.fine.problem.axis, self.fine.mean_flux
+        if axis is None:
+            return relative_error(flux / self.flux_unit, truth / self.flux_unit, np.ones(1))[0]
+        return float(abs(flux[axis] / truth[axis] - 1)) if truth[axis] else nan
+
+    def cell_error(self, coarse: Solution, cell: Shape) -> float:
+        """Of the volume means in cells of `cell` elements, over the elements where the fine model has one."""
+        means = self.fine.means
+        volumes = self.volumes * ~np.isnan(means)
+        totals = cell_sums(volumes, cell)
+        with np.errstate(invalid="ignore"):
+            truth, found = (
+                cell_sums(np.where(volumes > 0, u, 0) * volumes, cell) / totals for u in (means, coarse.means)
+            )
+        return relative_error(found if coarse.solved is None else coarse.solved.means, truth, totals)[0]
+
+    def measure(self, coarse: Solution, cell: Shape) -> dict:
+        """For a solution on the fine mesh, whose model has cells of `cell` elements."""
+        fine = self.fine
+        E_U, left_out = relative_error(coarse.nodes, fine.nodes, self.weights)
+        # As in the fine model, blocks that no path leads through do not count.
+        flux = Solution(fine.discrete, coarse.nodes, coarse.solver).mean_flux
+        fields = (solution.fluxes / self.flux_unit for solution in (coarse, fine))
+        return {
+            "E_U": E_U,
+            "E_J": self.flux_error(flux),
+            "E_J_eff": self.flux_error(coarse.mean_flux),
+            "E_flux": relative_error(*fields, self.volumes[..., None])[0],  # type: ignore[call-arg]
+            "E_U_cells": self.cell_error(coarse, cell) if fine.scheme.cell_centred else nan,
+            "nodes_left_out": left_out,
+            "flux": flux,
+            "flux_eff": coarse.mean_flux,
+        }

@@ -1,0 +1,53 @@
+"""The fine model, against which coarse ones are built and measured."""
+
+from collections.abc import Sequence
+
+from homogcli.errors import InputError, option
+from homogcli.linalg.choice import require_solvable
+from homogcli.model.grid import Grid
+from homogcli.model.medium import Medium
+from homogcli.model.problem import Problem
+from homogcli.model.sizes import Shape, cell_refine, whole_number
+from homogcli.schemes import scheme_for
+from homogcli.solving.solution import Solution
+from homogcli.solving.steady import check_resolved, solve_steady
+
+
+def refine_for(medium: Medium, refine: int | None, cell: Shape) -> int:
+    """Elements per block edge in a box of `cell` blocks."""
+    if medium.is_refinable:
+        return cell_refine(refine, cell)
+    if refine not in (None, 1):
+        what = medium.stands_for or "a medium with multipliers above 1"
+        raise InputError(f"{what} is defined only block by block. Use {option('refine', 1)}.")
+    return 1
+
+
+class FineModel:
+    """A medium, its scheme and its refinements. Each problem on it is solved once."""
+
+    def __init__(
+        self, medium: Medium, scheme: str | None = None, refine_fine: int = 1, refine_cell: int | None = None
+    ) -> None:
+        self.medium, self.scheme, self._refine_cell = medium, scheme_for(medium, scheme), refine_cell
+        self.refine = refine_for(medium, whole_number(refine_fine, option("refine")), medium.shape)
+        self._solutions: dict[object, Solution] = {}
+
+    def refine_in(self, cell: Shape) -> int:
+        return refine_for(self.medium, self._refine_cell, cell)
+
+    @property
+    def mesh(self) -> Grid:
+        require_solvable(self.medium.shape, self.refine)
+        return self.medium.grid.refine(self.refine)
+
+    def solve(self, problems: Sequence[Problem], others: Sequence[Problem] = ()) -> list[Solution]:
+        """The solutions of `problems` on this medium, then those of `others`, which are on coarser media.
+        All that are new share one batch on the fine mesh."""
+        keys = [(p.conditions, p.gradient) if p.source is None else p for p in problems]
+        new = {key: p for key, p in zip(keys, problems, strict=True) if key not in self._solutions}
+        solutions = solve_steady([*new.values(), *others], self.scheme, self.mesh)
+        for key, solution in zip(new, solutions, strict=False):
+            check_resolved(solution)
+            self._solutions[key] = solution
+        return [self._solutions[key] for key in keys] + solutions[len(new) :]

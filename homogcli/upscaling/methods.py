@@ -1,0 +1,114 @@
+"""The table of coarse methods. Nothing else branches on a method's name. No NumPy."""
+
+from dataclasses import dataclass
+from math import prod
+from typing import NamedTuple
+
+from homogcli.errors import InputError, option
+from homogcli.model.names import CELL_BCS, MESHES, choose
+from homogcli.model.sizes import CellSize, Shape, cell_counts, cell_refine, cell_shape
+from homogcli.schemes import SCHEMES
+
+
+@dataclass(frozen=True)
+class Method:
+    """Methods with one builder are built in one call, so that they can share work. The builder is
+
+    build(fine: FineModel, cells, names) -> {(cell, name): Medium}, if it gives a medium, and otherwise
+    build(fine: FineModel, cell, names, problems) -> {name: a Solution of each on the fine mesh}.
+    """
+
+    name: str
+    builder: str
+    gives_medium: bool = True  # which `upscale` can export
+    cell_bc: str = "confined"  # of the cell problems whose bounds show its local solves' mesh error
+    fitted: bool = False  # to the fine model's BC1 to BC3, whose errors therefore flatter it
+    dims: tuple[int, ...] = (2, 3)
+    meshes: tuple[str, ...] = MESHES
+    schemes: tuple[str, ...] = tuple(SCHEMES)
+    # What it costs: local matrices for each cell, on the cell and on the window around it. PER_AXIS where
+    # each direction of flow has its own.
+    cell_solves: int = 0
+    window_solves: int = 0
+
+    def supports(self, dim: int, scheme: str, mesh: str | None = None) -> bool:
+        return dim in self.dims and scheme in self.schemes and mesh in (None, *self.meshes)
+
+    def default_scheme(self, scheme: str | None) -> str | None:
+        """The scheme given or, where this method has only one, that."""
+        return scheme or (self.schemes[0] if len(self.schemes) == 1 else None)
+
+    def check(self, dim: int | None = None, scheme: str | None = None, mesh: str | None = None) -> "Method":
+        if dim not in (None, *self.dims):
+            others = ", ".join(method.name for method in METHODS.values() if dim in method.dims)
+            raise InputError(
+                f"{self.name} is {self.dims[0]}D only. For a {dim}D medium use one of: {others}."
+            )
+        if scheme not in (None, *self.schemes):
+            remedy = f"Use {option('scheme', self.schemes[0])}, or another method."
+            raise InputError(f"{self.name} does not work with the {scheme} scheme. {remedy}")
+        if mesh not in (None, *self.meshes):
+            raise InputError(f"{self.name} has no {mesh} mesh. Use {option('mesh', self.meshes[0])}.")
+        return self
+
+
+PER_AXIS = -1
+ESTIMATE = "estimate"  # in place of a scheme in `upscale`: the geometric mean of each cell's bounds
+_CELLS, _MULTISCALE = "upscaling.cells:cell_media", "upscaling.multiscale:multiscale_solutions"
+_BASIS: dict = {"gives_medium": False, "dims": (2,), "meshes": ("varying",), "schemes": ("cvfe",)}
+
+METHODS = {
+    method.name: method
+    for method in (
+        Method("periodic", _CELLS, cell_bc="periodic", cell_solves=1),
+        Method("uniform", _CELLS, cell_bc="uniform", cell_solves=1),
+        Method("confined", _CELLS, cell_solves=PER_AXIS),
+        Method("oversampled", "upscaling.oversampled:oversampled_media", window_solves=PER_AXIS),
+        Method("multiscale", _MULTISCALE, **_BASIS, cell_solves=1),
+        Method("multiscale-corrected", _MULTISCALE, **_BASIS, cell_solves=1, window_solves=1),
+    )
+}
+TENSOR_METHODS = tuple(name for name, method in METHODS.items() if method.gives_medium)
+COMPARE_METHODS = tuple(name for name in METHODS if name not in CELL_BCS)
+
+
+def method_named(name: str) -> Method:
+    return METHODS[choose(name, METHODS, option("method"))]
+
+
+def margins(cell: Shape) -> Shape:
+    """How far a cell's window reaches beyond it."""
+    return tuple(max(1, k // 2) for k in cell)
+
+
+def window_shape(shape: Shape, cell: Shape) -> Shape:
+    return tuple(min(n, k + 2 * extra) for n, k, extra in zip(shape, cell, margins(cell), strict=True))
+
+
+class Cost(NamedTuple):
+    coarse_unknowns: int  # nodes of the largest global solve
+    local_unknowns: int  # nodes of the largest local one
+    work: float  # of all solves, as a multiple of one fine solve
+
+
+def method_cost(
+    shape: Shape, k: CellSize, name: str, mesh: str, refine_fine: int = 1, refine_cell: int | None = None
+) -> Cost:
+    """A count that is the same on every machine: eliminating n unknowns by nested dissection takes about
+    n^1.5 operations in 2D and n² in 3D. Sharing of equal cells is not counted."""
+
+    def nodes(blocks: Shape, refine: int = 1) -> int:
+        return prod(refine * n + 1 for n in blocks)
+
+    method, dim, cell, fine = METHODS[name], len(shape), cell_shape(k, shape), nodes(shape, refine_fine)
+    if prod(cell) == 1:
+        return Cost(fine, 0, 1.0)
+    counts, power = cell_counts(shape, cell), 1.5 if dim == 2 else 2
+    refine = cell_refine(refine_cell, cell) if method.gives_medium else refine_fine
+    boxes = ((cell, method.cell_solves), (window_shape(shape, cell), method.window_solves))
+    local = [
+        nodes(box, refine) for box, solves in boxes for _ in range(dim if solves == PER_AXIS else solves)
+    ]
+    coarse = fine if mesh == "constant" and mesh in method.meshes else nodes(counts)
+    work = coarse**power + prod(counts) * sum(count**power for count in local)
+    return Cost(coarse, max(local, default=0), work / fine**power + dim * method.fitted)

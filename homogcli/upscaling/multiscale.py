@@ -1,0 +1,127 @@
+"""Multiscale finite elements in 2D (Hou and Wu): one unknown per cell corner, as on the varying mesh, but
+with basis functions that solve the fine model within each cell."""
+
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from homogcli.errors import InputError, SolveError
+from homogcli.linalg.auto import AutoSolver
+from homogcli.linalg.sparse_lu import assemble
+from homogcli.linalg.system import Side, Sides
+from homogcli.model.arrays import Array, along
+from homogcli.model.batch import Batch, boxes_of
+from homogcli.model.problem import Problem
+from homogcli.model.sizes import Shape, cell_counts
+from homogcli.schemes.scheme import Scheme
+from homogcli.solving.rounding import with_floor
+from homogcli.solving.solution import Solution
+from homogcli.solving.steady import discretise, fill_still_clusters
+from homogcli.upscaling.fine import FineModel
+from homogcli.upscaling.methods import METHODS, margins
+from homogcli.upscaling.windows import Windows, windows
+
+_HELD = (Side.HELD, Side.HELD)
+
+
+def _edge_profiles(conductances: Array, along_k: int, across_k: int) -> tuple[Array, Array]:
+    """The rows of nodes that are cell edges, and along each the solution of the 1D problem from 0 at every
+    even cell corner to 1 at every odd one. An edge conducts as the elements on its two sides."""
+    rows, count = (
+        np.append(np.arange(0, len(conductances), across_k), len(conductances)),
+        conductances.shape[1],
+    )
+    padded = np.pad(conductances, ((1, 1), (0, 0)), mode="edge")
+    resistances = np.pad(1 / (padded[rows] + padded[rows + 1]), ((0, 0), (0, -count % along_k)))
+    sums = np.cumsum(resistances.reshape(len(rows), -1, along_k), axis=-1)
+    shares = sums / sums[..., -1:]
+    shares[:, 1::2] = 1 - shares[:, 1::2]
+    return rows, np.pad(shares.reshape(len(rows), -1)[:, :count], ((0, 0), (1, 0)))
+
+
+class _Basis:
+    """The basis functions of one medium, which has one block per element, and its coarse matrix."""
+
+    def __init__(self, elements: Batch, scheme: Scheme, cell: Shape) -> None:
+        self.elements, self.scheme, self.cell = elements, scheme, cell
+        self.system = scheme.system(elements, ((Side.FREE, Side.FREE),) * 2, (1, 1))
+        # No two corners of a cell have the same parity, so four fields hold all the functions.
+        fields, (hx, hy) = np.zeros((2, 2, *self.system.nodes)), elements.sizes
+        for axis, turned in enumerate((fields, fields.transpose(1, 0, 3, 2))):
+            conductances = (elements.along(axis) * (hx / hy if axis else hy / hx))[0]
+            rows, odd = _edge_profiles(conductances.T if axis else conductances, cell[1 - axis], cell[axis])
+            parity = np.arange(len(rows)) % 2
+            turned[parity, 0, rows], turned[parity, 1, rows] = 1 - odd, odd
+        fields = fields.reshape(4, *self.system.nodes)
+        for group in windows(elements.shape, cell):
+            self._solve_within(group, (_HELD, _HELD), fields)
+
+        counts = cell_counts(elements.shape, cell)
+        self.vertex = np.arange((counts[0] + 1) * (counts[1] + 1)).reshape(np.add(counts, 1))
+        j, i = (
+            np.minimum(np.arange(n) // k, m - 1)
+            for n, k, m in zip(self.system.nodes, cell, counts, strict=True)
+        )
+        columns = [
+            self.vertex[np.ix_(j + (j + p) % 2, i + (i + q) % 2)] for p, q in product((0, 1), repeat=2)
+        ]
+        rows = np.tile(np.arange(fields[0].size), 4)
+        self.functions = sparse.csr_array((fields.ravel(), (rows, np.ravel(columns))))
+        matrix = (self.functions.T @ (assemble(self.system) @ self.functions)).tocsr()
+        # The functions sum to 1, so each row sums to 0; setting the diagonal so avoids cancellation.
+        matrix -= sparse.diags_array(matrix.diagonal())
+        self.matrix = (matrix - sparse.diags_array(matrix.sum(axis=1))).tocsr()
+
+    def _solve_within(self, group: Windows, sides: Sides, fields: Array) -> None:
+        """Solve the fine model in each window, holding `fields`, (cases, *nodes), on its edge."""
+        system = self.scheme.system(self.elements.boxes(group.origins, group.shape), sides, (1, 1))
+        place = boxes_of(np.arange(fields[0].size).reshape(fields[0].shape), group.origins, system.nodes)
+        flat = fields.reshape(len(fields), -1)
+        values = np.ascontiguousarray(flat[:, place].swapaxes(0, 1))
+        AutoSolver().solve([system], [values])
+        flat[:, place] = values.swapaxes(0, 1)
+
+    def solve(self, axis: int, margin: Shape | None) -> Array:
+        """The solution on the fine mesh; with a margin, the corrected one."""
+        free, coarse = self.vertex[along(axis, slice(1, -1))].ravel(), np.zeros(self.vertex.size)
+        coarse[self.vertex[along(axis, 0)]] = 1
+        try:
+            lu = splu(self.matrix[free][:, free].tocsc(), permc_spec="MMD_AT_PLUS_A") if len(free) else None
+        except RuntimeError as error:
+            raise SolveError("the multiscale matrix is singular. Use a tensor method.") from error
+        if lu:
+            coarse[free] = -lu.solve(self.matrix[free] @ coarse)
+        u = (self.functions @ coarse).reshape(self.system.nodes)
+        if margin:
+            # One sweep: solve again in each widened cell in turn. Then correct on the coarse grid.
+            for group in windows(self.elements.shape, self.cell, margin, apart=True):
+                low, high = (Side.FREE if at_edge else Side.HELD for at_edge in group.at_edge[axis])
+                self._solve_within(group, ((low, high), _HELD) if axis else (_HELD, (low, high)), u[None])
+            if lu:
+                residual = self.functions.T @ self.system.outflows(u[None, None]).ravel()
+                u -= (self.functions[:, free] @ lu.solve(residual[free])).reshape(u.shape)
+        return u
+
+
+def multiscale_solutions(
+    fine: FineModel, cell: Shape, names: Sequence[str], problems: Sequence[Problem]
+) -> dict[str, list[Solution]]:
+    blocks, basis = Batch.of(fine.medium), None
+    margin = tuple(fine.refine * extra for extra in margins(cell))
+    solutions: dict[str, list[Solution]] = {name: [] for name in names}
+    for problem in problems:
+        if problem.axis is None:
+            raise InputError(f"{names[0]} solves only BC1 and BC2. Use a method that gives tensors.")
+        discrete, paths = discretise(problem, fine.scheme, fine.mesh, blocks)
+        if basis is None or paths:
+            elements = with_floor(discrete.elements) if paths else discrete.elements
+            basis = _Basis(elements, fine.scheme, tuple(fine.refine * k for k in cell))
+        for name in names:
+            u = basis.solve(problem.axis, margin if METHODS[name].window_solves else None)
+            if paths:
+                fill_still_clusters(u, discrete, paths)
+            solutions[name].append(Solution(discrete, u, name))
+    return solutions

@@ -1,0 +1,110 @@
+"""Tensors from confined flow through a window around each cell, which sees the cell's neighbours."""
+
+import warnings
+from collections.abc import Sequence
+from math import prod
+
+import numpy as np
+
+from homogcli.errors import HomogWarning
+from homogcli.linalg.auto import AutoSolver
+from homogcli.linalg.choice import require_solvable
+from homogcli.model.arrays import Array, along, symmetric_part
+from homogcli.model.batch import Batch
+from homogcli.model.medium import Kind, Medium
+from homogcli.model.problem import along_one_axis
+from homogcli.model.sizes import Shape, cell_counts
+from homogcli.progress import progress
+from homogcli.schemes.scheme import Scheme, sides_of
+from homogcli.solving.rounding import Cancellation, with_floor
+from homogcli.upscaling.cells import cell_tensors
+from homogcli.upscaling.coarse import coarse_medium
+from homogcli.upscaling.fine import FineModel
+from homogcli.upscaling.methods import margins, window_shape
+from homogcli.upscaling.windows import Windows, windows
+
+_ELEMENTS_AT_ONCE = 1 << 20
+
+
+def oversampled_media(
+    fine: FineModel, cells: Sequence[Shape], names: Sequence[str]
+) -> dict[tuple[Shape, str], Medium]:
+    if fine.medium.kind is Kind.GENERAL:
+        message = "D is not symmetric, and oversampled tensors are. The other cell BCs keep its skew part."
+        warnings.warn(message, HomogWarning, stacklevel=2)
+    # The mean gradients include the jumps across the cell's faces, so the tensors stand for those too.
+    return {(c, names[0]): coarse_medium(fine.medium, c, _field(fine, c), with_faces=False) for c in cells}
+
+
+def _field(fine: FineModel, cell: Shape) -> Array:
+    whole, refine, dim = Batch.of(fine.medium), fine.refine_in(cell), len(cell)
+    require_solvable(window_shape(whole.shape, cell), refine)
+    # The mean gradient needs a potential in the blocks that do not conduct, too.
+    filled, done = whole if whole.is_definite else with_floor(whole), 0
+    field = np.empty((*cell_counts(whole.shape, cell), dim, dim))
+    with progress("cell problems") as advance:
+        for group in windows(whole.shape, cell, margins(cell)):
+            step = max(1, _ELEMENTS_AT_ONCE // (prod(group.shape) * refine**dim))
+            for start in range(0, len(group.cells), step):
+                part = group.part(slice(start, start + step))
+                own = whole.boxes(part.cells * cell, tuple(cut.stop - cut.start for cut in part.own))
+                found = _window_tensors(
+                    filled.boxes(part.origins, part.shape), part, own, fine.scheme, refine
+                )
+                tensors = _within_means(symmetric_part(found), own)
+                if not whole.is_definite:
+                    _confine_unreached(
+                        tensors, whole.boxes(part.origins, part.shape), part, own, fine.scheme, refine
+                    )
+                field[*part.cells.T] = tensors + 0.0
+                done += len(part.cells)
+                advance(done * dim**2 / field.size)
+    return field
+
+
+def _window_tensors(batch: Batch, part: Windows, own: Batch, scheme: Scheme, refine: int) -> Array:
+    """The tensor that turns the cell's mean gradients into its mean fluxes."""
+    dim, repeat = batch.dim, (refine,) * batch.dim
+    systems = [scheme.system(batch, sides_of(along_one_axis(axis, dim)), repeat) for axis in range(dim)]
+    potentials = [np.zeros((len(batch), 1, *system.nodes)) for system in systems]
+    for axis, u in enumerate(potentials):
+        u[along(axis, 0)] = 1
+    AutoSolver().solve(systems, potentials)
+    inside: tuple = (..., *(slice(refine * cut.start, refine * cut.stop) for cut in part.own))
+    elements, mean = batch.refined(repeat), own.refined(repeat).mean
+    gradients, fluxes = (
+        np.stack([mean(field(elements, u[:, 0])[inside]).T for u in potentials], axis=1)
+        for field in (scheme.gradients, scheme.fluxes)
+    )
+    return -(np.linalg.pinv(gradients, rcond=1e-14) @ fluxes).swapaxes(1, 2)
+
+
+def _confine_unreached(
+    tensors: Array, batch: Batch, part: Windows, own: Batch, scheme: Scheme, refine: int
+) -> None:
+    """Where no path across the window touches a cell, the window measures only the floor. Along such an
+    axis the cell takes its confined value."""
+    from homogcli.model.connectivity import Clusters
+
+    clusters = Clusters(batch)
+    labels = clusters.labels[:, *part.own].reshape(len(batch), -1)
+    for axis in range(batch.dim):
+        if (unreached := ~clusters.spanning(axis)[labels].any(axis=1)).any():
+            confined = cell_tensors(own.part(unreached), "confined", scheme, refine, (axis,)).tensors
+            tensors[unreached, axis] = tensors[unreached, :, axis] = 0
+            tensors[unreached, axis, axis] = confined[:, axis, axis]
+
+
+def _within_means(tensors: Array, cells: Batch) -> Array:
+    """Clip the principal values to the cell's harmonic and arithmetic mean, as those of any true effective
+    tensor are. That keeps them positive."""
+    principal = cells.diagonal if cells.kind <= Kind.DIAGONAL else np.linalg.eigvalsh(symmetric_part(cells.D))
+    with np.errstate(divide="ignore"):
+        resistivity = 1 / np.maximum(principal.min(axis=-1), 0)
+    for faces, h in zip(cells.resistances or (), cells.sizes, strict=False):
+        resistivity = resistivity + np.maximum(faces, 0) / h
+    lowest, highest = 1 / cells.mean(resistivity)[:, None], cells.mean(principal.max(axis=-1))[:, None]
+    values, vectors = np.linalg.eigh(tensors)
+    values = np.clip(values, lowest, highest)
+    Cancellation(cells).check(values[:, :1], lowest > 0)
+    return symmetric_part(vectors * values[:, None, :] @ vectors.swapaxes(1, 2))

@@ -1,0 +1,178 @@
+"""The whole medium as one cell: its tensor, its bounds, and what follows from them."""
+
+import warnings
+from bisect import bisect_right
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from homogcli.errors import HomogWarning, InputError, LooseBoundsWarning, option
+from homogcli.linalg.choice import solve_memory
+from homogcli.machine import usable_memory
+from homogcli.model.arrays import Array
+from homogcli.model.batch import Batch
+from homogcli.model.grid import Spacing
+from homogcli.model.medium import Kind, Label, Medium
+from homogcli.model.names import CELL_BCS, choose
+from homogcli.schemes import scheme_for
+from homogcli.upscaling import properties
+from homogcli.upscaling.bounds import FAR_APART, Bounds, CellProblems
+from homogcli.upscaling.fine import refine_for
+
+_MOST_ELEMENTS = {2: 5_000_000, 3: 20_000_000}
+# A medium without labels counts as made of phases up to this many values.
+_MOST_VALUES = 12
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class EffectiveTensor:
+    """The fields of `homog tensor --json`. Everything goes x first; what was not computed is None or NaN."""
+
+    tensor: Array  # the scheme's; column j is the mean of D∇ψ for a unit gradient along j
+    lower: Array | None
+    upper: Array | None
+    estimate: Array | None
+    percolates: Array
+    cell_bc: str
+    scheme: str
+    refine: int
+    shape: tuple[int, ...]
+    axes: tuple[str, ...]
+    spacing: Spacing
+    half_width: Array | None
+    derived_from: str  # which of "estimate" and "tensor" gave the principal axes and the tortuosity
+    principal_values: Array | None
+    principal_directions: Array | None
+    arithmetic_mean: Array
+    harmonic_mean: Array
+    phases: dict | None
+    phase_fractions: dict[Label, float] | None
+    porosity: float | None
+    tortuosity_factor: Array | None  # ε·D/D_eff, where one phase conducts
+    tortuosity_lower: Array | None
+    tortuosity_upper: Array | None
+
+    @property
+    def best(self) -> Array:
+        """The estimate or, where there is none or a scheme was named, that scheme's tensor."""
+        return getattr(self, self.derived_from)
+
+    @property
+    def widest(self) -> float:
+        """The largest half-width; inf without a bracket."""
+        return Bounds(self.lower, self.upper, self.estimate).widest
+
+    def __repr__(self) -> str:
+        pairs = zip(self.axes, np.diagonal(self.best), strict=True)
+        entries = ", ".join(f"D_{axis}{axis}={value:.5g}" for axis, value in pairs if not np.isnan(value))
+        within = "" if self.half_width is None else f" ±{percent(self.widest)}"
+        return f"EffectiveTensor({entries}{within}; {self.cell_bc}, refine {self.refine})"
+
+
+def whole_cell(medium: Medium, cell_bc: str, refine: int | None, axis: str | None) -> CellProblems:
+    axes = None if axis is None else (medium.axes.index(choose(axis, medium.axes, option("axis"))),)
+    cell_bc = choose(cell_bc, CELL_BCS, option("cell_bc"))
+    return CellProblems(Batch.of(medium), cell_bc, refine_for(medium, refine, medium.shape), axes)
+
+
+def bounds_of(medium: Medium, cell: CellProblems) -> Bounds:
+    return cell.bounds.of_cell(0) if medium.is_refinable else Bounds(None, None, None)
+
+
+def refine_until(
+    medium: Medium, cell: CellProblems, tolerance: float, most_elements: float | None
+) -> CellProblems:
+    """Double the refinement until the bracket is narrow enough. If the limit or the memory comes first, the
+    result is the refinement with the narrowest bracket."""
+    if not (medium.is_refinable and cell.has_bracket):
+        raise InputError(
+            f"no pair of bounds holds here, so there is no bracket to narrow. Use {option('refine')}."
+        )
+    finest = int(
+        ((most_elements or _MOST_ELEMENTS[medium.dim]) / prod(medium.shape)) ** (1 / medium.dim) + 1e-9
+    )
+    room, best = usable_memory() / cell.batch.memory_weight, cell
+    finest = bisect_right(range(1, min(finest, 10**6) + 1), room, key=lambda n: solve_memory(medium.shape, n))
+    while best.bounds.widest > tolerance and 1.2 * cell.refine <= finest:
+        cell = CellProblems(cell.batch, cell.cell_bc, min(2 * cell.refine, finest), cell.axes)
+        best = min(cell, best, key=lambda tried: tried.bounds.widest)
+    return best
+
+
+def effective_tensor(
+    medium: Medium, cell: CellProblems, scheme: str | None, with_bounds: bool
+) -> EffectiveTensor:
+    """Principal axes and tortuosity follow the scheme that the user names, or else the estimate."""
+    name = scheme_for(medium, scheme).name
+    tensor, percolates = (values[0] for values in cell.solved(name))
+    bounds = bounds_of(medium, cell) if with_bounds else Bounds(None, None, None)
+    best = tensor if scheme or bounds.estimate is None else bounds.estimate
+    values, directions = (None, None) if np.isnan(best).any() else properties.principal_axes(best)
+    arithmetic, harmonic = properties.means(medium)
+    phase = properties.single_phase(medium)
+    fractions = medium.fractions or properties.value_fractions(medium, _MOST_VALUES)
+
+    def tortuosity(of: Array | None) -> Array | None:
+        """Infinite where nothing percolates."""
+        with np.errstate(divide="ignore"):
+            return None if of is None or phase is None else phase[0] * phase[1] / np.diagonal(of)
+
+    return EffectiveTensor(
+        tensor=tensor,
+        lower=bounds.lower,
+        upper=bounds.upper,
+        estimate=bounds.estimate,
+        percolates=percolates,
+        cell_bc=cell.cell_bc,
+        scheme=name,
+        refine=cell.refine,
+        shape=medium.shape[::-1],
+        axes=medium.axes,
+        spacing=medium.spacing,
+        half_width=bounds.half_widths,
+        derived_from="tensor" if best is tensor else "estimate",
+        principal_values=values,
+        principal_directions=directions,
+        arithmetic_mean=arithmetic,
+        harmonic_mean=harmonic,
+        phases=medium.phases or (fractions and {value: value for value in fractions}),
+        phase_fractions=fractions,  # type: ignore[arg-type]
+        porosity=phase and phase[0],
+        tortuosity_factor=tortuosity(best),
+        tortuosity_lower=tortuosity(bounds.upper),
+        tortuosity_upper=tortuosity(bounds.lower),
+    )
+
+
+def percent(share: float) -> str:
+    return f"{share:.0%}" if share > 0.1 else f"{round(100 * share, 11) + 0.0:.2g}%"
+
+
+def warn_of_seams(medium: Medium, axes: tuple[int, ...]) -> None:
+    if seams := [medium.axes[axis] for axis in axes if properties.has_seam(medium, axis)]:
+        message = (
+            f"the medium's opposite sides do not match along {' and '.join(seams)}, so a periodic cell joins "
+            "what is not joined in the material, which may lower or raise the result. For a sample of a "
+            f"larger material, use {option('cell_bc', 'confined')}; {option('cell_bc', 'periodic')} keeps "
+            "it without the warning."
+        )
+        warnings.warn(message, HomogWarning, stacklevel=3)
+
+
+def warn_of_bounds(medium: Medium, found: EffectiveTensor) -> None:
+    refine = option("refine")
+    if not medium.is_refinable:
+        return  # There is no finer mesh that the result would be an approximation to.
+    if medium.kind is Kind.GENERAL:
+        message = f"D is not symmetric, so no bounds hold. Compare two values of {refine} to judge the error."
+    elif found.upper is None:
+        message = f"with resistances on its faces only a lower bound holds. Raise {refine} to raise it."
+    elif found.lower is None:
+        message = f"with off-diagonal terms in D only an upper bound holds here. Raise {refine} to lower it."
+    elif found.widest > FAR_APART:
+        apart = f"the bounds are far apart (±{percent(found.widest)}) at refine {found.refine}."
+        message = f"{apart} Raise {refine}, or give {option('tol')}."
+    else:
+        return
+    warnings.warn(message, LooseBoundsWarning, stacklevel=3)

@@ -1,0 +1,45 @@
+"""The cells of a medium, or windows around them, in groups of one shape."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from homogcli.model.arrays import Array
+from homogcli.model.sizes import Shape
+
+
+class Windows(NamedTuple):
+    """Everything is in array order."""
+
+    cells: Array  # (windows, dim): the index of each one's cell
+    origins: Array  # (windows, dim)
+    shape: Shape
+    own: tuple[slice, ...]  # the cell within the window
+    at_edge: tuple[tuple[bool, bool], ...]  # whether each side lies on the domain's; only for `apart`
+
+    def part(self, index: slice | Array) -> "Windows":
+        return self._replace(cells=self.cells[index], origins=self.origins[index])
+
+
+def windows(shape: Shape, cell: Shape, margin: Shape = (0, 0, 0), apart: bool = False) -> Iterator[Windows]:
+    """Every cell, widened by the margin and clipped at the domain. The last along an axis takes the
+    remainder. With `apart`, no two windows of a group overlap."""
+    kinds = []
+    for n, k, extra in zip(shape, cell, margin, strict=False):
+        colours = -(-(k + 2 * extra) // k) if apart else 1
+        runs = defaultdict(list)
+        for index, first in enumerate(range(0, n, k)):
+            start, stop = max(0, first - extra), min(n, first + k + extra)
+            at_edge = (apart and start == 0, apart and stop == n)
+            runs[index % colours, stop - start, first - start, at_edge, min(k, n - first)].append(index)
+        kinds.append(list(runs.items()))
+    for group in sorted(product(*kinds), key=lambda group: [kind for kind, _ in group]):
+        _, size, inset, at_edges, counts = zip(*(kind for kind, _ in group), strict=True)
+        cells = np.stack(np.meshgrid(*(run for _, run in group), indexing="ij"), axis=-1).reshape(
+            -1, len(shape)
+        )
+        own = tuple(slice(at, at + count) for at, count in zip(inset, counts, strict=True))
+        yield Windows(cells, cells * cell - inset, size, own, at_edges)
