@@ -10,6 +10,7 @@ DIMENS = "DIMENS\n 3 2 2 /\n"
 SIZES = "DX\n 12*20 /\nDY\n 12*10 /\nDZ\n 12*2 /\n"
 PERMX = "PERMX\n 1 2 3 4 5 6\n 7 8 9 10 11 12 /\n"
 GRID = DIMENS + SIZES + PERMX
+COLUMN = GRID.replace("3 2 2", "1 1 12")
 DECK = f"RUNSPEC\nTITLE\n MULTX study\n{DIMENS}OIL\nFIELD\nGRID\n{SIZES}{PERMX}PROPS\nSWOF\n 0 0 1 0 /\n"
 
 
@@ -47,6 +48,12 @@ SAME_GRID = {
     "skipped": GRID + "SKIP\nMULTX\n 12*0 /\nENDSKIP\nEND\nMULTX\n 12*0 /\n",
     "pore volumes": GRID + "MULTPV\n 12*100 /\nEDIT\nMULTIPLY\n PORV 2 /\n/\n",
     "later operations": DECK + "EQUALS\n SWL 0.1 /\n/\nCOPY\n PERMX KRW /\n/\n",
+    "remarks": GRID.replace("PERMX", "PERMX  in mD / from 3 logs").replace("DX", "DX 20 ft each")
+    + "EDIT 2\n",
+    "remarks on operations": GRID
+    + "MULTIPLY   PERMX by 2, to match\n PERMX 2 /\n/\nMULTIPLY PERMX .5 /\n/\n",
+    "empty title": DECK.replace(" MULTX study", ""),
+    "SKIP300": DIMENS + SIZES + f"SKIP300\n{PERMX}ENDSKIP\nSKIP100\nNTG\n 12*0.5 /\nENDSKIP\n",
     "reports": DECK + "SCHEDULE\nRPTSCHED\n MULTX\n/\n",
 }
 
@@ -69,11 +76,19 @@ def test_copy_and_multiply_make_a_diagonal_tensor(save):
         ("BOX\n 2 3 1 1 2 2 /\nPERMX\n 2*50 /\nENDBOX\n", [50, 50]),
         ("BOX\n 2 3 1 1 2 2 /\nMULTIPLY\n PERMX 2 /\n/\nENDBOX\nADD\n PERMX 0 /\n/\n", [16, 18]),
         ("EQUALS\n PERMX 50 2 3 1 1 2 2 /\n/\n", [50, 50]),
-        ("EQUALS\n PORO 0.1 2 3 1 1 2 2 /\n PERMX 50 /\n/\n", [50, 50]),
+        ("EQUALS\n SWL 0.1 2 3 1 1 2 2 /\n PERMX 50 /\n/\n", [50, 50]),
         ("ADD\n PERMX 0.5 2 3 1 1 2 2 /\n/\n", [8.5, 9.5]),
         ("MAXVALUE\n PERMX 8.5 2 3 1 1 2 2 /\n/\n", [8, 8.5]),
         ("MINVALUE\n PERMX 8.5 2 3 1 1 2 2 /\n/\n", [8.5, 9]),
         ("ACTNUM\n 7*1 2*0 3*1 /\n", [0, 0]),
+        ("PORO\n 7*0.2 2*0 3*0.2 /\n", [0, 0]),
+        ("PORO\n 7*0.2 0.01 0.02 3*0.2 /\nMINPV\n 5 /\n", [0, 9]),
+        ("FIELD\nPORO\n 7*0.2 0.07 0.071 3*0.2 /\nMINPV\n 5 /\n", [0, 9]),
+        ("PORO\n 12*0.2 /\nMINPVV\n 7*1 81 79 3*1 /\n", [0, 9]),
+        ("EDIT\nPORV\n 7*5 0 4*5 /\n", [0, 9]),
+        ("OPERATE\n PERMX 2 3 1 1 2 2 MULTA PERMX 2 1 /\n/\n", [17, 19]),
+        ("OPERNUM\n 7*1 2*4 3*1 /\nOPERATER\n PERMX 4 MULTP PERMX 2 2 /\n/\n", [128, 162]),
+        ("FLUXNUM\n 7*1 2*4 3*1 /\nMULTIREG\n PERMX 2 4 /\n/\n", [16, 18]),
         ("EQUALS\n PERMX -999 2 3 1 1 2 2 /\n ACTNUM 0 /\n/\n", [0, 0]),
     ],
 )
@@ -81,6 +96,61 @@ def test_an_edit_changes_only_its_cells(save, edit, values):
     expected = K.copy()
     expected[1, 0, 1:] = values
     assert_array_equal(read_medium(save("g.grdecl", GRID + edit)).D, expected)
+
+
+@pytest.mark.parametrize(
+    "text", ["PERMX\n 1 2 3 4 5 6 /\n", "BOX\n 1 3 1 2 1 1 /\nPERMX\n 1 2 3 4 5 6 /\nENDBOX\n"]
+)
+def test_the_top_layer_serves_for_all(save, text):
+    assert_array_equal(read_medium(save("g.grdecl", DIMENS + SIZES + text)).D, [K[0], K[0]])
+
+
+def test_uneven_blocks_keep_their_widths(save):
+    deck = GRID.replace("12*20", "20 25 15 20 25 15").replace("12*2 ", "6*2 6*3 ")
+    for text in (deck, corner_point(x=(0, 20, 45, 60), z=(0, 2, 5))):
+        medium = read_medium(save("g.grdecl", text))
+        assert (medium.spacing, medium.stands_for) == (((20, 25, 15), 10, (2, 3)), None)
+
+
+def test_ntg_scales_the_flow_along_the_layers_and_the_pore_volume(save):
+    medium = read_medium(save("g.grdecl", GRID + "NTG\n 12*0.5 /\nPORO\n 12*0.2 /\nMULTPV\n 12*3 /\n"))
+    assert_allclose(medium.D, diagonal(K / 2, K / 2, K))
+    assert_allclose(medium.capacity, 0.3)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "EQUALS\n MULTX 0.1 1 1 1 2 1 2 /\n/\n",
+        "EQUALS\n 'MULTX-' 0.1 2 2 1 2 1 2 /\n/\n",
+        "EQUALS\n MULTX 0.2 1 1 1 2 1 2 /\n/\nEDIT\nBOX\n 1 1 1 2 1 2 /\nMULTX\n 4*0.5 /\n",
+        "EDIT\nMULTIPLY\n TRANX 0.1 1 1 1 2 1 2 /\n/\n",
+        "FAULTS\n F1 1 1 1 1 1 2 I /\n F2 2 2 2 2 1 2 X- /\n/\nMULTFLT\n F1 0 /\n 'F*' 0.1 /\n/\n",
+        "MULTNUM\n 1 2 3 1 2 3 1 2 3 1 2 3 /\nMULTREGT\n 2 1 0.1 /\n 2 3 0 YZ /\n/\n",
+    ],
+)
+def test_one_barrier_written_in_many_ways(save, text):
+    expected = np.ones((3, *K.shape))
+    expected[0, :, :, 0] = 0.1
+    assert_allclose(read_medium(save("g.grdecl", GRID + text)).multipliers, expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        (GRID + "PORO\n 12*0.1 /\nMULTPV\n 12*2 /\nEDIT\nMULTPV\n 12*3 /\n", "Other simulators apply both"),
+        (
+            GRID + "FAULTS\n F 1 1 1 1 1 1 X /\n/\nMULTFLT\n F 2 /\n/\nEDIT\nMULTFLT\n F 3 /\n/\n",
+            "apply both",
+        ),
+        (COLUMN + "PORO\n 5*1 0.01 6*1 /\nMINPV\n 5 /\nPINCH\n 0 NOGAP /\n", "connects across them"),
+        (GRID + "PORO\n 1* 11*0.2 /\n", "porosity is left out"),
+    ],
+    ids=["MULTPV", "MULTFLT", "MINPV", "PORO"],
+)
+def test_a_warning_says_where_simulators_differ(save, text, said):
+    with pytest.warns(HomogWarning, match=said):
+        read_medium(save("g.grdecl", text))
 
 
 def test_the_last_permx_wins_with_a_warning(save):
@@ -112,29 +182,25 @@ def test_values_without_dimensions_need_shape(save, refusal):
 @pytest.mark.parametrize(
     "keyword",
     [
-        "MULTX\n 12*0.5 /",
-        "MULTZ-\n 11*1 0 /",
-        "NTG\n 12*0.8 /",
+        "MULTR\n 12*0.5 /",
         "PERMXY\n 12*1 /",
         "TRANX\n 12*1 /",
         "MULTFLT\n 'F1' 0.1 /\n/",
         "MULTREGT\n 1 2 0 /\n/",
         "NNC\n 1 1 1 3 2 2 5 /\n/",
-        "OPERATE\n PERMX 6* MULTA PERMX 2 0 /\n/",
+        "OPERATE\n PERMX 6* SQUARE PERMX 2 0 /\n/",
         "MULTIREG\n PERMX 2 1 /\n/",
         "EQUALREG\n PERMX 2 1 /\n/",
         "COPYBOX\n PERMX 1 1 1 1 1 1 2 2 1 1 1 1 /\n/",
         "CARFIN\n 'L' 1 1 1 1 1 1 2 2 2 /",
         "IMPORT\n 'perm.bin' /",
         "MINPV\n 1000 /",
-        "MULTPV\n 11*1 0 /",
-        "PORV\n 11*5 0 /",
         "PERMXX\n 12*1 /",
         "NEWTHING\n 2 /",
     ],
     ids=lambda keyword: keyword.split()[0],
 )
-def test_a_keyword_that_is_not_applied_is_refused(save, refusal, keyword):
+def test_a_keyword_that_cannot_be_applied_is_refused(save, refusal, keyword):
     message = refusal(save("g.grdecl", f"{GRID}{keyword}\n"))
     assert keyword.split()[0] in message
     assert "line 12" in message
@@ -143,22 +209,25 @@ def test_a_keyword_that_is_not_applied_is_refused(save, refusal, keyword):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (GRID + "EQUALS\n MULTZ 0 1 3 1 2 1 1 /\n/\n", "MULTZ other than 1"),
-        (GRID + "EDIT\nMULTIPLY\n TRANX 2 /\n/\n", "of TRANX"),
+        (GRID + "MULTZ\n 11*1 -1 /\n", "MULTZ has the negative value -1 at cell I=3, J=2, K=2"),
+        (GRID + "PORO\n 11*1 -1 /\n", "PORO has the negative"),
+        (GRID + "MULTNUM\n 12*1 /\nMULTREGT\n 1 1 0.1 /\n/\n", "within region 1"),
+        (GRID + "FAULTS\n F 1 1 1 1 1 1 W /\n/\nMULTFLT\n F 0 /\n/\n", "the face W"),
+        (GRID + "SKIP\nNTG\n 12*0.5 /\n", "ENDSKIP"),
+        (DECK + "SCHEDULE\nMULTX  after the workover\n 12*0.5 /\n", "MULTX"),
+        (DECK + "MULTIPLY  to match\n PERMX 2 /\n/\n", "PERMX"),
+        (DECK + "MULTIREG\n PERMX 2 1 /\n/\n", "PERMX"),
+        (GRID + "EDIT\nADD\n TRANX 2 /\n/\n", "of TRANX"),
         (DECK + "SCHEDULE\nMULTFLT -- it's sealed\n F1 0 /\n/\n", "MULTFLT"),
         (DECK + "SCHEDULE\nMULTX 12*0.5 /\n", "MULTX"),
         (DECK + "MULTIPLY\n 'PERMX' 2 /\n/\n", "PERMX"),
         (DECK + "COPY\n PERMX PERMY /\n/\n", "PERMY"),
         (DECK.replace("OIL", "DUALPORO"), "DUALPORO"),
-        (GRID + "ACTNUM\n 11*1 0 /\nPINCH\n 5 /\n", "PINCH"),
+        (COLUMN + "ACTNUM\n 5*1 0 6*1 /\nPINCH\n 5 /\n", "cell I=1, J=1, K=7 upwards across a gap of 2"),
+        (COLUMN + "PORO\n 5*1 0.01 6*1 /\nMINPV\n 5 /\n", "MINPV (line 14) lets a simulator connect"),
         (corner_point().replace("1 F", "1 T"), "radial"),
-        (GRID.replace("12*20", "20 20 25 20 20 25 6*20"), "uneven: DX runs from 20 to 25"),
-        (corner_point(x=(0, 20, 45, 60)), "uneven"),
-        (corner_point(z=(0, 2, 5)), "uneven"),
-        (corner_point(tilt=0.5), "layers are not flat"),
-        (GRID + "TOPS\n 0 1 2 0 1 2 /\n", "layers are not flat"),
-        (corner_point(lean=3), "not vertical"),
-        (corner_point(shear=0.3), "not rectangles"),
+        (GRID + "TOPS\n 6*0 6*3 /\n", "layers do not touch: TOPS of cell I=1, J=1, K=2"),
+        (GRID + "NEWTRAN\nTOPS\n 0 1 2 0 1 2 /\n", "a fault with throw"),
         (DIMENS + SIZES, "only geometry"),
         (GRID.replace("DZ\n 12*2 /\n", ""), "lacks DZ"),
         (GRID.replace(" 12 /", " /"), "has 11 values, but the 3x2x2 grid needs 12"),
@@ -167,7 +236,7 @@ def test_a_keyword_that_is_not_applied_is_refused(save, refusal, keyword):
         (GRID.replace(" 6\n", " 6 /\n"), "where a keyword should be"),
         (GRID.replace(" 8 ", " -8 "), "negative value -8 at cell I=2, J=1, K=2"),
         (GRID.replace(" 8 ", " NaN "), "'NaN'"),
-        (GRID.replace(" 8 ", " 1* "), "not given for cell I=2, J=1, K=2"),
+        (GRID.replace(" 2 3 ", " 1* 3 "), "not given for cell I=2, J=1, K=1"),
         (GRID.replace(" 8 ", " 8,5 "), "decimal points"),
         (GRID + "MULTIPLY\n PERMZ 0.1 /\n/\n", "uses PERMZ before it is given"),
         (GRID + "COPY\n PERMX PERMY / PERMX PERMZ /\n/\n", "new line"),

@@ -45,11 +45,13 @@ def test_spe10_model_1_is_a_vertical_section(public_data, refusal):
     assert "only geometry" in refusal(geometry)
 
 
-def test_opm_grids(public_data, refusal):
+def test_opm_grids(public_data):
     medium = read_medium(public_data / "opm" / "EightCells.grdecl")
     assert medium.D.tolist() == [[[19, 2], [25, 20]], [[5, 4], [2, 7]]]
     assert medium.spacing == (0.5, 0.5, 0.5)
-    assert "layers are not flat" in refusal(public_data / "opm" / "Hummocky.grdecl")
+    folded = read_medium(public_data / "opm" / "Hummocky.grdecl")
+    assert folded.grid.lengths == pytest.approx((0.09, 0.1, 0.0564))
+    assert np.average(folded.capacity, weights=folded.grid.volumes) == pytest.approx(0.263508, rel=1e-4)
 
 
 def test_the_raw_picture(public_data, refusal):

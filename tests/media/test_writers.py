@@ -163,9 +163,9 @@ def test_grdecl_says_which_terms_it_drops(tmp_path):
     tensors[..., 0, 1] = 1e-15
     write_field(tmp_path / "c.grdecl", tensors, (1, 1, 1))  # rounding is not worth a warning
     tensors[0, 0, :, 2, 0] = -0.5
-    with pytest.warns(HomogWarning, match="dropped: D_zx in 2 of 8 cells, up to 0.5 in size and 25% of"):
+    with pytest.warns(HomogWarning, match=r"^off-diagonal terms of up to 25% of [^.]* global.$"):
         write_field(tmp_path / "c.grdecl", tensors, (1, 1, 1))
-    assert "-- D_zx in 2 of 8 cells" in (tmp_path / "c.grdecl").read_text()
+    assert "-- Off-diagonal terms are dropped: up to 25%" in (tmp_path / "c.grdecl").read_text()
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)

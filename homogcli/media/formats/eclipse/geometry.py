@@ -1,30 +1,115 @@
-"""The block size and the place of an Eclipse grid, which must be a box of equal blocks in flat layers."""
+"""The shapes of a deck's cells: a box of blocks in flat layers if they form one, or else as it gives them."""
+
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from itertools import pairwise
 
 import numpy as np
 
 from homogcli.errors import InputError
-from homogcli.media.formats.eclipse.cells import Cells
+from homogcli.media.formats.eclipse.cells import Cells, place
+from homogcli.media.formats.eclipse.corner_points import CornerPoints, Measures
 from homogcli.media.formats.eclipse.deck import Keyword
-from homogcli.media.formats.eclipse.keywords import ON_THE_MAP, SIZES
+from homogcli.media.formats.eclipse.keywords import SIZES
 from homogcli.media.formats.eclipse.values import runs
-from homogcli.model.checks import Index
+from homogcli.model.arrays import along
+from homogcli.model.checks import Index, first_index
 from homogcli.model.placement import Placement
 
 TOLERANCE = 1e-3  # of a block's size, for coordinates that were rounded when written
 
 
-def _refuse(cause: str) -> InputError:
-    return InputError(
-        f"{cause}. homog needs equal blocks in flat layers: resample the model onto such a grid."
-    )
+@dataclass
+class FlatLayers:
+    shape: Index
+    widths: list[np.ndarray | None]  # x first; None along an axis for which the deck gives none
+    placement: Placement
+
+    def _sizes(self, axis: int) -> np.ndarray:
+        """Of each cell; NaN where they are not given."""
+        widths = self.widths[axis]
+        return np.broadcast_to(np.nan if widths is None else widths.reshape(-1, *[1] * axis), self.shape)
+
+    @property
+    def thickness(self) -> np.ndarray:
+        return self._sizes(2)
+
+    @property
+    def volumes(self) -> np.ndarray:
+        return self._sizes(0) * self._sizes(1) * self._sizes(2)
+
+    @property
+    def collapsed(self) -> np.ndarray:
+        return np.zeros(self.shape, bool)
 
 
-def geometry(cells: Cells, given: dict[str, Keyword]) -> tuple[list[float | None], Placement]:
-    """The sizes go x first, with None along an axis for which the deck gives none."""
+@dataclass
+class BlockCentred:
+    """Boxes at different depths or of different sizes, each linked to the next in its own layer."""
+
+    sizes: np.ndarray  # [axis, z, y, x]
+    top: np.ndarray  # [y, x]
+
+    kind = "a dipping or irregular block-centred grid"
+
+    def cut(self, z: slice, y: slice, x: slice) -> "BlockCentred":
+        return BlockCentred(self.sizes[:, z, y, x], (self.top + self.sizes[2, : z.start].sum(axis=0))[y, x])
+
+    @property
+    def thickness(self) -> np.ndarray:
+        return self.sizes[2]
+
+    @property
+    def volumes(self) -> np.ndarray:
+        return self.sizes.prod(axis=0)
+
+    @property
+    def collapsed(self) -> np.ndarray:
+        return self.thickness == 0
+
+    @cached_property
+    def measures(self) -> Measures:
+        """Each box's own factors, times the dip correction: the squared cosine of the step to the next."""
+        volumes = self.volumes
+        own = np.divide(2 * volumes, self.sizes**2, out=np.zeros(self.sizes.shape), where=self.sizes > 0)
+        factors = np.stack([own, own], axis=1)
+        centres = self.top + self.sizes[2].cumsum(axis=0) - self.sizes[2] / 2
+        for axis in (axis for axis in (0, 1) if centres.shape[2 - axis] > 1):
+            low, high = along(axis, slice(-1)), along(axis, slice(1, None))
+            slopes = 2 * (centres[high] - centres[low]) / (self.sizes[axis][high] + self.sizes[axis][low])
+            slopes = np.pad(slopes, [(int(a == axis),) * 2 for a in (2, 1, 0)], "edge")
+            factors[axis] /= 1 + np.array([slopes[low], slopes[high]]) ** 2
+        return Measures(volumes, self.sizes, factors)
+
+    def nodes(self, active: np.ndarray, start: Index) -> tuple[np.ndarray, np.ndarray]:
+        """Pillars and depths of a corner-point grid through the boxes; the same grid if the dip is even."""
+        widths = self.sizes[0].mean(axis=(0, 1)), self.sizes[1].mean(axis=(0, 2))
+        top, thickness = self.top, self.sizes[2]
+        for axis, w in enumerate(widths):
+            top, thickness = _at_edges(top, w, axis, True), _at_edges(thickness, w, axis, False)
+        depths = np.concatenate([top[None], thickness]).cumsum(axis=0)
+        return _vertical_pillars(*widths, depths), depths
+
+
+def _at_edges(values: np.ndarray, widths: np.ndarray, axis: int, extrapolate: bool) -> np.ndarray:
+    edges = np.cumsum([0, *widths])
+    centres, last = edges[1:] - widths / 2, len(widths) - 1
+    low = np.clip(np.arange(-1, last + 1), 0, max(last - 1, 0))
+    high = np.minimum(low + 1, last)
+    share = (edges - centres[low]) / np.where(high > low, centres[high] - centres[low], np.inf)
+    share = (share if extrapolate else share.clip(0, 1)).reshape(-1, *[1] * axis)
+    return (1 - share) * values.take(low, -1 - axis) + share * values.take(high, -1 - axis)
+
+
+def _vertical_pillars(dx: np.ndarray, dy: np.ndarray, depths: np.ndarray) -> np.ndarray:
+    x, y = np.meshgrid(np.cumsum([0, *dx]), np.cumsum([0, *dy]))
+    return np.stack([np.stack([x, y, z], axis=-1) for z in (depths[0], depths[-1])], axis=2)
+
+
+def geometry(cells: Cells, given: dict[str, Keyword]) -> FlatLayers | BlockCentred | CornerPoints:
     nx, ny, nz = cells.counts
-    records = tuple((name, " ".join(given[name].records[0]).strip()) for name in ON_THE_MAP if name in given)
 
-    def values(name: str, shape: Index) -> np.ndarray:
+    def values(name: str, *shape: int) -> np.ndarray:
         if name not in given:
             raise InputError(f"it lacks {name}. A corner-point grid needs both COORD and ZCORN.")
         array = runs(given[name]).expand(given[name], int(np.prod(shape)), f"the {nx}x{ny}x{nz} grid")
@@ -33,85 +118,101 @@ def geometry(cells: Cells, given: dict[str, Keyword]) -> tuple[list[float | None
         return array.reshape(shape)
 
     if "COORD" in given or "ZCORN" in given:
-        depths = values("ZCORN", (nz, 2, 4 * nx * ny))
-        thickness = _layer_thickness(depths)
-        pillars = values("COORD", (ny + 1, nx + 1, 2, 3))
-        spacing, corner = _pillar_spacing(pillars), pillars[0, 0, 0, :2]
-        edges = (pillars[j, i, 0, :2] - corner for j, i in ((0, -1), (-1, 0)))
-        along = [(*(edge / np.hypot(*edge)).tolist(), 0.0) for edge in edges]
-        down = (0.0, 0.0, float(np.sign(depths[-1, 1, 0] - depths[0, 0, 0])))
-        origin = (*corner.tolist(), float(depths[0, 0, 0]))
-        return [*spacing, thickness], Placement(origin, (*along, down), records)
+        points = CornerPoints(values("COORD", ny + 1, nx + 1, 2, 3), values("ZCORN", nz, 2, ny, 2, nx, 2))
+        return _as_flat_layers(points) or points
 
     sizes = [
-        _even(name, values(f"{name}V", (count,)) if f"{name}V" in given else cells.arrays.get(name))
-        for name, count in zip(SIZES, cells.counts, strict=True)
+        _sizes(
+            name, values(f"{name}V", n, *[1] * axis) if f"{name}V" in given else cells.arrays.get(name), cells
+        )
+        for axis, (name, n) in enumerate(zip(SIZES, cells.counts, strict=True))
     ]
-    tops = values("DEPTHZ", (1, ny + 1, nx + 1)) if "DEPTHZ" in given else cells.arrays.get("TOPS")
-    depth = 0.0
-    if tops is not None and sizes[2] is not None:
-        surface = tops - sizes[2] * np.arange(len(tops))[:, None, None]
-        surface = surface[~np.isnan(surface)]
-        if surface.size and np.ptp(surface) > TOLERANCE * sizes[2]:
-            name = "DEPTHZ" if "DEPTHZ" in given else "TOPS"
-            raise _refuse(
-                f"its layers are not flat, or do not touch: {name} is off by up to {np.ptp(surface):g}"
-            )
-        depth = float(surface[0]) if surface.size else depth
-    return sizes, Placement((0.0, 0.0, depth), records=records)
+    widths = [None if size is None else _widths(size, axis) for axis, size in enumerate(sizes)]
+    is_product = all(size is None or w is not None for size, w in zip(sizes, widths, strict=True))
+    top = values("DEPTHZ", ny + 1, nx + 1) if "DEPTHZ" in given else _top(cells, sizes[2])
+    if is_product and (widths[2] is None or np.ptp(top) <= TOLERANCE * widths[2].min()):
+        return FlatLayers((nz, ny, nx), widths, Placement((0.0, 0.0, float(top[0, 0]))))
+    if lacking := [name for name, size in zip(SIZES, sizes, strict=True) if size is None]:
+        raise InputError(f"it lacks {' and '.join(lacking)}. Add that.")
+    dx, dy, dz = boxes = np.array(sizes)
+    if "DEPTHZ" not in given:
+        return BlockCentred(boxes, top)
+    if not is_product:
+        raise InputError(f"{given['DEPTHZ']} needs one size for each row and layer. Give DXV, DYV and DZV.")
+    depths = top + np.cumsum([0, *dz[:, 0, 0]])[:, None, None]
+    return CornerPoints.from_nodes(_vertical_pillars(dx[0, 0], dy[0, :, 0], depths), depths)
 
 
-def _even(name: str, sizes: np.ndarray | None) -> float | None:
-    if sizes is None or np.isnan(sizes).all():
+def _sizes(name: str, given: np.ndarray | None, cells: Cells) -> np.ndarray | None:
+    """Of every cell. One without a size has that of the cell above it."""
+    if given is None or np.isnan(given).all():
         return None
-    if sizes.ndim == 3 and np.isnan(sizes[0]).any():
+    sizes = np.array(np.broadcast_to(given, cells.counts[::-1]))
+    if np.isnan(sizes[0]).any():
         raise InputError(f"{name} is not given for every cell. Give it for the whole grid or its top layer.")
-    lowest, highest = float(np.nanmin(sizes)), float(np.nanmax(sizes))
-    if not 0 < lowest <= highest < np.inf:
+    for above, layer in pairwise(sizes):
+        np.copyto(layer, above, where=np.isnan(layer))
+    lowest, highest = sizes.min(), sizes.max()
+    if not (lowest > 0 or (name == "DZ" and lowest == 0 < highest)) or highest == np.inf:
         raise InputError(f"{name} runs from {lowest:g} to {highest:g}. Give every cell a positive size.")
-    if highest - lowest > TOLERANCE * highest:
-        raise _refuse(f"its spacing is uneven: {name} runs from {lowest:g} to {highest:g}")
-    return lowest if lowest == highest else float(np.nanmean(sizes))
+    return sizes
 
 
-def _layer_thickness(depths: np.ndarray) -> float:
-    """From depths[layer, top or bottom, corner]."""
-    faces = depths[..., 0]
-    step = float(faces[-1, 1] - faces[0, 0]) / len(faces)
-    allowed = TOLERANCE * abs(step)
-    relief = np.ptp(depths, axis=-1).max(axis=-1)
-    if relief.max() > allowed:
-        layer = int(np.argmax(relief))
-        raise _refuse(
-            f"its layers are not flat: in ZCORN a face of layer {layer + 1} varies by {relief[layer]:g}"
+def _widths(sizes: np.ndarray, axis: int) -> np.ndarray | None:
+    """Along the axis, if they are positive and the same all across it."""
+    if sizes.min() <= 0:
+        return None
+    rows = np.moveaxis(sizes, -1 - axis, 0).reshape(sizes.shape[-1 - axis], -1)
+    for part in (rows.reshape(1, -1), rows):
+        spread = np.ptp(part, axis=1)
+        if (spread <= TOLERANCE * part.max(axis=1)).all():
+            return np.broadcast_to(np.where(spread > 0, part.mean(axis=1), part[:, 0]), len(rows))
+    return None
+
+
+def _top(cells: Cells, dz: np.ndarray | None) -> np.ndarray:
+    """The depth of each column, by TOPS of whichever of its cells have it."""
+    if "TOPS" not in cells.arrays or dz is None:
+        return np.zeros(cells.counts[1::-1])
+    surfaces = cells.arrays["TOPS"] - (dz.cumsum(axis=0) - dz)
+    top = reduce(lambda upper, lower: np.where(np.isnan(upper), lower, upper), surfaces)
+    if (apart := np.abs(surfaces - top) > TOLERANCE * dz.mean()).any():
+        index = first_index(apart)
+        raise InputError(
+            f"its layers do not touch: TOPS of {place(index)} is {abs(surfaces - top)[index]:g} off the "
+            "bottom of the cell above. Give TOPS for the top layer only, to join them."
         )
-    if np.abs(faces[1:, 0] - faces[:-1, 1]).max(initial=0) > allowed:
-        raise _refuse("its layers do not touch: ZCORN has gaps or overlaps between them")
-    thicknesses = np.abs(faces[:, 1] - faces[:, 0])
-    if step == 0 or np.abs(faces[:, 1] - faces[:, 0] - step).max() > allowed:
-        raise _refuse(
-            f"its spacing is uneven: in ZCORN the layers are {thicknesses.min():g} to {thicknesses.max():g} "
-            "thick"
-        )
-    return _rounded(abs(step))
+    if np.isnan(top).any() and np.fmax.reduce(top, None) - np.fmin.reduce(top, None) > TOLERANCE * dz.mean():
+        raise InputError("TOPS is not given for every column. Give it for the whole top layer.")
+    return np.nan_to_num(np.where(np.isnan(top), np.fmin.reduce(top, None), top))
 
 
-def _pillar_spacing(pillars: np.ndarray) -> list[float]:
-    """From pillars[j, i, top or bottom, coordinate]. The grid may be turned about the vertical."""
-    tops = pillars[:, :, 0, :2] - pillars[0, 0, 0, :2]
-    j, i = np.indices(tops.shape[:2])[..., None]
-    along_i, along_j = tops[0, -1] / i.max(), tops[-1, 0] / j.max()
-    dx, dy = float(np.hypot(*along_i)), float(np.hypot(*along_j))
-    allowed = TOLERANCE * min(dx, dy)
-    if np.abs(pillars[:, :, 1, :2] - pillars[:, :, 0, :2]).max() > allowed:
-        raise _refuse("its pillars in COORD are not vertical")
-    if allowed == 0 or np.abs(tops - i * along_i - j * along_j).max() > allowed:
-        raise _refuse("its spacing is uneven: the pillars in COORD are not evenly spaced on straight lines")
-    if abs(along_i @ along_j) > TOLERANCE * dx * dy:
-        raise _refuse("its cells in COORD are not rectangles")
-    return [_rounded(dx), _rounded(dy)]
-
-
-def _rounded(size: float) -> float:
-    """Without the noise of subtracting coordinates."""
-    return float(f"{size:.13g}")
+def _as_flat_layers(points: CornerPoints) -> FlatLayers | None:
+    """The grid may be turned about the vertical, and mirrored."""
+    depths = points.depths.reshape(len(points.depths), 2, -1)
+    levels = np.append(depths[:, 0, 0], depths[-1, 1, 0])
+    down = float(np.sign(levels[-1] - levels[0]))
+    corner = points.pillars[0, 0, 0, :2]
+    plan = points.pillars[..., :2] - corner  # [j, i, top or bottom, x or y]
+    rows = plan[0, :, 0], plan[:, 0, 0]
+    if not (rows[0][-1].any() and rows[1][-1].any()):
+        return None
+    u, v = (row[-1] / np.hypot(*row[-1]) for row in rows)
+    x, y = rows[0] @ u, rows[1] @ v
+    steps = [np.diff(x), np.diff(y), down * np.diff(levels)]
+    dx, dy, dz = (step.min() for step in steps)
+    if (
+        min(dx, dy, dz) <= 0
+        or abs(u @ v) > TOLERANCE
+        or np.abs(plan - x[:, None, None] * u - y[:, None, None, None] * v).max() > TOLERANCE * min(dx, dy)
+        or np.abs(depths[:, 0] - levels[:-1, None]).max() > TOLERANCE * dz
+        or np.abs(depths[:, 1] - levels[1:, None]).max() > TOLERANCE * dz
+    ):
+        return None
+    evened = (np.full(len(s), s.mean()) if np.ptp(s) <= 2 * TOLERANCE * s.min() else s for s in steps)
+    # Thirteen digits leave out the noise of subtracting coordinates.
+    widths: list = [np.array([float(f"{width:.13g}") for width in step]) for step in evened]
+    directions = ((*u.tolist(), 0.0), (*v.tolist(), 0.0), (0.0, 0.0, down))
+    return FlatLayers(
+        points.depths.shape[::2], widths, Placement((*corner.tolist(), float(levels[0])), directions)
+    )

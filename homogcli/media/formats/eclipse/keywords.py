@@ -11,43 +11,53 @@ GRID_SECTIONS = _names("GRID EDIT")
 OTHER_SECTIONS = _names("RUNSPEC PROPS REGIONS SOLUTION SUMMARY SCHEDULE OPTIMIZE")
 
 PERMEABILITIES = ("PERMX", "PERMY", "PERMZ")
+OFF_DIAGONAL = _names("PERMXY PERMYZ PERMZX PERMYX PERMZY PERMXZ")  # refused unless 0
 SIZES = ("DX", "DY", "DZ")
-# Arrays that we do not apply, with the one value at which they change nothing.
-NEUTRAL = {
-    **dict.fromkeys(_names("NTG MULTX MULTY MULTZ MULTX- MULTY- MULTZ-"), 1.0),
-    **dict.fromkeys(_names("PERMXY PERMYZ PERMZX PERMYX PERMZY PERMXZ"), 0.0),
+MULTIPLIERS = _names("MULTX MULTY MULTZ MULTX- MULTY- MULTZ-")
+TRANSMISSIBILITIES = _names("TRANX TRANY TRANZ")  # can only be scaled, so their arrays hold the factors
+REGIONS = {"M": "MULTNUM", "F": "FLUXNUM", "O": "OPERNUM"}
+DEFAULTS = {
+    **dict.fromkeys((*MULTIPLIERS, *TRANSMISSIBILITIES, "NTG", "ACTNUM", "MULTPV", "MULTNUM"), 1.0),
+    **dict.fromkeys((*OFF_DIAGONAL, "MINPVV"), 0.0),
 }
-PORE_VOLUMES = ("MULTPV", "PORV")  # a zero closes the cell
-CELL_ARRAYS = frozenset({*PERMEABILITIES, *SIZES, *NEUTRAL, *PORE_VOLUMES, "ACTNUM", "TOPS", "PORO"})
+FROM_THE_TOP = (*PERMEABILITIES, "PORO")  # a cell without a value takes the top layer's
+CELL_ARRAYS = frozenset({*FROM_THE_TOP, *SIZES, *DEFAULTS, *REGIONS.values(), "TOPS", "PORV"})
 GEOMETRY = _names("COORD ZCORN DXV DYV DZV DEPTHZ")
-OPERATIONS = _names("EQUALS ADD MULTIPLY COPY MINVALUE MAXVALUE")
-# These can close cells or join them, depending on their threshold.
-THRESHOLDS = _names("MINPV MINPORV PINCH")
+BOX_OPERATIONS = _names("EQUALS ADD MULTIPLY COPY MINVALUE MAXVALUE")
+REGION_OPERATIONS = {"EQUALREG": "EQUALS", "ADDREG": "ADD", "MULTIREG": "MULTIPLY", "COPYREG": "COPY"}
+OPERATIONS = BOX_OPERATIONS | {*REGION_OPERATIONS, "OPERATE", "OPERATER", "COPYBOX"}
+UNITS = _names("METRIC FIELD LAB PVT-M")
 
-# Without effect on permeability and connections, by the number of records that follow.
-NO_RECORD = _names("ECHO NOECHO INIT NEWTRAN OLDTRAN NOGGF NONNC NOWARN WARN METRIC FIELD LAB ENDBOX")
+# The keywords that are no cell arrays, by the number of records that follow.
+NO_RECORD = UNITS | _names("ECHO NOECHO INIT NEWTRAN OLDTRAN OLDTRANR NOGGF NONNC NOWARN WARN ENDBOX")
 ONE_RECORD = _names(
     "MAPAXES MAPUNITS GRIDUNIT GDORIENT GRIDFILE RPTGRID RPTGRIDL RPTINIT MESSAGES FILEUNIT JFUNC JFUNCR "
-    "COORDSYS"
+    "COORDSYS MINPV MINPORV PINCH GRIDOPTS"
 )
-ON_THE_MAP = ("MAPUNITS", "MAPAXES", "GRIDUNIT", "GDORIENT")  # a coarse grid inherits these
-MANY_RECORDS = _names("FAULTS THPRESFT PATHS")
+MANY_RECORDS = _names("FAULTS MULTFLT MULTREGT THPRESFT PATHS BC BCCON AQUANCON AQUCT AQUFETP")
 DIMENSIONS = _names("DIMENS SPECGRID")
-WITHOUT_CELL_VALUES = NO_RECORD | ONE_RECORD | MANY_RECORDS | DIMENSIONS | GEOMETRY | THRESHOLDS
+WITHOUT_CELL_VALUES = NO_RECORD | ONE_RECORD | MANY_RECORDS | DIMENSIONS | GEOMETRY
 
-# Refused wherever they stand: they change permeability, connections or the kind of grid.
-_NOT_APPLIED = re.compile(
-    r"MULT(?!NUM$|PV$|IPLY$|OUT|SAVE$|IN$|REAL$|SIG).*|TRAN(X|Y|Z|R|THT|GL)|H?MMULT.*|HMMLT.*|PERM(R|THT|AVE|[IJK])"
-    r"|(EDIT)?NNCR?|PINCHREG|PINCHNUM|MINPVV|DZNET|RADIAL|SPIDER|INRAD|OUTRAD|DRV?|DTHETAV?|DUALPORO|DUALPERM"
-    r"|CARFIN|RADFIN4?|REFINE|COARSEN|AQUNUM|AQUCON|GDFILE|IMPORT|ADDZCORN|EQLZCORN"
-)
-# Refused in the GRID and EDIT sections. Elsewhere they act on other arrays.
-OTHER_OPERATIONS = _names("OPERATE OPERATER EQUALREG ADDREG MULTIREG COPYREG COPYBOX")
+ON_THE_MAP = ("MAPUNITS", "MAPAXES", "GRIDUNIT", "GDORIENT")  # a coarse grid inherits these
+IN_RUNSPEC = DIMENSIONS | UNITS | {"PATHS", "GRIDOPTS", "NONNC"}  # what bears on the grid there
+
+# Refused wherever they stand, each with what it does.
+_NOT_APPLIED = {
+    "CARFIN|RADFIN4?|REFINE|COARSEN": "makes a local grid",
+    "(EDIT)?NNCR?|PINCHREG|PINCHNUM|PINCHXY|AQUNUM|AQUCON": "connects cells that are not neighbours",
+    "RADIAL|SPIDER|INRAD|OUTRAD|DRV?|DTHETAV?|(MULT|TRAN|PERM)(R|THT)-?": "belongs to a radial grid",
+    "DUALPORO|DUALPERM": "gives each place two cells",
+    "GDFILE|IMPORT": "reads a binary file",
+    "ADDZCORN|EQLZCORN": "moves the corners",
+    r"MULT(?!([XYZ]-?|NUM|PV|IPLY|IREG|FLT|REGT|SAVE|IN|REAL)$|OUT|SIG).*|TRANGL|H?MMULT.*|HMMLT.*"
+    "|PERM(AVE|[IJK])|DZNET": "changes the transmissibilities or pore volumes",
+}
 
 
-def is_not_applied(name: str) -> bool:
-    return name not in NEUTRAL and name not in OTHER_OPERATIONS and bool(_NOT_APPLIED.fullmatch(name))
+def unapplied_effect(name: str) -> str | None:
+    return next((effect for names, effect in _NOT_APPLIED.items() if re.fullmatch(names, name)), None)
 
 
 def changes_flow(name: str) -> bool:
-    return is_not_applied(name) or name in (*NEUTRAL, *PERMEABILITIES, "ACTNUM")
+    names = (*MULTIPLIERS, *TRANSMISSIBILITIES, *PERMEABILITIES, *OFF_DIAGONAL)
+    return name in (*names, "NTG", "ACTNUM", "MULTFLT", "MULTREGT")

@@ -1,0 +1,84 @@
+"""OPM Flow as a judge: what it makes of a grid, and the rate that it finds through it."""
+
+import subprocess
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import resfo
+
+DARCY = {"METRIC": 0.00852701731, "FIELD": 0.00112711614}  # its transmissibilities over ours
+BARREL = 5.614583333  # cubic feet
+
+WATER = """PROPS
+PVTW
+ 200 1 1e-9 1 0 /
+DENSITY
+ 800 1000 1 /
+ROCK
+ 200 1e-9 /
+SOLUTION
+PRESSURE
+ {cells}*200 /
+"""
+
+
+def deck(counts, grid, units="METRIC", rest="SCHEDULE\n"):
+    """A single-phase deck around the text of a GRID section."""
+    size = " ".join(map(str, counts))
+    return (
+        f"RUNSPEC\nDIMENS\n {size} /\nWATER\n{units}\nNOGRAV\nGRIDOPTS\n YES 9 /\nUNIFOUT\n"
+        f"GRID\nINIT\n{grid}\n{WATER.format(cells=np.prod(counts))}{rest}"
+    )
+
+
+def run(path, *flags):
+    """The arrays of each file that Flow writes, by suffix and name."""
+    out = path.parent / f"{path.stem}.out"
+    command = ["flow", path, f"--output-dir={out}", "--threads-per-process=1", *flags]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
+    assert done.returncode == 0, (done.stdout + done.stderr)[-2000:]
+    files = (file for file in out.iterdir() if file.suffix in (".INIT", ".EGRID", ".UNRST"))
+    return {file.suffix: {name.strip(): values for name, values in resfo.read(file)} for file in files}
+
+
+@dataclass
+class Verdict:
+    pore_volumes: np.ndarray  # [z, y, x]; 0 in an inactive cell
+    links: dict  # the transmissibility of each connected pair of cells, by their flat indices
+
+
+def judge(path, units="METRIC"):
+    files = run(path, "--enable-dry-run=true")
+    init, grid = files[".INIT"], files[".EGRID"]
+    nx, ny, nz = grid["GRIDHEAD"][1:4].tolist()
+    active = np.flatnonzero(grid["ACTNUM"])
+    links = {}
+    for name, step in (("TRANX", 1), ("TRANY", nx), ("TRANZ", nx * ny)):
+        for i, t in zip(active.tolist(), init[name].tolist(), strict=True):
+            if t:  # to the next active cell
+                links[i, next(j for j in range(i + step, nx * ny * nz, step) if grid["ACTNUM"][j])] = t
+    if "NNC1" in grid:
+        for i, j, t in zip(grid["NNC1"] - 1, grid["NNC2"] - 1, init["TRANNNC"].tolist(), strict=True):
+            links[int(min(i, j)), int(max(i, j))] = t
+    volumes = init["PORV"].astype(float).reshape(nz, ny, nx) * (BARREL if units == "FIELD" else 1)
+    return Verdict(volumes, {pair: t / DARCY[units] for pair, t in links.items() if t})
+
+
+def links_of(medium, active):
+    """The same from a 3D medium, by the definition of the two-point scheme. Blocks that are not active are
+    in series with their neighbours."""
+    links, flat = {}, np.arange(active.size).reshape(active.shape)
+    for axis in range(3):
+        areas = medium.grid.areas(axis)
+        with np.errstate(divide="ignore"):
+            halves = medium.grid.sizes[axis] / (2 * medium.along(axis) * areas)
+        faces = medium.resistances[axis] / areas if medium.resistances else 0 * areas
+        rows = (
+            np.moveaxis(a, 2 - axis, -1).reshape(-1, active.shape[2 - axis]) for a in (flat, halves, faces)
+        )
+        for cells, half, face in zip(*rows, strict=True):
+            for p, q in pairwise(np.flatnonzero(active.flat[cells])):
+                if t := 1 / (half[p:q] + face[p:q] + half[p + 1 : q + 1]).sum():
+                    links[int(cells[p]), int(cells[q])] = t
+    return links

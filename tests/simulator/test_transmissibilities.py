@@ -1,0 +1,45 @@
+"""What we read and write has OPM Flow's transmissibilities and pore volumes."""
+
+import pytest
+from numpy.testing import assert_allclose
+
+from homogcli import read_medium
+from homogcli.media.write import write_medium
+from tests.simulator.opm_flow import deck, judge, links_of
+from tests.simulator.random_decks import COUNTS, KINDS, random_grid
+
+
+def assert_same(medium, verdict):
+    pores = medium.capacity * medium.grid.volumes
+    assert_allclose(verdict.pore_volumes, pores, rtol=1e-5, atol=1e-5 * pores.mean())
+    ours = links_of(medium, verdict.pore_volumes > 0)
+    assert len(ours) > pores.size / 2
+    assert ours == pytest.approx(verdict.links, rel=1e-4, abs=0)
+
+
+def exported(medium, folder, units="METRIC"):
+    write_medium(folder / "coarse.grdecl", medium)
+    (path := folder / "COARSE.DATA").write_text(deck(medium.shape[::-1], "INCLUDE\n coarse.grdecl /", units))
+    return judge(path, units)
+
+
+@pytest.mark.parametrize(("seed", "units"), [(0, "METRIC"), (1, "FIELD")])
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_random_deck(tmp_path, kind, seed, units):
+    (path := tmp_path / "FINE.DATA").write_text(deck(COUNTS, random_grid(kind, seed), units))
+    medium = read_medium(path)
+    assert_same(medium, judge(path, units))
+    if seed:
+        assert_same(medium, exported(medium, tmp_path, units))
+
+
+def test_spe1(public_data, tmp_path):
+    (path := tmp_path / "SPE1.DATA").write_text((public_data / "opm" / "SPE1CASE1.DATA").read_text())
+    assert_same(read_medium(path), judge(path, "FIELD"))
+
+
+def test_hummocky(public_data, tmp_path):
+    grid = (public_data / "opm" / "Hummocky.grdecl").read_text().removeprefix("GRID").split("SATNUM")[0]
+    grid += "COPY\n PERMX PERMY /\n PERMX PERMZ /\n/\nPINCH\n 1e-9 /\n"
+    (path := tmp_path / "HUMMOCKY.DATA").write_text(deck((9, 10, 80), grid))
+    assert_same(read_medium(path), judge(path))
