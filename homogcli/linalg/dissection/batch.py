@@ -24,11 +24,11 @@ def _aligned(vectors: int) -> Array:
     return space[-(space.ctypes.data // 8) % _CACHE_LINE :][: LANES * vectors]
 
 
-def _buffer(name: str, vectors: int) -> Array:
+def buffer(name: str, vectors: int) -> Array:
     """Scratch space of this thread, which is reused, since fresh pages are slow."""
     if len(getattr(_buffers, name, ())) <= LANES * vectors:
         setattr(_buffers, name, _aligned(vectors + 1))
-    return getattr(_buffers, name)
+    return getattr(_buffers, name)[: LANES * vectors]
 
 
 def _in_groups(task: Callable[[int, int], None], program: Program, items: int, threaded: bool = True) -> None:
@@ -45,7 +45,7 @@ def schur_rows(plan: Plan, problems: Problems, rows: Array) -> None:
     program = program_of(plan)
 
     def task(start: int, stop: int) -> None:
-        space = _buffer("work", program.work_size), _buffer("factors", 2 * program.front_factors)
+        space = buffer("work", program.work_size), buffer("factors", 2 * program.front_factors)
         lanes.condense(tuple(program), tuple(problems), (start, stop), space, rows)
 
     _in_groups(task, program, len(problems.offsets))
@@ -66,8 +66,8 @@ class LaneFactors:
             kept = _aligned(groups * size).reshape(groups, LANES * size)
 
         def task(start: int, stop: int) -> None:
-            factors = _buffer("factors", size)[None] if kept is None else kept
-            space = _buffer("work", program.work_size), factors, _buffer("values", len(nodal.places) + 2)
+            factors = buffer("factors", size)[None] if kept is None else kept
+            space = buffer("work", program.work_size), factors, buffer("values", len(nodal.places) + 2)
             lanes.sweep(tuple(program), self.problems, (start, stop), space, tuple(nodal), halves, forward)
 
         # Neighbouring boxes add to the same loads.

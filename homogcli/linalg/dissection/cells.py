@@ -10,9 +10,9 @@ import numpy as np
 from homogcli.linalg.dissection import batch, dense
 from homogcli.linalg.dissection.elements import box_parts
 from homogcli.linalg.dissection.parts import Parts, fits_lanes, merge, next_factors
-from homogcli.linalg.dissection.plan import Layout, make_plan
+from homogcli.linalg.dissection.plan import Layout, levelled, make_plan, unit_widths
 from homogcli.linalg.dissection.program import row_length
-from homogcli.linalg.system import Side, Sides, System
+from homogcli.linalg.system import Sides, System
 from homogcli.model.arrays import Array, refined
 from homogcli.model.sizes import Shape
 
@@ -34,7 +34,7 @@ def _block_parts(system: System) -> tuple[Parts, Shape]:
     if prod(inner) > 1:
         length = row_length(2**dim + dim, layout)
         kinds = refined(np.arange(0, len(table), length).reshape(-1, *(1,) * dim), inner, 1)
-        blocks = merge(Parts(table, kinds, None, tuple((1,) * n for n in inner), layout), inner)
+        blocks = merge(Parts(table, kinds, None, unit_widths(inner), layout), inner)
         table, offsets = blocks.table, blocks.offsets.ravel()[offsets // length]
     split = tuple(r // n for r, n in zip(system.repeat, inner, strict=True))
     offsets, scales = (
@@ -46,7 +46,7 @@ def _block_parts(system: System) -> tuple[Parts, Shape]:
 
 
 @cache
-def _gradient_entries(layout: Layout, size: int) -> Array:
+def gradient_entries(layout: Layout, size: int) -> Array:
     """Where a table row holds each entry of the block on the mean gradient."""
     rows, columns = layout.stored_entries(size)
     place = np.zeros((size, size), dtype=np.int64)
@@ -55,14 +55,9 @@ def _gradient_entries(layout: Layout, size: int) -> Array:
     return place[-layout.gradients :, -layout.gradients :]
 
 
-@cache
-def _levelled(sides: Sides) -> Sides:
-    return tuple((Side.LEVEL if a.is_held else a, Side.LEVEL if b.is_held else b) for a, b in sides)
-
-
 def _flux_integrals(cells: Parts, sides: Sides, columns: Sequence[int]) -> Array:
     """What is left of each cell's matrix on the mean gradient."""
-    plan, problems = make_plan(cells.widths, _levelled(sides), cells.layout), cells.flat()
+    plan, problems = make_plan(cells.widths, levelled(sides), cells.layout), cells.flat()
     count = len(problems.offsets)
     if fits_lanes(cells):
         stored = np.empty(batch.schur_shape(plan, count))
@@ -70,7 +65,7 @@ def _flux_integrals(cells: Parts, sides: Sides, columns: Sequence[int]) -> Array
     else:
         entries = cells.layout.stored_entries(len(plan.kept))
         stored = np.stack([dense.schur_complement(plan, problems, item)[entries] for item in range(count)])
-    return stored[:count, _gradient_entries(cells.layout, len(plan.kept))[:, list(columns)]]
+    return stored[:count, gradient_entries(cells.layout, len(plan.kept))[:, list(columns)]]
 
 
 def condense_boxes(

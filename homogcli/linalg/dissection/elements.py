@@ -7,7 +7,7 @@ from math import prod
 import numpy as np
 
 from homogcli.linalg.dissection.parts import Parts, distinct_rows
-from homogcli.linalg.dissection.plan import Layout
+from homogcli.linalg.dissection.plan import Layout, unit_widths
 from homogcli.linalg.dissection.program import padded
 from homogcli.linalg.system import System, corner_offsets
 from homogcli.model.arrays import Array, corners, refined
@@ -56,10 +56,6 @@ def _kinds(weights: Array) -> tuple[Array, Array]:
     return listed[first], kind.reshape(weights.shape[:-1])
 
 
-def _unit_widths(shape: Shape) -> tuple[Shape, ...]:
-    return tuple((1,) * n for n in shape)
-
-
 def box_parts(system: System, layout: Layout) -> Parts:
     """One element of each box, with the mean gradient. Equal elements share a row; with one term all do."""
     weights, rows, powers = _terms(system, tuple(range(system.dim)), layout)
@@ -71,15 +67,13 @@ def box_parts(system: System, layout: Layout) -> Parts:
         else:
             uneven.append((np.broadcast_to(edge, shape)[..., None], power))
     if terms == 1 and not uneven:
-        return Parts(
-            rows.ravel(), np.zeros(shape, np.int64), weights[..., 0], _unit_widths(shape[1:]), layout
-        )
+        return Parts(rows.ravel(), np.zeros(shape, np.int64), weights[..., 0], unit_widths(shape[1:]), layout)
     kinds, kind = _kinds(np.concatenate([weights, *(edge for edge, _ in uneven)], -1) if uneven else weights)
     table = kinds[:, :terms] @ rows
     for column, (_, power) in enumerate(uneven, terms):
         for least in (1, 2):
             table[:, power >= least] *= kinds[:, column, None]
-    return Parts(table.ravel(), table.shape[1] * kind, None, _unit_widths(shape[1:]), layout)
+    return Parts(table.ravel(), table.shape[1] * kind, None, unit_widths(shape[1:]), layout)
 
 
 def _spread(values: Array, repeat: Shape, order: Order) -> Array:
@@ -103,7 +97,7 @@ def element_parts(systems: Sequence[System], orders: Sequence[Order], share: boo
     if len(first) == 1 and all(np.array_equal(rows, first) for _, rows in terms[1:]):
         scales = [_spread(weights[..., 0], system.repeat, order) for system, order, (weights, _) in batches]
         joined = np.concatenate(scales) if len(scales) > 1 else scales[0]
-        return Parts(first.ravel(), offsets, joined, _unit_widths(elements), layout)
+        return Parts(first.ravel(), offsets, joined, unit_widths(elements), layout)
     tables, start, free = [], 0, offsets
     for system, order, (weights, rows) in batches:
         count, size = len(weights), length * weights[0, ..., 0].size
@@ -119,4 +113,4 @@ def element_parts(systems: Sequence[System], orders: Sequence[Order], share: boo
         tables.append(weights.reshape(-1, len(rows)) @ rows)
         start, free = start + tables[-1].size, free[count:]
     table = np.concatenate(tables) if len(tables) > 1 else tables[0]
-    return Parts(table.ravel(), offsets, None, _unit_widths(elements), layout)
+    return Parts(table.ravel(), offsets, None, unit_widths(elements), layout)

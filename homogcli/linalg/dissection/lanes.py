@@ -44,29 +44,29 @@ class Nodal(NamedTuple):
     places: Any
 
 
-def _tasks(program: Program, backwards: bool = False) -> Iterator[Task]:
+def tasks(program: Program, backwards: bool = False) -> Iterator[Task]:
     for number in loop(0, program.task_count):
         row = program.tasks + len(Task._fields) * (program.task_count - number - 1 if backwards else number)
         yield Task(*(row[field] for field in range(len(Task._fields))))
 
 
-def _each(counted: Pointer) -> Iterator[Value]:
+def each(counted: Pointer) -> Iterator[Value]:
     for index in loop(0, counted[0]):
         yield counted[index + 1]
 
 
-def _lane_rows(array: Pointer, first: Value, shape: list[Value]) -> list[Pointer]:
+def lane_rows(array: Pointer, first: Value, shape: list[Value]) -> list[Pointer]:
     items = [choose(first + lane < shape[0], first + lane, shape[0] - 1) for lane in range(LANES)]
     return [array.shifted(item * shape[1]) for item in items]
 
 
 @traced
-def _trace_factorise(
+def _factorise(
     program: Program, problems: Problems, shape: list, scaled: Value, first: Value, space: list, kept: Value
 ) -> None:
     (work, factors), indices = space, program.indices
-    offsets, scales = (_lane_rows(array, first, shape) for array in problems[1:])
-    for task in _tasks(program):
+    offsets, scales = (lane_rows(array, first, shape) for array in problems[1:])
+    for task in tasks(program):
         front = work + task.at
         front[task.zero_at] = 0.0
         for link in loop(task.parts, task.parts_end, 3):
@@ -96,9 +96,9 @@ def _trace_factorise(
 
 
 @kernel
-def _factorise(program: tuple, problems: tuple, first: int, space: tuple, kept: int) -> None:
+def factorise(program: tuple, problems: tuple, first: int, space: tuple, kept: int) -> None:
     """`kept` is how many halves of the factors are to outlast their front."""
-    _trace_factorise(program, problems, problems[1].shape, len(problems[2]), first, space, kept)
+    _factorise(program, problems, problems[1].shape, len(problems[2]), first, space, kept)
 
 
 @traced
@@ -114,7 +114,7 @@ def _write_rows(program: Program, work: Pointer, rows: Pointer, first: Value) ->
 def condense(program: tuple, problems: tuple, groups: tuple, space: tuple, rows: Array) -> None:
     """Write the Schur complements of a range of groups."""
     for group in range(groups[0], groups[1]):
-        _factorise(program, problems, LANES * group, space, np.int64(0))
+        factorise(program, problems, LANES * group, space, np.int64(0))
         _write_rows(program, space[0], rows, LANES * group)
 
 
@@ -123,32 +123,32 @@ def _sweep_case(
     program: Program, nodal: Nodal, shape: list, first: Value, case: Value, space: list, mode: list
 ) -> None:
     (factors, vector), (loaded, forward), places = space, mode, nodal.places
-    origins = [row[case] for row in _lane_rows(nodal.origins, first, shape)]
+    origins = [row[case] for row in lane_rows(nodal.origins, first, shape)]
     values, loads = ([array.shifted(origin) for origin in origins] for array in nodal[:2])
-    for k in _each(program.zeroed):
+    for k in each(program.zeroed):
         vector[k] = 0.0
-    for k in _each(program.eliminated):
+    for k in each(program.eliminated):
         vector[k] = 0.0
         with when(loaded > 0):
             vector[k] = gather(loads, places[k])
     with when(forward > 0):
-        for k in _each(program.held):
+        for k in each(program.held):
             vector[k] = 0.0
         columns = factors + (program.halves - 1) * program.all_factors
-        for task in _tasks(program):
+        for task in tasks(program):
             unknowns = program.indices + task.unknowns
             fronts.pass_loads(columns + task.factors_at, unknowns, task.size, task.pivots, vector)
-        for k in _each(program.eliminated):
+        for k in each(program.eliminated):
             scatter(loads, places[k], vector[k])
-        for k in _each(program.held):
+        for k in each(program.held):
             scatter(loads, places[k], gather(loads, places[k]) + vector[k])
     with when(forward < 1):
-        for k in _each(program.held):
+        for k in each(program.held):
             vector[k] = gather(values, places[k])
-        for task in _tasks(program, backwards=True):
+        for task in tasks(program, backwards=True):
             unknowns = program.indices + task.unknowns
             fronts.substitute(factors + task.factors_at, unknowns, task.size, task.pivots, vector)
-        for k in _each(program.eliminated):
+        for k in each(program.eliminated):
             scatter(values, places[k], vector[k])
 
 
@@ -165,6 +165,6 @@ def sweep(
     for group in range(groups[0], groups[1]):
         factors = all_factors[group % len(all_factors)]
         if kept:
-            _factorise(program, problems, LANES * group, (work, factors), kept)
+            factorise(program, problems, LANES * group, (work, factors), kept)
         for case in range(shape[1]):
             _sweep_case(program, nodal, shape, LANES * group, case, (factors, vector), mode)

@@ -11,6 +11,7 @@ from homogcli.compiled import kernel
 from homogcli.linalg.dissection import batch
 from homogcli.linalg.dissection.lanes import Problems
 from homogcli.linalg.dissection.plan import Layout, Plan, Widths, make_plan
+from homogcli.linalg.dissection.tracing import LANES
 from homogcli.linalg.system import Side
 from homogcli.model.arrays import Array, cut_into_cells
 from homogcli.model.sizes import Shape
@@ -143,7 +144,9 @@ def next_factors(parts: Parts) -> Shape | None:
     dim, width = len(parts.grid), max(along[0] for along in parts.widths)
     first, widest = (16, 100) if dim == 2 else (4, 9)
     factor = first if width == 1 else min(4 if dim == 2 else 2, widest // width)
-    if factor < 2 or prod(parts.grid) <= 36:
+    # In 3D a box's outer nodes cost so much that a full batch does better without stages.
+    full = dim == 3 and len(parts.offsets) >= 2 * LANES and prod(parts.grid) <= 4100 and fits_lanes(parts)
+    if factor < 2 or prod(parts.grid) <= 36 or full:
         return None
     return tuple(min(factor, (count + 1) // 2) for count in parts.grid)
 
@@ -151,4 +154,4 @@ def next_factors(parts: Parts) -> Shape | None:
 def fits_lanes(parts: Parts) -> bool:
     """Whether the last fronts are small enough to hold LANES of them at once."""
     surface = 2 * sum(prod(parts.elements) // n for n in parts.elements)
-    return surface <= (900 if len(parts.offsets) >= 4 else 400) or max(parts.elements) == max(parts.grid)
+    return surface <= (2400 if len(parts.offsets) >= LANES else 400)

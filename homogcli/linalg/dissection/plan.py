@@ -79,6 +79,16 @@ class Plan:
         return self.steps[-1].unknowns[self.steps[-1].pivots :]
 
 
+def unit_widths(shape: Shape) -> Widths:
+    return tuple((1,) * n for n in shape)
+
+
+@lru_cache(maxsize=256)
+def levelled(sides: Sides) -> Sides:
+    """For an unknown that is 0 on all held sides."""
+    return tuple((Side.LEVEL if a.is_held else a, Side.LEVEL if b.is_held else b) for a, b in sides)
+
+
 @lru_cache(maxsize=256)
 def _surface(shape: Shape) -> Array:
     """The nodes on the surface of a box of elements, in row order."""

@@ -1,8 +1,7 @@
 """Nested dissection as a Solver: it pools systems so that the lanes are full, and bounds the memory."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from math import prod
 
@@ -26,6 +25,18 @@ _BOXES_AT_ONCE = {2: 1 << 17, 3: 1 << 14}
 _FEW_ELEMENTS = 1000
 
 Pool = list[tuple[System, Order, Array]]  # batches, how they are turned, and their turned values
+
+
+def in_chunks(system: System, condense: Callable[[System], Array]) -> Array:
+    step = 2 * LANES * max(1, _BOXES_AT_ONCE[system.dim] // prod(system.weights.shape[1:-1]) // (2 * LANES))
+    if len(system) <= step:
+        return condense(system)
+    chunks = []
+    with progress("cell problems") as advance:
+        for start in range(0, len(system), step):
+            chunks.append(condense(system.part(slice(start, start + step))))
+            advance((start + step) / len(system))
+    return np.concatenate(chunks)
 
 
 class _Prepared:
@@ -60,14 +71,7 @@ class Dissection(Solver):
 
     def condense(self, system: System, columns: Sequence[int]) -> Array:
         box, conditions = system.weights.shape[1:-1], [(system.sides, columns)]
-        step = max(LANES, _BOXES_AT_ONCE[system.dim] // prod(box))
-        integrals = np.empty((len(system), system.dim, len(columns)))
-        with progress("cell problems") if len(system) > step else nullcontext(float) as advance:
-            for start in range(0, len(system), step):
-                some = slice(start, start + step)
-                integrals[some] = self.condense_boxes(system.part(some), [box], conditions)[box, 0]
-                advance((start + step) / len(system))
-        return integrals
+        return in_chunks(system, lambda some: self.condense_boxes(some, [box], conditions)[box, 0])
 
     def condense_boxes(
         self, system: System, boxes: Sequence[Shape], conditions: Sequence[cells.Condition]

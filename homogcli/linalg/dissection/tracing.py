@@ -34,6 +34,15 @@ def _arithmetic(name: str) -> Callable[["Value", "Value | float"], "Value"]:
     return emit
 
 
+def _comparison(sign: str) -> Callable[["Value", "Value | float"], "Value"]:
+    def emit(left: "Value", right: "Value | float") -> "Value":
+        build, kind = _builder.get(), left.code.type
+        compare = build.fcmp_ordered if kind == _VECTOR else build.icmp_signed
+        return Value(compare(sign, left.code, _code(right, kind)))
+
+    return emit
+
+
 class Value:
     """An integer or a vector."""
 
@@ -44,11 +53,7 @@ class Value:
     __mul__ = __rmul__ = _arithmetic("mul")
     __sub__, __floordiv__ = _arithmetic("sub"), _arithmetic("udiv")
 
-    def __lt__(self, other: "Value | int") -> "Value":
-        return Value(_builder.get().icmp_signed("<", self.code, _code(other)))
-
-    def __gt__(self, other: "Value | int") -> "Value":
-        return Value(_builder.get().icmp_signed(">", self.code, _code(other)))
+    __lt__, __gt__ = _comparison("<"), _comparison(">")
 
     def __bool__(self) -> bool:
         raise TypeError("a Value is not known while compiling: use `when` or `choose`")
