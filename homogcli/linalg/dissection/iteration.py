@@ -84,11 +84,11 @@ def _factorise(
         diagonal = inverses[i]
         pivot = registers([diagonal])
         for link, j in _links(links, i):
-            entry = registers([matrix[link]])
+            left = registers([matrix[link]])
             for other, k in _links(links, j):
-                entry[0] -= lower[other] * row[k]
-            row[j], lower[link] = entry[0], entry[0] * inverses[j]
-            pivot[0] -= entry[0] * lower[link]
+                left[0] -= lower[other] * row[k]
+            row[j], lower[link] = left[0], left[0] * inverses[j]
+            pivot[0] -= left[0] * lower[link]
         inverses[i] = reciprocal_or_zero(choose(pivot[0] > diagonal * _LEAST_PIVOT, pivot[0], diagonal))
         for _, j in _links(links, i):
             row[j] = 0.0

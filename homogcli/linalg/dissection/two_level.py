@@ -66,7 +66,7 @@ class _Batch:
         self.stride = plan.count + 1
 
     def gradient_blocks(self) -> Array:
-        """Summed over one element of each box. NumPy sums in pairs, which keeps the digits that cancel later."""
+        """Summed over one element of each box. NumPy sums in pairs, which keeps the digits that cancel."""
         table, offsets, scales = self.elements
         entries = table[offsets[:, None, None] + gradient_entries(_LAYOUT, 8 + 3)[..., None]]
         return (entries * scales[:, None, None] if len(scales) else entries).sum(axis=-1)
@@ -125,7 +125,7 @@ class _Group:
             moving &= energy > 0
             lengths, last = np.divide(product, energy, out=np.zeros_like(last), where=moving), product.copy()
             shed += lengths * product
-        return solved.all(axis=0)
+        return np.logical_and.reduce(solved)
 
     def condense(self, integrals: Array) -> Array:
         """`integrals` begin as those of the mean gradients alone."""
