@@ -1,3 +1,7 @@
+import doctest
+
+import homogcli
+
 """The manual's commands run, and print what it shows."""
 
 import re
@@ -66,3 +70,11 @@ def test_links(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
             ]
+
+
+def test_the_python_page():
+    page = next(page for page in PAGES if page.name == "python.md")
+    outcome = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
+    assert (outcome.failed, outcome.attempted > 5) == (0, True)
+    text = page.read_text(encoding="utf-8")
+    assert [name for name in homogcli.__all__[1:] if not re.search(rf"`{name}\b", text)] == []
