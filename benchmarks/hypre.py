@@ -19,7 +19,7 @@ from scipy import ndimage, sparse
 
 from benchmarks.measuring import Process, process
 
-_RESIDUAL = 1e-5  # the answers are energies, whose error is of second order in it: about 1e-7
+_RESIDUAL = 1e-5  # the answers are energies, whose error is of second order in it: about 1e-7 at ratio 100
 _PARCSR = 5555
 _ALONE = {"OMPI_MCA_btl": "self", "OMPI_MCA_ess_singleton_isolated": "1", "OMP_NUM_THREADS": "1"}
 
