@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-GROUPS = ("rivals", "studies", "growth", "startup", "limits")
+GROUPS = ("rivals", "images", "studies", "growth", "startup", "limits")
 OPTIONAL = ("electrode",)
 PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
 

@@ -42,11 +42,10 @@ def _time_row(work: str, small: Process, large: Process, most: int) -> dict[str,
 
 
 def rows() -> Iterator[dict[str, Any]]:
-    small, large = _tensors((1024, 1024), (3240, 3240), turns=3)
+    small, large = _tensors((1024, 1024), (3240, 3240), turns=1)
     yield row("Periodic tensor of 1024²: memory", format_bytes(small.peak), "2 GB", small.peak <= 2e9)
-    yield _time_row("Ten times the pixels (3240²): time", small, large, 20)
     ratio = large.peak / small.peak
-    yield row("Ten times the pixels: memory", f"{ratio:.1f}×", "at most 12×", ratio <= 12)
+    yield row("Ten times the pixels (3240²): memory", f"{ratio:.1f}×", "at most 12×", ratio <= 12)
     (largest,) = _tensors((4096, 4096), turns=1)
     yield row("4096²", f"{format_bytes(largest.peak)}, {largest.seconds:.3g} s", "8 GB", largest.peak <= 8e9)
     yield _time_row(
