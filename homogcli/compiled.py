@@ -119,10 +119,15 @@ def _cache_for(function: Callable[..., Any]) -> _KernelCache:
         return _KernelCache(function)
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first use. Keep its callees and constants in its folder: an edit there renews its cache."""
     require_libraries(kernels=True)
-    compiled: Any = numba.njit(function, **_OPTIONS)
+    compiled: Any = numba.njit(function, **_OPTIONS | options)
     with suppress(OSError, RuntimeError):
         compiled._cache = _cache_for(function)
     return compiled
+
+
+def summing_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel whose sums may be taken in any fixed order, so that they vectorise."""
+    return kernel(function, fastmath={"contract", "reassoc"})

@@ -2,6 +2,7 @@
 or never affects the arithmetic, so results are the same on any number of cores."""
 
 import os
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
@@ -12,12 +13,13 @@ from typing import TypeVar
 from homogcli.machine import solver_threads
 
 Result = TypeVar("Result")
+_THREAD_NAME = "homog-kernels"
 
 
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     """Keyed by process too, since threads do not survive a fork."""
-    return ThreadPoolExecutor(threads, thread_name_prefix="homog")
+    return ThreadPoolExecutor(threads, thread_name_prefix=_THREAD_NAME)
 
 
 def spans(count: int, pieces: int) -> list[tuple[int, int]]:
@@ -27,7 +29,8 @@ def spans(count: int, pieces: int) -> list[tuple[int, int]]:
 
 
 def run_spans(task: Callable[[int, int], Result], ranges: Sequence[tuple[int, int]]) -> list[Result]:
-    if len(ranges) < 2 or solver_threads() == 1:
+    """Work that a task starts stays on the task's own thread."""
+    if len(ranges) < 2 or solver_threads() == 1 or threading.current_thread().name.startswith(_THREAD_NAME):
         return [task(start, stop) for start, stop in ranges]
     context = copy_context()  # A task's messages are spelled as the caller's are.
     pool = _pool(solver_threads(), os.getpid())

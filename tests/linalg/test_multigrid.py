@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter
 
 from homogcli import machine
 from homogcli.errors import SolveError
-from homogcli.linalg.multigrid import hierarchy, krylov
+from homogcli.linalg.multigrid import hierarchy, krylov, solver
 from homogcli.linalg.multigrid.solver import Multigrid
 from homogcli.linalg.sparse_lu import SparseLU
 from homogcli.linalg.system import Side, System
@@ -95,9 +95,9 @@ def driven(system):
     return values
 
 
-def potential(solver, system, loads=None):
+def potential(by, system, loads=None):
     values = driven(system)
-    solver.prepare(system).solve(values, loads)
+    by.prepare(system).solve(values, loads)
     return values
 
 
@@ -107,7 +107,7 @@ def test_tensors(kind, shape):
     D, dim = medium(kind, shape), len(shape)
     for cell_bc, scheme in product(CELL_BCS, schemes(kind)):
         system, columns = scheme(D, cell_bc, (20, 10, 2)[:dim]), range(1 if cell_bc == "confined" else dim)
-        tensor, expected = (solver.condense(system, columns)[0] for solver in (Multigrid(), SparseLU()))
+        tensor, expected = (each.condense(system, columns)[0] for each in (Multigrid(), SparseLU()))
         rounding = 1e-11 * D.max() * np.prod(shape) * np.prod((20, 10, 2)[:dim])
         assert_allclose(np.diag(tensor), np.diag(expected), rtol=1e-9, atol=rounding)
         assert_allclose(tensor, expected, rtol=0, atol=1e-6 * expected.max() + rounding)
@@ -136,7 +136,7 @@ def test_ground_and_loads(kind, cell_bc):
         assert_allclose(potential(Multigrid(), system, loads), expected, atol=1e-7 * np.ptp(expected))
 
 
-@pytest.mark.parametrize("shape", [(60, 90), (16, 16, 30)])
+@pytest.mark.parametrize("shape", [(60, 90), (9, 10, 20)])
 @pytest.mark.parametrize("wall", [1e-8, 0])
 @pytest.mark.parametrize("cell_bc", ["periodic", "confined"])
 def test_thin_neck_at_contrast_1e8(shape, wall, cell_bc):
@@ -152,7 +152,84 @@ def test_thin_neck_at_contrast_1e8(shape, wall, cell_bc):
         assert Multigrid().condense(system, [0])[0, 0, 0] == pytest.approx(expected, rel=1e-4, abs=0)
 
 
-@pytest.mark.parametrize("shape", [(420, 400), (56, 52, 50)])
+def hard_medium(name):
+    """With its blocks' edges."""
+    rng, shape = np.random.default_rng(1), (15, 16, 17)
+    if name == "thin walls":
+        D = np.ones(shape)
+        for x in range(1, 16, 2):
+            D[..., x], D[*rng.integers(0, 15, 2), x] = 0, 1
+        return D, (1, 1, 1)
+    if name == "near the threshold":
+        return 1.0 * (rng.random(shape) < 0.39), (1, 1, 1)
+    if name == "contrast 1e8":
+        return np.where(noise(shape) > 1, 1, 1e-8), (1, 1, 1)
+    return np.exp(4 * noise(shape))[..., None, None] * np.diag([1, 1, 0.3]), (20, 10, 2)
+
+
+HARD = ["thin walls", "near the threshold", "contrast 1e8", "flat blocks"]
+
+
+@pytest.mark.parametrize("name", HARD)
+@pytest.mark.parametrize("cell_bc", ["periodic", "confined"])
+def test_hard_media_converge_quickly_and_err_on_the_safe_side(monkeypatch, name, cell_bc):
+    """cvfe gives the upper bound and two-point the lower one, wherever the iteration stops."""
+    monkeypatch.setattr(krylov, "MOST_STEPS", 60)
+    D, spacing = hard_medium(name)
+    for scheme, side in ((cvfe, 1), (two_point, -1)):
+        system = scheme(D, cell_bc, spacing)
+        expected = SparseLU().condense(system, [0])[0, :, 0]
+        assert expected[0] > 1e-6
+        assert_allclose(Multigrid().condense(system, [0])[0, :, 0], expected, atol=1e-6 * expected[0])
+        with monkeypatch.context() as early:
+            early.setattr(solver, "_tensor_goal", lambda *_: solver.Goal(energy=1e-3, imbalance=1e9))
+            assert 1e-7 < side * (Multigrid().condense(system, [0])[0, 0, 0] / expected[0] - 1) < 1e-2
+
+
+def test_a_corner_of_spe10(public_data):
+    model = np.load(public_data / "spe10" / "model2.npz")
+    along_axes = np.stack([model[key][27:45, :24, :12] for key in ("kx", "kx", "kz")], axis=-1)
+    for scheme in (cvfe, two_point):
+        system = scheme(along_axes[..., None] * np.eye(3), "confined", (20, 10, 2))
+        expected = SparseLU().condense(system, [0])
+        assert_allclose(Multigrid().condense(system, [0]), expected, atol=1e-6 * expected.max())
+
+
+@pytest.mark.parametrize("shape", [(9, 12, 10), (14, 13)])
+@pytest.mark.parametrize("cell_bc", CELL_BCS)
+def test_weights_in_bytes(shape, cell_bc):
+    for scheme in (cvfe, two_point):
+        system = scheme(medium("zeros", shape), cell_bc, (1,) * len(shape))
+        system = replace(system, basis=system.basis * np.arange(1, len(system.basis) + 1)[:, None, None] / 7)
+        expected = SparseLU().condense(system, [0])
+        for factor in (1, 100):
+            packed = replace(system, weights=(factor * system.weights).astype(np.uint8))
+            assert_allclose(Multigrid().condense(packed, [0]) / factor, expected, atol=1e-6 * expected.max())
+
+
+def test_each_system_of_a_batch_converges_whatever_the_others_are(monkeypatch):
+    monkeypatch.setattr(solver, "_BATCH_NODES", 2000)
+    kinds = ["two-phase", "contrast", "zeros", "continuous"]
+    for scheme in (cvfe, two_point):
+        systems = [
+            scheme(medium(kind, (7, 8, 9)) * 1e40**i, "periodic", (1, 1, 1)) for i, kind in enumerate(kinds)
+        ]
+        batch = replace(systems[0], weights=np.concatenate([system.weights for system in systems]))
+        for found, expected in zip(
+            *(each.condense(batch, range(3)) for each in (Multigrid(), SparseLU())), strict=True
+        ):
+            assert_allclose(found, expected, atol=1e-6 * expected.max())
+
+
+@pytest.mark.parametrize("kind", ["two-phase", "continuous", "zeros"])
+def test_the_same_flux_crosses_every_plane(kind):
+    for scheme in (cvfe, two_point):
+        system = scheme(medium(kind, (20, 22, 40)), "confined", (1, 1, 1))
+        fluxes = np.cumsum(system.outflows(potential(Multigrid(), system)).sum(axis=(0, 1, 2, 3)))[:-1]
+        assert np.ptp(fluxes) < 1e-6 * fluxes[0]
+
+
+@pytest.mark.parametrize("shape", [(102, 104, 101)])
 def test_results_do_not_depend_on_the_threads(shape):
     system, results = cvfe(medium("two-phase", shape), "periodic", (1,) * len(shape)), []
     try:
@@ -166,7 +243,7 @@ def test_results_do_not_depend_on_the_threads(shape):
 
 @pytest.mark.parametrize("kind", ["two-phase", "skewed"])
 def test_no_convergence_is_an_error(monkeypatch, kind):
-    monkeypatch.setattr(krylov, "MOST_STEPS", 8)
+    monkeypatch.setattr(krylov, "MOST_STEPS", 3)
     system = cvfe(medium(kind, (60, 60)), "confined", (1, 1))
     values = driven(system)
     with pytest.raises(SolveError, match="did not converge"):

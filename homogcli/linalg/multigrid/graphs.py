@@ -3,13 +3,11 @@
 Row i lists the links of node i. Links to the spare node, after the last, lead to ground.
 """
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from homogcli.compiled import kernel
-from homogcli.linalg.multigrid.stencils import Stencil
 from homogcli.model.arrays import Array
 
 # A node with this share of its conductance to ground is settled by relaxation alone.
@@ -27,46 +25,6 @@ class Graph(NamedTuple):
 
 
 @kernel
-def _connect(
-    number: Array,
-    weights: Array,
-    first: int,
-    plane: int,
-    line: int,
-    corners: tuple[int, int],
-    scale: float,
-    slot: int,
-    others: Array,
-    conductances: Array,
-) -> None:
-    for i in range(len(weights)):
-        for j in range(weights.shape[1]):
-            nodes, row = number[first + i * plane + j * line :], weights[i, j]
-            for e in range(len(row)):
-                low, high = nodes[e], nodes[e + corners[1]]
-                if row[e, 0] > 0 and low != high:
-                    conductance = max(scale * row[e, 0], 1e-35)
-                    others[low, slot], others[high, slot + 1] = high, low
-                    conductances[low, slot] += conductance
-                    conductances[high, slot + 1] += conductance
-
-
-def grid_graph(number: Array, count: int, links: Iterable[Stencil], ground: Array | None) -> Graph:
-    """One slot per direction in every row; those not in use lead to ground, and conduct nothing."""
-    width = 2 * number.ndim + (ground is not None)
-    others = np.full((count + 1, width), count, dtype=np.uint32)
-    conductances = np.zeros((count + 1, width), dtype=np.float32)
-    for stencil in links:
-        slot = 2 * int(np.argmax(stencil.shifts[1, ::-1]))
-        _connect(
-            number.ravel(), *stencil.layout(number), stencil.matrices[0, 0, 0], slot, others, conductances
-        )
-    if ground is not None:
-        conductances[:, -1] = ground
-    return Graph(width * np.arange(count + 1), others[:-1].ravel(), conductances[:-1].ravel())
-
-
-@kernel
 def _root(parents: Array, node: int) -> int:
     while parents[node] != node:
         parents[node] = parents[parents[node]]
@@ -75,35 +33,27 @@ def _root(parents: Array, node: int) -> int:
 
 
 @kernel
-def ground_each_cluster(starts: Array, others: Array, conductances: Array) -> Array:
-    """In a grid graph, turn the best-linked node of each floating cluster into ground. Returns each
-    node's new number: its own, or the spare one."""
-    count = len(starts) - 1
-    parents, sizes = np.arange(count + 1, dtype=np.int32), np.zeros(count + 1, dtype=np.float32)
-    sizes[count] = np.inf
-    for i in range(count):
+def _floating(starts: Array, others: Array, sizes: Array, parents: Array) -> None:
+    """Join linked nodes into trees, each with its best-linked node for a root."""
+    for i in range(len(starts) - 1):
         for link in range(starts[i], starts[i + 1]):
-            sizes[i] += conductances[link]
-        for link in range(starts[i], starts[i + 1]):
-            if others[link] < i or (others[link] == count and conductances[link] > 0):
+            if others[link] > i:
                 one, other = _root(parents, i), _root(parents, np.int64(others[link]))
-                # The root is the best-linked node so far.
                 if sizes[one] > sizes[other]:
-                    parents[other] = one
-                else:
-                    parents[one] = other
-    for i in range(count):
-        if parents[i] == i:
-            parents[i] = count
-            for link in range(starts[i], starts[i + 1]):
-                neighbour = int(others[link])
-                for back in range(starts[neighbour], starts[min(neighbour + 1, count)]):
-                    if others[back] == i:
-                        others[back] = count
-                others[link], conductances[link] = count, 0
-        else:
-            parents[i] = i
-    return parents
+                    one, other = other, one
+                parents[one] = other
+
+
+def ground_floating_clusters(graph: Graph) -> None:
+    """Turn the best-linked node of each into ground. Else the cycle would blow rounding errors up into
+    constants, which drown the solution."""
+    sizes, nodes = np.full(graph.nodes + 1, np.inf), np.arange(graph.nodes + 1)
+    row_sums(graph.starts, graph.conductances, sizes, 0, graph.nodes)
+    _floating(graph.starts, graph.others, sizes, parents := nodes.copy())
+    if (roots := parents == nodes)[:-1].any():
+        own = np.repeat(roots[:-1], np.diff(graph.starts))
+        graph.others[own | roots[graph.others]] = graph.nodes
+        graph.conductances[own] = 0
 
 
 @kernel

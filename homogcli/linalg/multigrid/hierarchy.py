@@ -1,16 +1,16 @@
 """The preconditioner: Gauss-Seidel on each network, and two steps of CG on the next coarser (a K-cycle)."""
 
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from homogcli.compiled import kernel
 from homogcli.linalg.multigrid.graphs import Graph, coarsen, row_sums, touching_pieces
 from homogcli.linalg.multigrid.vectors import Pieces, combine, dots, on_pieces, pieces_of
 from homogcli.model.arrays import Array
 
-_COARSEST_NODES = 250
+_COARSEST_NODES = 120
 _WORST_PAIR = 6.0
 
 
@@ -48,17 +48,29 @@ def _outflow(
 
 
 @kernel
-def _restrict(place: Array, b: Array, y: Array, coarse: Array) -> None:
-    coarse[:] = 0
-    for i in range(len(place)):
-        coarse[place[i]] += b[i] - y[i]
-    coarse[-1] = 0
+def _restrict(starts: Array, members: Array, fine: Array, coarse: Array, start: int, stop: int) -> None:
+    for i in range(np.uint64(start), np.uint64(stop)):
+        total = 0.0
+        for member in range(starts[i], starts[i + np.uint64(1)]):
+            total += fine[members[member]]
+        coarse[i] = total
 
 
 @kernel
-def _prolong(place: Array, coarse: Array, x: Array, start: int, stop: int) -> None:
+def _prolong(
+    starts: Array, members: Array, coarse: Array, weight: float, fine: Array, start: int, stop: int
+) -> None:
     for i in range(np.uint64(start), np.uint64(stop)):
-        x[i] += coarse[place[i]]
+        for member in range(starts[i], starts[i + np.uint64(1)]):
+            fine[members[member]] += weight * coarse[i]
+
+
+class Aggregates(NamedTuple):
+    """Node i of the coarse network stands for the fine nodes members[starts[i] : starts[i + 1]]."""
+
+    starts: Array
+    members: Array
+    network: Graph
 
 
 def _colours(graph: Graph) -> list[Pieces]:
@@ -76,54 +88,62 @@ def _colours(graph: Graph) -> list[Pieces]:
 
 
 class Level:
-    """One network and all coarser ones. Vectors end in the spare entry, which is 0."""
+    """The network of some aggregates, and all coarser ones. Vectors end in the spare entry, which is 0."""
 
-    def __init__(self, graph: Graph) -> None:
-        self.graph, self.pieces = graph, pieces_of(graph.nodes)
+    def __init__(self, aggregates: Aggregates, work_above: int) -> None:
+        self.members, self.graph = aggregates[:2], aggregates.network
+        nodes = self.graph.nodes
+        self.pieces, self.work = pieces_of(nodes), np.zeros((5, nodes + 1))
         self.coarser: Level | None = None
-        if graph.nodes <= _COARSEST_NODES:
-            self.inverse_root = _inverse_root(graph)
+        # A second step doubles the work below, which only a fast enough coarsening pays for.
+        self.two_steps = _COARSEST_NODES < nodes <= 0.4 * work_above
+        if nodes <= _COARSEST_NODES:
+            self.inverse_root = _inverse_root(self.graph)
             return
-        diagonal = np.zeros(graph.nodes + 1)
-        on_pieces(self.pieces, row_sums, graph.starts, graph.conductances, diagonal)
+        diagonal = np.zeros(nodes + 1)
+        on_pieces(self.pieces, row_sums, self.graph.starts, self.graph.conductances, diagonal)
         for lenience in count():
-            coarse, self.place = coarsen(graph, diagonal, _WORST_PAIR * 4**lenience)
-            if coarse.nodes <= 0.6 * graph.nodes:
+            coarse, place = coarsen(self.graph, diagonal, _WORST_PAIR * 4**lenience)
+            if coarse.nodes <= 0.6 * nodes:
                 break
         self.inverse = np.reciprocal(diagonal, out=diagonal, where=diagonal > 0)
-        self.colours = _colours(graph)
-        self.coarser = Level(coarse)
-        # A second step doubles the work below, which only a fast enough coarsening pays for.
-        self.two_steps = self.coarser.coarser is not None and coarse.nodes <= 0.4 * graph.nodes
-        self.work = np.zeros((5, coarse.nodes + 1))
+        self.colours = _colours(self.graph)
+        starts = np.cumsum(np.bincount(place + 1, minlength=coarse.nodes + 1), dtype=np.uint32)
+        self.coarser = Level(
+            Aggregates(starts, np.argsort(place, kind="stable").astype(np.uint32), coarse), nodes
+        )
 
-    def cycle(self, b: Array, x: Array, scratch: Array) -> None:
+    def correct(self, x: Array, leftover: Array, weight: float = 1.0) -> None:
+        """To the finer level's x, add about what its leftover inflows do to the aggregates."""
+        on_pieces(self.pieces, _restrict, *self.members, leftover, self.work[0])
+        on_pieces(self.pieces, _prolong, *self.members, self._solution(), weight, x)
+
+    def _cycle(self, b: Array, x: Array, scratch: Array) -> None:
         """Set x to an approximate solution for the inflows b."""
         if self.coarser is None:
-            x[:-1] = self.inverse_root @ b[:-1] @ self.inverse_root
+            x[:-1] = np.einsum("i,ij", np.einsum("ij,j", self.inverse_root, b[:-1]), self.inverse_root)
             return
         x[:] = 0
         for colour in self.colours:
             on_pieces(colour, _relax, *self.graph, self.inverse, b, x, True)
         on_pieces(self.pieces, _outflow, *self.graph, x, scratch)
-        _restrict(self.place, b, scratch, self.work[0])
-        on_pieces(self.pieces, _prolong, self.place, self._coarse_solution(self.coarser), x)
+        self.coarser.correct(x, np.subtract(b, scratch, out=scratch))
         for colour in reversed(self.colours):
             on_pieces(colour, _relax, *self.graph, self.inverse, b, x, False)
 
-    def _coarse_solution(self, coarser: "Level") -> Array:
+    def _solution(self) -> Array:
         b, first, first_out, second, second_out = self.work
-        coarser.cycle(b, first, first_out)
+        self._cycle(b, first, first_out)
         if not self.two_steps:
             return first
-        on_pieces(coarser.pieces, _outflow, *coarser.graph, first, first_out)
+        on_pieces(self.pieces, _outflow, *self.graph, first, first_out)
         energy, gain = dots(first, first_out, b)
         if not energy > 0:
             return first
         step = gain / energy
         combine(b, 1.0, first_out, -step)
-        coarser.cycle(b, second, second_out)
-        on_pieces(coarser.pieces, _outflow, *coarser.graph, second, second_out)
+        self._cycle(b, second, second_out)
+        on_pieces(self.pieces, _outflow, *self.graph, second, second_out)
         (whole, gain), overlap = dots(second, second_out, b), dots(second, first_out, b)[0]
         new_energy = whole - overlap * (overlap / energy)
         second_step = gain / new_energy if new_energy > 1e-12 * whole else 0.0
@@ -133,15 +153,13 @@ class Level:
 
 def _inverse_root(graph: Graph) -> Array:
     """R with RᵀR the network's inverse. Each pivot is a sum of conductances, so none cancels."""
-    links = np.zeros((graph.nodes, graph.nodes + 1))
+    links, root = np.zeros((graph.nodes, graph.nodes + 1)), np.eye(graph.nodes)
     rows = np.repeat(np.arange(graph.nodes), np.diff(graph.starts))
     np.add.at(links, (rows, graph.others), graph.conductances)
-    lower = np.eye(graph.nodes)
     for i in range(graph.nodes):
         later = links[i, i + 1 :]
         if (pivot := later.sum()) > 0:
-            lower[i, i], lower[i + 1 :, i] = pivot**0.5, -later[:-1] / pivot**0.5
             links[i + 1 :, i + 1 :] += np.outer(later[:-1] / pivot, later)
-    return (
-        solve_triangular(lower, np.eye(graph.nodes), lower=True, check_finite=False) if graph.nodes else lower
-    )
+            root[i + 1 :, : i + 1] += np.outer(later[:-1] / pivot, root[i, : i + 1])
+        root[i] *= pivot**-0.5 if pivot > 0 else 0
+    return root

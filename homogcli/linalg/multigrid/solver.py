@@ -1,125 +1,103 @@
 """Cell problems and potentials by iteration."""
 
 from collections.abc import Sequence
+from math import prod
 
 import numpy as np
 
-from homogcli.linalg.multigrid import stencils
-from homogcli.linalg.multigrid.graphs import grid_graph, ground_each_cluster
-from homogcli.linalg.multigrid.hierarchy import Level
-from homogcli.linalg.multigrid.krylov import Equations, converge
-from homogcli.linalg.multigrid.vectors import dots
+from homogcli.errors import SolveError
+from homogcli.linalg.multigrid.network import WEAKEST, is_network
+from homogcli.linalg.multigrid.refinement import Goal, Refinement
 from homogcli.linalg.solver import Solver
-from homogcli.linalg.system import Side, System
-from homogcli.model.arrays import Array, unit_scale
+from homogcli.linalg.system import System
+from homogcli.model.arrays import Array
+from homogcli.threads import run_spans, spans
 
-# Relative errors of the energy. Entries of a tensor that are energies have the same error, and others
-# (off the diagonal of a confined tensor) at most its square root.
-ENERGY_TOLERANCE = 1e-10
-FLUX_TOLERANCE = 1e-12
-POTENTIAL_TOLERANCE = 1e-17
-# The flux through any two cross-sections may differ by this share.
-_IMBALANCE = 1e-4
-_POTENTIAL_ERROR = 1e-7
+TENSOR = Goal(energy=1e-10, imbalance=1e-4)
+FIELD = Goal(energy=1e-16, imbalance=3e-7, potential=2e-8)
+# Small systems iterate together, in batches of about this many nodes.
+_BATCH_NODES = 400_000
 
 
-class _Iteration:
-    """One system and its hierarchy. Its vectors hold the unknowns, and its matrix is divided by `scale`."""
+def _batches(system: System) -> list[tuple[int, int]]:
+    return spans(len(system), -(-len(system) * prod(system.nodes) // _BATCH_NODES))
 
+
+def _positions(system: System, axis: int) -> Array:
+    """(systems, nodes): along one axis, x first."""
+    edges = np.moveaxis(np.broadcast_to(system.edges[axis], system.weights.shape[:-1]), -1 - axis, 1)
+    first_row: tuple = (..., *[0] * (system.dim - 1))
+    return np.pad(edges[first_row].astype(float).cumsum(axis=1), [(0, 0), (1, 0)])
+
+
+def _tensor_goal(system: System, columns: Sequence[int]) -> Goal:
+    """Entries that are no energies have at most the square root of the energy's error, and the less the more
+    modes share that error. This keeps them to about 1e-7 of the diagonal."""
+    if not system.symmetric:
+        return TENSOR._replace(energy=1e-18)
+    if len(set(columns)) == system.dim:
+        return TENSOR
+    return TENSOR._replace(energy=TENSOR.energy * min(0.1, max(1e-3, prod(system.nodes) / 1e7)))
+
+
+def _condense(system: System, columns: Sequence[int]) -> Array:
+    refinement = Refinement(system)
+    system, dim, goal = refinement.system, system.dim, _tensor_goal(system, columns)
+    positions = [_positions(system, axis) for axis in range(dim)]
+    tensors, solved = np.zeros((len(system), dim, dim)), dict[int, Array]()
+    for j in dict.fromkeys(columns):
+        linear = positions[j].reshape(len(system), *[1] * (dim - 1 - j), -1, *[1] * j)
+        guess = np.broadcast_to(linear, (len(system), *system.nodes))
+        psi, balance, error = refinement.converge(guess, goal, others=list(solved.values()))
+        for i in range(dim):
+            tensors[:, i, j] = (positions[i] * balance.outflows[-1 - i]).sum(axis=1)
+        if system.symmetric:
+            # These products are the same integrals, but their error is of second order.
+            solved[j] = psi
+            tensors[:, list(solved), j] = tensors[:, j, list(solved)] = balance.products
+        if is_network(system):
+            # The energy is too high by its error. A network's serves as a lower bound, and so must err low.
+            tensors[:, j, j] -= np.minimum(5 * goal.energy * tensors[:, j, j], 1e3 * error)
+    return tensors[..., list(columns)] * refinement.scale[:, None, None]
+
+
+def _complete(refinement: Refinement, values: Array, loads: Array | None) -> None:
+    if refinement.weakest < WEAKEST:
+        raise SolveError("the contrast is too high to iterate on. Use 0 for a phase that hardly conducts.")
+    held = refinement.system.held()
+    for case in range(values.shape[1]):
+        given = values[:, case]
+        level = given[:, held].mean(axis=1) if held.any() else np.zeros(len(given))
+        guess = np.where(held, given, level.reshape(-1, *[1] * held.ndim))
+        given[...] = refinement.converge(guess, FIELD, None if loads is None else loads[:, case]).potential
+
+
+class _Hierarchies:
     def __init__(self, system: System) -> None:
-        self.system = system = system.expanded()
-        self.scale = unit_scale(system.weights) * unit_scale(system.basis)
-        number, self.count = stencils.numbered(system)
-        ground = None if system.ground is None else system.ground[0] / self.scale
-        self.number = number
-        links = stencils.lumped_links(system, self.scale)
-        graph = grid_graph(number, self.count, links, None if ground is None else self._gather(ground))
-        # CG diverges on a floating cluster once its residual is mostly rounding that has nowhere to drain.
-        # Holding one unknown of each changes no flux.
-        self.number = ground_each_cluster(*graph)[number]
-        elements = stencils.element_stencils(system, self.scale)
-        operator = stencils.Operator(self.number, elements, None if ground is None else self._gather(ground))
-        self.equations = Equations(operator, Level(graph), system.symmetric)
-        self.elements, self.ground = elements, ground
-
-    def _gather(self, nodal: Array) -> Array:
-        total = np.bincount(self.number.ravel(), nodal.ravel(), self.count + 1)
-        total[-1] = 0
-        return total
-
-    def solve(self, values: Array, loads: Array | None) -> None:
-        every_node = np.arange(values.size, dtype=np.int32).reshape(values.shape)
-        ground = None if self.ground is None else np.append(self.ground, 0)
-        whole = stencils.Operator(every_node, self.elements, ground)
-        held = self.system.held()
-        given, x = np.where(held, values, 0), np.zeros(self.count + 1)
-        potential, outflows = np.zeros((2, values.size + 1))
-        inflows = 0 if loads is None else self._gather(loads) / self.scale
-
-        def measure(outflow: Array) -> float:
-            potential[:-1] = (given + x[self.number]).ravel()
-            whole.apply(potential, outflows)
-            outflow[:] = self._gather(outflows[:-1]) - inflows
-            return dots(potential, outflows, outflows)[0]
-
-        def accept(outflow: Array, energy: float) -> bool:
-            """The energy hardly sees poor conductors, so bound the error of the potential itself."""
-            error, scratch = np.zeros((2, len(x)))
-            self.equations.multigrid.cycle(outflow, error, scratch)
-            return bool(abs(error).max() <= _POTENTIAL_ERROR * np.ptp(potential))
-
-        converge(self.equations, x, measure, accept, POTENTIAL_TOLERANCE, loads is not None)
-        values[...] = given + x[self.number]
-
-    def _column(self, axis: int, tolerance: float) -> tuple[Array, Array, Array]:
-        """φ for a unit gradient along `axis`, its leftover outflows, and its flux integrals."""
-        system, phi, gradient = self.system, np.zeros(self.count + 1), np.eye(self.system.dim)[axis]
-        length = np.broadcast_to(system.edges[axis], system.weights.shape[:-1]).sum(axis=-1 - axis).max()
-        latest: list[Array] = []
-
-        def measure(outflow: Array) -> float:
-            nodal = phi[self.number][None, None]
-            outflow[:] = self._gather(system.outflows(nodal, gradient)) / self.scale
-            latest[:] = outflow, system.flux_integrals(nodal, gradient)[0, 0] / self.scale
-            return latest[1][axis] + dots(phi, outflow, outflow)[0]
-
-        def accept(outflow: Array, energy: float) -> bool:
-            lost = [outflow[layer].sum() for layer in np.moveaxis(distinct, -1 - axis, 0)]
-            return bool(np.ptp(np.cumsum([0.0, *lost])) <= _IMBALANCE * energy / length)
-
-        distinct = self.number[*(slice(-1 if low is Side.WRAPPED else None) for low, _ in system.sides[::-1])]
-        converge(self.equations, phi, measure, accept, tolerance)
-        return phi, latest[0], latest[1]
-
-    def condense(self, columns: Sequence[int]) -> Array:
-        dim, symmetric = self.system.dim, self.system.symmetric
-        tolerance = ENERGY_TOLERANCE if len(columns) == dim else FLUX_TOLERANCE
-        tensor, solved = np.zeros((dim, dim)), {}
-        for j in columns:
-            solved[j], outflow, tensor[:, j] = self._column(
-                j, tolerance if symmetric else POTENTIAL_TOLERANCE
-            )
-            # Adding φᵢ·outflow turns the flux into the energy product, whose error is of second order.
-            for i in solved if symmetric else ():
-                tensor[j, i] = tensor[i, j] = tensor[i, j] + dots(solved[i], outflow, outflow)[0]
-        return tensor[:, list(columns)] * self.scale
-
-
-class _Prepared:
-    def __init__(self, system: System) -> None:
-        self.iterations = [_Iteration(system.part(slice(i, i + 1))) for i in range(len(system))]
+        batches = _batches(system)
+        found = run_spans(lambda start, stop: Refinement(system.part(slice(start, stop))), batches)
+        self.refinements = dict(zip(batches, found, strict=True))
 
     def solve(self, values: Array, loads: Array | None = None) -> None:
-        for i, case in np.ndindex(values.shape[:2]):
-            self.iterations[i].solve(values[i, case], None if loads is None else loads[i, case])
+        def complete(start: int, stop: int) -> None:
+            _complete(
+                self.refinements[start, stop],
+                values[start:stop],
+                None if loads is None else loads[start:stop],
+            )
+
+        run_spans(complete, list(self.refinements))
 
 
 class Multigrid(Solver):
     name = "multigrid"
 
-    def prepare(self, system: System) -> _Prepared:
-        return _Prepared(system)
+    def prepare(self, system: System) -> _Hierarchies:
+        return _Hierarchies(system)
 
     def condense(self, system: System, columns: Sequence[int]) -> Array:
-        parts = (system.part(slice(i, i + 1)) for i in range(len(system)))
-        return np.stack([_Iteration(part).condense(columns) for part in parts])
+        return np.concatenate(
+            run_spans(
+                lambda start, stop: _condense(system.part(slice(start, stop)), columns), _batches(system)
+            )
+        )

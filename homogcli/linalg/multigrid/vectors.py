@@ -4,7 +4,9 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
-from homogcli.compiled import kernel
+import numpy as np
+
+from homogcli.compiled import kernel, summing_kernel
 from homogcli.machine import solver_threads
 from homogcli.model.arrays import Array
 from homogcli.threads import run_spans, spans
@@ -34,20 +36,18 @@ def on_pieces(pieces: Pieces, function: Callable[..., Any], *arguments: Any) -> 
     return [result for share in run_spans(run, spans(len(pieces), solver_threads())) for result in share]
 
 
-@kernel
+@summing_kernel
 def _dots(a: Array, b: Array, c: Array, start: int, stop: int) -> tuple[float, float]:
-    a, b, c = a[start:stop], b[start:stop], c[start:stop]
     with_b = with_c = 0.0
-    for i in range(len(a)):
-        with_b += a[i] * b[i]
-        with_c += a[i] * c[i]
+    for i in range(np.uint64(start), np.uint64(stop)):
+        with_b += np.float64(a[i]) * b[i]
+        with_c += np.float64(a[i]) * c[i]
     return with_b, with_c
 
 
 @kernel
 def _combine(y: Array, keep: float, x: Array, weight: float, start: int, stop: int) -> None:
-    y, x = y[start:stop], x[start:stop]
-    for i in range(len(y)):
+    for i in range(np.uint64(start), np.uint64(stop)):
         y[i] = keep * y[i] + weight * x[i]
 
 
@@ -59,4 +59,11 @@ def dots(a: Array, b: Array, c: Array) -> tuple[float, float]:
 
 def combine(y: Array, keep: float, x: Array, weight: float) -> None:
     """y = keep·y + weight·x."""
-    on_pieces(pieces_of(len(y)), _combine, y, keep, x, weight)
+    on_pieces(pieces_of(len(y)), _combine, y, y.dtype.type(keep), x, y.dtype.type(weight))
+
+
+def products(a: Array, b: Array, pieces: Pieces) -> Array:
+    """a·b over each of the pieces."""
+    return np.array(
+        [on_pieces(pieces_of(stop - start), _dots, a[start:], b[start:], b[start:]) for start, stop in pieces]
+    )[..., 0].sum(axis=1)

@@ -1,0 +1,109 @@
+"""What a potential leaves unbalanced, from the system's own weights and in double precision.
+
+Every result and every decision to stop rests on this, never on what the iteration believes. It goes through
+the lattice in slabs, and so needs little memory.
+"""
+
+from collections.abc import Sequence
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from homogcli.linalg.multigrid.chessboard import Chessboard, fold
+from homogcli.linalg.multigrid.equations import add_outflows, stencil
+from homogcli.linalg.multigrid.vectors import on_pieces
+from homogcli.linalg.system import System
+from homogcli.model.arrays import Array
+from homogcli.threads import spans
+
+_SLAB_NODES = 2**19
+
+
+class Balance(NamedTuple):
+    """For each system, with its matrix A divided by its scale."""
+
+    products: Array  # (systems, potentials): u·Aψ for each potential u. The last is ψ's own energy.
+    outflows: list[Array]  # for each array axis, (systems, nodes): the outflow of each plane of nodes
+    imbalance: Array  # the most by which the fluxes through two planes along one axis are out of balance
+
+
+def _plane_sums(nodal: Array) -> list[Array]:
+    rest = nodal.sum(axis=-1)
+    last = nodal.reshape(len(nodal), -1, nodal.shape[-1]).sum(axis=1)
+    return [rest, last] if nodal.ndim == 3 else [rest.sum(axis=2), rest.sum(axis=1), last]
+
+
+class Balancer:
+    def __init__(self, system: System, board: Chessboard, scale: Array) -> None:
+        self.system, self.board, self.scale = system, board, scale.reshape(-1, *[1] * system.dim)
+        self.strides = [prod(system.nodes[axis + 1 :]) for axis in range(system.dim)]
+        self.sizes = abs(system.basis).max(axis=(1, 2))
+        self.basis = system.basis / np.where(self.sizes > 0, self.sizes, 1)[:, None, None]
+        count = system.nodes[0] - board.ghosts[0]
+        self.slabs = spans(count, min(count // 8, len(system) * prod(system.nodes) // _SLAB_NODES))
+        self._stencils: dict[int, tuple[Array, Array]] = {}
+
+    def _outflows(self, psi: Array, start: int, stop: int) -> Array:
+        """Of these planes of nodes along the first axis."""
+        system, plane = self.system, self.strides[0]
+        # One plane on each side has the neighbours, and a second keeps their addresses within the arrays.
+        x = np.zeros((len(psi), stop - start + 4, *system.nodes[1:]))
+        y, weights = np.zeros(x.shape), np.zeros((len(self.basis), *x.shape))
+        first = max(0, start - 1)
+        nodes, elements = psi[:, first : stop + 1], system.weights[:, first:stop]
+        x[:, first - start + 2 :][:, : nodes.shape[1]] = nodes
+        for term, size in enumerate(self.sizes):
+            part = weights[term, :, first - start + 2 :][*map(slice, elements.shape[:-1])]
+            np.multiply(elements[..., term], size / self.scale, out=part)
+        if x.size not in self._stencils:
+            self._stencils[x.size] = stencil(
+                self.basis, self.strides, lambda flat: flat + 2 * plane, x.size, 1
+            )
+        add_outflows(*self._stencils[x.size], weights.ravel(), x.ravel(), y.ravel(), 0, x.size - 4 * plane)
+        outflows = y[:, 2:-2]
+        if system.ground is not None:
+            outflows += system.ground[:, start:stop] / self.scale * psi[:, start:stop]
+        return outflows
+
+    def measure(
+        self, potentials: Sequence[Array], loads: Array | None, residual: Array, unit: Array
+    ) -> Balance:
+        """Of the last of the potentials. Its leftover inflows, divided by `unit`, go into `residual`."""
+        board, count = self.board, self.system.nodes[0]
+        axes = list(range(1 + len(board.nodes)))
+
+        def inflows(start: int, stop: int) -> tuple[Array, Array, list[Array]]:
+            out = self._outflows(potentials[-1], start, stop)
+            products = np.transpose([np.einsum(u[:, start:stop], axes, out, axes, [0]) for u in potentials])
+            planes = placed(_plane_sums(out), start, stop)
+            if loads is not None:
+                out -= loads[:, start:stop] / self.scale
+            return out, products, planes
+
+        def placed(planes: list[Array], start: int, stop: int) -> list[Array]:
+            return [np.pad(planes[0], [(0, 0), (start, count - stop)]), *planes[1:]]
+
+        def slab(start: int, stop: int) -> list[Array]:
+            out, products, planes = inflows(start, stop)
+            if start == 0 and board.ghosts[0]:
+                last, more, last_planes = inflows(count - 1, count)
+                out[:, :1] += last
+                products, planes = products + more, list(map(np.add, planes, last_planes))
+            for axis, ends in enumerate(board.sides):
+                if axis and board.ghosts[axis]:
+                    fold(out, axis)
+                for side, end, within in zip(ends, (0, -1), (start == 0, stop == count), strict=True):
+                    if side.is_held and (axis or within):
+                        np.moveaxis(out, axis + 1, 0)[end] = 0
+            lost = placed(_plane_sums(out), start, stop)
+            out *= -1 / unit.reshape(self.scale.shape)
+            board.put(residual, out, (start, *[0] * (len(board.nodes) - 1)))
+            return [products, *planes, *lost]
+
+        products, *sums = (np.sum(parts, axis=0) for parts in zip(*on_pieces(self.slabs, slab), strict=True))
+        dim = len(board.nodes)
+        imbalance = np.max(
+            [np.ptp(np.cumsum(np.pad(lost, [(0, 0), (1, 0)]), axis=1), axis=1) for lost in sums[dim:]], axis=0
+        )
+        return Balance(products, sums[:dim], imbalance)

@@ -1,0 +1,177 @@
+"""The finest level: each node is linked to its neighbours along the axes, and relaxed by colour."""
+
+import numpy as np
+
+from homogcli.compiled import kernel
+from homogcli.linalg.multigrid.boxes import aggregate
+from homogcli.linalg.multigrid.chessboard import (
+    BLACK,
+    RED,
+    Chessboard,
+    copy_entries,
+    fold,
+    fold_entries,
+    scaled,
+)
+from homogcli.linalg.multigrid.hierarchy import Level
+from homogcli.linalg.multigrid.vectors import on_pieces, pieces_of
+from homogcli.linalg.system import System, corner_offsets
+from homogcli.model.arrays import Array, corners
+
+# Aggregates are stiffer than the smooth potentials that they stand for.
+_OVERCORRECTION = 1.2
+# Links are divided by the largest. This keeps them within the range of single precision.
+WEAKEST = 1e-30
+
+
+def _shares(system: System, axis: int) -> Array:
+    """(terms, corners): what each term gives to the edge that starts at each corner and runs along `axis`.
+
+    This moves an element's conductance onto its edges. For the paper's scheme and diagonal D the two energies
+    differ by a factor of at most 2 in 2D and 4 in 3D, whatever the contrast and the spacing.
+    """
+    high = corner_offsets(system.dim)[:, axis]
+    flows = system.basis @ high
+    shares = (np.roll(flows, -(2**axis), axis=1) - flows) * (1 - high) / 2
+    return shares * (abs(shares) > 1e-12 * abs(flows).max(axis=1, keepdims=True))
+
+
+def is_network(system: System) -> bool:
+    """Whether every term is a link along an edge, so that lumping changes nothing."""
+    ends = [np.flatnonzero(matrix.any(axis=0) | matrix.any(axis=1)) for matrix in system.basis]
+    return all(len(pair) == 2 and pair[0] ^ pair[1] in (1, 2, 4) for pair in ends)
+
+
+def _lumped(system: System, board: Chessboard, scale: Array) -> tuple[Array, Array]:
+    """The link from each node to the next along each axis, x first, as (3, 2, half), and each axis's unit."""
+    dim, at = system.dim, list(corners(system.dim))
+    shares, units = np.array([_shares(system, axis) for axis in range(dim)]), np.ones(3)
+    largest = abs(shares).max(axis=(1, 2), keepdims=True)
+    counts = (shares / np.where(largest > 0, largest, 1)).round(14)
+    # Whole numbers of a few units take a byte. Halving a link doubles it.
+    packed = system.weights.dtype == np.uint8 and np.isin(counts, (0, 1)).all() and np.ptp(scale) == 0
+    packed = packed and 2 * int(system.weights.max()) * counts.sum(axis=(1, 2)).max() < 256
+    links = np.zeros((3, 2, board.half), np.uint8 if packed else np.float32)
+    if packed:
+        units[:dim] = largest.ravel() / scale[0]
+
+    def lump(axis: int, _: int) -> None:
+        nodal, along = np.zeros((len(system), *system.nodes), links.dtype), dim - 1 - axis
+        for term in np.flatnonzero(shares[axis].any(axis=1)):
+            weights = system.weights[..., term]
+            if not packed:
+                weights, conducts = scaled(weights, largest[axis].item() / scale, np.float32), weights > 0
+                np.maximum(weights, WEAKEST, out=weights, where=conducts)
+            for corner, count in enumerate(counts[axis, term]):
+                if count:
+                    nodal[at[corner]] += weights if count == 1 else np.float32(count) * weights
+        if not packed:
+            np.maximum(nodal, 0, out=nodal)
+        for other in np.flatnonzero(board.ghosts).tolist():
+            fold(nodal, other)
+        if board.ghosts[along]:
+            layers = np.moveaxis(nodal, along + 1, 0)
+            if len(layers) % 2 == 0:
+                layers[-2:] = 2 * layers[-2]
+            last = nodal.take([-1 - len(layers) % 2], along + 1)
+            board.put(links[axis], last, tuple(-(a == along) for a in range(dim)))
+        board.put(links[axis], nodal)
+
+    on_pieces([(axis, axis + 1) for axis in range(dim)], lump)
+    return links, units
+
+
+@kernel
+def _sweep(
+    links: Array,
+    units: Array,
+    ahead: tuple[int, int, int],
+    behind: tuple[int, int, int],
+    starts: tuple[int, int, int, int, int, int],
+    ground: Array,
+    b: Array,
+    own: Array,
+    other: Array,
+    out: Array,
+    sign: float,
+    start: int,
+    stop: int,
+) -> None:
+    """For one colour, out = sign·(b − outflow); or with sign 0, that over the node's total conductance.
+    Only differences of values enter, so a nearly constant potential in a good conductor loses no digits."""
+    ux, uy, uz = units[0], units[1], units[2]
+    for i in range(np.uint64(start), np.uint64(stop)):
+        x0, x1 = ux * np.float32(links[i + starts[0]]), ux * np.float32(links[i + starts[1]])
+        y0, y1 = uy * np.float32(links[i + starts[2]]), uy * np.float32(links[i + starts[3]])
+        z0, z1 = uz * np.float32(links[i + starts[4]]), uz * np.float32(links[i + starts[5]])
+        u = own[i]
+        inflow = x0 * (other[i + ahead[0]] - u) + x1 * (other[i - behind[0]] - u)
+        inflow += y0 * (other[i + ahead[1]] - u) + y1 * (other[i - behind[1]] - u)
+        inflow += z0 * (other[i + ahead[2]] - u) + z1 * (other[i - behind[2]] - u)
+        inflow += b[i] - ground[i] * u
+        total = (x0 + x1) + (y0 + y1) + (z0 + z1) + ground[i]
+        divisor = total if sign == 0 else sign
+        out[i] = inflow / divisor if divisor != 0 else divisor
+
+
+class Network:
+    """Of an expanded batch of systems, each divided by its `scale`. Vectors are those of one colour."""
+
+    def __init__(self, system: System, board: Chessboard, scale: Array) -> None:
+        self.board = board
+        self.links, self.units = _lumped(system, board, scale)
+        # Pages of zeros that are never written take no memory.
+        self.ground = np.zeros((2, board.half), np.float32)
+        if system.ground is not None:
+            ground = scaled(system.ground, 1 / scale)
+            board.put(self.ground, np.where(ground > 0, np.maximum(ground, WEAKEST), 0))
+            fold_entries(self.ground.ravel(), *board.repeats)
+        # For each colour and direction: the step from a node's address to its neighbour's, and its link's.
+        steps = np.outer([*board.strides[::-1], 1][:3], [1, -1]).ravel()
+        here = board.address(np.array([[RED], [BLACK]]))
+        self.neighbours = board.address(np.array([[RED], [BLACK]]) + steps) - here
+        self.link_places = self.neighbours * (steps < 0) + 2 * board.half * (np.arange(6) // 2)
+        self.coarse = Level(
+            aggregate(board, self.links, self.units, self.ground, self.neighbours, self.link_places),
+            2 * board.count,
+        )
+        self.pieces = [(start + board.margin, stop + board.margin) for start, stop in pieces_of(board.count)]
+        self.work_in(np.float32)
+
+    def work_in(self, dtype: type) -> None:
+        half = self.board.half
+        self.zero: Array = np.zeros(half, dtype)
+        self.scratch: Array = np.zeros((2, half), dtype)
+        if dtype is np.float64:
+            self.links = self.links.astype(np.float32, copy=False)
+        self._arguments = []
+        for colour in (RED, BLACK):
+            shifts = self.neighbours[colour] - (half if colour == RED else -half)
+            tables = (shifts[::2], -shifts[1::2], self.link_places[colour] + colour * half)
+            tuples = (tuple(table.astype(np.uint64)) for table in tables)
+            self._arguments.append(
+                (self.links.ravel(), self.units.astype(dtype), *tuples, self.ground[colour])
+            )
+
+    def relax(self, colour: int, b: Array, other: Array, out: Array) -> None:
+        """Balance one colour's nodes against the other's."""
+        on_pieces(self.pieces, _sweep, *self._arguments[colour], b, self.zero, other, out, out.dtype.type(0))
+        copy_entries(out, *self.board.rims[colour])
+
+    def leftover(self, b: Array, red: Array, black: Array, out: Array, sign: int = 1) -> None:
+        """The red nodes' inflows b, less their outflows."""
+        on_pieces(self.pieces, _sweep, *self._arguments[RED], b, red, black, out, out.dtype.type(sign))
+        out[self.board.rims[RED][0]] = 0
+
+    def cycle(self, b_red: Array, b_black: Array, red: Array, black: Array) -> None:
+        """An approximate solution. Relaxing leaves nothing over at black nodes, and takes no notice of their
+        values, so the coarse level sees only the red ones."""
+        for neighbours in (self.zero, black):
+            self.relax(RED, b_red, neighbours, red)
+            self.relax(BLACK, b_black, red, black)
+        self.leftover(b_red, red, black, self.scratch[RED])
+        self.coarse.correct(red, self.scratch[RED], _OVERCORRECTION)
+        copy_entries(red, *self.board.rims[RED])
+        for _ in range(2):
+            self.relax(BLACK, b_black, red, black)
+            self.relax(RED, b_red, black, red)
