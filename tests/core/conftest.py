@@ -25,8 +25,8 @@ def path_as_shipped(request):
 @pytest.fixture
 def path(path_as_shipped, monkeypatch):
     """Each path in turn, the iterative one run to the accuracy of the other two."""
-    for name in ("ENERGY_TOLERANCE", "FLUX_TOLERANCE", "POTENTIAL_TOLERANCE"):
-        monkeypatch.setattr(solver, name, 1e-20)
+    for name in ("TENSOR", "FIELD"):
+        monkeypatch.setattr(solver, name, getattr(solver, name)._replace(energy=1e-22))
 
 
 @pytest.fixture(scope="session")

@@ -34,7 +34,7 @@ def _tensor_goal(system: System, columns: Sequence[int]) -> Goal:
     """Entries that are no energies have at most the square root of the energy's error, and the less the more
     modes share that error. This keeps them to about 1e-7 of the diagonal."""
     if not system.symmetric:
-        return TENSOR._replace(energy=1e-18)
+        return TENSOR._replace(energy=1e-8 * TENSOR.energy)
     if len(set(columns)) == system.dim:
         return TENSOR
     return TENSOR._replace(energy=TENSOR.energy * min(0.1, max(1e-3, prod(system.nodes) / 1e7)))
