@@ -1,9 +1,6 @@
-import doctest
-
-import homogcli
-
 """The manual's commands run, and print what it shows."""
 
+import doctest
 import re
 import shlex
 import shutil
@@ -13,6 +10,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+import homogcli
 from homogcli.media.generators import generate
 
 ROOT = Path(__file__).parents[2]
