@@ -32,6 +32,7 @@ def made_up():
             warnings=arrays.pop("warnings", []),
             done=done,
             array=arrays.__getitem__,
+            has=arrays.__contains__,
         )
         results = SimpleNamespace(path=Path("made-up.h5"), config={"refine": {"fine": 1, "cell": 3}})
         return EnsembleView(name, stored, results)

@@ -65,6 +65,20 @@ def test_moved_missing_and_extra_rows_are_named(check, rows):
     assert [line.endswith("k=2 periodic BC1 constant E_J") for line in comparison.extra] == [True]
 
 
+def test_a_later_measure_is_checked_where_both_sides_have_it(made_up, tmp_path):
+    def check(saved, results):
+        (tmp_path / "saved.csv").write_bytes(csv_files([made_up(E_U, **GRID, **saved)])["summary.csv"])
+        return check_summary([made_up(E_U, **GRID, **results)], tmp_path / "saved.csv")
+
+    new = {"E_flux_G": 5 * E_U}
+    for found in (check({}, new), check(new, {})):
+        assert (found.passed, found.uncompared) == (True, [f"E_flux of {GRID['name']}"])
+    assert check(new, new).agreeing == check({}, {}).agreeing + 16
+    assert len(check(new, {"E_flux_G": 6 * E_U}).moved) == 16
+    assert len(check(new, {"E_flux_G": np.nan * E_U}).missing) == 16
+    assert len(check({}, new | {"E_J_G": E_U}).moved) == 16
+
+
 def test_a_column_of_notes_is_ignored_but_a_parameter_is_not(check, rows):
     assert check([[*row, "Notes" if row is rows[0] else "seen"] for row in rows]).passed
     assert not check([[*row, "length" if row is rows[0] else "2"] for row in rows]).passed

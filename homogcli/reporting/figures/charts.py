@@ -11,9 +11,10 @@ from matplotlib.figure import Figure
 from homogcli.model.sizes import CellSize
 from homogcli.reporting.figures import lines
 from homogcli.reporting.statistics.costs import compares_costs, cost_of, work_meaning
-from homogcli.reporting.statistics.ensemble import Case, EnsembleView, Setting
+from homogcli.reporting.statistics.ensemble import LATER_ERRORS, Case, EnsembleView, Setting
 from homogcli.reporting.statistics.estimates import Estimate, difference
 from homogcli.reporting.text import k_label, setting
+from homogcli.upscaling.methods import METHODS
 
 _K_AXIS = "k (blocks per cell edge)"
 _E_U_AXIS = "solution error E_U"
@@ -73,11 +74,30 @@ def _legend(methods: Sequence[str]) -> dict[str, dict[str, Any]]:
     return {method: lines.method_style(method) for method in methods}
 
 
+def _fitted(ensemble: EnsembleView) -> list[str]:
+    """The methods that have an E_U_unfitted."""
+    return [
+        name
+        for name in ensemble.compared_methods
+        if METHODS[name].fitted and "E_U_unfitted" in ensemble.errors
+    ]
+
+
 def solution_error(ensemble: EnsembleView, only: Setting | None = None) -> Figure:
     drawn = [_line(ensemble, "E_U", method) for method in ensemble.compared_methods]
+    drawn += [_line(ensemble, "E_U_unfitted", method, dashed=True) for method in _fitted(ensemble)]
     figure, panels = _against_k(
         ensemble, f"solution error, {ensemble.shared_mesh} mesh", _E_U_AXIS, drawn, only
     )
+    lines.scale_errors(panels)
+    unfitted = {f"{name}, E_U_unfitted": lines.method_style(name, dashed=True) for name in _fitted(ensemble)}
+    lines.add_legend(figure, _legend(ensemble.compared_methods) | unfitted)
+    return figure
+
+
+def one_error(ensemble: EnsembleView, measure: str, name: str) -> Figure:
+    drawn = [_line(ensemble, measure, method) for method in ensemble.compared_methods]
+    figure, panels = _against_k(ensemble, f"{name}, {ensemble.shared_mesh} mesh", f"{name} {measure}", drawn)
     lines.scale_errors(panels)
     lines.add_legend(figure, _legend(ensemble.compared_methods))
     return figure
@@ -194,6 +214,10 @@ def sketches(ensemble: EnsembleView) -> Iterator[Sketch]:
             "flux with the fine D, as the paper does; E_J_eff (dashed, open) takes it with D_eff."
         )
         yield Sketch("flux-error", caption + bars, partial(flux_error, ensemble))
+    for measure, name in (("E_flux", "flux field error"), ("E_U_cells", "cell error")):
+        if measure in ensemble.errors:
+            caption = f"{measure}. {LATER_ERRORS[measure]}{bars}"
+            yield Sketch(name.replace(" ", "-"), caption, partial(one_error, ensemble, measure, name))
     if ensemble.has_R and any(
         ensemble.estimate("R", at).count for at in ensemble.settings(ensemble.shown_cases)
     ):

@@ -25,7 +25,7 @@ from homogcli.reporting.page.easel import Easel
 from homogcli.reporting.page.markup import render_page
 from homogcli.reporting.page.terms import terms
 from homogcli.reporting.paper import verdicts
-from homogcli.reporting.paper.claims import Claim, flux_explanation
+from homogcli.reporting.paper.claims import Claim, flux_explanation, flux_field_remark
 from homogcli.reporting.statistics import findings, tables
 from homogcli.reporting.statistics.answer import Answer, answer
 from homogcli.reporting.statistics.costs import compares_costs
@@ -88,7 +88,7 @@ def _tables(ensemble: EnsembleView) -> Iterator[Block]:
         yield from (tables.cost_table(ensemble, case) for case in shown)
     yield from (tables.overview_table(ensemble, case) for case in shown)
     if "files" in ensemble.stored.settings and 1 < ensemble.count <= _MOST_FILES_TABULATED:
-        yield Folded("Each file", [tables.files_table(ensemble, measure) for measure in ("E_U", "E_J")])
+        yield Folded("Each file", [tables.files_table(ensemble, measure) for measure in ensemble.errors])
     every = len(ensemble.cases) <= _MOST_CASES_TABULATED
     cases, scope = (ensemble.cases, "") if every else (shown, " (the cases above; the CSV files hold all)")
     yield Folded(f"All means{scope}", [tables.full_table(ensemble, case) for case in cases])
@@ -120,6 +120,7 @@ def _claims_section(ensemble: EnsembleView, claims: list[Claim], pictures: dict[
         ClaimsTable([_claim_row(claim, pictures[claim.chart]) for claim in claims]),
         verdicts.HINDSIGHT,
         flux_explanation(ensemble),
+        *([flux_field_remark(ensemble)] if "E_flux" in ensemble.errors else []),
         Folded("How the verdicts are computed", [list(verdicts.RULES)]),
     ]
     return Section(f"The paper's claims: {ensemble.label}", blocks)

@@ -4,12 +4,14 @@ from collections.abc import Sequence
 
 from homogcli.model.names import AXES, BCS, CELL_BCS
 from homogcli.reporting.blocks import Terms
-from homogcli.reporting.statistics.ensemble import EnsembleView
+from homogcli.reporting.statistics.ensemble import LATER_ERRORS, EnsembleView
 
 _ADDED_METHODS = {
     "oversampled": "D_eff from the cell problem on a window k/2 blocks wider on each side.",
     "multiscale": "Multiscale finite elements with one element per cell. They have no D_eff.",
     "multiscale-corrected": "That, then one sweep of local solves and one more coarse solve.",
+    "multiscale-iterated": "Such sweeps until the flow balances on the fine mesh.",
+    "global": "Transmissibilities fitted to the fine model's own flows.",
 }
 
 
@@ -28,8 +30,10 @@ def terms(ensembles: Sequence[EnsembleView]) -> Terms:
     if any("diffusivity_ratio" in ensemble.stored.settings for ensemble in ensembles):
         meanings["Ratio"] = "Two phases have D = 1 and 1/ratio. The volume fraction is that of the first."
     if any(ensemble.coarse_ks for ensemble in ensembles):
-        meanings["E_U"] = "The solution error ‖U − u‖ / ‖u‖, over the fine mesh's free nodes."
+        meanings["E_U"] = "The solution error ‖U − u‖ / ‖u‖, over the fine mesh."
         meanings["E_J, E_J_eff"] = "The relative error of the mean flux, taken with the fine D or with D_eff."
+    errors = {name for ensemble in ensembles if ensemble.coarse_ks for name in ensemble.errors}
+    meanings |= {name: meaning for name, meaning in LATER_ERRORS.items() if name in errors}
     if any(ensemble.coarse_ks and ensemble.has_R for ensemble in ensembles):
         meanings["R"] = "The mean E_U on the varying mesh over that on the constant mesh."
     return Terms(meanings)

@@ -15,7 +15,7 @@ from homogcli.reporting.paper import verdicts
 from homogcli.reporting.paper.verdicts import ABOUT, ALIKE, Ruling, about, below, both, within
 from homogcli.reporting.statistics.ensemble import ERRORS, EnsembleView, Setting
 from homogcli.reporting.statistics.estimates import ROUNDING, mean_of, ratio
-from homogcli.reporting.text import number, span
+from homogcli.reporting.text import listed, number, span
 
 KS = (2, 3, 4, 5, 6, 10, 12, 15, 20, 30)
 RATIOS = (10, 100)
@@ -89,7 +89,7 @@ def covers_the_paper(ensemble: EnsembleView) -> bool:
     ]
     if not all(set(wanted) <= set(present) for wanted, present in needed):
         return False
-    if ensemble.shape != (60, 60) or ensemble.refine not in ((1, 3), (1, None)):
+    if ensemble.scheme != "cvfe" or ensemble.shape != (60, 60) or ensemble.refine not in ((1, 3), (1, None)):
         return False
     # Every comparison needs an interval, and errors that are more than rounding.
     grid = _PaperGrid(ensemble)
@@ -301,4 +301,18 @@ def flux_explanation(ensemble: EnsembleView) -> str:
         "The paper's coarse flux is the mean of D∇U with the fine D. As k grows ∇U becomes uniform, so that "
         "flux tends to the arithmetic mean of D times the applied gradient, whatever the geometry. On these "
         f"media a uniform gradient would give E_J = {limits}; periodic cells at k = 30 give {measured} (BC1)."
+    )
+
+
+def flux_field_remark(ensemble: EnsembleView) -> str:
+    grid = _PaperGrid(ensemble)
+
+    def curve(contrast: int) -> str:
+        ends = (mean_of(grid.sample(PaperPoint(contrast, k, "periodic", "BC1", "E_flux"))) for k in (2, 30))
+        return f"from {' to '.join(number(end.mean, 2) for end in ends)} at ratio {contrast}"
+
+    return (
+        f"The error of the flux field, E_flux, runs {listed([curve(contrast) for contrast in RATIOS])} (periodic "
+        "cells, BC1), which resembles the paper's curves of E_J. But it was picked among several definitions "
+        "after seeing those curves, so this is no reproduction, and no verdict rests on it."
     )

@@ -10,9 +10,16 @@ from homogcli.model.sizes import CellSize
 from homogcli.reporting.statistics.ensemble import EnsembleView, Setting
 from homogcli.reporting.statistics.estimates import ROUNDING, difference, mean_of
 from homogcli.reporting.text import k_label, listed, percent
+from homogcli.upscaling.methods import METHODS
 
 LEVELS = (0.01, 0.05, 0.1)  # of the mean E_U
 ADVISED_LEVEL = 0.05
+# The first measure that a method has. A simulator reports the flux with D_eff, which multiscale methods lack.
+_OTHER_ERRORS = {
+    "the mean flux": ("E_J_eff", "E_J"),
+    "the flux field": ("E_flux",),
+    "a solution that it was not fitted to": ("E_U_unfitted",),
+}
 
 
 @dataclass(frozen=True)
@@ -63,7 +70,8 @@ def _which_method(ensemble: EnsembleView, errors: dict[str, np.ndarray]) -> tupl
     digits = 2 if len({percent(mean) for mean in means.values()}) == len(means) else 3
 
     def figures(methods: list[str]) -> str:
-        return listed([f"{_named(method)} ({percent(means[method], digits)})" for method in methods])
+        remarks = {method: ", but fitted to these flows" * METHODS[method].fitted for method in methods}
+        return listed([f"{_named(m)} ({percent(means[m], digits)}{remarks[m]})" for m in methods])
 
     if len(tied) == 1:
         text = f"The solution error E_U, {over}, is lowest for {figures(tied)}"
@@ -113,11 +121,10 @@ def _how_wrong(ensemble: EnsembleView, at: Setting) -> str:
     if E_U.count > 1:
         solution += f" on average (at worst {percent(np.nanmax(ensemble.sample('E_U', at)))})"
     parts = [solution]
-    # The flux that a simulator reports is taken with D_eff, which the multiscale methods lack.
-    for name, measures in (("mean flux", ("E_J_eff", "E_J")), ("flux field", ("E_flux",))):
+    for name, measures in _OTHER_ERRORS.items():
         for measure in (measure for measure in measures if measure in ensemble.errors):
             if (estimate := ensemble.estimate(measure, at)).count:
-                parts.append(f"the {name} by {percent(estimate.mean)} ({measure})")
+                parts.append(f"{name} by {percent(estimate.mean)} ({measure})")
                 break
     return f"At k = {k_label(at.k)}{hardest} ({where}), {listed(parts)}."
 

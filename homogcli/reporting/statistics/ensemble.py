@@ -18,6 +18,12 @@ from homogcli.study.results import EnsembleResults, Results
 from homogcli.upscaling.methods import METHODS
 
 ERRORS = ("E_U", "E_J", "E_J_eff")
+# Older results files lack these, and the last two belong to the two-point scheme.
+LATER_ERRORS = {
+    "E_flux": "The error of the flux field, ‖J_c − J_f‖ / ‖J_f‖ over the fine elements, with D_eff in J_c.",
+    "E_U_cells": "The error of the cells' values, against the fine solution's mean in each cell.",
+    "E_U_unfitted": "E_U of a fitted method on a flow that it was not fitted to.",
+}
 LEFT_OUT = "nodes_left_out"
 _MOST_CASES_SHOWN = 4
 
@@ -51,10 +57,13 @@ class EnsembleView:
         self.coarse_ks = [k for k in self.ks if not is_fine(k)]
         self.methods, self.bcs, self.meshes = list(stored.methods), list(stored.bcs), list(stored.meshes)
         self.done = np.asarray(stored.done)
-        self.errors = list(ERRORS)
+        self.scheme: str = results.config.get("scheme") or "cvfe"
+        self.stored_errors = [*ERRORS, *(name for name in LATER_ERRORS if stored.has(f"{name}_G"))]
         self._values = {
-            name: np.where(self.done, stored.array(f"{name}_G"), np.nan) for name in (*ERRORS, LEFT_OUT)
+            name: np.where(self.done, stored.array(f"{name}_G"), np.nan)
+            for name in (*self.stored_errors, LEFT_OUT)
         }
+        self.errors = [name for name in self.stored_errors if not np.isnan(self._values[name]).all()]
         self._positions = [
             {name: position for position, name in enumerate(axis)}
             for axis in (stored.k, self.methods, self.bcs, self.meshes)
@@ -100,6 +109,11 @@ class EnsembleView:
     @cached_property
     def leaves_nodes_out(self) -> bool:
         return bool((self._values[LEFT_OUT] > 0).any())
+
+    @property
+    def measures(self) -> list[str]:
+        """All that have a value."""
+        return [*self.errors, LEFT_OUT] if self.leaves_nodes_out else self.errors
 
     @cached_property
     def refine(self) -> tuple[int, int | None]:

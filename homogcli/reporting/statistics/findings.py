@@ -35,6 +35,8 @@ def setup(ensemble: EnsembleView) -> str:
     parts.append(f"elements per block edge: {fine} in the fine model")
     if ensemble.coarse_ks:
         parts[-1] += f", {' or '.join(map(str, in_cells))} in cells"
+    if ensemble.scheme != "cvfe":
+        parts.append(f"{ensemble.scheme} scheme")
     text = "; ".join(parts)
     return f"{text[0].upper()}{text[1:]}."
 

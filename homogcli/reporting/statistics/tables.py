@@ -5,7 +5,7 @@ from itertools import combinations, product
 
 from homogcli.reporting.blocks import Table
 from homogcli.reporting.statistics.costs import compares_costs, cost_of
-from homogcli.reporting.statistics.ensemble import ERRORS, LEFT_OUT, Case, EnsembleView, Setting
+from homogcli.reporting.statistics.ensemble import LEFT_OUT, Case, EnsembleView, Setting
 from homogcli.reporting.statistics.estimates import ROUNDING, Estimate, difference
 from homogcli.reporting.text import MISSING, k_label, number
 
@@ -49,10 +49,10 @@ def _caption(*parts: str) -> str:
 
 
 def overview_table(ensemble: EnsembleView, case: Case) -> Table:
-    """E_U under every BC; flux errors and left-out nodes under the first; work where methods differ in it."""
+    """E_U under every BC, the other measures under the first, and work where methods differ in it."""
     mesh, first = ensemble.shared_mesh, ensemble.bcs[0]
-    shown = [("E_U", bc) for bc in ensemble.bcs] + [("E_J", first), ("E_J_eff", first)]
-    shown += [(LEFT_OUT, first)] if ensemble.leaves_nodes_out else []
+    shown = [("E_U", bc) for bc in ensemble.bcs]
+    shown += [(measure, first) for measure in ensemble.measures if measure != "E_U"]
     cell = _cell(ensemble, with_margin=False)
     rows = [
         [f"{'nodes left out' if measure == LEFT_OUT else measure}, {bc}", *row]
@@ -73,8 +73,7 @@ def overview_table(ensemble: EnsembleView, case: Case) -> Table:
 
 
 def full_table(ensemble: EnsembleView, case: Case) -> Table:
-    measures = [*ERRORS, LEFT_OUT] if ensemble.leaves_nodes_out else ERRORS
-    shown = [(measure, mesh) for measure in measures for mesh in ensemble.meshes]
+    shown = [(measure, mesh) for measure in ensemble.measures for mesh in ensemble.meshes]
     shown += [("R", "varying")] if ensemble.has_R else []
     cell = _cell(ensemble, with_margin=True)
     rows = [
@@ -121,11 +120,12 @@ def files_table(ensemble: EnsembleView, measure: str) -> Table:
 
 def cost_table(ensemble: EnsembleView, case: Case) -> Table:
     cell, mesh, bc, rows = _cell(ensemble, with_margin=False), ensemble.shared_mesh, ensemble.bcs[0], []
+    names = [name for name in ensemble.errors if name != "E_J_eff"]
     for k, method in product(ensemble.coarse_ks, ensemble.compared_methods):
         cost = cost_of(ensemble, case, k, method, mesh)
-        errors = [cell(ensemble.estimate(name, Setting(case, k, method, bc, mesh)), 3) for name in ERRORS[:2]]
+        errors = [cell(ensemble.estimate(name, Setting(case, k, method, bc, mesh)), 3) for name in names]
         unknowns = [f"{cost.coarse_unknowns:,}", f"{cost.local_unknowns:,}"]
         rows.append([k_label(k), method, *errors, number(cost.work), *unknowns])
     caption = _caption("Cost beside error", ensemble.describe(case), bc, f"{mesh} mesh")
-    header = ["k", "method", "E_U", "E_J", "work", "coarse unknowns", "local unknowns"]
+    header = ["k", "method", *names, "work", "coarse unknowns", "local unknowns"]
     return Table(f"{caption}. Work is in fine solves; unknowns are of the largest solve.", header, rows, 2)

@@ -6,7 +6,7 @@ from math import isclose, isnan
 from pathlib import Path
 
 from homogcli.errors import InputError
-from homogcli.reporting.statistics.ensemble import EnsembleView
+from homogcli.reporting.statistics.ensemble import LATER_ERRORS, EnsembleView
 from homogcli.reporting.summary.baseline import SavedRow, plain_number, read_summary
 from homogcli.reporting.summary.rows import VALUE_COLUMNS, TidyRow, summary_rows
 from homogcli.reporting.text import counted, printable
@@ -29,6 +29,7 @@ class SummaryCheck:
     missing: list[str] = field(default_factory=list)  # in the CSV, not in the results
     extra: list[str] = field(default_factory=list)  # in the results, not in the CSV
     unchecked: list[str] = field(default_factory=list)  # ensembles
+    uncompared: list[str] = field(default_factory=list)  # measures that only one side is new enough to have
 
     @property
     def passed(self) -> bool:
@@ -50,6 +51,8 @@ class SummaryCheck:
     def lines(self) -> Iterator[str]:
         if self.unchecked:
             yield f"Not in {self.path}, and so not checked: {', '.join(self.unchecked)}."
+        if self.uncompared:
+            yield f"Not checked, since only one side has it: {', '.join(self.uncompared)}."
         if self.passed:
             yield f"The results agree with {self.path}: {counted(self.agreeing, 'row', 'rows')} checked."
         for kind, rows in self.differences.items():
@@ -74,6 +77,10 @@ def _labels(row: Mapping[str, object]) -> dict[str, str]:
 
 def _key(labels: dict[str, str]) -> Key:
     return frozenset((name, _label(name, text)) for name, text in labels.items())
+
+
+def _measure(labels: dict[str, str]) -> Key:
+    return _key({name: labels[name] for name in ("ensemble", "measure")})
 
 
 def _name(labels: dict[str, str]) -> str:
@@ -101,8 +108,19 @@ def check_summary(ensembles: Sequence[EnsembleView], path: Path, skip_unlisted: 
     listed = [ensemble for ensemble in ensembles if _label("ensemble", ensemble.label) in names]
     checked = listed if skip_unlisted and listed else ensembles
     check.unchecked = [ensemble.label for ensemble in ensembles if ensemble not in checked]
-    for row in summary_rows(checked):
-        labels = _labels(row)
+    saved_measures = {_measure(saved.labels) for saved in remaining.values()}
+    one_sided = {
+        key: f"{name} of {ensemble.label}"
+        for ensemble in checked
+        for name in LATER_ERRORS
+        for key in [_measure({"ensemble": ensemble.label, "measure": name})]
+        if (name not in ensemble.stored_errors if key in saved_measures else name in ensemble.errors)
+    }
+    check.uncompared = list(one_sided.values())
+    remaining = {key: saved for key, saved in remaining.items() if _measure(saved.labels) not in one_sided}
+    for labels, row in ((_labels(row), row) for row in summary_rows(checked)):
+        if _measure(labels) in one_sided:
+            continue
         if (old := remaining.pop(_key(labels), None)) is None:
             check.extra.append(_name(labels))
         elif columns := _moved_columns(old, row):

@@ -8,7 +8,7 @@ from math import isnan
 
 import numpy as np
 
-from homogcli.reporting.statistics.ensemble import ERRORS, LEFT_OUT, Case, EnsembleView, Setting
+from homogcli.reporting.statistics.ensemble import Case, EnsembleView, Setting
 from homogcli.reporting.statistics.estimates import Estimate, difference
 from homogcli.reporting.text import k_label, setting
 
@@ -40,7 +40,7 @@ def summary_rows(ensembles: Sequence[EnsembleView]) -> Iterator[TidyRow]:
     """A mean that no geometry has is left out."""
     parameters = _parameters(ensembles)
     for ensemble in ensembles:
-        measures = [*ERRORS, LEFT_OUT] if ensemble.leaves_nodes_out else [*ERRORS]
+        measures = ensemble.measures
         for at in ensemble.settings():
             labels = _labels(ensemble, at.case, parameters) | {
                 "k": k_label(at.k),
@@ -58,7 +58,9 @@ def difference_rows(ensembles: Sequence[EnsembleView]) -> Iterator[TidyRow]:
     parameters = _parameters(ensembles)
     for ensemble in ensembles:
         pairs = list(combinations(ensemble.methods, 2))
-        grid = product(ensemble.cases, ensemble.coarse_ks, pairs, ensemble.bcs, ensemble.meshes, ERRORS)
+        grid = product(
+            ensemble.cases, ensemble.coarse_ks, pairs, ensemble.bcs, ensemble.meshes, ensemble.errors
+        )
         for case, k, (minus, method), bc, mesh, measure in grid:
             gap = difference(
                 *(ensemble.sample(measure, Setting(case, k, m, bc, mesh)) for m in (method, minus))
