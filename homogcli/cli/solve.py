@@ -132,17 +132,7 @@ def command(
     if output:
         write_solution(output, found, figures)
     if plot:
-        coarse_u = None if is_fine else found.coarse.nodes
-        plot_solution(
-            plot,
-            medium.D,
-            medium.spacing,
-            found.fine.nodes,
-            coarse_u,
-            f"{path.name}: {title}",
-            size,
-            medium.axes,
-        )
+        plot_solution(plot, f"{path.name}: {title}", found.fine, None if is_fine else found.coarse, found.k)
     for target in filter(None, (output, plot)):
         click.echo(f"Wrote {click.format_filename(target)}", err=as_json)
 

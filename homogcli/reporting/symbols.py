@@ -15,6 +15,7 @@ SYMBOLS = {
     "E_U": Symbol("E", "U"),
     "E_U_cells": Symbol("E", "U", "cells"),
     "E_U_unfitted": Symbol("E", "U", "unfitted"),
+    "E_U_cells_unfitted": Symbol("E", "U", "cells,unfitted"),
     "E_J": Symbol("E", "J"),
     "E_J_eff": Symbol("E", "J", "eff"),
     "E_flux": Symbol("E", below="flux"),

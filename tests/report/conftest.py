@@ -29,6 +29,7 @@ def made_up():
             bcs=bcs,
             meshes=meshes,
             dim=2,
+            scheme=arrays.pop("scheme", "cvfe"),
             warnings=arrays.pop("warnings", []),
             done=done,
             array=arrays.__getitem__,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import label
 
-from homogcli import Medium
+from homogcli import Grid, Medium
 from homogcli.reporting.figures.changes import captured
 from homogcli.reporting.figures.plane import Plane
 from homogcli.reporting.figures.scene import Scene
@@ -42,8 +42,9 @@ def test_the_shipped_example_opens_two_paths_and_cuts_off_an_island(homog, tmp_p
     assert (changed.D != original.D).mean() < 0.01
 
 
-def scene(D):
-    return Scene(Medium(D), Plane.through(D.shape, (1, 1)), "", [2], "periodic", "BC1", (1, 3))
+def scene(D, widths=None, scheme=None):
+    medium = Medium(D, Grid.of(D.shape, widths))
+    return Scene(medium, Plane.through(medium.grid), "", [2], "periodic", "BC1", (1, 3), scheme)
 
 
 def test_a_change_of_whole_cells_is_captured_whole():
@@ -61,6 +62,17 @@ def test_a_layer_inside_a_cell_has_its_exact_share():
     assert (share.solution, share.mismatch, share.flux, share.flux_eff) == pytest.approx(
         (0, 1, 0.625, 1), abs=1e-9
     )
+
+
+def test_a_change_is_weighed_by_volume():
+    D, change = np.ones((2, 4)), {"x": [0, 1], "y": [0, 2], "value": 0.25}
+    widths = [1, 3, 2, 6]
+    original = scene(D, (widths, 1), "two-point")
+    share = captured(original, original.changed([change]), 2)
+    before, after = (scene_.model(1).fine.values[0] for scene_ in (original, original.changed([change])))
+    coarse = original.changed([change]).model(2).coarse.values[0] - original.model(2).coarse.values[0]
+    fine = after - before
+    assert share.solution == pytest.approx(np.dot(widths, coarse * fine) / np.dot(widths, fine**2))
 
 
 def test_a_change_that_changes_nothing_has_no_share():

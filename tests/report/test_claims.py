@@ -107,6 +107,7 @@ def test_the_independent_implementation_contradicts_the_flux_claims(made_up, wor
 def test_no_claims_without_the_papers_grid(made_up, world):
     assert not judge_claims(made_up(**world, **GRID | {"k": [*KS[:-1], 60]}))
     assert not judge_claims(made_up(**{name: values[:, :, :1] for name, values in world.items()}, **GRID))
+    assert not judge_claims(made_up(**world, **GRID, scheme="two-point"))
     assert not judge_claims(made_up(**world, **GRID, extent=np.full((3, 2, 8, 2), 120)))
 
 

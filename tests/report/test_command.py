@@ -2,6 +2,7 @@
 
 import csv
 import shutil
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -85,8 +86,14 @@ def test_one_of_everything_and_oblong_cells(study, report):
         ("E_U", ""),
         ("E_J", ""),
         ("E_J_eff", ""),
+        ("E_flux", ""),
     ]
-    assert list(result.figures) == ["small-medium", "small-solution-error", "small-flux-error"]
+    assert list(result.figures) == [
+        "small-medium",
+        "small-solution-error",
+        "small-flux-error",
+        "small-flux-field-error",
+    ]
 
 
 def test_swept_text_and_sizes(study, report):
@@ -101,7 +108,7 @@ def test_swept_text_and_sizes(study, report):
 def test_methods_are_compared_on_the_mesh_they_share_with_their_cost(study, report):
     result = report(study(k=[3], cell_bc=["periodic"], compare=["multiscale"], bc=["BC1"]))
     measured = {(row["measure"], row["mesh"]) for row in result.summary if row["method"] == "multiscale"}
-    assert measured == {("E_U", "varying"), ("E_J", "varying")}
+    assert measured == {("E_U", "varying"), ("E_J", "varying"), ("E_flux", "varying")}
     assert "those on the varying mesh" in result.stdout
     assert "\nwork\n" in result.stdout
     assert "local unknowns" in result.page
@@ -127,8 +134,27 @@ def test_zeros_say_what_was_left_out(study, report, tmp_path):
         "E_U": "2",
         "E_J": "1",
         "E_J_eff": "1",
+        "E_flux": "1",
         "nodes_left_out": "2",
     }
+
+
+def test_a_two_point_study_of_uneven_blocks_and_remainder_cells(study, report):
+    ensembles = {"a": SMALL | {"blocks": "7x3", "count": 1, "spacing": [1, [1, 2, 4]]}}
+    figures = [{"kind": "cells", "k": [2]}, {"kind": "meshes", "k": [2]}]
+    result = report(study(ensembles=ensembles, k=[2], scheme="two-point", figures=figures, **ONE_PANEL))
+    assert "two-point scheme" in " ".join(result.stdout.split())
+    (row,) = [row for row in result.summary if row["measure"] == "E_U_cells"]
+    assert result.figures["a-cell-error"].axes[0].lines[0].get_ydata() == pytest.approx([float(row["mean"])])
+    lines = result.figures["a-meshes"].axes[1].collections[0].get_segments()
+    assert [tuple(line[0]) for line in lines] == [(2, 0), (4, 0), (6, 0), (0, 3)]
+
+
+def test_a_file_without_the_flux_field_reports_without_it(report):
+    result = report(Path(__file__).parents[1] / "study" / "format_1.h5")
+    assert "E_J_eff" in result.stdout
+    assert "E_flux" not in result.stdout + str(result.summary)
+    assert "flux field" not in result.page
 
 
 def test_volumes_are_shown_as_slices(study, report):

@@ -70,7 +70,7 @@ def folder(tmp_path_factory):
 def test_each_figure_is_a_png_and_a_pdf_and_in_the_page(folder):
     page = (folder / "index.html").read_text("utf-8")
     pngs = list(folder.glob("*.png"))
-    assert len(pngs) == page.count('src="data:image/png;base64,') == page.count("src=") == 9
+    assert len(pngs) == page.count('src="data:image/png;base64,') == page.count("src=") == 10
     assert all(png.with_suffix(".pdf").read_bytes().startswith(b"%PDF") for png in pngs)
     assert (folder / "summary.csv").read_text().splitlines()[1].startswith(f"'{NAME},")
 
@@ -104,7 +104,7 @@ def test_the_page_alone_fits_a_desktop_and_a_phone(folder, tmp_path):
     ]
     expected = {
         "overflow": 0,
-        "images": [True] * 9,
+        "images": [True] * 10,
         "brokenLinks": 0,
         "bold": 0,
         "headings": headings,

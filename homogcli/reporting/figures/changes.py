@@ -24,18 +24,19 @@ class Captured:
     flux_eff: float  # the same with D_eff
 
 
-def _defined(*changes: np.ndarray) -> list[np.ndarray]:
-    everywhere = ~np.isnan(sum(changes))
-    return [change[everywhere] for change in changes]
+def _change(original: Scene, changed: Scene, k: CellSize) -> np.ndarray:
+    return changed.model(k).coarse.nodes - original.model(k).coarse.nodes
 
 
 def captured(original: Scene, changed: Scene, k: CellSize) -> Captured:
-    axis = driven_axis(original.bc, len(original.plane.shape))
+    from homogcli.upscaling.errors import Reference  # The solvers load only for a report that solves.
+
+    axis = driven_axis(original.bc, original.medium.dim)
     before, after = original.model(k), changed.model(k)
     fine_before, fine_after = original.model(1), changed.model(1)
-    fine, coarse = _defined(
-        fine_after.coarse.values - fine_before.coarse.values, after.coarse.values - before.coarse.values
-    )
+    changes = np.array([_change(original, changed, size) for size in (1, k)])
+    changes *= np.sqrt(Reference(fine_before.fine).weights)  # as in E_U
+    fine, coarse = changes[:, ~np.isnan(changes).any(axis=0)]
     size = np.linalg.norm(fine) if np.abs(fine).max(initial=0) > ROUNDING else nan
     flux = fine_after.flux[axis] - fine_before.flux[axis]
     flux = flux if abs(flux) > ROUNDING * abs(fine_before.flux[axis]) else nan
@@ -54,9 +55,9 @@ def changes_table(original: Scene, changed: Scene) -> Table:
             share = captured(original, changed, k)
             shares = (share.solution, share.mismatch, share.flux, share.flux_eff)
             rows.append([k_label(k), *(MISSING if np.isnan(value) else f"{value:.0%}" for value in shares)])
-    axis = driven_axis(original.bc, len(original.plane.shape))
+    axis = driven_axis(original.bc, original.medium.dim)
     before, after = original.model(1), changed.model(1)
-    (shift,) = _defined(after.coarse.values - before.coarse.values)
+    shift = np.nan_to_num(_change(original, changed, 1))
     largest = number(np.abs(shift).max(initial=0), 2)
     caption = (
         f"The changes move the fine solution by up to {largest}, and its mean flux "

@@ -12,7 +12,8 @@ from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from homogcli.reporting.figures.plane import Plane
+from homogcli.model.grid import Grid
+from homogcli.reporting.figures.plane import Plane, Raster
 
 ACCENT = "#d55e00"
 LEVELS = np.linspace(0, 1, 11)
@@ -23,6 +24,7 @@ _BANDS = ListedColormap(colormaps["viridis"](np.linspace(0.05, 0.95, 10)))
 _GRID = "#1aa7ff"  # its brightness lies between the two ends of the greys
 _MOST_PHASES = 6
 _MOST_PIXELS = 1200  # along one edge; a panel has fewer
+_MOST_SHARP_BLOCKS = 300
 _MOST_CONTOURED_NODES = 70_000
 
 
@@ -31,20 +33,31 @@ def frame(panel: Axes, plane: Plane, title: str = "", ticks: bool = False) -> No
     panel.set(xlim=(0, width), ylim=(height, 0), title=title)
     panel.set_box_aspect(plane.aspect)
     if ticks:
-        panel.set(xlabel=plane.names[plane.axes[0]], ylabel=plane.names[plane.axes[1]])
+        panel.set(xlabel=plane.grid.axes[plane.axes[0]], ylabel=plane.grid.axes[plane.axes[1]])
         panel.locator_params(nbins=4)
     else:
         panel.set(xticks=[], yticks=[])
 
 
-def _thinned(values: np.ndarray) -> np.ndarray:
-    rows, columns = (np.linspace(0, n - 1, min(n, _MOST_PIXELS)).round().astype(int) for n in values.shape)
-    return values[np.ix_(rows, columns)]
+def _under_pixels(edges: np.ndarray) -> np.ndarray:
+    """For each of a row of equal pixels, the interval between `edges` that holds its middle."""
+    widths = np.diff(edges)
+    is_even = np.allclose(widths, widths[0], rtol=1e-6, atol=0)
+    count = min(len(widths), _MOST_PIXELS) if is_even else _MOST_PIXELS
+    return np.searchsorted(edges, (np.arange(count) + 0.5) * edges[-1] / count) - 1
 
 
-def draw_image(panel: Axes, plane: Plane, values: np.ndarray, **options: Any) -> ScalarMappable:
+def _pixels(raster: Raster) -> np.ndarray:
+    return raster.values[np.ix_(*map(_under_pixels, raster.edges[::-1]))]
+
+
+def _show(panel: Axes, plane: Plane, pixels: np.ndarray, **options: Any) -> ScalarMappable:
     width, height = plane.size
-    return panel.imshow(_thinned(values), extent=(0, width, height, 0), aspect="auto", **options)
+    return panel.imshow(pixels, extent=(0, width, height, 0), aspect="auto", **options)
+
+
+def draw_image(panel: Axes, plane: Plane, raster: Raster, **options: Any) -> ScalarMappable:
+    return _show(panel, plane, _pixels(raster), interpolation="nearest", **options)
 
 
 class MediumShades:
@@ -82,9 +95,10 @@ class MediumShades:
         return np.where(values > 0, level, -1.0)
 
     def draw(self, panel: Axes, plane: Plane, blocks: np.ndarray) -> None:
-        colours = self._greys(self._level(_thinned(blocks)), bytes=True)
-        width, height = plane.size
-        panel.imshow(colours, extent=(0, width, height, 0), aspect="auto")
+        pixels = _pixels(Raster(blocks, plane.edges(plane.grid)))
+        # Smoothing suits blocks that are smaller than a pixel, but would blur large ones.
+        smoothing = "nearest" if max(blocks.shape) < _MOST_SHARP_BLOCKS else "antialiased"
+        _show(panel, plane, self._greys(self._level(pixels), bytes=True), interpolation=smoothing)
 
     def add_bar(self, figure: Figure, **place: Any) -> None:
         if self.phases is not None:
@@ -107,13 +121,16 @@ class MediumShades:
         return ticks if len(ticks) > 1 else np.array([self.low, self.high])
 
 
-def draw_solution(panel: Axes, plane: Plane, u: np.ndarray) -> None:
-    """Bands of 0.1 between 0 and 1. Nodes that are cut off stay white."""
-    values = np.clip(plane.of_nodes(u), 1e-9, 1 - 1e-9)
-    if values.size > _MOST_CONTOURED_NODES:
-        draw_image(panel, plane, values, cmap=_BANDS, vmin=0, vmax=1, interpolation="nearest")
+def draw_solution(panel: Axes, plane: Plane, u: Raster) -> None:
+    """Bands of 0.1 between 0 and 1. What is cut off stays white.
+
+    Values of blocks fill their blocks: contours between their centres would lose every narrow pore.
+    """
+    values = np.clip(u.values, 1e-9, 1 - 1e-9)
+    if u.nodes is None or values.size > _MOST_CONTOURED_NODES:
+        draw_image(panel, plane, u._replace(values=values), cmap=_BANDS, vmin=0, vmax=1)
     elif np.isfinite(values).any():
-        x, y = (np.linspace(0, edge, n) for edge, n in zip(plane.size, values.shape[::-1], strict=True))
+        x, y = u.nodes
         panel.contourf(x, y, values, LEVELS, colors=_BANDS.colors, corner_mask=False)
         crossed = LEVELS[(np.nanmin(values) < LEVELS) & (np.nanmax(values) > LEVELS)]
         if crossed.size:
@@ -126,30 +143,32 @@ def add_solution_bar(figure: Figure, cut_off: bool, **place: Any) -> None:
     figure.colorbar(bands, label=label, ticks=LEVELS[::2], **place).minorticks_off()
 
 
-def draw_grid(panel: Axes, plane: Plane, counts: Sequence[int], colour: str = _GRID) -> None:
-    """The lines between `counts` (in array order) equal cells, unless they would hide the picture."""
-    across, down = (counts[-1 - axis] for axis in plane.axes)
-    if max(across, down) > MOST_GRID_LINES:
+def draw_grid(panel: Axes, plane: Plane, grid: Grid, colour: str = _GRID) -> None:
+    """The lines between cells or elements, unless they would hide the picture."""
+    (width, height), (across, down) = plane.size, plane.edges(grid)
+    if (count := max(len(across), len(down)) - 1) > MOST_GRID_LINES:
         return
-    width, height = plane.size
-    lines = [[(x, 0), (x, height)] for x in np.linspace(0, width, across + 1)[1:-1]]
-    lines += [[(0, y), (width, y)] for y in np.linspace(0, height, down + 1)[1:-1]]
-    thickness = float(np.clip(9 / max(across, down), 0.2, 1.0))
+    lines = [[(x, 0), (x, height)] for x in across[1:-1]] + [[(0, y), (width, y)] for y in down[1:-1]]
+    thickness = float(np.clip(9 / count, 0.2, 1.0))
     panel.add_collection(LineCollection(lines, colors=colour, linewidths=thickness), autolim=False)
 
 
-def axis_segments(plane: Plane, tensors: np.ndarray, each_alone: bool = False) -> np.ndarray:
+def axis_segments(plane: Plane, cells: Grid, tensors: np.ndarray, each_alone: bool = False) -> np.ndarray:
     """Each cell's principal axes as [row, column, axis, end, xy], in proportion to their diffusivities.
 
-    The scale is the largest at which every axis stays inside its cell: one for all, or one for each cell.
+    The scale is the largest at which axes stay inside their cells: one for all, or one for each cell.
     """
-    values, vectors = plane.principal_axes(tensors)
+    values, vectors = plane.principal_axes(tensors, cells)
     arms = (vectors * np.maximum(values, 0)[..., None, :]).swapaxes(-1, -2)
-    rows, columns = values.shape[:2]
-    cell = np.array(plane.size) / (columns, rows)
-    reach = np.abs(arms / cell).max(axis=(2, 3) if each_alone else None, keepdims=True)
+    edges = plane.edges(cells)
+    sizes = np.stack(np.meshgrid(*map(np.diff, edges)), axis=-1)
+    centres = np.stack(np.meshgrid(*(line[:-1] for line in edges)), axis=-1) + sizes / 2
+    reach = np.abs(arms / sizes[:, :, None]).max(axis=(2, 3), keepdims=True)
+    if not each_alone:
+        # A sliver of a cell would shrink all axes to dots, so only cells of the usual size set the scale.
+        usual = (sizes >= 0.99 * np.median(sizes, axis=(0, 1))).all(axis=-1)
+        reach = np.full_like(reach, reach[usual].max() or reach.max())
     arms = 0.45 * arms / np.where(reach > 0, reach, 1)
-    centres = (np.stack(np.meshgrid(np.arange(columns), np.arange(rows)), axis=-1) + 0.5) * cell
     return centres[:, :, None, None] + np.stack([-arms, arms], axis=-2)
 
 
@@ -161,7 +180,9 @@ def draw_segments(panel: Axes, segments: np.ndarray, thickness: float) -> None:
         panel.add_collection(strokes, autolim=False)
 
 
-def draw_principal_axes(panel: Axes, plane: Plane, tensors: np.ndarray, each_alone: bool) -> None:
-    cells = max(plane.of_cells(tensors).shape[:2])
-    if cells <= MOST_CELLS_WITH_AXES:
-        draw_segments(panel, axis_segments(plane, tensors, each_alone), float(np.clip(10 / cells, 0.5, 1.6)))
+def draw_principal_axes(
+    panel: Axes, plane: Plane, cells: Grid, tensors: np.ndarray, each_alone: bool
+) -> None:
+    if (count := max(len(cells.widths[axis]) for axis in plane.axes)) <= MOST_CELLS_WITH_AXES:
+        segments = axis_segments(plane, cells, tensors, each_alone)
+        draw_segments(panel, segments, float(np.clip(10 / count, 0.5, 1.6)))

@@ -10,15 +10,15 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse, Patch, Rectangle
 from matplotlib.patheffects import withStroke
 
-from homogcli.model.names import AXES, MESHES
+from homogcli.model.names import AXES
 from homogcli.model.sizes import CellSize, format_size
 from homogcli.reporting.figures import drawing
 from homogcli.reporting.figures.canvas import mathematics, new_figure, wrapped
-from homogcli.reporting.figures.plane import Plane
+from homogcli.reporting.figures.plane import Plane, Raster
 from homogcli.reporting.figures.scene import Change, Scene
 from homogcli.reporting.statistics.ensemble import is_fine
 from homogcli.reporting.text import k_label, number
-from homogcli.upscaling.methods import TENSOR_METHODS
+from homogcli.upscaling.methods import METHODS
 
 _COLUMNS = 3
 
@@ -54,16 +54,18 @@ def _medium(
     shades.draw(panel, scene.plane, scene.plane.diffusivity(scene.D))
     if not is_fine(k):
         drawing.draw_grid(panel, scene.plane, scene.cells(k))
-        if axes and scene.method in TENSOR_METHODS:
-            drawing.draw_principal_axes(panel, scene.plane, scene.tensors(k), shades.wide_continuum)
+        if axes and METHODS[scene.method].gives_medium:
+            drawing.draw_principal_axes(
+                panel, scene.plane, scene.cells(k), scene.tensors(k), shades.wide_continuum
+            )
     drawing.frame(panel, scene.plane, title, ticks)
 
 
-def _solutions(figure: Figure, row: Sequence[Axes], scene: Scene, titled: dict[str, np.ndarray]) -> None:
+def _solutions(figure: Figure, row: Sequence[Axes], scene: Scene, titled: dict[str, Raster]) -> None:
     for panel, (title, u) in zip(row, titled.items(), strict=True):
         drawing.draw_solution(panel, scene.plane, u)
         drawing.frame(panel, scene.plane, title)
-    cut_off = any(np.isnan(scene.plane.of_nodes(u)).any() for u in titled.values())
+    cut_off = any(np.isnan(u.values).any() for u in titled.values())
     drawing.add_solution_bar(figure, cut_off, **_bar_beside(row))
 
 
@@ -85,13 +87,13 @@ def _media_over_solutions(
     for panel, k in zip(media, ks, strict=True):
         _medium(panel, scene, shades, name + _k_title(k), k, axes=True)
     shades.add_bar(figure, **_bar_beside(media))
-    _solutions(figure, solutions, scene, {name + _k_title(k): scene.model(k).coarse.nodes for k in ks})
+    _solutions(figure, solutions, scene, {name + _k_title(k): scene.solution(k) for k in ks})
 
 
 def medium_figure(scene: Scene) -> Figure:
     """The medium, or a volume's three middle slices, under the grid of the scene's k. Nothing is solved."""
     (k,), plane = scene.ks, scene.plane
-    size = f"{format_size(plane.shape)} blocks" + ("" if is_fine(k) else f", cells of {_k_title(k)}")
+    size = f"{format_size(plane.grid.shape)} blocks" + ("" if is_fine(k) else f", cells of {_k_title(k)}")
     if plane.normal is None:
         figure = new_figure(3.9, min(3.4, 2.9 * plane.aspect + 0.5), scene.description + plane.remark)
         panel, shades = figure.subplots(), _shades(scene)
@@ -113,26 +115,30 @@ def cells_figure(scene: Scene, k: CellSize) -> Figure:
     """The medium, its cells, their principal axes, and the most anisotropic cell enlarged."""
     plane, shades = scene.plane, _shades(scene)
     figure, panels = _panels(scene, 2, 2, f"{scene.method} cells")
-    _medium(panels[0, 0], scene, shades, f"(a) {format_size(plane.shape)} blocks")
+    _medium(panels[0, 0], scene, shades, f"(a) {format_size(plane.grid.shape)} blocks")
     _medium(panels[0, 1], scene, shades, f"(b) Cells of k = {k_label(k)}", k)
     _medium(panels[1, 0], scene, shades, "(c) Principal axes", k, axes=True)
     shades.add_bar(figure, **_bar_beside(panels[0]))
-    tensors = scene.tensors(k)
-    values, vectors = plane.principal_axes(tensors)
+    cells, tensors = scene.cells(k), scene.tensors(k)
+    values, vectors = plane.principal_axes(tensors, cells)
     row, column = np.unravel_index(np.argmax(values[..., 1] - values[..., 0]), values.shape[:2])
-    width, height = plane.size[0] / values.shape[1], plane.size[1] / values.shape[0]
+    across, down = plane.edges(cells)
+    (left, right), (top, bottom) = across[column : column + 2], down[row : row + 2]
+    width, height = right - left, bottom - top
     for panel in (panels[0, 1], panels[1, 0]):
-        _outline(panel, Rectangle((column * width, row * height), width, height, clip_on=False))
+        _outline(panel, Rectangle((left, top), width, height, clip_on=False))
     zoom = panels[1, 1]
     _medium(zoom, scene, shades, "(d) The marked cell")
-    drawing.draw_segments(zoom, drawing.axis_segments(plane, tensors, each_alone=True)[row, column], 2.2)
-    zoom.set(xlim=(column * width, (column + 1) * width), ylim=((row + 1) * height, row * height))
+    drawing.draw_segments(
+        zoom, drawing.axis_segments(plane, cells, tensors, each_alone=True)[row, column], 2.2
+    )
+    zoom.set(xlim=(left, right), ylim=(bottom, top))
     zoom.set_box_aspect(float(np.clip(height / width, plane.aspect / 3, plane.aspect * 3)))
-    tensor = plane.of_cells(tensors)[row, column]
+    tensor = plane.of_cells(tensors, cells)[row, column]
     written = "; ".join(", ".join(number(entry) for entry in line) for line in tensor)
     principal = ", ".join(
-        f"{number(value)} at {round(np.degrees(np.arctan2(down, right))) % 180}°"
-        for value, (right, down) in zip(values[row, column, ::-1], vectors[row, column].T[::-1], strict=True)
+        f"{number(value)} at {round(np.degrees(np.arctan2(y, x))) % 180}°"
+        for value, (x, y) in zip(values[row, column, ::-1], vectors[row, column].T[::-1], strict=True)
     )
     label = f"{wrapped(f'D_eff = [{written}]', 42)}\nprincipal: {principal}"
     zoom.set_xlabel(mathematics(label), fontsize=9, parse_math=True)
@@ -154,14 +160,12 @@ def contours_figure(scene: Scene) -> Figure:
 
 def meshes_figure(scene: Scene) -> Figure:
     """Each k's solution on each mesh, with the mesh drawn."""
-    figure, panels = _panels(scene, len(MESHES), len(scene.ks), f"{scene.method}, {scene.bc}")
-    fine_elements = [n * scene.refine[0] for n in scene.plane.shape]
-    for row, mesh in zip(panels, MESHES, strict=True):
+    meshes = METHODS[scene.method].meshes
+    figure, panels = _panels(scene, len(meshes), len(scene.ks), f"{scene.method}, {scene.bc}")
+    fine_elements = scene.medium.grid.refine(scene.refine[0])
+    for row, mesh in zip(panels, meshes, strict=True):
         _solutions(
-            figure,
-            row,
-            scene,
-            {f"k = {k_label(k)}, {mesh}": scene.model(k, mesh).coarse.nodes for k in scene.ks},
+            figure, row, scene, {f"k = {k_label(k)}, {mesh}": scene.solution(k, mesh) for k in scene.ks}
         )
         for panel, k in zip(row, scene.ks, strict=True):
             elements = fine_elements if mesh == "constant" or is_fine(k) else scene.cells(k)
@@ -181,10 +185,12 @@ def changes_figure(original: Scene, changed: Scene, changes: list[Change]) -> Fi
 
 def _ring(panel: Axes, plane: Plane, change: Change) -> None:
     """An ellipse around the change, if the plane cuts it."""
-    ranges = np.array([change[axis] for axis in AXES[: len(plane.shape)]])
+    ranges = np.array([change[axis] for axis in AXES[: plane.grid.dim]])
     if plane.normal is not None and not ranges[plane.normal, 0] <= plane.layer < ranges[plane.normal, 1]:
         return
-    box = (ranges * np.array(plane.spacing)[:, None])[plane.axes]
+    box = np.array(
+        [lines[ranges[axis]] for axis, lines in zip(plane.axes, plane.edges(plane.grid), strict=True)]
+    )
     width, height = np.sqrt(2) * np.ptp(box, axis=1) + 0.08 * np.array(plane.size)
     _outline(panel, Ellipse(tuple(box.mean(axis=1)), width, height))
 

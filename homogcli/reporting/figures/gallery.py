@@ -22,7 +22,7 @@ def _axes_meaning(scene: Scene) -> str:
         " Crosses are the principal axes of each cell's D_eff (its symmetric part), their lengths in "
         f"proportion to the diffusivities within a {'cell' if shades.wide_continuum else 'panel'}."
     )
-    if any(max(scene.cells(k)) > MOST_CELLS_WITH_AXES for k in scene.ks if not is_fine(k)):
+    if any(max(scene.cells(k).shape) > MOST_CELLS_WITH_AXES for k in scene.ks if not is_fine(k)):
         text += f" They are drawn for up to {MOST_CELLS_WITH_AXES} cells along an edge."
     return text
 
@@ -59,7 +59,7 @@ def field_blocks(ensemble: EnsembleView) -> Iterator[Sketch | Table | str]:
                 "Solutions with their mesh in white, as in the paper's figure 8. The constant mesh is the "
                 "fine model's; the varying mesh has one element per cell."
             )
-            if max(scene.plane.shape) * scene.refine[0] > MOST_GRID_LINES:
+            if max(scene.medium.shape) * scene.refine[0] > MOST_GRID_LINES:
                 caption += f" A mesh of over {MOST_GRID_LINES} elements along an edge is not drawn."
             yield _field_sketch("meshes", caption, partial(fields.meshes_figure, scene))
         else:

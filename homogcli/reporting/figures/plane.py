@@ -1,53 +1,54 @@
 """The plane of a medium that a picture shows: all of a 2D medium, or a middle slice of a volume."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import ceil, floor
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from homogcli.model.names import AXES
-from homogcli.model.sizes import Shape
+from homogcli.model.grid import Grid
+
+if TYPE_CHECKING:
+    from homogcli.solving.solution import Solution
 
 # Height over width of a panel. A medium beyond these is stretched to stay readable.
 _ASPECT_LIMITS = (0.25, 2.5)
 
 
+class Raster(NamedTuple):
+    """Values in a plane as [row, column], each with a rectangle of its own. Coordinates go x first."""
+
+    values: np.ndarray
+    edges: list[np.ndarray]
+    nodes: list[np.ndarray] | None = None  # where the values lie, if the field is continuous between them
+
+
 @dataclass(frozen=True)
 class Plane:
-    shape: Shape  # the medium's blocks, in array order
-    spacing: tuple[float, ...]
-    names: tuple[str, ...]
+    """Lengths are measured from the medium's first corner."""
+
+    grid: Grid  # of the medium's blocks
     normal: int | None  # the axis cut across, x first; None in 2D
     layer: int  # the layer of blocks shown
 
     @classmethod
-    def through(
-        cls, shape: Shape, spacing: Sequence[float] | None, along: int = 0, names: Sequence[str] = ()
-    ) -> "Plane":
+    def through(cls, grid: Grid, along: int = 0) -> "Plane":
         """The middle plane that contains the axis `along`."""
-        dim = len(shape)
-        normal = None if dim == 2 else 1 if along == 2 else 2
-        return cls(
-            shape=tuple(shape),
-            spacing=(1.0,) * dim if spacing is None else tuple(map(float, spacing)),
-            names=tuple(names) if len(names) == dim else AXES[:dim],
-            normal=normal,
-            layer=0 if normal is None else shape[2 - normal] // 2,
-        )
+        whole = cls(grid, None, 0)
+        return whole if grid.dim == 2 else whole.across(1 if along == 2 else 2)
 
     def across(self, normal: int) -> "Plane":
         """The middle plane of the same volume that cuts across this axis."""
-        return replace(self, normal=normal, layer=self.shape[2 - normal] // 2)
+        return replace(self, normal=normal, layer=len(self.grid.widths[normal]) // 2)
 
     @property
     def axes(self) -> list[int]:
         """The horizontal and the vertical axis."""
-        return [axis for axis in range(len(self.shape)) if axis != self.normal]
+        return [axis for axis in range(self.grid.dim) if axis != self.normal]
 
     @property
     def size(self) -> tuple[float, float]:
-        width, height = (self.shape[-1 - axis] * self.spacing[axis] for axis in self.axes)
+        width, height = (self.grid.lengths[axis] for axis in self.axes)
         return width, height
 
     @property
@@ -59,32 +60,43 @@ class Plane:
         """What a title must add for the picture to be read rightly."""
         remarks = []
         if self.normal is not None:
-            remarks.append(f"slice {self.names[self.normal]} = {self.layer}")
+            remarks.append(f"slice {self.grid.axes[self.normal]} = {self.layer}")
         if self.aspect != self.size[1] / self.size[0]:
             remarks.append("not to scale")
         return f" ({', '.join(remarks)})" if remarks else ""
 
-    def of_cells(self, field: np.ndarray) -> np.ndarray:
-        """The slice of a field that has a value or a tensor for each block, or for each coarse cell."""
+    def edges(self, grid: Grid) -> list[np.ndarray]:
+        """The vertical and the horizontal lines of the medium's blocks, or of its cells or its mesh."""
+        return [grid.edges(axis) - grid.origin[axis] for axis in self.axes]
+
+    def of_cells(self, field: np.ndarray, grid: Grid) -> np.ndarray:
+        """The slice of a field that has a value or a tensor for each block of `grid`."""
         if self.normal is None:
             return field
-        axis = 2 - self.normal
-        return field.take(self.layer * field.shape[axis] // self.shape[axis], axis)
+        depth = self.grid.centres(self.normal)[self.layer]
+        return field.take(np.searchsorted(grid.edges(self.normal), depth) - 1, 2 - self.normal)
 
-    def of_nodes(self, values: np.ndarray) -> np.ndarray:
-        """Nodal values, interpolated to the middle of the layer."""
-        if self.normal is None:
-            return values
-        axis = 2 - self.normal
-        middle = (self.layer + 0.5) * (values.shape[axis] - 1) / self.shape[axis]
-        return (values.take(floor(middle), axis) + values.take(ceil(middle), axis)) / 2
+    def of_solution(self, solution: "Solution") -> Raster:
+        """Interpolated to the middle of the layer."""
+        mesh, values, per_element = solution.mesh, solution.values, solution.scheme.cell_centred
+        if self.normal is not None:
+            known = mesh.centres(self.normal) if per_element else mesh.edges(self.normal)
+            depth = self.grid.centres(self.normal)[self.layer]
+            place = round(float(np.interp(depth, known, np.arange(len(known)))), 6)
+            values = (
+                values.take(floor(place), 2 - self.normal) + values.take(ceil(place), 2 - self.normal)
+            ) / 2
+        lines = self.edges(mesh)
+        if per_element:
+            return Raster(values, lines)
+        return Raster(values, [np.r_[0, (line[:-1] + line[1:]) / 2, line[-1]] for line in lines], lines)
 
     def diffusivity(self, D: np.ndarray) -> np.ndarray:
         """One number for each block of the slice: D, or the mean of a tensor's diagonal."""
-        blocks = self.of_cells(D)
-        return blocks if blocks.ndim == 2 else np.trace(blocks, axis1=2, axis2=3) / len(self.shape)
+        blocks = self.of_cells(D, self.grid)
+        return blocks if blocks.ndim == 2 else np.trace(blocks, axis1=2, axis2=3) / self.grid.dim
 
-    def principal_axes(self, tensors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def principal_axes(self, tensors: np.ndarray, cells: Grid) -> tuple[np.ndarray, np.ndarray]:
         """Eigenvalues (ascending) and eigenvectors (columns) of each symmetric part, within the plane."""
-        within = self.of_cells(tensors)[..., self.axes, :][..., self.axes]
+        within = self.of_cells(tensors, cells)[..., self.axes, :][..., self.axes]
         return np.linalg.eigh((within + within.swapaxes(-1, -2)) / 2)

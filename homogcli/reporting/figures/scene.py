@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from homogcli.model.grid import Grid
 from homogcli.model.medium import Medium
 from homogcli.model.names import AXES, driven_axis
 from homogcli.model.sizes import CellSize, parse_k
-from homogcli.reporting.figures.plane import Plane
+from homogcli.reporting.figures.plane import Plane, Raster
 from homogcli.reporting.statistics.ensemble import EnsembleView, is_fine
 from homogcli.upscaling.methods import METHODS
 
@@ -34,7 +35,7 @@ class Scene:
     def of(cls, ensemble: EnsembleView, entry: dict[str, Any]) -> "Scene":
         case = ensemble.case_with(**entry["parameters"])
         medium = ensemble.stored.medium(case, entry["geometry"])
-        plane = Plane.through(medium.shape, medium.spacing, driven_axis(entry["bc"], medium.dim))
+        plane = Plane.through(medium.grid, driven_axis(entry["bc"], medium.dim))
         if entry.get("changes") and plane.normal is not None:
             start, stop = entry["changes"][0][AXES[plane.normal]]
             plane = replace(plane, layer=(start + stop - 1) // 2)
@@ -60,11 +61,13 @@ class Scene:
 
     @property
     def is_tensor(self) -> bool:
-        return self.D.ndim > len(self.plane.shape)
+        return self.D.ndim > self.medium.dim
 
-    def cells(self, k: CellSize) -> list[int]:
-        """How many along each axis, in array order."""
-        return list(self.medium.grid.coarsen(k).shape)
+    def cells(self, k: CellSize) -> Grid:
+        return self.medium.grid.coarsen(k)
+
+    def solution(self, k: CellSize, mesh: str = "constant") -> Raster:
+        return self.plane.of_solution(self.model(k, mesh).coarse)
 
     def model(self, k: CellSize, mesh: str = "constant") -> "Comparison":
         """The multiscale methods have only the varying mesh, so they get that."""

@@ -1,20 +1,22 @@
 """The picture of one solve: medium, fine and coarse solution, and their difference."""
 
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from homogcli.atomic import atomic_path
+from homogcli.atomic import write_bytes
 from homogcli.errors import InputError
-from homogcli.model.sizes import CellSize, cell_shape, parse_k
+from homogcli.model.sizes import CellSize, parse_k
 from homogcli.reporting.figures import drawing
 from homogcli.reporting.figures.canvas import house_style, new_figure, render
 from homogcli.reporting.figures.plane import Plane
 from homogcli.reporting.text import k_label
+
+if TYPE_CHECKING:
+    from homogcli.solving.solution import Solution
 
 IMAGE_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "tif", "tiff", "webp", "eps")
 
@@ -29,36 +31,21 @@ def image_format(path: Path | str) -> str:
 
 
 def plot_solution(
-    path: Path | str,
-    D: np.ndarray,
-    spacing: Sequence[float] | None,
-    fine_u: np.ndarray,
-    coarse_u: np.ndarray | None,
-    title: str,
-    k: CellSize | None,
-    axes: Sequence[str] = ("x", "y"),
+    path: Path | str, title: str, fine: "Solution", coarse: "Solution | None" = None, k: CellSize = 1
 ) -> None:
-    """Write one image. Both solutions are nodal values on the fine mesh; without `coarse_u`, k is unused."""
+    """Write one image. Both solutions are on the fine mesh; k is that of `coarse`."""
     file_format = image_format(path)
     with house_style():
-        content = render(solution_figure(D, spacing, fine_u, coarse_u, title, k, axes), file_format)
-    with atomic_path(Path(path)) as temporary:
-        temporary.write_bytes(content)
+        content = render(solution_figure(title, fine, coarse, k), file_format)
+    write_bytes(Path(path), content)
 
 
 def solution_figure(
-    D: np.ndarray,
-    spacing: Sequence[float] | None,
-    fine_u: np.ndarray,
-    coarse_u: np.ndarray | None,
-    title: str,
-    k: CellSize | None,
-    axes: Sequence[str],
+    title: str, fine: "Solution", coarse: "Solution | None" = None, k: CellSize = 1
 ) -> Figure:
-    D = np.asarray(D)
-    shape = D.shape[: fine_u.ndim]
-    plane = Plane.through(shape, spacing, _steepest_axis(fine_u), axes)
-    count = 2 if coarse_u is None else 4
+    medium = fine.problem.medium
+    plane = Plane.through(medium.grid, fine.problem.axis or 0)
+    count = 2 if coarse is None else 4
     columns = count if plane.aspect > 1.4 else 2
     width = 3.4 / max(1.0, plane.aspect) ** 0.7
     rows = count // columns
@@ -68,37 +55,24 @@ def solution_figure(
     def beside(panel: Axes) -> dict[str, Any]:
         return {"cax": panel.inset_axes((1 + 0.1 / width, 0, 0.14 / width, 1))}
 
-    blocks = plane.diffusivity(D)
-    shades = drawing.MediumShades([blocks], tensor=D.ndim > fine_u.ndim)
+    blocks = plane.diffusivity(medium.D)
+    shades = drawing.MediumShades([blocks], tensor=medium.D.ndim > medium.dim)
     shades.draw(panels[0], plane, blocks)
     shades.add_bar(figure, **beside(panels[0]))
     titles = ["Medium", "Fine solution u"]
-    for panel, u in zip(panels[1:], (fine_u, coarse_u), strict=False):
-        if u is not None:
-            drawing.draw_solution(panel, plane, u)
-            drawing.add_solution_bar(figure, bool(np.isnan(plane.of_nodes(u)).any()), **beside(panel))
-    if coarse_u is not None:
-        titles += ["Coarse solution U", "Difference U − u"]
-        if k is not None:
-            titles[0] = f"Medium, k = {k_label(parse_k(k))}"
-            cells = [n // edge for n, edge in zip(shape, cell_shape(k, shape), strict=True)]
-            drawing.draw_grid(panels[0], plane, cells)
-        difference = plane.of_nodes(coarse_u) - plane.of_nodes(fine_u)
-        limit = max(float(np.abs(difference[np.isfinite(difference)]).max(initial=0)), 1e-9)
+    solutions = [plane.of_solution(solution) for solution in (fine, coarse) if solution is not None]
+    for panel, u in zip(panels[1:], solutions, strict=False):
+        drawing.draw_solution(panel, plane, u)
+        drawing.add_solution_bar(figure, bool(np.isnan(u.values).any()), **beside(panel))
+    if coarse is not None:
+        titles = [f"Medium, k = {k_label(parse_k(k))}", titles[1], "Coarse solution U", "Difference U − u"]
+        drawing.draw_grid(panels[0], plane, medium.grid.coarsen(k))
+        u, U = solutions
+        difference = u._replace(values=U.values - u.values)
+        limit = max(float(np.abs(np.nan_to_num(difference.values)).max()), 1e-9)
         # Cividis is grey at its middle and brightens throughout, so the sign survives greyscale.
         image = drawing.draw_image(panels[3], plane, difference, cmap="cividis", vmin=-limit, vmax=limit)
         figure.colorbar(image, format="%.2g", **beside(panels[3]))
     for panel, name in zip(panels, titles, strict=True):
         drawing.frame(panel, plane, name, ticks=True)
     return figure
-
-
-def _steepest_axis(u: np.ndarray) -> int:
-    """The axis, x first, across whose ends the solution differs most."""
-
-    def level(face: np.ndarray) -> float:
-        defined = face[np.isfinite(face)]
-        return float(defined.mean()) if defined.size else 0.5
-
-    drops = [abs(level(u.take(0, axis)) - level(u.take(-1, axis))) for axis in range(u.ndim)]
-    return int(np.argmax(drops[::-1]))

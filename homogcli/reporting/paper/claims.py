@@ -312,7 +312,7 @@ def flux_field_remark(ensemble: EnsembleView) -> str:
         return f"from {' to '.join(number(end.mean, 2) for end in ends)} at ratio {contrast}"
 
     return (
-        f"The error of the flux field, E_flux, runs {listed([curve(contrast) for contrast in RATIOS])} (periodic "
-        "cells, BC1), which resembles the paper's curves of E_J. But it was picked among several definitions "
-        "after seeing those curves, so this is no reproduction, and no verdict rests on it."
+        f"The error of the flux field, E_flux, runs {listed([curve(contrast) for contrast in RATIOS])} "
+        "(periodic cells, BC1), which resembles the paper's curves of E_J. But it was picked among several "
+        "definitions after seeing them, so this is no reproduction, and no verdict rests on it."
     )

@@ -18,11 +18,12 @@ from homogcli.study.results import EnsembleResults, Results
 from homogcli.upscaling.methods import METHODS
 
 ERRORS = ("E_U", "E_J", "E_J_eff")
-# Older results files lack these, and the last two belong to the two-point scheme.
+# Older results files lack these, and all but the first belong to the two-point scheme.
 LATER_ERRORS = {
     "E_flux": "The error of the flux field, ‖J_c − J_f‖ / ‖J_f‖ over the fine elements, with D_eff in J_c.",
     "E_U_cells": "The error of the cells' values, against the fine solution's mean in each cell.",
     "E_U_unfitted": "E_U of a fitted method on a flow that it was not fitted to.",
+    "E_U_cells_unfitted": "E_U_cells of a fitted method on that flow.",
 }
 LEFT_OUT = "nodes_left_out"
 _MOST_CASES_SHOWN = 4
@@ -57,7 +58,7 @@ class EnsembleView:
         self.coarse_ks = [k for k in self.ks if not is_fine(k)]
         self.methods, self.bcs, self.meshes = list(stored.methods), list(stored.bcs), list(stored.meshes)
         self.done = np.asarray(stored.done)
-        self.scheme: str = results.config.get("scheme") or "cvfe"
+        self.scheme = stored.scheme
         self.stored_errors = [*ERRORS, *(name for name in LATER_ERRORS if stored.has(f"{name}_G"))]
         self._values = {
             name: np.where(self.done, stored.array(f"{name}_G"), np.nan)
