@@ -42,8 +42,21 @@ class LooseBoundsWarning(HomogWarning):
     """The mesh's error is large, or not bounded."""
 
 
+_subject: ContextVar[str] = ContextVar("subject", default="")
+
+
+@contextmanager
+def concerning(subject: str) -> Iterator[None]:
+    """Start each warning with its subject, such as a file's name."""
+    token = _subject.set(f"{subject}: ")
+    try:
+        yield
+    finally:
+        _subject.reset(token)
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, HomogWarning, stacklevel=3)
+    warnings.warn(_subject.get() + message, HomogWarning, stacklevel=3)
 
 
 class Spelling(Enum):

@@ -22,13 +22,14 @@ _OPTIONS = {
         "Size of a block, or an axis's widths as in 20,10,2:2:5.  [default: the file's, or 1]",
     ),
     "variable": ("NAME", "The array to read from a file that has several."),
+    "select": ("AXIS=N", "One time or channel, counting from 0: time=2. channel=z takes that axis as z."),
     "shape": ("NX,NY[,NZ]", "Number of blocks, for a file that does not say."),
     "dtype": ("TYPE", "Number type of a .raw file, such as uint8, float32 or uint16be."),
     "crop": ("x=A:B,y=A:B", "Keep blocks A to B-1 along each axis named, counting from 0."),
     "slice": ("z=N", "Take one plane of a volume, counting from 0."),
 }
 # Giving one of these twice adds to it.
-_LISTS = ("phases", "crop", "slice")
+_LISTS = ("phases", "crop", "slice", "select")
 
 
 def _joined(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> str | None:

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from homogcli.machine import require_memory
+from homogcli.media.packed import require_bytes
 from homogcli.media.rulers import Ruler
 from homogcli.model.checks import Index, describe_place, field_dim
 from homogcli.model.grid import Spacing
@@ -18,7 +18,6 @@ from homogcli.model.placement import Placement
 # picture: grey levels or colours, which are labels. array: labels or diffusivities, by the numbers' type.
 # diffusivity: the format says that they are.
 Meaning = Literal["picture", "array", "diffusivity"]
-_ALWAYS_FITS = 1 << 24  # bytes
 
 
 @dataclass
@@ -67,6 +66,10 @@ class Contents:
     def axis_names(self) -> tuple[str, ...]:
         return self.axes or AXES[: self.dim]
 
+    def in_any_component(self, flags: np.ndarray) -> np.ndarray:
+        """An array of blocks, from flags in the shape of the values."""
+        return np.asarray(flags.reshape(*self.shape, -1).any(axis=-1))
+
     def measured(self, rulers: Sequence[Ruler], source: str, unit: str | None = None) -> "Contents":
         """With the spacing and the origin that a ruler for each axis gives."""
         return replace(
@@ -88,12 +91,6 @@ class Contents:
             if (faces := getattr(self, name)) is not None:
                 changes[name] = tuple(move(faces[axis]) for axis in kept)
         return replace(self, **changes)
-
-
-def require_bytes(needed: float, what: str, remedy: str) -> None:
-    """Refuse what cannot fit in memory. Small files are spared the import that measures it."""
-    if needed > _ALWAYS_FITS:
-        require_memory(needed, what, remedy)
 
 
 def require_room(shape: Index, bytes_each: float, remedy: str = "Save a smaller part of it.") -> None:

@@ -37,7 +37,7 @@ class Labelled:
         return (table if table.ndim == 1 else table[:, None] * np.eye(self.labels.ndim))[self.labels]
 
 
-def labelled(contents: Contents, options: Options, name: str) -> Labelled:
+def labelled(contents: Contents, options: Options) -> Labelled:
     """Apply the threshold and the phases to the labels of a file."""
     given = dict(options.phases) if isinstance(options.phases, dict) else {}
     given |= {} if options.no_data is None else {NO_DATA: options.no_data}
@@ -61,7 +61,7 @@ def labelled(contents: Contents, options: Options, name: str) -> Labelled:
         at = first_index(contents.stored != contents.values)
         shown = colours.code_label(int(contents.values[at])) if contents.coloured else contents.values[at]
         warn(
-            f"{name} has a colour table or stores white as 0: a stored {contents.stored[at]} is shown as "
+            f"it has a colour table or stores white as 0: a stored {contents.stored[at]} is shown as "
             f"{shown}. Both readings fit {option('phases')}, and the labels are taken {words}. Check the "
             "phases' fractions, and exchange the labels if the other reading is meant."
         )

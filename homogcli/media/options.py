@@ -41,6 +41,7 @@ class Options:
     slice: tuple[str, int] | None = None
     flip_y: bool = False
     no_data: float | None = None
+    select: dict[str, int | str] | None = None  # by an axis's name in the file: an index, or x, y or z
 
 
 def _refuse(key: str, value: object, wanted: str) -> InputError:
@@ -250,6 +251,14 @@ def parse_slice(value: Any) -> tuple[str, int]:
     return str(pairs[0][0]).lower(), _position(pairs[0][1])
 
 
+def parse_select(value: Any) -> dict[str, int | str]:
+    pairs = [(str(name).lower(), str(entry).lower()) for name, entry in _pairs(value)]
+    chosen = {name: entry if entry in AXES else _position(entry) for name, entry in pairs}
+    if not chosen or len(chosen) < len(pairs) or -1 in chosen.values():
+        raise _refuse("select", value, "AXIS=INDEX from 0, such as time=0, or AXIS=z for one that is z")
+    return chosen
+
+
 def parse_flip_y(value: Any) -> bool:
     word = str(value).strip().lower()
     if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
@@ -268,6 +277,7 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "slice": parse_slice,
     "flip_y": parse_flip_y,
     "no_data": parse_no_data,
+    "select": parse_select,
 }
 OPTION_NAMES = tuple(_PARSERS)
 

@@ -11,6 +11,7 @@ import numpy as np
 from homogcli.errors import InputError, option
 from homogcli.media import formats
 from homogcli.media.options import label_values, overlap, parse_options
+from homogcli.media.packed import plain_suffix
 from homogcli.media.window import flip_y, select
 from homogcli.model.checks import describe_place, first_index
 from homogcli.model.medium import Label, Medium
@@ -86,7 +87,7 @@ def _from_file(
     options = parse_options(
         variable=variable, **{n: given.get(n) for n in ("shape", "crop", "slice", "flip_y")}
     )
-    if "dtype" in formats.reader(path).takes:
+    if formats.READERS.get(plain_suffix(path)) is formats.RAW:
         options = replace(options, dtype=parse_options(dtype=given.get("dtype")).dtype)
     part, grid, _ = select(formats.read_contents(path, replace(options, spacing=(1.0,))), options)
     if part.values.shape != medium.shape or part.coloured:

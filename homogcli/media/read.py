@@ -1,7 +1,6 @@
 """A medium from a file or a folder of slices."""
 
 import os
-import warnings
 from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from homogcli.errors import HomogWarning, InputError, option
+from homogcli.errors import InputError, concerning, option, warn
 from homogcli.media import formats
 from homogcli.media.contents import Contents
 from homogcli.media.labels import labelled
@@ -21,7 +20,7 @@ from homogcli.model.medium import Medium
 
 
 def read_medium(path: str | os.PathLike[str], **options: Any) -> Medium:
-    """Read a table, array, picture, folder of slices or Eclipse grid.
+    """Read a table, array, picture, scan, raster, folder of slices or Eclipse grid.
 
     Each option takes the command line's string or a Python value:
 
@@ -29,7 +28,8 @@ def read_medium(path: str | os.PathLike[str], **options: Any) -> Medium:
                A label may be a range, "0..89", and a diffusivity a diagonal, (5, 5, 0.2)
     threshold  "otsu" or a number: label 0 below it, 1 from there up
     spacing    (dx, dy) or (dx, dy, dz), each a number or every block's width; by default the file's, or 1
-    variable   the array's name in a .mat, .npz or HDF5 file
+    variable   the array, image or column to read, where a file has several
+    select     {"time": 2}: one entry of an axis that is not in space; {"channel": "z"} takes it as z
     shape      (nx, ny) or (nx, ny, nz), for a file that does not say
     dtype      the number type of a .raw file
     crop       {"x": (0, 512)}: half-open ranges of blocks
@@ -41,7 +41,8 @@ def read_medium(path: str | os.PathLike[str], **options: Any) -> Medium:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"read_medium needs the path of a file, not a {type(path).__name__}.")
     try:
-        return _read(Path(os.path.expanduser(path)), parsed)
+        with concerning(os.fspath(path)):
+            return _read(Path(os.path.expanduser(path)), parsed)
     except InputError as error:
         raise InputError(f"{os.fspath(path)}: {error}") from error.__cause__
 
@@ -52,11 +53,11 @@ def _read(path: Path, options: Options) -> Medium:
         part, grid = flip_y(part, grid)
     found = None
     if not isinstance(options.phases, dict) and options.threshold is None:
-        D = diffusivities(part, options, str(path))
+        D = diffusivities(part, options)
         if D.ndim > grid.dim:
-            _warn_of_indefinite_tensors(D, part, path)
+            _warn_of_indefinite_tensors(D, part)
     elif part.values.ndim == grid.dim:
-        found = labelled(part, options, str(path))
+        found = labelled(part, options)
         part = replace(part, values=found.labels, stored=None, missing=None)  # frees them before D is made
         D = found.diffusivities()
     else:
@@ -84,16 +85,14 @@ def _read(path: Path, options: Options) -> Medium:
     return medium if part.multipliers is None else medium.with_multipliers(part.multipliers)
 
 
-def _warn_of_indefinite_tensors(D: np.ndarray, contents: Contents, path: Path) -> None:
+def _warn_of_indefinite_tensors(D: np.ndarray, contents: Contents) -> None:
     """Where D_ij D_ji > D_ii D_jj, flux runs up some gradient. Beyond rounding, that is a mixed-up array."""
     for i, j in combinations(range(D.shape[-1]), 2):
         excess = D[..., i, j] * D[..., j, i] - D[..., i, i] * D[..., j, j]
         bad = excess > 1e-6 * np.trace(D, axis1=-2, axis2=-1) ** 2
         if bad.any():
-            warnings.warn(
-                f"in {path}, the tensor at {contents.place(first_index(bad))} is not positive definite: its "
-                "off-diagonal terms outweigh its diagonal. Check that the last two axes are the components.",
-                HomogWarning,
-                stacklevel=4,
+            warn(
+                f"the tensor at {contents.place(first_index(bad))} is not positive definite: its "
+                "off-diagonal terms outweigh its diagonal. Check that the last two axes are the components."
             )
             return

@@ -15,6 +15,10 @@ class Ruler:
     low: float = 0.0  # the lowest coordinate of a face
     falling: bool = False  # whether the coordinates fall as the index grows
 
+    def scaled(self, factor: float) -> "Ruler":
+        widths = np.array([float(f"{width * factor:.15g}") for width in np.ravel(self.widths)])
+        return self.of_widths(widths, self.low * factor, self.falling)
+
     @classmethod
     def of_widths(cls, widths: np.ndarray, low: float = 0.0, falling: bool = False) -> "Ruler":
         if not (np.isfinite(widths) & (widths > 0)).all():

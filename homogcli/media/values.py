@@ -15,7 +15,7 @@ _MOST_LISTED = 12
 _WHITES = (255, 65535)
 
 
-def diffusivities(contents: Contents, options: Options, name: str) -> np.ndarray:
+def diffusivities(contents: Contents, options: Options) -> np.ndarray:
     """The numbers of a file that is given no phases."""
     values, missing, dim = contents.values, contents.missing, contents.dim
     if missing is not None and options.no_data is None:
@@ -25,7 +25,7 @@ def diffusivities(contents: Contents, options: Options, name: str) -> np.ndarray
     elif contents.coloured and values.max() >= colours.COLOUR:
         raise _needs_phases(values, contents)
     if options.phases is None and contents.meaning != "diffusivity" and values.ndim == dim:
-        _require_values(values if missing is None else values[~missing], contents, name)
+        _require_values(values if missing is None else values[~missing], contents)
     if values.dtype == bool and contents.meaning == "picture":
         values = values * np.uint8(255)
     D = np.asarray(values, dtype=np.float64)
@@ -36,7 +36,7 @@ def diffusivities(contents: Contents, options: Options, name: str) -> np.ndarray
     return D
 
 
-def _require_values(values: np.ndarray, contents: Contents, name: str) -> None:
+def _require_values(values: np.ndarray, contents: Contents) -> None:
     """Refuse what must be labels, and warn of what may be."""
     if not values.size:
         return
@@ -48,7 +48,7 @@ def _require_values(values: np.ndarray, contents: Contents, name: str) -> None:
         raise _needs_phases(values, contents)
     if 0 <= lowest < highest and (whole or (highest <= 255 and _looks_like_labels(values))):
         warn(
-            f"{name} holds whole numbers from {int(lowest)} to {int(highest)}, which are taken as "
+            f"it holds whole numbers from {int(lowest)} to {int(highest)}, which are taken as "
             f"diffusivities. If they are labels or grey levels, give {option('phases', 'LABEL=D,...')}; "
             f"{option('phases', 'values')} says they are not."
         )
@@ -71,8 +71,8 @@ def _looks_like_labels(values: np.ndarray) -> bool:
 def no_data_error(contents: Contents) -> InputError:
     assert contents.missing is not None
     at, count = first_index(contents.missing), np.count_nonzero(contents.missing)
-    found = "NaN" if np.isnan(contents.values[at]).any() else "the file's mark for no data"
-    more = f", and {count - 1:,} more blocks have no data" if count > 1 else ""
+    found = "NaN" if np.isnan(contents.values[at]).any() else "no data"
+    more = f", and {count - 1:,} more blocks have none" if count > 1 else ""
     return InputError(
         f"there is {found} at {contents.place(at)}{more}. Give such blocks a diffusivity with "
         f"{option('no_data')} (0 does not conduct), or leave them out with {option('crop')}."

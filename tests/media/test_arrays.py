@@ -1,5 +1,6 @@
 """NumPy, MATLAB, HDF5 and raw files."""
 
+import errno
 import io
 import pickle
 import zipfile
@@ -209,7 +210,7 @@ class TestHdf5:
         assert (medium.axes, medium.spacing) == (("x", "z"), (5, 2))
 
     def test_uneven_coordinates_get_a_warning(self, tmp_path, refusal):
-        path = self.netcdf(tmp_path, PLANE, ("y", "x"), x=[0, 1, 2, 4])
+        path = self.netcdf(tmp_path, PLANE, ("y", "x"), x=[0, 1, 2, 4], y=[0, 1, 2])
         with pytest.warns(HomogWarning, match="x coordinates are uneven"):
             assert not read_medium(path).grid.is_even
         assert read_medium(path, spacing="2,1").spacing == (2, 1)
@@ -224,11 +225,7 @@ class TestHdf5:
         packing = {"dtype": "int16", "scale_factor": 1e-4, "add_offset": 0.5, "_FillValue": 32767}
         assert_allclose(read_medium(self.netcdf(tmp_path, PLANE, ("y", "x"), packing)).D, PLANE, atol=1e-4)
         holed = np.where(PLANE[1, 2] == PLANE, np.nan, PLANE)
-        assert "NaN at row 2, column 3" in refusal(self.netcdf(tmp_path, holed, ("y", "x"), packing))
-
-    def test_classic_netcdf_is_refused_by_name(self, tmp_path, refusal):
-        xarray.DataArray(PLANE, name="D").to_netcdf(tmp_path / "d.nc", engine="scipy")
-        assert "classic format" in refusal(tmp_path / "d.nc")
+        assert "no data at row 2, column 3" in refusal(self.netcdf(tmp_path, holed, ("y", "x"), packing))
 
 
 class TestRaw:
@@ -253,7 +250,28 @@ class TestRaw:
 
 def test_a_path_that_is_no_medium_is_refused(tmp_path, save, refusal):
     assert "no such file" in refusal(tmp_path / "absent.csv")
-    assert "Save it as one of: .csv" in refusal(save("d.xlsx", "PK"))
+    assert "save a workbook as CSV" in refusal(save("d.xlsx", b"PK\3\4\0"))
     assert "not a PNG" in refusal(save("d.png", "<html>"))
     assert "--variable does not apply" in refusal(save("d.npy", PLANE), variable="D")
     assert "--dtype does not apply" in refusal(save("d.npy", PLANE), dtype="uint8")
+
+
+@pytest.mark.parametrize("refused", ["pathlib.Path.stat", "builtins.open", "numpy.load"])
+def test_a_denied_permission_is_neither_damage_nor_absence(save, refusal, monkeypatch, refused):
+    def denied(*arguments, **more):
+        raise PermissionError(errno.EACCES, "Permission denied", str(path))
+
+    read_medium(path := save("d.npy", PLANE))
+    with monkeypatch.context() as patch:
+        patch.setattr(refused, denied)
+        message = refusal(path)
+    assert "permission to read it is denied" in message
+
+
+def test_a_lack_of_memory_is_not_damage(save, monkeypatch):
+    def exhausted(*arguments, **more):
+        raise OSError(errno.ENOMEM, "Cannot allocate memory")
+
+    monkeypatch.setattr("numpy.load", exhausted)
+    with pytest.raises(MemoryError):
+        read_medium(save("d.npy", PLANE))

@@ -1,9 +1,7 @@
 from pathlib import Path
 
 from homogcli.media.formats import READERS, WRITERS
-from homogcli.media.formats.eclipse.deck import MAX_DEPTH, MAX_INCLUDES
-from homogcli.media.formats.eclipse.permeability import MAX_CELLS
-from homogcli.media.formats.pixels import MAX_PIXELS
+from homogcli.media.formats.pictures.pixels import MAX_PIXELS
 from homogcli.media.options import OPTION_NAMES
 
 
@@ -14,8 +12,6 @@ def test_the_manual_has_every_format_option_and_limit():
         *(f"`{suffix}`" for suffix in READERS),
         *(f"| `--{name.replace('_', '-')}" for name in OPTION_NAMES),
         f"{MAX_PIXELS:,} pixels",
-        f"{MAX_CELLS:,} cells",
-        f"{MAX_INCLUDES} files, {MAX_DEPTH} deep",
     ]
     assert [fact for fact in facts if fact not in inputs] == []
     assert [suffix for suffix in WRITERS if f"`{suffix}`" not in outputs] == []

@@ -135,19 +135,6 @@ def test_a_thumbnail_is_not_a_slice(tmp_path, mask):
     assert_array_equal(read_medium(tmp_path / "p.tif", phases="0=0,255=1").D, mask)
 
 
-def test_a_hyperstack_is_refused(tmp_path, refusal):
-    tifffile.imwrite(tmp_path / "v.tif", np.zeros((3, 2, 5, 6), np.uint8), imagej=True)
-    assert "hyperstack" in refusal(tmp_path / "v.tif", phases=PHASES)
-
-
-def test_flat_voxels_in_a_tiff_are_pointed_out(tmp_path, volume):
-    notes = {"axes": "ZYX", "spacing": 2.0}
-    tifffile.imwrite(path := tmp_path / "v.tif", volume, imagej=True, resolution=(2, 2), metadata=notes)
-    with pytest.warns(HomogWarning, match="--spacing 0.5,0.5,2"):
-        assert read_medium(path, phases=PHASES).spacing == (1, 1, 1)
-    assert read_medium(path, phases=PHASES, spacing="0.5,0.5,2").spacing == (0.5, 0.5, 2)
-
-
 @pytest.mark.parametrize("orientation", range(1, 9))
 @pytest.mark.parametrize("suffix", ["jpg", "png", "tif"])
 def test_a_picture_is_turned_as_a_viewer_turns_it(tmp_path, mask, orientation, suffix):

@@ -1,11 +1,15 @@
 """Other people's files, each read or refused. Their effective tensors are tested with the solver."""
 
+import json
+
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from numpy.testing import assert_array_equal
 from scipy.io import loadmat
 
 from homogcli import read_medium
+from homogcli.cli.main import main
 
 
 @pytest.mark.parametrize(("name", "blocks"), [("Example_B.mat", 10), ("Example_C.mat", 50)])
@@ -68,3 +72,22 @@ def test_the_electrode(public_data, refusal):
     assert medium.shape == (256, 256, 256)
     # TauFactor's effective diffusivity times its tortuosity factor.
     assert medium.D.mean() == medium.fractions[0] == pytest.approx(0.21655 * 2.0776, rel=1e-4)
+
+
+def test_the_sample_files_give_their_tensors_or_their_errors(public_data):
+    folder = public_data.parent / "cases"
+    for case in json.loads((folder / "cases.json").read_text()):
+        words = [
+            str(folder / case["file"]),
+            *case["options"],
+            "--cell-bc",
+            "confined",
+            "--scheme",
+            "two-point",
+        ]
+        result = CliRunner().invoke(main, ["tensor", *words, "--refine", "1", "--json"])
+        if result.exit_code:
+            assert result.exit_code == 2 and (case["error_names"] or "?") in result.stderr, result.stderr
+        else:
+            found = np.diag(json.loads(result.stdout)["tensor"])
+            assert found == pytest.approx(case["diagonal"], rel=1e-6), case["file"]

@@ -76,7 +76,9 @@ def test_a_table_as_people_save_it_gives_the_clean_one(save, form):
     assert (medium.spacing, medium.axes) == ((1, 1), ("x", "y"))
 
 
-@pytest.mark.parametrize("name", ["d.tsv", "d.txt", "d.dat", "D.CSV", "Probe ä 1.2.tab"])
+@pytest.mark.parametrize(
+    "name", ["d.tsv", "d.txt", "d.dat", "d.data", "d.out", "d", "D.CSV", "Probe ä 1.2.tab"]
+)
 def test_every_suffix_of_a_table(save, name):
     assert_array_equal(read_medium(save(name, CLEAN)).D, D)
 
@@ -133,9 +135,6 @@ def test_a_bad_cell_is_named_by_its_row_and_column(save, refusal, cell, cause, t
         (CLEAN + "Total,1,2,3\n", "row 4, column 1 is 'Total'"),
         ('"1,250",3\n4,5\n', "decimals or thousands"),
         ("1.250,5;3\n4;5\n", "one decimal mark"),
-        ("x,y,D\n0,0,1.5\n1,0,2.5\n", "list of points"),
-        ("x,y,D\nm,m,mD\n0,0,1.5\n1,0,2.5\n", "list of points"),
-        ("".join(f"{x} {y} 0.5\n" for y in (2, 4, 6) for x in (2, 4, 6)), "list of points"),
         ("y\\x,0.5,1.5\n0.5,3,4\n1.5,5,6\n", "look like coordinates"),
         (",0.5,1.5,2.5\n0.5,3,4,1\n1.5,5,6,1\n", "row 1"),
         ("y,a,b\n0.5,3,4\n1.5,5,6\n", "column 1 is named 'y' but does not count the rows"),
@@ -177,7 +176,7 @@ def test_shape_can_keep_numbers_that_count_up(save):
         ("1.250;300\n4;5\n", "point is taken to mark decimals", [1.25, 300]),
         ("0,01,1,00\n1,00,0,01\n", "seems to have decimal commas", [0, 1, 1, 0]),
         ("3,5, 7,5\n4,5, 6,5\n", "seems to have decimal commas", [3, 5, 7, 5]),
-        ("c1,c10,c2\n5,.5,7\n4,4,4\n", "c2 comes after c10", [5, 0.5, 7]),
+        ("c1,c10,c2\n5,.5,7\n4,4,4\n", "from c1 to c10", [5, 7, 0.5]),
         (".5 2\n3 4\n\n5 6\n7 8\n", "--shape 2,2,2", [0.5, 2]),
     ],
 )

@@ -101,10 +101,10 @@ class TestEditedCsv:
         assert_array_equal(read_medium(save("d.csv", text.encode("utf-8-sig"))).D, field("xy")[0])
 
     def test_damage_is_refused(self, save, refusal, lines):
-        assert "each cell of a grid once" in refusal(save("d.csv", "\n".join(lines[:-1])))
-        assert "one each of the columns" in refusal(save("d.csv", "\n".join(lines).replace("D_yx", "other")))
+        assert "which no row names" in refusal(save("d.csv", "\n".join(lines[:-1])))
+        assert "along x" in refusal(save("d.csv", "\n".join(lines).replace("D_xx", "other")))
         for value, cause in [
-            ("nan", "row 13 has nan for D_yy"),
+            ("nan", "NaN at row 13"),
             ("-1", "-1 at row 13"),
             ("", "row 13, column 8"),
         ]:

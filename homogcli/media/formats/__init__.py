@@ -1,15 +1,22 @@
-"""The file formats. Each is a module with `read(path, options) -> Contents`,
-`write(path, medium, attributes)` or both."""
+"""The file formats.
+
+Each is a module with `read(path, options) -> Contents`, `write(path, medium, attributes)` or both.
+"""
 
 import os
+import re
+import stat
+from contextlib import nullcontext
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from homogcli.errors import HomogError, InputError
+from homogcli.errors import HomogError, InputError, option
+from homogcli.machine import is_out_of_memory
 from homogcli.media.options import Options
+from homogcli.media.packed import RAW_SUFFIXES, opened, plain_suffix, unpacked
 
 if TYPE_CHECKING:
     from homogcli.media.contents import Contents
@@ -19,30 +26,54 @@ if TYPE_CHECKING:
 class Format:
     module: str
     name: str
-    reads: tuple[str, ...] = ()
-    writes: tuple[str, ...] = ()
-    takes: tuple[str, ...] = ()  # which of --variable and --dtype mean something to it
+    reads: str = ""  # suffixes
+    writes: str = ""
+    takes: str = ""  # which of the options variable, select and dtype mean something to it
+    start: bytes = b""  # a pattern for its first bytes, which counts for more than a suffix
+    unpacks: bool = False  # whether it reads through `packed.opened`; the others get an unpacked copy
 
     def load(self) -> ModuleType:
         return import_module(f"{__name__}.{self.module}")
 
 
-FORMATS = (
-    Format("table", "a table", (".csv", ".tsv", ".tab", ".txt", ".dat")),
-    Format("cell_list", "a list of cells", writes=(".csv",)),
-    Format("npy", "a NumPy array", (".npy",), (".npy",)),
-    Format("npz", "a NumPy archive", (".npz",), takes=("variable",)),
-    Format("matlab", "a MATLAB file", (".mat",), takes=("variable",)),
-    Format("hdf5", "an HDF5 file", (".h5", ".hdf5", ".hdf", ".nc"), (".h5", ".hdf5"), ("variable",)),
-    Format("picture", "a picture", (".png", ".bmp", ".jpg", ".jpeg")),
-    Format("tiff", "a TIFF picture", (".tif", ".tiff")),
-    Format("raw", "raw numbers", (".raw", ".bin"), takes=("dtype",)),
-    Format("eclipse", "an Eclipse grid", (".grdecl", ".data", ".inc"), (".grdecl",)),
-    Format("vtk", "a VTK file", (".vti", ".vtr"), (".vti", ".vtr"), ("variable",)),
+_NAMED = "variable select"
+TABLE = Format(
+    "tables", "a table", ".csv .tsv .tab .txt .dat .xyz .asc .gslib .sgems .ref", ".csv", _NAMED, unpacks=True
 )
-FOLDER = Format("folder", "a folder of slices", takes=("variable", "dtype"))
-READERS = {suffix: form for form in FORMATS for suffix in form.reads}
-WRITERS = {suffix: form for form in FORMATS for suffix in form.writes}
+RAW = Format("raw", "raw numbers", " ".join(RAW_SUFFIXES), takes="dtype", unpacks=True)
+ECLIPSE = Format("eclipse", "an Eclipse grid", ".grdecl .data .inc", ".grdecl", unpacks=True)
+FOLDER = Format("folder", "a folder of slices", takes=f"{_NAMED} dtype", unpacks=True)
+FORMATS = (
+    TABLE,
+    Format("npy", "a NumPy array", ".npy", ".npy", start=rb"\x93NUMPY"),
+    Format("npz", "a NumPy archive", ".npz", takes="variable"),
+    Format(
+        "hdf5",
+        "an HDF5 file",
+        ".h5 .hdf5 .hdf .nc .nxs .dream3d",
+        ".h5 .hdf5",
+        _NAMED,
+        rb"(.{512})?\x89HDF\r\n",
+    ),
+    Format("netcdf3", "a netCDF 3 file", takes=_NAMED, start=rb"CDF[\1\2\5]"),
+    Format("matlab", "a MATLAB file", ".mat", takes="variable", start=rb"MATLAB 5\.0 MAT"),
+    Format(
+        "pictures.picture", "a picture", ".png .bmp .jpg .jpeg", start=rb"\x89PNG|\xff\xd8\xff|BM.{4}\0{4}"
+    ),
+    Format("pictures.tiff", "a TIFF picture", ".tif .tiff", takes=_NAMED, start=rb"II[*+]\0|MM\0[*+]"),
+    RAW,
+    ECLIPSE,
+    Format("vtk", "a VTK file", ".vti .vtr", ".vti .vtr", "variable", rb"[^<]{0,9}(<[?!][^>]*>\s*)*<VTKFile"),
+    Format("vtk.legacy", "a legacy VTK file", ".vtk", takes="variable", start=rb"# vtk DataFile"),
+    Format("scans.metaimage", "a MetaImage", ".mhd .mha", "", "select", rb"(ObjectType|NDims) *=", True),
+    Format("scans.nrrd", "an NRRD file", ".nrrd .nhdr", "", "select", rb"NRRD000", True),
+    Format("scans.nifti", "a NIfTI file", ".nii .hdr .img", "", "select", rb".{344}n\+1\0|.{4}n\+2\0", True),
+    Format("scans.mrc", "an MRC file", ".mrc .rec .map", "", "", rb".{208}MAP [D\x11]", True),
+    Format("scans.amira", "an Amira or Avizo file", ".am", "", _NAMED, rb"# (AmiraMesh|Avizo) [3AB]", True),
+)
+READERS = {suffix: form for form in FORMATS for suffix in form.reads.split()}
+WRITERS = {suffix: form for form in FORMATS for suffix in form.writes.split()}
+_NUMBERS_ALONE = rb"[\d\s.,;eEdD+-]*\d[\d\s.,;eEdD+-]*"
 
 
 def writer(path: Path) -> Format:
@@ -53,44 +84,69 @@ def writer(path: Path) -> Format:
     return WRITERS[path.suffix.lower()]
 
 
-def reader(path: Path) -> Format:
-    if os.path.isdir(path):
+def _reader(path: Path, options: Options) -> Format:
+    status, named = path.stat(), READERS.get(plain_suffix(path))
+    if stat.S_ISDIR(status.st_mode):
         return FOLDER
-    if not os.path.exists(path):
-        raise InputError("there is no such file or folder. Check the path.")
-    if not path.is_file():
+    if not stat.S_ISREG(status.st_mode):
         raise InputError("it is not an ordinary file. Save the medium to a file first.")
-    if path.suffix.lower() not in READERS:
-        raise InputError(f"its format is not one that homog reads. Save it as one of: {', '.join(READERS)}.")
-    if path.stat().st_size == 0:
+    with opened(path) as file:
+        start = file.read(4096)
+    if not start:
         raise InputError("the file is empty. Save or copy it again.")
-    return READERS[path.suffix.lower()]
+    if named is RAW or (options.dtype and (named is None or plain_suffix(path) in (".dat", ".img"))):
+        return RAW
+    if signed := next((form for form in FORMATS if form.start and re.match(form.start, start, re.S)), None):
+        return signed
+    return TABLE if not named or (b"--" not in start and re.fullmatch(_NUMBERS_ALONE, start)) else named
 
 
 def read_contents(path: Path, options: Options) -> "Contents":
-    form = reader(path)
-    for option in ("variable", "dtype"):
-        if getattr(options, option) is not None and option not in form.takes:
-            raise InputError(f"--{option} does not apply to {form.name}. Leave it out.")
-    read = form.load().read
+    form = None
     try:
-        contents = read(path, options)
-    except (HomogError, MemoryError, Warning):
+        form = _reader(path, options)
+        for key in ("variable", "select", "dtype"):
+            if getattr(options, key) is not None and key not in form.takes:
+                raise InputError(f"{option(key)} does not apply to {form.name}. Leave it out.")
+        with nullcontext(path) if form.unpacks else unpacked(path) as plain:
+            contents: Contents = form.load().read(plain, options)
+    except (HomogError, Warning):
         raise
-    except PermissionError as error:
-        raise InputError("permission to read it is denied. Check who owns the file.") from error
     except Exception as error:  # the libraries raise every kind of exception on a damaged file
-        raise InputError(
-            f"it cannot be read as {form.name} ({str(error) or type(error).__name__:.200}). "
-            "It is damaged, cut short or in another format: save or copy it again."
-        ) from error
+        if is_out_of_memory(error):
+            raise MemoryError from error
+        raise InputError(_cause(error, path, form)) from error
     if contents.values.dtype.kind not in "biuf":
         raise InputError(f"it holds values of type {contents.values.dtype}. Save an array of real numbers.")
-    counts = contents.values.shape[: contents.dim][::-1]
-    if options.shape and form is not FOLDER and (*options.shape, 1)[:3] != (*counts, 1)[:3]:
+    counts = contents.shape[::-1]
+    if options.shape and form is not FOLDER and not _same_blocks(options.shape, counts):
         raise InputError(
-            f"it has {'x'.join(map(str, counts))} blocks, but --shape says "
-            f"{'x'.join(map(str, options.shape))}. Leave out --shape; --crop takes a part."
+            f"it has {'x'.join(map(str, counts))} blocks, but {option('shape')} says "
+            f"{'x'.join(map(str, options.shape))}. Give the size of the whole file, x first; "
+            f"{option('crop')} takes a part."
         )
     contents.files = (path, *contents.files)
     return contents
+
+
+def _same_blocks(one: tuple[int, ...], other: tuple[int, ...]) -> bool:
+    return (*one, 1)[:3] == (*other, 1)[:3]
+
+
+def _cause(error: Exception, path: Path, form: Format | None) -> str:
+    if isinstance(error, ImportError):
+        return f"it needs the package {error.name}, which cannot be imported. Install that with pip."
+    if isinstance(error, OSError) and error.errno and (error.filename or isinstance(error, PermissionError)):
+        other = error.filename if error.filename and Path(os.fsdecode(error.filename)) != path else None
+        if isinstance(error, PermissionError):
+            return f"permission to read {other or 'it'} is denied. Check who owns it and its folders."
+        if isinstance(error, FileNotFoundError | NotADirectoryError):
+            if other:
+                return f"it refers to {other}, which is not there. Put that file back, or correct its name."
+            return "there is no such file or folder. Check the path."
+        return f"{other or 'it'} cannot be read: {error.strerror}. Check the path and the drive."
+    return (
+        f"it cannot be read as {form.name if form else 'a compressed file'} "
+        f"({str(error) or type(error).__name__:.200}). It is damaged, cut short or in another format: save "
+        "or copy it again."
+    )

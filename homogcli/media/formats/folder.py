@@ -1,7 +1,6 @@
 """A folder of slices, in the natural order of their names: slice2 comes before slice10."""
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,15 +8,32 @@ from itertools import pairwise, zip_longest
 from operator import sub
 from pathlib import Path
 
-from homogcli.errors import HomogWarning, InputError
+from homogcli.errors import InputError, option, warn
 from homogcli.media.contents import Contents
 from homogcli.media.formats import READERS, read_contents
-from homogcli.media.formats.pixels import stack
+from homogcli.media.formats.dimensions import Dimension, measured
+from homogcli.media.formats.pictures.pixels import stack
 from homogcli.media.options import Options
+from homogcli.media.packed import plain_name, plain_suffix
+from homogcli.media.rulers import Ruler
 from homogcli.model.checks import Index
 
-# Scanners leave notes and logs beside their pictures.
-_NOTES = (".txt", ".dat", ".csv")
+# Scanners leave notes, logs and headers beside their pictures.
+_NOTES = (
+    ".txt",
+    ".dat",
+    ".csv",
+    ".xyz",
+    ".asc",
+    ".ref",
+    ".hdr",
+    ".mhd",
+    ".nhdr",
+    ".am",
+    ".map",
+    ".rec",
+    ".vtk",
+)
 
 
 def read(path: Path, options: Options) -> Contents:
@@ -25,7 +41,7 @@ def read(path: Path, options: Options) -> Contents:
     _warn_of_gaps(files)
     if options.shape and options.shape[2:] not in ((), (len(files),)):
         raise InputError(
-            f"it holds {len(files)} slices, but --shape says {options.shape[2]}. Give NX,NY alone."
+            f"it holds {len(files)} slices, but {option('shape')} says {options.shape[2]}. Give NX,NY alone."
         )
     each = replace(options, shape=options.shape and options.shape[:2])
     spacings, places = set(), []
@@ -41,7 +57,7 @@ def read(path: Path, options: Options) -> Contents:
                 raise InputError(
                     f"{file.name} is not a single plane of numbers. Name that file, not its folder."
                 )
-            spacings.add(plane.spacing)
+            spacings.add((plane.spacing, plane.unit, plane.spacing_from) if plane.spacing else None)
             read_files.extend(plane.files)
             places.append(plane.place)
             yield file.name, plane
@@ -51,16 +67,22 @@ def read(path: Path, options: Options) -> Contents:
         return f"{places[z](index[-2:])} of {files[z].name}"
 
     volume = stack(planes(), len(files))
-    if len(files) > 1 and options.spacing is None and spacings != {None}:
+    volume = replace(volume, place=place, files=tuple(read_files))
+    if len(files) == 1 or options.spacing or spacings == {None}:
+        return volume
+    if len(spacings) > 1 or volume.meaning != "picture" or not (stated := spacings.pop()):
         raise InputError(
-            "its files give their own spacing, but not that between them. Give --spacing DX,DY,DZ."
+            "its files give their own spacing, but not that between them. Give "
+            f"{option('spacing', 'DX,DY,DZ')}."
         )
-    return replace(volume, place=place, files=tuple(read_files))
+    widths, unit, source = stated
+    across = [Dimension(axis, Ruler(width), unit) for axis, width in zip("xy", widths, strict=True)]
+    return measured(volume, [*across, Dimension("z")], source.replace("its", "the slices'", 1))
 
 
 def _natural(file: Path) -> tuple[list[str], list[int]]:
     """The words of a name, and the numbers between them."""
-    parts = re.split(r"(\d+)", file.stem.lower())
+    parts = re.split(r"(\d+)", plain_name(file).stem.lower())
     return parts[::2], [int(part) for part in parts[1::2]]
 
 
@@ -69,10 +91,10 @@ def slices_among(entries: list[Path]) -> list[Path]:
     files = [
         file
         for file in entries
-        if file.suffix.lower() in READERS and not file.name.startswith(".") and not file.is_dir()
+        if plain_suffix(file) in READERS and not file.name.startswith(".") and not file.is_dir()
     ]
     for note in _NOTES:
-        others = [file for file in files if file.suffix.lower() != note]
+        others = [file for file in files if plain_suffix(file) != note]
         if len(others) > len(files) - len(others):
             files = others
     return files
@@ -84,7 +106,7 @@ def _slices(folder: Path) -> list[Path]:
         raise InputError("the folder holds no slices. Name a file, or a folder with one picture for each z.")
     files.sort(key=lambda file: (list(zip_longest(*_natural(file), fillvalue=-1)), file.name))
     for a, b in pairwise(files):
-        if READERS[a.suffix.lower()] != READERS[b.suffix.lower()] or _natural(a) == _natural(b):
+        if READERS[plain_suffix(a)] != READERS[plain_suffix(b)] or _natural(a) == _natural(b):
             raise InputError(
                 f"{a.name} and {b.name} are not two slices of one series. "
                 "Keep only the slices in the folder, or name one file."
@@ -101,10 +123,8 @@ def _warn_of_gaps(files: list[Path]) -> None:
     usual = Counter(steps).most_common(1)[0][0] if steps else None
     for (a, b), step in zip(pairwise(files), steps, strict=True):
         if step is None or step != usual:
-            warnings.warn(
-                f"in {a.parent}, {b.name} follows {a.name}, which breaks the numbering. "
-                "Check that no slice is missing, and that every file is one.",
-                HomogWarning,
-                stacklevel=2,
+            warn(
+                f"{b.name} follows {a.name}, which breaks the numbering. "
+                "Check that no slice is missing, and that every file is one."
             )
             return

@@ -1,4 +1,4 @@
-"""MATLAB's .mat, versions 4 to 7.3. D(i, j, k) in MATLAB is D[i-1, j-1, k-1] here."""
+"""MATLAB's .mat, versions 4 to 7; 7.3 is HDF5. D(i, j, k) in MATLAB is D[i-1, j-1, k-1] here."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -23,11 +23,7 @@ CLASSES = {
 
 def read(path: Path, options: Options) -> Contents:
     with open(path, "rb") as file:
-        start = file.read(520)
-    if b"\x89HDF" in (start[:4], start[512:516]):
-        from homogcli.media.formats import hdf5
-
-        return hdf5.read(path, options)
+        start = file.read(32)
     if start.startswith(b"# Created by Octave"):
         raise InputError("it is in Octave's text format. Save it again with save -v7.")
 
@@ -51,7 +47,7 @@ def read(path: Path, options: Options) -> Contents:
             values = _with_class(path, name, values)
         else:
             values = values.astype(CLASSES[listed[name][1]], copy=False)
-    return array_contents(values, options)
+    return array_contents(values, options, name)
 
 
 def _fields(name: str, value: Any) -> Iterator[tuple[str, Any]]:

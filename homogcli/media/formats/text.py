@@ -6,9 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby
 from pathlib import Path
 
-from homogcli.errors import InputError
-from homogcli.machine import format_bytes
-from homogcli.media.contents import require_bytes
+from homogcli.errors import InputError, option
+from homogcli.media.packed import opened, require_content
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,12 +21,13 @@ _PLAIN = {"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " ", "\
 
 
 def read_lines(path: Path) -> list[str]:
-    size = path.stat().st_size
-    require_bytes(size * _BYTES_PER_CHARACTER, f"{format_bytes(size)} of text", "Save the medium as .npy.")
-    text = _decode(path.read_bytes())
+    require_content(path, _BYTES_PER_CHARACTER, "Save the medium as .npy.")
+    with opened(path) as file:
+        text = _decode(file.read())
     if "\0" in text:
         raise InputError(
-            "it is not text. Raw numbers need a name that ends in .raw, and a workbook saving as CSV."
+            "it is not text, nor in another format that homog reads. For bare numbers give "
+            f"{option('shape')} and {option('dtype')}; save a workbook as CSV."
         )
     for odd, plain in _PLAIN.items():
         text = text.replace(odd, plain)

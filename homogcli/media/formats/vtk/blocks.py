@@ -14,6 +14,7 @@ from homogcli.media.rulers import Ruler
 from homogcli.model.checks import Index
 from homogcli.model.names import AXES
 
+_MARKS = ("vtkGhostType", "vtkValidPointMask")  # of hidden blocks, and of those outside a resampled mesh
 _SYMMETRIC = [0, 3, 5, 3, 1, 4, 5, 4, 2]  # from XX, YY, ZZ, XY, YZ, XZ
 
 
@@ -38,9 +39,8 @@ def to_contents(
     points = list(map(len, nodes))
     kept = [axis for axis in range(3) if points[axis] > 1]
     kept = kept if len(kept) > 1 else sorted([*kept, *(axis for axis in range(3) if axis not in kept)][:2])
-    arrays = {
-        name: array for name, array in arrays.items() if name not in ("vtkGhostType", "vtkValidPointMask")
-    }
+    marks = {name: array for name, array in arrays.items() if name in _MARKS}
+    arrays = {name: array for name, array in arrays.items() if name not in _MARKS}
     shapes = {name: counts_of(points, array.on_points)[::-1] for name, array in arrays.items()}
     name = MAIN if options.variable is None and MAIN in arrays else choose_variable(shapes, options)
     array, shape = arrays[name], tuple(shapes[name][2 - axis] for axis in kept[::-1])
@@ -58,6 +58,11 @@ def to_contents(
     else:
         values = values[..., kept] if array.components == 3 else values[..., 0]
     contents = Contents(values, axes=tuple(AXES[axis] for axis in kept), diagonal=array.components == 3)
+    for mark, flags in marks.items():
+        if flags.on_points == array.on_points:
+            hidden = flags.load().reshape(shape)
+            hidden = hidden & (2 if flags.on_points else 32) > 0 if mark == "vtkGhostType" else hidden == 0
+            contents.missing = hidden if contents.missing is None else hidden | contents.missing
     if name == MAIN:
         contents = with_companions(contents, arrays, lambda other: arrays[other].load().reshape(shape))
     if options.spacing is None:

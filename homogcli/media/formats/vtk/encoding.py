@@ -12,7 +12,8 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from homogcli.errors import InputError
-from homogcli.media.contents import require_bytes, require_room
+from homogcli.media.contents import require_room
+from homogcli.media.packed import require_content
 
 
 def number_type(array: Element) -> np.dtype | None:
@@ -22,7 +23,7 @@ def number_type(array: Element) -> np.dtype | None:
 
 class Document:
     def __init__(self, path: Path) -> None:
-        require_bytes(4 * path.stat().st_size, "this file", "Save a smaller part of it.")
+        require_content(path, 4, "Save a smaller part of it.")
         text = path.read_bytes()
         self.appended, self.is_raw = memoryview(b""), False
         if start := re.search(rb"(<AppendedData[^>]*>)\s*_", text):  # which need not be XML

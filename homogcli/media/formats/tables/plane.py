@@ -1,55 +1,117 @@
 """CSV, TSV and whitespace tables: one row of text for each row of blocks."""
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 from math import prod
-from pathlib import Path
+from string import ascii_lowercase
 
 import numpy as np
 
-from homogcli.errors import HomogWarning, InputError
+from homogcli.errors import InputError, option, warn
 from homogcli.media.contents import Contents
-from homogcli.media.formats import cell_list
-from homogcli.media.formats.table_rows import Row, is_name, is_number, parse_numbers, split_rows
-from homogcli.media.formats.text import read_lines
+from homogcli.media.formats import lists
+from homogcli.media.formats.tables import columns
+from homogcli.media.formats.tables.rows import Row, is_name, is_number, parse_numbers, split_rows
 from homogcli.media.options import Options
 from homogcli.model.checks import Index
 
 _INDEX_NAME = re.compile(r"|#|i|j|y|id|idx|index|n[or]\.?|rows?|unnamed: 0|y ?[\\/] ?x", re.I)
-_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}  # from East Asian keyboards
 
 
-def read(path: Path, options: Options) -> Contents:
-    lines = [line if line.isascii() else line.translate(_FULL_WIDTH) for line in read_lines(path)]
+def read(lines: list[str], options: Options) -> Contents:
     rows = split_rows(lines)
     while rows and not rows[-1].cells():
         rows.pop()
     header, rows = _split_heading(rows)
-    if cell_list.is_header(header):
-        return cell_list.from_table(header, rows)
-    if _names_points(header):
-        raise _list_of_points()
+    header = header or _commented_header(lines, rows[0])
+    if columns.columns_of(header) and options.shape != (len(header), len(rows)):
+        unnamed = len(rows[0].cells()) == len(header) + 1  # R leaves the row names without a heading
+        return columns.read([""] * unnamed + header, [row for row in rows if row.cells()], options)
     if any(re.fullmatch(r"PERM[XYZ]", name) for name in header[:1]) and "/" in rows[-1].text:
         raise InputError("it holds Eclipse keywords. Give it a name that ends in .grdecl.")
+    if options.variable is not None:
+        if not (header and options.shape):
+            raise InputError(
+                f"{option('variable')} chooses a column of a list, which needs a header and "
+                f"{option('shape')}."
+            )
+        return columns.read(header, rows, options)
+    gaps = options.no_data is not None
+    if order := _column_order(header, rows):
+        rows = rows if header else rows[1:]
+        values = np.stack(parse_numbers(rows, order, gaps))
+        return Contents(values, place=lambda at: f"row {rows[at[0]].line}, column {order[at[1]] + 1}")
 
     starts = [(row.cells() or [""])[:64] for row in rows]
     margin = min(next((i for i, cell in enumerate(cells) if cell), 0) for cells in starts)
     header, rows, skipped = _split_labels(header[margin:], rows, [cells[margin] for cells in starts], margin)
-    _check_header([""] * margin + header if header else [], rows)
-    numbers = parse_numbers(rows, skipped)
-    if options.shape and sum(map(len, numbers)) == prod(options.shape):
+    if gaps and len({len(row.all_cells()) for row in rows}) == 1:  # a row may end in gaps
+        width = max(len(row.cells()) for row in rows)
+        numbers = parse_numbers(rows, list(range(skipped, width)), gaps)
+    else:
+        _check_header([""] * margin + header if header else [], rows)
+        numbers = parse_numbers(rows, skipped, gaps)
+    count = sum(map(len, numbers))
+    if options.shape and count == prod(options.shape):
         return _folded(rows, numbers, skipped, options.shape)
+    ragged = len(set(map(len, numbers))) > 1
+    if options.shape and (ragged or not any(_surplus(np.stack(numbers), options.shape))):
+        # A header of several names heads columns, which do not wrap.
+        whole, wraps = np.concatenate(numbers) if ragged else np.stack(numbers), len(header) < 2 or ragged
+        if found := lists.folded(whole, options, wraps=wraps):
+            return found
+        if ragged or len(numbers[0]) == 1 or len(numbers) > 4 * len(numbers[0]):
+            raise lists.misfit(count, options.shape)
 
     values = _rectangle(rows, numbers, skipped)
     if options.shape:
         top, left = _surplus(values, options.shape)
         values, rows, skipped = values[top:, left:], rows[top:], skipped + left
+    elif points := lists.unnamed_points(values, options):
+        return points
     else:
         _check_layout(values, rows, skipped, bool(header), lines)
-    return Contents(values, place=lambda index: f"row {rows[index[0]].line}, column {skipped + index[1] + 1}")
+    return Contents(values, place=lambda at: f"row {rows[at[0]].line}, column {skipped + at[1] + 1}")
+
+
+def _commented_header(lines: list[str], first: Row) -> list[str]:
+    """The names of a list's columns in the comment above it, as NumPy and COMSOL write them."""
+    above = next((line for line in reversed(lines[: first.line - 1]) if line.strip()), "").lstrip("#%!/ \t")
+    names = re.findall(r"[^\s,;|(\[]+(?:\s*[(\[][^)\]]*[)\]])?", above)
+    return names if len(names) == len(first.cells()) and columns.columns_of(names) else []
+
+
+def _column_order(header: list[str], rows: list[Row]) -> list[int] | None:
+    """Where columns with names such as V1, V2 or A, B are out of order: their positions, in order."""
+    names = header or rows[0].cells()
+    counter = [position for position, name in enumerate(names) if _INDEX_NAME.fullmatch(name)][:1]
+    others = {position: name for position, name in enumerate(names) if position not in counter}
+    parts = [re.fullmatch(r"(\D*)(\d{1,9})(\D*)", name) for name in others.values()]
+    if all(parts) and len({(part[1], part[3]) for part in parts if part}) == 1:
+        ranks = [int(part[2]) for part in parts if part]
+    elif sorted(map(str.lower, others.values())) == list(ascii_lowercase[: len(others)]):
+        ranks = [ord(name.lower()) for name in others.values()]
+    else:
+        return None
+    order = [position for _, position in sorted(zip(ranks, others, strict=True))]
+    if len(set(ranks)) < max(2, len(ranks)) or order == list(range(len(counter), len(names))):
+        return None
+    body = rows if header else rows[1:]
+    if any(len(row.cells()) > len(names) for row in body) or not (header or (counter and len(body) > 1)):
+        return None
+    if counter and not (
+        _counts_up(labels := [row.chosen(counter)[0] for row in body]) or all(map(is_name, labels))
+    ):
+        return None
+    if not header and sorted(ranks) != list(range(min(ranks), min(ranks) + len(ranks))):
+        return None
+    if order != sorted(order):
+        warn(
+            f"its columns are put in the order of their names, from {names[order[0]]} to {names[order[-1]]}."
+        )
+    return order
 
 
 def _split_heading(rows: list[Row]) -> tuple[list[str], list[Row]]:
@@ -67,13 +129,12 @@ def _split_heading(rows: list[Row]) -> tuple[list[str], list[Row]]:
         is_words = (names and not numbers) or (not full and is_name(filled[0]) and numbers <= names + 1)
         if not is_words:
             return header, rows[position:]
-        if not (cell_list.is_header(header) or _names_points(header)):  # else these are its units
+        if not columns.columns_of(header) or columns.columns_of(cells):
             header = cells
+        elif len(cells) <= len(header):  # its units
+            units = [cell.strip("()[]") for cell in cells] + [""] * len(header)
+            header = [f"{name} [{unit}]" if unit else name for name, unit in zip(header, units, strict=False)]
     raise InputError("it holds no rows of numbers. Save the medium with one row of blocks on each line.")
-
-
-def _names_points(header: list[str]) -> bool:
-    return {"x", "y"} <= {re.sub(r"\s*[(\[].*", "", name).lower() for name in header}
 
 
 def _check_header(header: list[str], rows: list[Row]) -> None:
@@ -84,17 +145,6 @@ def _check_header(header: list[str], rows: list[Row]) -> None:
             f"row {rows[0].line}, column {width + 1} is empty, though the header names it "
             f"{header[width][:40]!r}. Give every block a number, or remove the column."
         )
-    numbered = [match for name in header if (match := re.fullmatch(r"(\D+)(\d{1,9})", name))]
-    if len(numbered) >= max(3, width - 1) and len({match[1] for match in numbered}) == 1:
-        for left, right in pairwise(numbered):
-            if int(right[2]) < int(left[2]):
-                warnings.warn(
-                    f"the column {right[0]} comes after {left[0]}. Columns are read in the order in which "
-                    "they stand, whatever their names.",
-                    HomogWarning,
-                    stacklevel=2,
-                )
-                return
 
 
 def _counts_up(cells: Sequence[str]) -> bool:
@@ -117,7 +167,7 @@ def _split_labels(
         if all(map(is_number, top[1:])) and firsts[0]:
             raise InputError(
                 f"row {rows[0].line} and column {margin + 1} look like coordinates. Remove them, and give "
-                "the size of a block with --spacing."
+                f"the size of a block with {option('spacing')}."
             )
     marked = bool(header) and (len(header) == len(top) - 1 > 1 or bool(_INDEX_NAME.fullmatch(header[0])))
     if len(top) > 1 and ((marked and _counts_up(firsts)) or (len(rows) > 1 and all(map(is_name, firsts)))):
@@ -139,18 +189,18 @@ def _rectangle(rows: list[Row], numbers: list[np.ndarray], skipped: int) -> np.n
             fault = "is empty or missing" if len(values) < width else "is one too many"
             raise InputError(
                 f"row {row.line}, column {column} {fault}: that row has {len(values)} values where others "
-                f"have {width}. Make all rows equally long, or give --shape for a list that wraps."
+                f"have {width}. Make all rows equally long, or give {option('shape')} for a list that wraps."
             )
     return np.stack(numbers)
 
 
 def _folded(rows: list[Row], numbers: list[np.ndarray], skipped: int, shape: Index) -> Contents:
-    """The numbers in reading order, folded to --shape."""
+    """The numbers in reading order, folded to the shape."""
     widths = {len(values) for values in numbers}
     if len(shape) == 2 and shape[0] != shape[1] and widths == {shape[1]} and min(shape) > 1:
         raise InputError(
-            f"it has {shape[1]} columns and {shape[0]} rows, the reverse of --shape. "
-            f"x goes first: --shape {shape[1]},{shape[0]}."
+            f"it has {shape[1]} columns and {shape[0]} rows, the reverse of {option('shape')}. "
+            f"x goes first: {option('shape', f'{shape[1]},{shape[0]}')}."
         )
     ends = np.cumsum([len(values) for values in numbers])
 
@@ -163,7 +213,7 @@ def _folded(rows: list[Row], numbers: list[np.ndarray], skipped: int, shape: Ind
 
 
 def _surplus(values: np.ndarray, shape: Index) -> tuple[int, int]:
-    """The rows and columns that --shape leaves over: the first of each, if it runs like labels."""
+    """The rows and columns that the shape leaves over: the first of each, if it runs like labels."""
     top, left = values.shape[0] - shape[1], values.shape[1] - shape[0]
     labels = [values[0, left:]] * (top == 1) + [values[top:, 0]] * (left == 1)
     steady = all((np.diff(line) > 0).all() or (np.diff(line) < 0).all() for line in labels)
@@ -173,8 +223,6 @@ def _surplus(values: np.ndarray, shape: Index) -> tuple[int, int]:
 def _check_layout(values: np.ndarray, rows: list[Row], skipped: int, headed: bool, lines: list[str]) -> None:
     """Refuse, or warn of, a table whose numbers may not all be blocks of one plane."""
     ny, nx = values.shape
-    if nx in (3, 4, 5) and ny >= 9 and _is_lattice(values[:, :-1]):
-        raise _list_of_points(f" If it is a grid of blocks, give --shape {nx},{ny}.")
     top, left = not headed and _numbers_the_lines(values), _numbers_the_lines(values.T)
     if not (top or left or headed) and _numbers_the_lines(values[:, 1:]) and _numbers_the_lines(values[1:].T):
         top = left = True
@@ -183,22 +231,23 @@ def _check_layout(values: np.ndarray, rows: list[Row], skipped: int, headed: boo
         message = (
             f"the numbers in {' and '.join(suspects)} count up, so they may be "
             f"{' and '.join(['a header'] * top + ['an index'] * left)} and not diffusivities. "
-            f"Give --shape {nx - left},{ny - top} to leave them out, or --shape {nx},{ny} to keep them."
+            f"Give {option('shape', f'{nx - left},{ny - top}')} to leave them out, or "
+            f"{option('shape', f'{nx},{ny}')} to keep them."
         )
         # Counters are written as whole numbers; 1.0, 2.0, 3.0 are more likely values.
         if rows[0 if top else -1].cells()[-1 if top else skipped].isdigit():
             raise InputError(message)
-        warnings.warn(message, HomogWarning, stacklevel=2)
+        warn(message)
     gaps = [
         i for i, (a, b) in enumerate(pairwise(rows), 1) if not all(map(str.strip, lines[a.line : b.line - 1]))
     ]
     if gaps and gaps[0] > 1 and [*gaps, ny] == list(range(gaps[0], ny + 1, gaps[0])):
-        warnings.warn(
+        warn(
             f"blank lines part the table into {len(gaps) + 1} equal pieces, which are read as one plane. "
-            f"If they are the slices of a volume, give --shape {nx},{gaps[0]},{len(gaps) + 1}.",
-            HomogWarning,
-            stacklevel=2,
+            f"If they are the slices of a volume, give {option('shape', f'{nx},{gaps[0]},{len(gaps) + 1}')}."
         )
+    else:
+        lists.refuse_signs(values)
 
 
 def _numbers_the_lines(values: np.ndarray) -> bool:
@@ -206,19 +255,3 @@ def _numbers_the_lines(values: np.ndarray) -> bool:
     if values.shape[0] < 2 or values.shape[1] < 3 or values[0, 0] not in (0, 1):
         return False
     return bool((np.diff(values[0]) == 1).all() and (values[0] != values[1]).any())
-
-
-def _is_lattice(columns: np.ndarray) -> bool:
-    """Whether the first two or three columns list each point of a grid once."""
-    for points in (columns[:, :2], columns[:, :3]):
-        counts = [len(np.unique(column)) for column in points.T]
-        if min(counts[:2]) > 2 and prod(counts) == len(points) == len(np.unique(points, axis=0)):
-            return True
-    return False
-
-
-def _list_of_points(more: str = "") -> InputError:
-    return InputError(
-        "it looks like a list of points with x and y columns. Save the values alone, one row of blocks on "
-        f"each line, or as one column to read with --shape.{more}"
-    )

@@ -5,7 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from homogcli.errors import InputError
+from homogcli.media.colours import pixel_codes
 from homogcli.media.contents import Contents, require_room
+from homogcli.media.threshold import histogram
 from homogcli.progress import progress
 
 MAX_PIXELS = 1 << 28  # of one picture or page: 16384 x 16384
@@ -31,6 +33,21 @@ def upright(pixels: np.ndarray, orientation: object) -> np.ndarray:
     return pixels
 
 
+def under_palette(indices: np.ndarray, palette: np.ndarray) -> Contents:
+    """Both readings of a picture with a colour table, palette[index, channel]."""
+    indices = indices.view(np.uint8) if indices.dtype == bool else indices
+    codes = pixel_codes(palette)[0]
+    used = histogram(indices)[0]
+    coloured = bool(codes[used].max() > 255)
+    return Contents(
+        (codes if coloured else codes.astype(np.uint8))[indices],
+        "picture",
+        coloured=coloured,
+        stored=None if (codes[used] == used).all() else indices,
+        means_stored=np.array_equal(codes, np.arange(255, -1, -1)),  # ImageJ's inverting LUT for masks
+    )
+
+
 def stack(planes: Iterable[tuple[str, Contents]], count: int) -> Contents:
     """The volume of `count` named planes, z = 0 first; a single plane stays a plane."""
     planes = iter(planes)
@@ -40,6 +57,7 @@ def stack(planes: Iterable[tuple[str, Contents]], count: int) -> Contents:
     require_room((count, *first.values.shape), first.values.itemsize, "Save fewer slices, or smaller ones.")
     volume = Contents(np.empty((count, *first.values.shape), first.values.dtype), first.meaning)
     volume.values[0], volume.coloured = first.values, first.coloured
+    _add_layers(volume, first, 0)
     with progress("Reading slices") as advance:
         for z, (name, plane) in enumerate(planes, 1):
             if _describe(plane) != _describe(first):
@@ -54,9 +72,23 @@ def stack(planes: Iterable[tuple[str, Contents]], count: int) -> Contents:
                 require_room(volume.values.shape, wider.itemsize)
                 volume.values = volume.values.astype(wider, copy=False)
             volume.values[z] = values
+            _add_layers(volume, plane, z)
             volume.coloured |= plane.coloured
             advance(z / count)
     return volume
+
+
+def _add_layers(volume: Contents, plane: Contents, z: int) -> None:
+    """Of the stored labels and the missing data, which only some planes may have."""
+    volume.means_stored |= plane.means_stored
+    if plane.stored is not None and volume.stored is None:
+        volume.stored = np.zeros(volume.values.shape, np.promote_types(plane.stored.dtype, np.uint8))
+        volume.stored[:z] = volume.values[:z]
+    if volume.stored is not None:
+        volume.stored[z] = plane.values if plane.stored is None else plane.stored
+    if plane.missing is not None:
+        volume.missing = np.zeros(volume.values.shape, bool) if volume.missing is None else volume.missing
+        volume.missing[z] = plane.missing
 
 
 def _levels(contents: Contents) -> np.ndarray:

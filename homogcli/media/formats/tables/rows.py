@@ -2,7 +2,6 @@
 
 import csv
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from itertools import count
 
 import numpy as np
 
-from homogcli.errors import HomogWarning, InputError
+from homogcli.errors import InputError, option, warn
 from homogcli.media.formats.text import plain_exponents
 
 _NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,' ]*(?:[eEdD][+-]?\d+)?")
@@ -20,7 +19,7 @@ _TRAILING_COMMENT = re.compile(r"\s#(\s.*)?$")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _WHOLE_WITH_POINTS = re.compile(r"\d{1,3}|[1-9]\d{0,2}\.\d{3}")
 
-Columns = int | list[int]  # every column from this one on, or just these
+Positions = int | list[int]  # every column from this one on, or just these
 
 
 def is_number(cell: str) -> bool:
@@ -53,13 +52,13 @@ class Row:
             cells.pop()
         return cells
 
-    def chosen(self, columns: Columns) -> list[str]:
+    def chosen(self, columns: Positions) -> list[str]:
         cells = self.cells()
         if isinstance(columns, int):
             return cells[columns:]
         return [cells[column] if column < len(cells) else "" for column in columns]
 
-    def placed(self, columns: Columns) -> Iterator[tuple[str, str]]:
+    def placed(self, columns: Positions) -> Iterator[tuple[str, str]]:
         """The chosen cells, each after its place in words."""
         positions = count(columns) if isinstance(columns, int) else columns
         for column, cell in zip(positions, self.chosen(columns) or [""], strict=False):
@@ -98,8 +97,8 @@ def _separator(line: str) -> str | None:
     return "," if "," in line else "\t" if "\t" in line else None if " " in line else ""
 
 
-def parse_numbers(rows: list[Row], columns: Columns) -> list[np.ndarray]:
-    """The numbers of each row in those columns."""
+def parse_numbers(rows: list[Row], columns: Positions, gaps: bool = False) -> list[np.ndarray]:
+    """The numbers of each row in those columns. With `gaps`, an empty cell or NA is NaN."""
     commas = _has_decimal_commas(rows, columns)
     if rows[0].separator == ";" and not commas:
         _warn_of_thousands_points(rows, columns)
@@ -107,7 +106,13 @@ def parse_numbers(rows: list[Row], columns: Columns) -> list[np.ndarray]:
         _warn_of_split_decimals(rows)
     parsed = []
     for row in rows:
-        text = plain_exponents("\n".join(row.chosen(columns)))
+        cells = row.chosen(columns)
+        cells = (
+            ["nan" if not c or (_MISSING.fullmatch(c) and "inf" not in c.lower()) else c for c in cells]
+            if gaps
+            else cells
+        )
+        text = plain_exponents("\n".join(cells))
         try:
             if "_" in text or (commas and "." in text):
                 raise ValueError
@@ -123,16 +128,14 @@ def _warn_of_split_decimals(rows: list[Row]) -> None:
         return
     for row in rows:
         if re.search(r"\d,0\d", row.text) or re.fullmatch(r"\s*\d+,\d+(, +\d+,\d+)+\s*", row.text):
-            warnings.warn(
+            warn(
                 f"row {row.line} seems to have decimal commas, but every comma is taken to end a value. "
-                "Save the table with decimal points, or with semicolons between the values.",
-                HomogWarning,
-                stacklevel=2,
+                "Save the table with decimal points, or with semicolons between the values."
             )
             return
 
 
-def _warn_of_thousands_points(rows: list[Row], columns: Columns) -> None:
+def _warn_of_thousands_points(rows: list[Row], columns: Positions) -> None:
     """Where semicolons separate cells, 12.000 beside 750 is usually twelve thousand."""
     doubtful, whole = None, False
     for row in rows:
@@ -143,12 +146,10 @@ def _warn_of_thousands_points(rows: list[Row], columns: Columns) -> None:
             if "." in cell and not doubtful:
                 doubtful = f"{place} is {cell}"
     if doubtful and whole:
-        warnings.warn(
-            f"{doubtful}: its point is taken to mark decimals, not thousands.", HomogWarning, stacklevel=2
-        )
+        warn(f"{doubtful}: its point is taken to mark decimals, not thousands.")
 
 
-def _has_decimal_commas(rows: list[Row], columns: Columns) -> bool:
+def _has_decimal_commas(rows: list[Row], columns: Positions) -> bool:
     doubtful = None
     for row in rows:
         if "," not in row.text or (row.separator == "," and '"' not in row.text):
@@ -165,16 +166,16 @@ def _has_decimal_commas(rows: list[Row], columns: Columns) -> bool:
             f"{doubtful}, where the comma may mark decimals or thousands. "
             "Save the table with decimal points and no thousands separators."
         )
-    warnings.warn(
-        f"{doubtful}: its comma is taken to mark decimals, not thousands.", HomogWarning, stacklevel=2
-    )
+    warn(f"{doubtful}: its comma is taken to mark decimals, not thousands.")
     return True
 
 
-def _bad_cell(row: Row, columns: Columns, commas: bool) -> InputError:
+def _bad_cell(row: Row, columns: Positions, commas: bool) -> InputError:
     for place, cell in row.placed(columns):
         if not cell:
-            return InputError(f"{place} is empty. Give every block a number; 0 does not conduct.")
+            return InputError(
+                f"{place} is empty. Give every block a number, or the gaps one with {option('no_data')}."
+            )
         if commas and "." in cell and is_number(cell):
             return InputError(
                 f"{place} is {cell}, in a table that also has commas in its numbers. "

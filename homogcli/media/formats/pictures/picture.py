@@ -9,7 +9,7 @@ from PIL import BmpImagePlugin, Image, JpegImagePlugin, PngImagePlugin
 from homogcli.errors import InputError
 from homogcli.media.colours import pixel_codes
 from homogcli.media.contents import Contents
-from homogcli.media.formats.pixels import require_pixels, upright
+from homogcli.media.formats.pictures.pixels import require_pixels, under_palette, upright
 from homogcli.media.options import Options
 
 # Opened by class, since Image.open would apply Pillow's size limit, a global setting, in place of ours.
@@ -25,10 +25,6 @@ _PNG_DEPTH = 24  # the byte of the header that gives the bits per channel
 def read(path: Path, options: Options) -> Contents:
     with open(path, "rb") as file:
         start = file.read(32)
-    if start[:2] in (b"II", b"MM"):
-        from homogcli.media.formats import tiff
-
-        return tiff.read(path, options)
     if start[:2] not in _OPENERS:
         raise InputError("it is not a PNG, BMP, JPEG or TIFF picture, whatever its name. Save it as one.")
     with _OPENERS[start[:2]](path) as image:
@@ -41,6 +37,11 @@ def read(path: Path, options: Options) -> Contents:
             from imagecodecs import png_decode  # Pillow would keep only the upper 8 bits
 
             pixels = png_decode(path.read_bytes())
+        elif image.mode == "P":
+            indices = upright(np.asarray(image), image.getexif().get(_ORIENTATION))
+            ramp = image.crop((0, 0, 256, 1))
+            ramp.frombytes(bytes(range(256)))
+            return under_palette(indices, np.asarray(ramp.convert("RGBA"))[0])
         else:
             pixels = _pixels(image)
         pixels = upright(pixels, image.getexif().get(_ORIENTATION))

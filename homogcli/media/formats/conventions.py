@@ -1,0 +1,111 @@
+"""The CF conventions of netCDF: coordinates, and packed and missing values."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from homogcli.errors import option, warn
+from homogcli.media.contents import Contents
+from homogcli.media.formats.dimensions import OTHER, Dimension, role_of
+from homogcli.media.options import Options
+from homogcli.media.rulers import Ruler
+
+# What netCDF leaves where nothing was written. Bytes have no such mark.
+_UNWRITTEN = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295, "i8": -9223372036854775806}
+_UNWRITTEN_FLOAT = 9.969209968386869e36
+
+
+def text(attributes: Mapping[str, Any], key: str) -> str:
+    value = attributes.get(key, "")
+    value = value.flat[0] if isinstance(value, np.ndarray) and value.size == 1 else value
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def helpers(attributes: Mapping[str, Any]) -> list[str]:
+    """The variables that only describe the one with these attributes."""
+    return [name for key in ("bounds", "coordinates", "edges") for name in text(attributes, key).split()]
+
+
+def coordinate(
+    name: str,
+    values: np.ndarray | None,
+    attributes: Mapping[str, Any],
+    find: Callable[[str], np.ndarray | None],
+) -> Dimension:
+    """A dimension from its coordinate variable. `find` gives the variable of a name, if there is one."""
+    unit, standard = text(attributes, "units"), text(attributes, "standard_name")
+    role = {"X": "x", "Y": "y", "Z": "z", "T": OTHER}.get(text(attributes, "axis").upper())
+    role = role or (OTHER if " since " in unit else "z" if "positive" in attributes else None)
+    role = role or role_of(standard.removeprefix("projection_").removeprefix("grid_")) or role_of(name)
+    counts = not unit and name.lower().startswith(("lay", "lev", "slice", "row", "col"))
+    if values is None or values.dtype.kind not in "iuf" or (counts and (np.diff(values) == 1).all()):
+        return Dimension(name, role=role)
+    values, ruler = _scaled(values, attributes), None
+    if (widths := find(f"width_{name}")) is not None and widths.shape == values.shape:  # as we write them
+        ruler = Ruler.of_widths(widths, np.min(values - widths / 2), values[-1] < values[0])
+    elif (
+        role != OTHER
+        and (bounds := find(text(attributes, "bounds"))) is not None
+        and bounds.shape == (values.size, 2)
+    ):
+        ends = np.sort(bounds)[:, :: -1 if values[-1] < values[0] else 1]
+        ruler = Ruler.of_faces(np.append(ends[:, 0], ends[-1, 1]), name)
+    return Dimension(name, ruler, unit, values, role)
+
+
+def unpacked(contents: Contents, attributes: Mapping[str, Any], is_netcdf: bool) -> Contents:
+    values, stored = contents.values, contents.values.dtype
+    if stored.kind not in "iuf":
+        return contents
+    sign = {"true": "u", "false": "i"}.get(text(attributes, "_Unsigned").lower())
+    if sign and stored.kind in "iu":
+        values = values.view(stored.str.replace(stored.kind, sign))
+    scaled = _scaled(values, attributes)
+
+    def numbers(key: str) -> np.ndarray:
+        """Like the values: with their sign, or in their precision."""
+        given = np.ravel(attributes.get(key, []))
+        if given.dtype.kind not in "iuf":
+            given = np.array(text(attributes, key).replace(",", " ").split(), float)
+        if given.dtype.str[1:] == stored.str[1:] or stored.kind == "f":
+            with np.errstate(over="ignore"):
+                return given.astype(values.dtype)
+        return given
+
+    marks = [*numbers("_FillValue"), *numbers("missing_value")]
+    if is_netcdf and "_FillValue" not in attributes and not sign:
+        unwritten = _UNWRITTEN_FLOAT if stored.kind == "f" else _UNWRITTEN.get(stored.str[1:])
+        marks += [] if unwritten is None else [stored.type(unwritten)]
+    missing = np.zeros(values.shape, bool) if marks or any("valid_" in key for key in attributes) else None
+    if missing is not None:
+        for mark in marks:
+            missing |= values == mark
+        ends = numbers("valid_range")
+        for limits, outside in (
+            (ends[:1], np.less),
+            (numbers("valid_min"), np.less),
+            (ends[1:], np.greater),
+            (numbers("valid_max"), np.greater),
+        ):
+            for limit in limits:  # those of packed values are packed too, unless their type says otherwise
+                missing |= outside(scaled if limit.dtype.kind == "f" != stored.kind else values, limit)
+        missing = contents.in_any_component(missing)
+    return replace(contents, values=scaled, missing=missing)
+
+
+def _scaled(values: np.ndarray, attributes: Mapping[str, Any]) -> np.ndarray:
+    if "scale_factor" not in attributes and "add_offset" not in attributes:
+        return values
+    return values.astype(float) * attributes.get("scale_factor", 1) + attributes.get("add_offset", 0)
+
+
+def warn_of_falling_axes(contents: Contents, options: Options) -> None:
+    for name in contents.falling:
+        if not (options.flip_y and name == contents.axis_names[1]):
+            remedy = f"Give {option('flip_y')}" if name == contents.axis_names[1] else "Sort it"
+            warn(
+                f"the file's {name} coordinates fall, but homog's {name} grows with the index, which changes "
+                f"the sign of off-diagonal terms. {remedy} to follow the file."
+            )

@@ -1,0 +1,139 @@
+"""The datasets that an HDF5 file reaches, and the other files and filters that their numbers need."""
+
+import os
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from homogcli.errors import InputError
+
+
+@dataclass
+class Reach:
+    datasets: dict[str, h5py.Dataset] = field(default_factory=dict)  # each under one of its names
+    broken: dict[str, str] = field(default_factory=dict)  # links, each with what is wrong
+    files: list[Path] = field(default_factory=list)  # that links lead to
+
+
+def reach(file: h5py.File) -> Reach:
+    """Links are followed last, so that a dataset goes by its own name where it has one."""
+    found, seen = Reach(), {file["/"].id}
+    groups: list[tuple[str, h5py.Group]] = [("", file)]
+    links: list[tuple[str, h5py.Group, str]] = []
+
+    def visit(name: str, item: h5py.HLObject) -> None:
+        if item.id not in seen:
+            seen.add(item.id)
+            if isinstance(item, h5py.Group):
+                groups.append((f"{name}/", item))
+            elif isinstance(item, h5py.Dataset):
+                found.datasets[name] = item
+
+    while groups or links:
+        if groups:
+            prefix, group = groups.pop(0)
+            for key in sorted(group, key=str):
+                if isinstance(group.get(key, getlink=True), h5py.HardLink):
+                    visit(f"{prefix}{key}", group[key])
+                else:
+                    links.append((f"{prefix}{key}", group, key))
+            continue
+        name, group, key = links.pop(0)
+        link = group.get(key, getlink=True)
+        outside = _beside(group, link.filename) if isinstance(link, h5py.ExternalLink) else None
+        found.files += [outside] if outside else []
+        try:
+            visit(name, group[key])
+        except (KeyError, OSError, RuntimeError):
+            found.broken[name] = f"{name} is a link to {_absent(link.path, outside)}"
+    return found
+
+
+def _beside(item: h5py.HLObject, name: str) -> Path:
+    """Where HDF5 looks for a file that another names."""
+    folder = Path(item.file.filename).parent
+    places = [folder / name, Path(name), folder / Path(name).name]
+    return next((place for place in places if os.path.exists(place)), places[0])
+
+
+def _absent(name: str, file: Path | None) -> str:
+    if file is not None:
+        try:
+            open(file, "rb").close()
+        except PermissionError:
+            return f"{file}, and permission to read that is denied"
+        except OSError:
+            return f"{file}, which is not there"
+    return f"{name}{f' in {file}' if file else ''}, which is not there"
+
+
+@dataclass
+class Needs:
+    files: list[Path] = field(default_factory=list)
+    filters: list[str] = field(default_factory=list)  # that are not installed
+
+
+def needs(dataset: h5py.Dataset, depth: int = 0) -> Needs:
+    """Refuses a virtual dataset whose source is gone, which HDF5 would read as its fill value."""
+    if depth > 20:
+        raise InputError("its virtual datasets refer to each other in a circle. Save a plain copy.")
+    found = Needs([Path(dataset.file.filename)], _lacking_filters(dataset))
+    for name, _, _ in dataset.external or ():
+        if not os.path.exists(name):
+            raise InputError(
+                f"its numbers are in {name}, which is not there from the current folder. Run in the folder "
+                "that holds it."
+            )
+        found.files.append(Path(name))
+    creation = dataset.id.get_create_plist()
+    sources = range(creation.get_virtual_count() if dataset.is_virtual else 0)
+    for name, inner in dict.fromkeys(
+        (creation.get_virtual_filename(i), creation.get_virtual_dsetname(i)) for i in sources
+    ):
+        if "%b" in name + inner:  # a numbered series, which ends where its files do
+            continue
+        path = Path(dataset.file.filename) if name == "." else _beside(dataset, name.replace("%%", "%"))
+        try:
+            with h5py.File(path, "r", locking=False) as file:
+                more = needs(file[inner.replace("%%", "%")], depth + 1)
+        except (KeyError, OSError) as error:
+            raise InputError(
+                f"{dataset.name} is a virtual dataset, and takes its numbers from {_absent(inner, path)}. "
+                "Restore that source."
+            ) from error
+        found.files += more.files
+        found.filters += more.filters
+    return found
+
+
+def unmapped(dataset: h5py.Dataset) -> np.ndarray | None:
+    """Where a virtual dataset has no source."""
+    if not dataset.is_virtual:
+        return None
+    gaps, creation = np.ones(dataset.shape, bool), dataset.id.get_create_plist()
+    for space in map(creation.get_virtual_vspace, range(creation.get_virtual_count())):
+        if space.get_select_type() != h5py.h5s.SEL_HYPERSLABS:
+            return None
+        if space.is_regular_hyperslab() and h5py.h5s.UNLIMITED in np.ravel(
+            np.array(space.get_regular_hyperslab(), object)
+        ):
+            return None
+        for low, high in space.get_select_hyper_blocklist().tolist():
+            gaps[tuple(slice(a, b + 1) for a, b in zip(low, high, strict=True))] = False
+    return gaps if gaps.any() else None
+
+
+def _lacking_filters(dataset: h5py.Dataset) -> list[str]:
+    creation = dataset.id.get_create_plist()
+    filters = [creation.get_filter(i) for i in range(creation.get_nfilters())]
+    if not all(h5py.h5z.filter_avail(code) for code, *_ in filters):
+        with suppress(ImportError):
+            import hdf5plugin  # noqa: F401  (registers its filters)
+    return [
+        f"{code} {name.decode(errors='replace'):.30}".strip()
+        for code, _, _, name in filters
+        if not h5py.h5z.filter_avail(code)
+    ]

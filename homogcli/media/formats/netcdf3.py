@@ -1,0 +1,51 @@
+"""netCDF's classic and 64-bit offset formats."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.io import netcdf_file
+
+from homogcli.errors import InputError
+from homogcli.media.contents import Contents, require_room
+from homogcli.media.formats import conventions
+from homogcli.media.formats.arrays import choose_variable
+from homogcli.media.formats.dimensions import arranged
+from homogcli.media.options import Options
+
+
+def read(path: Path, options: Options) -> Contents:
+    with open(path, "rb") as stream:
+        if stream.read(4) == b"CDF\5":
+            raise InputError("it is in netCDF's CDF-5 format. Convert it, such as with nccopy -k nc4.")
+        stream.seek(0)
+        file = netcdf_file(stream, mmap=True)
+        variables = file.variables
+        # It warns that the arrays outlive it. They keep the file mapped for as long as they need it.
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            file.close()
+    return _read(variables, options)
+
+
+def _read(variables: dict[str, Any], options: Options) -> Contents:
+    def find(name: str) -> np.ndarray | None:
+        return np.array(variables[name].data) if name in variables else None
+
+    notes = {name: variable._attributes for name, variable in variables.items()}
+    passed_over = {name for attributes in notes.values() for name in conventions.helpers(attributes)}
+    shapes = {
+        name: variable.shape
+        for name, variable in variables.items()
+        if variable.typecode() != "c" and (name not in passed_over or name == options.variable)
+    }
+    name = choose_variable(shapes, options)
+    dimensions = [
+        conventions.coordinate(axis, find(axis), notes.get(axis, {}), find)
+        for axis in variables[name].dimensions
+    ]
+    contents = arranged(variables[name].data, dimensions, options, "its coordinates")
+    require_room(contents.values.shape, 8)
+    contents.values = np.array(contents.values)
+    conventions.warn_of_falling_axes(contents, options)
+    return conventions.unpacked(contents, notes[name], is_netcdf=True)

@@ -1,0 +1,188 @@
+"""The numbers that follow a header, and the frame in which they lie."""
+
+import bz2
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from math import prod
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from homogcli.errors import InputError, option, warn
+from homogcli.media.contents import Contents, require_room
+from homogcli.media.formats.dimensions import Dimension, arranged, regular
+from homogcli.media.options import Options
+from homogcli.media.packed import opened, packer, require_content
+from homogcli.model.checks import Index
+from homogcli.model.names import AXES
+
+AT_END = -1  # for `start`: the numbers are the last bytes of the file
+_CHUNK = 1 << 20
+
+
+def header_lines(file: IO[bytes]) -> Iterator[str]:
+    """The file stays at the end of the last line taken."""
+    while (line := file.readline(_CHUNK)) and file.tell() < 16 * _CHUNK:
+        try:
+            yield line.decode("utf-8-sig").strip()
+        except UnicodeDecodeError:
+            yield line.decode("latin-1").strip()
+
+
+def numbers(
+    path: Path, shape: Index, dtype: np.dtype, start: int = 0, encoding: str = "raw", skip: int = 0
+) -> np.ndarray:
+    """`encoding` is raw, text, hex, zlib (or gzip) or bzip2. `skip` counts bytes after they are decoded.
+
+    Plain numbers are mapped, so that a crop or a slice can take a part of a file larger than memory.
+    """
+    if min(shape) < 1:
+        raise ValueError(f"its header gives the size {list(shape[::-1])}")
+    size = prod(shape) * dtype.itemsize
+    if encoding == "raw" and (not packer(path) or path.stat().st_size == size):
+        stored = path.stat().st_size - max(start, 0)
+        _require_all(stored, size, path, shape, dtype)
+        if start == 0 and stored > size + 2:
+            warn(
+                f"{path.name} has {stored:,} bytes, of which its header accounts for {size:,}. Check the "
+                "header's size and type."
+            )
+        return np.memmap(path, dtype, "r", stored - size if start == AT_END else start, shape)
+    require_room(shape, dtype.itemsize)
+    if encoding in ("text", "hex"):
+        require_content(path, 12, "Save it in binary.")
+    if start == AT_END:
+        start = max(0, require_content(path, 1, "Unpack it first.") - size)
+    # Where the header speaks of compression, the file's own first bytes mean just that.
+    with open(path, "rb") if start == 0 and encoding in ("zlib", "bzip2") else opened(path) as file:
+        file.seek(start)
+        if encoding == "text":
+            words = file.read().partition(b"@")[0].replace(b",", b" ").split()[: prod(shape)]
+            data = np.array(words, float).astype(dtype).view(np.uint8)
+        elif encoding == "hex":
+            data = np.frombuffer(bytes.fromhex("".join(file.read().decode().split())), np.uint8)[:size]
+        else:
+            data = _filled(_decoded(file, encoding), size, skip)
+    _require_all(data.size, size, path, shape, dtype)
+    return data.view(dtype).reshape(shape)
+
+
+def _require_all(stored: int, size: int, path: Path, shape: Index, dtype: np.dtype) -> None:
+    if stored < size:
+        raise InputError(
+            f"{'x'.join(map(str, shape[::-1])):.80} values of {dtype.name} are too large for the "
+            f"{max(stored, 0):,} bytes that {path.name} has for them. It is cut short or damaged: save or "
+            "copy it again."
+        )
+
+
+def _decoded(file: IO[bytes], encoding: str) -> Iterator[bytes]:
+    """In pieces of bounded size, however well they are compressed."""
+    if encoding != "zlib":
+        source: Any = bz2.open(file) if encoding == "bzip2" else file  # noqa: SIM115  (closed with `file`)
+        yield from iter(lambda: source.read(_CHUNK), b"")
+        return
+    decoder = zlib.decompressobj(zlib.MAX_WBITS | 32)  # with either header
+    while data := decoder.unconsumed_tail or file.read(_CHUNK):
+        yield decoder.decompress(data, _CHUNK)
+        if decoder.eof:
+            if not (rest := decoder.unused_data + file.read(2)).startswith(b"\x1f\x8b"):
+                return
+            file.seek(-len(rest), 1)  # gzip may have several members
+            decoder = zlib.decompressobj(zlib.MAX_WBITS | 32)
+    yield decoder.flush()
+
+
+def _filled(pieces: Iterator[bytes], size: int, skip: int) -> np.ndarray:
+    """Reads a little past the end, so that a checksum there is tested."""
+    data, done = np.empty(size, np.uint8), -skip
+    for piece in pieces:
+        if done > size:
+            break
+        part = np.frombuffer(piece, np.uint8)[max(-done, 0) : size - done]
+        data[max(done, 0) : max(done, 0) + part.size] = part
+        done += len(piece)
+    return data[: max(done, 0)]
+
+
+def data_files(header: Path, entry: str, listed: Sequence[str]) -> list[Path]:
+    """Of an entry that is a name, LIST, or a pattern with its first and last number and a step."""
+    words = entry.split()
+    if words[0].upper() == "LIST":
+        names = [name for name in listed if name]
+    elif pattern := _pattern(words):
+        text, first, last, step = pattern
+        require_room((abs(last - first) // abs(step) + 1,), 1000)
+        names = [text % number for number in range(first, last + (1 if step > 0 else -1), step)]
+    else:
+        names = [entry]
+    paths = [header.parent / name.strip('"').replace("\\", "/") for name in names]
+    return [
+        next((p for p in (path, path.with_name(f"{path.name}.gz")) if p.exists()), path) for path in paths
+    ]
+
+
+def _pattern(words: list[str]) -> tuple[str, int, int, int] | None:
+    count = next(i for i, word in enumerate([*words[::-1], ""]) if not word.lstrip("-").isdecimal())
+    if count < 2 or "%" not in (text := " ".join(words[:-count])):
+        return None
+    first, last, step = [*map(int, words[-count:]), 1][:3]
+    return text, first, last, step or 1
+
+
+def in_files(files: Sequence[Path], shape: Index, dtype: np.dtype, *how: Any) -> np.ndarray:
+    """As `numbers`, from files that each hold an equal part."""
+    if len(files) == 1:
+        return numbers(files[0], shape, dtype, *how)
+    if not files or prod(shape) % len(files):
+        raise InputError(
+            f"it names {len(files)} data files for {'x'.join(map(str, shape[::-1]))} values. Check the "
+            "header."
+        )
+    require_room(shape, dtype.itemsize)
+    values = np.empty((len(files), prod(shape) // len(files)), dtype)
+    for part, file in zip(values, files, strict=True):
+        part[:] = numbers(file, part.shape, dtype, *how)
+    return values.reshape(shape)
+
+
+def framed(
+    vectors: np.ndarray, centre: Sequence[float] | None, units: Sequence[str | None]
+) -> list[Dimension]:
+    """x, y and z from the step along each index, a row each. Our axes always follow the indices."""
+    lengths = np.linalg.norm(vectors, axis=1)
+    directions = vectors / np.where(lengths > 0, lengths, 1)[:, None]
+    if np.abs(np.triu(directions @ directions.T, 1)).max() > 1e-3:
+        warn(
+            "its axes are not at right angles, as after a gantry tilt, but its voxels are taken as boxes. "
+            "Resample it first."
+        )
+    elif (
+        lengths.all()
+        and vectors.shape[1] == len(vectors)
+        and (np.abs(directions).argmax(axis=1) != range(len(vectors))).any()
+    ):
+        warn(
+            "it is turned in its frame: x, y and z here are its first, second and third index, not the "
+            "frame's axes."
+        )
+    upright = centre is not None and np.allclose(directions, np.eye(*vectors.shape))
+    return [
+        regular(name, float(f"{length:.7g}"), unit, centre[axis] if upright and centre is not None else None)
+        for axis, (name, length, unit) in enumerate(zip(AXES, lengths, units, strict=False))
+    ]
+
+
+def scan(
+    values: np.ndarray, dimensions: list[Dimension], options: Options, files: Sequence[Path] = ()
+) -> Contents:
+    """`dimensions` go in the order of the header, the fastest first."""
+    if values.ndim < 2:
+        raise InputError(
+            f"it has one axis. Save a plane or a volume, or the bare numbers to read with {option('shape')}."
+        )
+    return replace(
+        arranged(values, dimensions[::-1], options, "its header"), meaning="picture", files=tuple(files)
+    )

@@ -1,0 +1,87 @@
+"""The ASCII rasters of ESRI and GRASS. The first row is the northernmost, as in a picture."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from homogcli.errors import InputError
+from homogcli.media.contents import Contents, require_room
+from homogcli.media.formats.dimensions import Dimension, measured
+from homogcli.media.formats.tables.rows import parse_numbers, split_rows
+from homogcli.media.options import Options
+from homogcli.media.packed import plain_name
+from homogcli.media.rulers import Ruler
+
+_ENTRY = re.compile(
+    r"""[\s"]*(n?cols|n?rows|[xy]llcorner|[xy]llcent(?:er|re)|cellsize|d[xy]|nodata(?:_value)?|north|south|east|west
+    |null|type|multiplier)[\s":=;,]+([^\s";]+?)[\s";,]*""",
+    re.I | re.X,
+)
+
+
+def read(path: Path, lines: list[str], options: Options) -> Contents | None:
+    """None if it is not one."""
+    entries = {number: found for number, line in enumerate(lines[:40]) if (found := _ENTRY.fullmatch(line))}
+    header = {entry[1].lower().replace("centre", "center"): entry[2] for entry in entries.values()}
+    if not ({"ncols", "nrows"} <= header.keys() or {"cols", "rows", "north"} <= header.keys()):
+        return None
+
+    def number(*keys: str, default: float | None = None) -> float:
+        key = next((key for key in keys if key in header), None)
+        try:
+            return float(header[key].replace(",", ".")) if key else float(default)  # type: ignore[arg-type]
+        except (TypeError, ValueError):
+            raise InputError(
+                f"its header gives no number for {key or keys[0]}. Export the raster again."
+            ) from None
+
+    nx, ny = int(number("ncols", "cols")), int(number("nrows", "rows"))
+    require_room((ny, nx), 8)
+    body = [""] * (max(entries) + 1) + lines[max(entries) + 1 :]
+    if "north" in header:
+        null = header.get("null", "*")
+        body = [" ".join("nan" if word == null else word for word in line.split()) for line in body]
+    rows = [row for row in split_rows(body) if row.cells()]
+    values = np.concatenate(parse_numbers(rows, 0, options.no_data is not None)) if rows else np.empty(0)
+    if values.size != nx * ny or min(nx, ny) < 1:
+        raise InputError(
+            f"its header says {nx} columns and {ny} rows, but {values.size:,} values follow. It is cut "
+            "short or damaged: export it again."
+        )
+    values = values.reshape(ny, nx)
+    if "north" in header:
+        lows = number("west"), number("south")
+        sizes = (number("east") - lows[0]) / nx, (number("north") - lows[1]) / ny
+        contents = Contents(values * number("multiplier", default=1))
+    else:
+        sizes = number("cellsize", "dx"), number("cellsize", "dy")
+        x, y = (
+            number(f"{axis}llcenter") - size / 2
+            if f"{axis}llcenter" in header
+            else number(f"{axis}llcorner", default=0)
+            for axis, size in zip("xy", sizes, strict=True)
+        )
+        lows = x, y
+        # The header often has fewer digits of the mark than the values have.
+        contents = Contents(
+            values, missing=np.isclose(values, number("nodata_value", "nodata", default=-9999), 1e-7, 0)
+        )
+    if options.spacing:
+        return contents
+    projection, unit = plain_name(path).with_suffix(".prj"), None
+    if projection.is_file():
+        contents.files = (projection,)
+        wkt = projection.read_bytes()[:10000].decode(errors="replace")
+        units = re.findall(r'UNIT\["([^"]+)"', wkt)
+        unit = (
+            "degree"
+            if re.match(r"\W*(GEOG|Projection\s+GEOGRAPHIC)", wkt, re.I)
+            else units[-1]
+            if units
+            else None
+        )
+    rulers = [Ruler.of_widths(np.array(sizes[axis]), lows[axis], falling=axis == 1) for axis in (0, 1)]
+    return measured(
+        contents, [Dimension("x", rulers[0], unit), Dimension("y", rulers[1], unit)], "its header"
+    )
