@@ -90,6 +90,7 @@ def inputs(saved):
         ("upscale medium.npy -o soft.npy", "inputs"),
         ("upscale soft.npy -o medium.npy", "inputs"),
         ("solve medium.npy -o hard.npy", "inputs"),
+        ("upscale CASE.DATA -o perm.grdecl", "inputs"),
         ("solve slices --phases 255=1 --plot linked/1.png", "inputs"),
         ("solve slices --phases 255=1 --plot slices/2.png", "one of the slices"),
         ("upscale linked --phases 255=1 -o slices/coarse.h5", "one of the slices"),
@@ -106,6 +107,7 @@ def test_an_input_is_found_under_any_name(homog, inputs, words, cause):
     ("files", "output"),
     [
         ("medium.npy", "absent/../study.yaml"),
+        ("CASE.DATA", "perm.grdecl"),
         ("slices, phases: {255: 1}", "slices/0.png"),
         ("slices, phases: {255: 1}", "slices/study.h5"),
     ],
