@@ -31,6 +31,7 @@ class _Commands(click.Group):
         try:
             with warnings.catch_warnings(), spelled(Spelling.SHELL):
                 warnings.simplefilter("default", HomogWarning)
+                warnings.simplefilter("ignore", DeprecationWarning)  # between libraries, and not for users
                 warnings.showwarning = _show_warning
                 adapt_to_ulimits()
                 return super().invoke(ctx)
