@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     type=Name(TENSOR_METHODS),
     default="periodic",
     show_default=True,
-    help="How each tensor is found.",
+    help="How each tensor is found. global fits two-point transmissibilities to the fine flow.",
 )
 @scheme_option(ESTIMATE, text=" estimate is the mean of each cell's bounds.")
 @refine_option
@@ -69,6 +69,10 @@ def command(
         how = f"k = {k_text(k_of(cell))}, {method}{scheme_note(found.scheme)}, refine {found.refine}"
         click.echo(f"Wrote {click.format_filename(output)}: {format_size(found.medium.shape)} cells ({how}).")
         _echo_tensors(found)
+        if found.medium.capacity is None and output.suffix.lower() == ".grdecl":
+            click.echo("  The source has no porosity, so PORO is 1. Give your own below the file's INCLUDE.")
+        if found.scheme == "two-point":
+            _echo_errors(found)
 
 
 def _echo_tensors(found: "Upscaled") -> None:
@@ -81,7 +85,35 @@ def _echo_tensors(found: "Upscaled") -> None:
         closed = np.count_nonzero(values == 0)
         note = f"; 0 in the {closed:,} of {values.size:,} cells where it does not percolate" if closed else ""
         click.echo(f"  D_{name}{name} from {values.min():.4g} to {values.max():.4g}{note}")
+    for name, factors in zip(found.medium.axes, found.medium.multipliers or (), strict=False):
+        closed = np.count_nonzero(factors == 0)
+        span = f"{factors[factors > 0].min():.4g} to {factors.max():.4g}"
+        click.echo(
+            f"  Multipliers across {name} from {span}" + f"; {closed:,} faces are closed" * bool(closed)
+        )
     if count := len(found.half_widths):
         which = "the cells' bounds" if count == values.size else f"the bounds of a sample of {count:,} cells"
         median, widest = percent(np.median(found.half_widths)), percent(found.half_widths.max())
         click.echo(f"  Half-width of {which}: median {median}, widest {widest}")
+
+
+def _echo_errors(found: "Upscaled") -> None:
+    from homogcli.upscaling.upscale import flow_errors
+
+    errors = flow_errors(found)
+    if errors is None:
+        click.echo("The fine solve is large, so the error is not measured. `homog solve -k` measures it.")
+        return
+    click.echo(
+        "Measured against the fine two-point model, with the diagonal alone, as a simulator solves it:"
+    )
+    click.echo(f"  {'flow':<22}{'E_U_cells':>10}{'rate error':>12}{'rate':>12}{'fine rate':>12}")
+    for axis, error, rate, fine_rate in errors:
+        flow = "diagonal" if axis is None else f"along {found.medium.axes[axis]}"
+        if found.is_fitted:
+            flow += ", fitted" if axis is not None and fine_rate else ", not fitted"
+        rates = ""
+        if axis is not None:
+            miss = f"{rate / fine_rate - 1:+.2%}" if fine_rate else "no flow"
+            rates = f"{miss:>12}{rate:>12.6g}{fine_rate:>12.6g}"
+        click.echo(f"  {flow:<22}{error:>10.3g}{rates}")

@@ -15,7 +15,9 @@ from homogcli.model.problem import Problem
 from homogcli.model.sizes import CellSize, Shape, k_of
 from homogcli.solving.solution import Solution
 from homogcli.solving.steady import solve_steady
+from homogcli.upscaling.coarse import revised
 from homogcli.upscaling.errors import Reference
+from homogcli.upscaling.faces import connected
 from homogcli.upscaling.fine import FineModel
 from homogcli.upscaling.methods import METHODS
 
@@ -78,7 +80,10 @@ def coarse_media(
     coarser = [cell for cell in cells if prod(cell) > 1]
     for builder, names in _by_builder(methods, gives_medium=True).items():
         media |= {(cell, name): fine.medium for cell in cells if cell not in coarser for name in names}
-        media |= load(builder)(fine, coarser, names) if coarser else {}
+        built = load(builder)(fine, coarser, names) if coarser else {}
+        if fine.scheme.cell_centred and fine.medium.active is not None:  # a reservoir grid
+            built = {key: connected(fine.medium, coarse, key[0]) for key, coarse in built.items()}
+        media |= built
     return media
 
 
@@ -86,8 +91,7 @@ def as_solved(coarse: Medium, fine: FineModel) -> Medium:
     """A scheme that takes no full tensors uses their diagonal, as a simulator does."""
     if fine.scheme.takes_full_tensors or coarse.kind <= Kind.DIAGONAL:
         return coarse
-    kept = {name: value for name, value in vars(coarse).items() if name not in ("grid", "D", "kind")}
-    return Medium.computed(coarse.grid, coarse.D * np.eye(coarse.dim), Kind.DIAGONAL, **kept)
+    return revised(coarse, coarse.D * np.eye(coarse.dim), Kind.DIAGONAL)
 
 
 def compare_models(

@@ -56,6 +56,7 @@ PER_AXIS = -1
 ESTIMATE = "estimate"  # in place of a scheme in `upscale`: the geometric mean of each cell's bounds
 _CELLS, _MULTISCALE = "upscaling.cells:cell_media", "upscaling.multiscale:multiscale_solutions"
 _BASIS: dict = {"gives_medium": False, "dims": (2,), "meshes": ("varying",), "schemes": ("cvfe",)}
+_FITTED: dict = {"fitted": True, "meshes": ("varying",), "schemes": ("two-point",)}
 
 METHODS = {
     method.name: method
@@ -64,6 +65,7 @@ METHODS = {
         Method("uniform", _CELLS, cell_bc="uniform", cell_solves=1),
         Method("confined", _CELLS, cell_solves=PER_AXIS),
         Method("oversampled", "upscaling.oversampled:oversampled_media", window_solves=PER_AXIS),
+        Method("global", "upscaling.fitted:fitted_media", **_FITTED, cell_solves=PER_AXIS),
         Method("multiscale", _MULTISCALE, **_BASIS, cell_solves=1),
         Method("multiscale-corrected", _MULTISCALE, **_BASIS, cell_solves=1, window_solves=1),
     )

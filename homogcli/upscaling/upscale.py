@@ -1,22 +1,28 @@
 """A coarse medium to export, and how far its tensors can be trusted."""
 
 import warnings
-from math import gcd, prod
+from math import gcd, nan, prod
 from typing import NamedTuple
 
 import numpy as np
 
-from homogcli.errors import InputError, LooseBoundsWarning, option
-from homogcli.model.arrays import Array, diagonal
+from homogcli.errors import InputError, LooseBoundsWarning, option, warn
+from homogcli.linalg.choice import solve_memory
+from homogcli.machine import usable_memory
+from homogcli.model.arrays import Array, along, diagonal
 from homogcli.model.batch import Batch
 from homogcli.model.medium import Kind, Medium
-from homogcli.model.names import choose
+from homogcli.model.names import BCS, choose
+from homogcli.model.problem import Problem
 from homogcli.model.sizes import Shape, cell_counts
 from homogcli.schemes import SCHEMES
+from homogcli.solving.steady import solve_steady
 from homogcli.upscaling.bounds import FAR_APART, UPPER_SCHEME, CellProblems
 from homogcli.upscaling.cells import CellTensors, cell_batches, tensor_field
 from homogcli.upscaling.coarse import coarse_medium
-from homogcli.upscaling.comparison import coarse_media
+from homogcli.upscaling.comparison import as_solved, coarse_media
+from homogcli.upscaling.errors import Reference
+from homogcli.upscaling.faces import closed_cells
 from homogcli.upscaling.fine import FineModel
 from homogcli.upscaling.methods import ESTIMATE, METHODS, TENSOR_METHODS
 
@@ -24,6 +30,7 @@ from homogcli.upscaling.methods import ESTIMATE, METHODS, TENSOR_METHODS
 _BRACKETED_BLOCKS = 4096
 # One cell whose half-width is above this is worth a warning, even where the median is narrow.
 _VERY_FAR_APART = 0.25
+_MEASURED_BLOCKS = 2_000_000
 
 
 class Upscaled(NamedTuple):
@@ -31,6 +38,18 @@ class Upscaled(NamedTuple):
     scheme: str
     refine: int
     half_widths: Array  # of each cell that was bracketed, along its worst axis
+    fine: FineModel
+    cell: Shape
+    is_fitted: bool
+
+
+class FlowError(NamedTuple):
+    """Of a coarse grid as a simulator solves it."""
+
+    axis: int | None  # that drives the flow; None for `Problem.diagonal`
+    E_U_cells: float
+    rate: float  # through the driven side, under a unit drop
+    fine_rate: float
 
 
 def upscale_medium(
@@ -42,7 +61,10 @@ def upscale_medium(
         raise InputError(
             f"{chosen.name} has no bounds, and so no estimate. Use periodic, uniform or confined."
         )
-    fine = FineModel(medium, UPPER_SCHEME if scheme == ESTIMATE else chosen.default_scheme(scheme), 1, refine)
+    solved_by = UPPER_SCHEME if scheme == ESTIMATE else chosen.default_scheme(scheme)
+    # A fitted method's only mesh is that of the fine flows.
+    fine_refine = refine if chosen.fitted and refine is not None else 1
+    fine = FineModel(medium, solved_by, fine_refine, fine_refine if chosen.fitted else refine)
     chosen.check(medium.dim, fine.scheme.name)
     refine, scheme = fine.refine_in(cell), scheme or fine.scheme.name
 
@@ -57,7 +79,7 @@ def upscale_medium(
     if prod(cell) == 1:
         coarse = coarse_medium(medium, cell, medium.tensors.copy(), with_faces=False)
         coarse.resistances = medium.resistances
-        return Upscaled(coarse, scheme, refine, np.empty(0))
+        return Upscaled(coarse, scheme, refine, np.empty(0), fine, cell, chosen.fitted)
     if scheme == ESTIMATE:
         coarse = coarse_medium(medium, cell, tensor_field(medium, cell, estimates))
     else:
@@ -67,7 +89,33 @@ def upscale_medium(
         np.empty(0) if chosen.fitted else _sample_brackets(medium, cell, chosen.cell_bc, refine, known)
     )
     _warn_if_wide(half_widths, scheme, refine)
-    return Upscaled(coarse, scheme, refine, half_widths)
+    if medium.active is not None and (closed := closed_cells(medium, coarse, cell)):
+        warn(
+            f"{closed:,} cells with active rock get permeability 0 along an axis that no path crosses, "
+            f"which cuts them off. Use {option('scheme', 'two-point')} to keep them connected."
+        )
+    return Upscaled(coarse, scheme, refine, half_widths, fine, cell, chosen.fitted)
+
+
+def flow_errors(found: Upscaled) -> list[FlowError] | None:
+    """For the flow along each axis and the diagonal one. None where the fine solve is not cheap."""
+    fine, medium = found.fine, found.fine.medium
+    is_cheap = prod(medium.shape) <= _MEASURED_BLOCKS and 3 * solve_memory(medium.shape) < usable_memory()
+    if not (is_cheap or found.is_fitted):
+        return None
+    problems = [*(Problem.driven(medium, bc) for bc in BCS[: medium.dim]), Problem.diagonal(medium)]
+    coarse = as_solved(found.medium, fine)
+    solutions = solve_steady([problem.on_cells(coarse, found.cell) for problem in problems], fine.scheme)
+    elements, errors = tuple(fine.refine * k for k in found.cell), []
+    for problem, solution in zip(problems, solutions, strict=True):
+        axis, (truth,) = problem.axis, fine.solve([problem])
+        error = Reference(truth).cell_error(solution.on(truth.mesh), elements)
+        rates = (
+            nan if axis is None else s.mean_flux[axis] * medium.grid.areas(axis)[along(axis, 0)].sum()
+            for s in (solution, truth)
+        )
+        errors.append(FlowError(axis, error, *rates))
+    return errors
 
 
 def _sample_brackets(

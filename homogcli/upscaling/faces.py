@@ -1,0 +1,100 @@
+"""Coarse cells of a reservoir grid, connected as their blocks are.
+
+A cell problem gives 0 along an axis that no path crosses, as in a cell that is partly inactive. That would
+cut off the rock in it, and any well there.
+"""
+
+from math import prod
+
+import numpy as np
+
+from homogcli.model.arrays import Array, along, cell_sums, diagonal
+from homogcli.model.medium import Medium
+from homogcli.model.sizes import Shape, cell_counts
+from homogcli.upscaling.coarse import at_cell_faces, revised
+
+_DETOUR = 1e-3  # what a link counts for, where its block is cut off within the cell from the cell's main rock
+
+
+def conductances(medium: Medium, axis: int) -> Array:
+    """The transmissibility from each block to the next; 0 in the last layer."""
+    faces = medium.series_resistances(axis) + (medium.resistances[axis] if medium.resistances else 0)
+    found = medium.grid.areas(axis) / faces
+    found[along(axis, -1)] = 0
+    return found
+
+
+def closed_cells(fine: Medium, coarse: Medium, cell: Shape) -> int:
+    """How many cells have D = 0 across a face that their blocks are linked through."""
+    closed = np.zeros(coarse.shape, bool)
+    for axis in range(fine.dim):
+        linked = cell_sums(*at_cell_faces(conductances(fine, axis), cell, axis)) > 0
+        closed |= (linked | np.roll(linked, 1, -1 - axis)) & (coarse.along(axis) == 0)
+    return int(closed.sum())
+
+
+def connected(fine: Medium, coarse: Medium, cell: Shape) -> Medium:
+    """Where a cell has D = 0, it gets its blocks' mean, and its faces what the blocks' links across them
+    would conduct from centre to centre. A face that no link crosses is closed."""
+    links = [conductances(fine, axis) for axis in range(fine.dim)]
+    means = np.stack([fine.grid.cell_means(fine.along(axis), cell) for axis in range(fine.dim)], axis=-1)
+    opened = (diagonal(coarse.D) == 0) & (means > 0)
+    shares = _shares(fine, cell, links) if opened.any() else [1.0] * fine.dim
+    found = revised(coarse, coarse.D + (means * opened)[..., None] * np.eye(fine.dim), coarse.kind)
+    resistances = []
+    for axis, (own, share) in enumerate(zip(links, shares, strict=True)):
+        fine_step, step = (
+            h + np.roll(h, -1, -1 - axis) for h in (fine.grid.sizes[axis], found.grid.sizes[axis])
+        )
+        is_new = opened[..., axis] | np.roll(opened[..., axis], -1, -1 - axis)
+        series = found.series_resistances(axis)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            estimate = (
+                found.grid.areas(axis) * step / cell_sums(*at_cell_faces(own * share * fine_step, cell, axis))
+            )
+            faces = np.where(
+                is_new,
+                np.maximum(estimate - series, 0),
+                coarse.resistances[axis] if coarse.resistances else 0,
+            )
+        faces[cell_sums(*at_cell_faces(own, cell, axis)) == 0] = np.inf
+        faces[np.isinf(series)] = faces[along(axis, -1)] = 0
+        resistances.append(faces)
+    found.resistances = tuple(resistances) if np.any(resistances) else None
+    return found
+
+
+def _shares(fine: Medium, cell: Shape, links: list[Array]) -> list[Array]:
+    """What each link counts for. A cell has one pressure, so a seal through it must move to one of its faces.
+
+    Its main rock is its largest piece of the largest compartment that it holds. Links of other
+    compartments do not count.
+    """
+    counts = cell_counts(fine.shape, cell)
+    owners = np.ravel_multi_index(
+        np.ix_(*(np.arange(n) // k for n, k in zip(fine.shape, cell, strict=True))), counts
+    )
+    inner = [own * (owners == np.roll(owners, -1, -1 - axis)) for axis, own in enumerate(links)]
+    compartments, pieces = _clusters(links), _clusters(inner)
+    volumes = (fine.grid.volumes * fine.diagonal.any(axis=-1)).ravel()
+    order = np.lexsort(
+        (np.bincount(pieces, volumes)[pieces], compartments, np.bincount(compartments, volumes)[compartments])
+    )
+    last = np.zeros(prod(counts), int)
+    np.maximum.at(last, owners.flat[order], np.arange(order.size))
+    main = order[last][owners.ravel()]
+    share = np.select([pieces == pieces[main], compartments == compartments[main]], [1, _DETOUR], 0)
+    share = share.reshape(fine.shape)
+    return [np.minimum(share, np.roll(share, -1, -1 - axis)) for axis in range(fine.dim)]
+
+
+def _clusters(links: list[Array]) -> Array:
+    """A label for each block, in row order."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    starts = [np.flatnonzero(own) for own in links]
+    ends = [start + prod(links[0].shape[len(links) - axis :]) for axis, start in enumerate(starts)]
+    pairs = np.concatenate(starts), np.concatenate(ends)
+    graph = coo_array((np.ones(len(pairs[0]), bool), pairs), shape=(links[0].size,) * 2)
+    return connected_components(graph, directed=False)[1]
