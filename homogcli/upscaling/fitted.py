@@ -33,8 +33,8 @@ from homogcli.upscaling.coarse import revised
 from homogcli.upscaling.faces import connected
 from homogcli.upscaling.fine import FineModel
 
-STEPS = 80
-RATE_WEIGHT = 1.0
+STEPS = 120
+RATE_WEIGHT = 0.1
 PULL = 1e-3
 _REACH = log(1e3)  # of θ
 
