@@ -12,6 +12,6 @@ ensembles:
   #   phases: {0: 0.01, 255: 1}
 k: [1, 2, 3, 5, 10, 30]  # blocks along a cell's edge; each must divide the medium
 cell_bc: [periodic, uniform, confined]
-compare: []  # more methods: oversampled, multiscale, multiscale-corrected
+compare: []  # more methods: oversampled, multiscale, multiscale-corrected, multiscale-iterated
 bc: [BC1, BC2]  # driven along x, and along y
 mesh: [constant, varying]  # the fine mesh, and one element per cell

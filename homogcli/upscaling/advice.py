@@ -120,7 +120,9 @@ def measured_advice(
     cells.sort(key=lambda cell: (-prod(cell_counts(shape, cell)), prod(cell), cell), reverse=True)
     if not cells:
         raise InputError(f"there is no k above 1 to try on {format_size(shape)} blocks. Use the fine model.")
-    methods = [m.name for m in METHODS.values() if m.supports(len(shape), fine.scheme.name, mesh)]
+    methods = [
+        m.name for m in METHODS.values() if m.supports(len(shape), fine.scheme.name, mesh) and not m.converges
+    ]
     if any(problem.axis is None for problem in flows):
         methods = [name for name in methods if METHODS[name].gives_medium]
     table: list[Candidate] = []

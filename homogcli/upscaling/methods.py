@@ -23,6 +23,7 @@ class Method:
     gives_medium: bool = True  # which `upscale` can export
     cell_bc: str = "confined"  # of the cell problems whose bounds show its local solves' mesh error
     fitted: bool = False  # to the fine model's BC1 to BC3, whose errors therefore flatter it
+    converges: bool = False  # to the fine solution at any k, so its errors say nothing about k
     dims: tuple[int, ...] = (2, 3)
     meshes: tuple[str, ...] = MESHES
     schemes: tuple[str, ...] = tuple(SCHEMES)
@@ -68,6 +69,8 @@ METHODS = {
         Method("global", "upscaling.fitted:fitted_media", **_FITTED, cell_solves=PER_AXIS),
         Method("multiscale", _MULTISCALE, **_BASIS, cell_solves=1),
         Method("multiscale-corrected", _MULTISCALE, **_BASIS, cell_solves=1, window_solves=1),
+        # Its cost counts six sweeps, which is typical; the medium decides.
+        Method("multiscale-iterated", _MULTISCALE, **_BASIS, converges=True, cell_solves=1, window_solves=6),
     )
 }
 TENSOR_METHODS = tuple(name for name, method in METHODS.items() if method.gives_medium)

@@ -25,6 +25,9 @@ from homogcli.upscaling.methods import METHODS, margins
 from homogcli.upscaling.windows import Windows, windows
 
 _HELD = (Side.HELD, Side.HELD)
+# Sweeps end when the nodes' imbalances add up to less than this share of the flow, and u moves by less.
+_TOLERANCE = 1e-3
+_MOST_SWEEPS = 200
 
 
 def _edge_profiles(conductances: Array, along_k: int, across_k: int) -> tuple[Array, Array]:
@@ -57,7 +60,7 @@ class _Basis:
             turned[parity, 0, rows], turned[parity, 1, rows] = 1 - odd, odd
         fields = fields.reshape(4, *self.system.nodes)
         for group in windows(elements.shape, cell):
-            self._solve_within(group, (_HELD, _HELD), fields)
+            self.solve_within(group, (_HELD, _HELD), fields)
 
         counts = cell_counts(elements.shape, cell)
         self.vertex = np.arange((counts[0] + 1) * (counts[1] + 1)).reshape(np.add(counts, 1))
@@ -75,7 +78,7 @@ class _Basis:
         matrix -= sparse.diags_array(matrix.diagonal())
         self.matrix = (matrix - sparse.diags_array(matrix.sum(axis=1))).tocsr()
 
-    def _solve_within(self, group: Windows, sides: Sides, fields: Array) -> None:
+    def solve_within(self, group: Windows, sides: Sides, fields: Array) -> None:
         """Solve the fine model in each window, holding `fields`, (cases, *nodes), on its edge."""
         system = self.scheme.system(self.elements.boxes(group.origins, group.shape), sides, (1, 1))
         place = boxes_of(np.arange(fields[0].size).reshape(fields[0].shape), group.origins, system.nodes)
@@ -84,26 +87,65 @@ class _Basis:
         AutoSolver().solve([system], [values])
         flat[:, place] = values.swapaxes(0, 1)
 
-    def solve(self, axis: int, margin: Shape | None) -> Array:
-        """The solution on the fine mesh; with a margin, the corrected one."""
-        free, coarse = self.vertex[along(axis, slice(1, -1))].ravel(), np.zeros(self.vertex.size)
-        coarse[self.vertex[along(axis, 0)]] = 1
+
+class _Flow:
+    """BC1 or BC2 on a basis. Its fields are nodal values on the fine mesh."""
+
+    def __init__(self, basis: _Basis, axis: int, margin: Shape) -> None:
+        self.basis, self.axis, self.margin = basis, axis, margin
+        free, coarse = basis.vertex[along(axis, slice(1, -1))].ravel(), np.zeros(basis.vertex.size)
+        coarse[basis.vertex[along(axis, 0)]] = 1
+        self.functions, rows = basis.functions[:, free], basis.matrix[free]
         try:
-            lu = splu(self.matrix[free][:, free].tocsc(), permc_spec="MMD_AT_PLUS_A") if len(free) else None
+            self.lu = splu(rows[:, free].tocsc(), permc_spec="MMD_AT_PLUS_A") if len(free) else None
         except RuntimeError as error:
             raise SolveError("the multiscale matrix is singular. Use a tensor method.") from error
-        if lu:
-            coarse[free] = -lu.solve(self.matrix[free] @ coarse)
-        u = (self.functions @ coarse).reshape(self.system.nodes)
-        if margin:
-            # One sweep: solve again in each widened cell in turn. Then correct on the coarse grid.
-            for group in windows(self.elements.shape, self.cell, margin, apart=True):
-                low, high = (Side.FREE if at_edge else Side.HELD for at_edge in group.at_edge[axis])
-                self._solve_within(group, ((low, high), _HELD) if axis else (_HELD, (low, high)), u[None])
-            if lu:
-                residual = self.functions.T @ self.system.outflows(u[None, None]).ravel()
-                u -= (self.functions[:, free] @ lu.solve(residual[free])).reshape(u.shape)
+        if self.lu:
+            coarse[free] = -self.lu.solve(rows @ coarse)
+        self.plain = (basis.functions @ coarse).reshape(basis.system.nodes)
+
+    def _outflows(self, u: Array) -> Array:
+        return self.basis.system.outflows(u[None, None])[0, 0]
+
+    def corrected(self, u: Array) -> Array:
+        """One sweep: solve again in each widened cell in turn. Then correct on the coarse grid."""
+        basis, u = self.basis, u.copy()
+        for group in windows(basis.elements.shape, basis.cell, self.margin, apart=True):
+            low, high = (Side.FREE if at_edge else Side.HELD for at_edge in group.at_edge[self.axis])
+            basis.solve_within(group, ((low, high), _HELD) if self.axis else (_HELD, (low, high)), u[None])
+        if self.lu:
+            residual = self.functions.T @ self._outflows(u).ravel()
+            u -= (self.functions @ self.lu.solve(residual)).reshape(u.shape)
         return u
+
+    def iterated(self) -> Array:
+        """Each correction becomes a direction of flexible conjugate gradients.
+
+        Sweeps alone stall on a channel that is longer than a window and misses the cells' corners: windows
+        hold its ends, and no basis function moves it alone. Such channels are few, so a few directions do.
+        """
+        u, directions = self.plain.copy(), list[tuple[Array, Array]]()
+        outflows, free = self._outflows(u), along(self.axis, slice(1, -1))
+        system = self.basis.system
+        rounding = np.finfo(float).eps * abs(system.weights * np.einsum("tii->t", system.basis)).sum()
+        for _ in range(_MOST_SWEEPS):
+            step = self.corrected(u) - u
+            response = self._outflows(step)
+            for direction, its_response in directions:
+                share = np.vdot(direction, response)
+                step -= share * direction
+                response -= share * its_response
+            if (energy := np.vdot(step, response)) > 0:
+                directions.append((step / np.sqrt(energy), response / np.sqrt(energy)))
+                step *= -np.vdot(step, outflows) / energy
+                u += step
+                outflows = self._outflows(u)
+            rate = outflows[along(self.axis, 0)].sum()
+            if abs(step).max() < _TOLERANCE and abs(outflows[free]).sum() <= _TOLERANCE * rate + rounding:
+                return u
+        raise SolveError(
+            f"the multiscale sweeps did not converge in {_MOST_SWEEPS}. Use a larger k, or the fine model."
+        )
 
 
 def multiscale_solutions(
@@ -119,8 +161,12 @@ def multiscale_solutions(
         if basis is None or paths:
             elements = with_floor(discrete.elements) if paths else discrete.elements
             basis = _Basis(elements, fine.scheme, tuple(fine.refine * k for k in cell))
+        flow = _Flow(basis, problem.axis, margin)
         for name in names:
-            u = basis.solve(problem.axis, margin if METHODS[name].window_solves else None)
+            if not METHODS[name].window_solves or (paths and not paths.carries.any()):
+                u = flow.plain.copy()
+            else:
+                u = flow.iterated() if METHODS[name].converges else flow.corrected(flow.plain)
             if paths:
                 fill_still_clusters(u, discrete, paths)
             solutions[name].append(Solution(discrete, u, name))
