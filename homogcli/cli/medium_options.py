@@ -17,6 +17,11 @@ _OPTIONS = {
     ),
     "threshold": ("otsu|VALUE", "Make label 0 below this value and label 1 from there up."),
     "no-data": ("D", "Diffusivity of blocks that are NaN or marked as having no data."),
+    "interface": ("A:B=R,...", "Resistance between two labels: u jumps by R times the flux."),
+    "interface-shape": (
+        "smooth|blocks",
+        "smooth corrects R for the staircase that draws a curved interface.  [default: blocks]",
+    ),
     "spacing": (
         "DX,DY[,DZ]",
         "Size of a block, or an axis's widths as in 20,10,2:2:5.  [default: the file's, or 1]",
@@ -29,7 +34,7 @@ _OPTIONS = {
     "slice": ("z=N", "Take one plane of a volume, counting from 0."),
 }
 # Giving one of these twice adds to it.
-_LISTS = ("phases", "crop", "slice", "select")
+_LISTS = ("phases", "interface", "crop", "slice", "select")
 
 
 def _joined(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> str | None:

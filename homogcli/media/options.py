@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import Any, Literal
 
 from homogcli.errors import InputError, option
-from homogcli.model.names import AXES
+from homogcli.model.names import AXES, choose
 
 TRANSPARENT = "transparent"
 NO_DATA = "no-data"
@@ -20,6 +20,8 @@ Diffusivity = float | tuple[float, ...]  # or the diagonal of a tensor, x first
 Phases = dict[Label, Diffusivity] | Literal["values"]
 Spacing = tuple[float | tuple[float, ...], ...]  # for each axis one width, or every block's
 Range = tuple[int | None, int | None]
+Interface = dict[tuple[Label, Label], float]  # the resistance between two labels
+INTERFACE_SHAPES = ("smooth", "blocks")
 
 _TYPE_CODES = {
     **{f"{name}{8 * size}": f"{name[0]}{size}" for name in ("uint", "int") for size in (1, 2, 4, 8)},
@@ -42,6 +44,8 @@ class Options:
     flip_y: bool = False
     no_data: float | None = None
     select: dict[str, int | str] | None = None  # by an axis's name in the file: an index, or x, y or z
+    interface: Interface | None = None
+    interface_shape: str | None = None
 
 
 def _refuse(key: str, value: object, wanted: str) -> InputError:
@@ -163,6 +167,35 @@ def parse_phases(value: Any) -> Phases:
     return phases
 
 
+def interface_entries(value: Any) -> list[tuple[tuple[Label, Label], float]]:
+    """Of '0:1=R', or of a mapping whose keys are '0:1' or (0, 1). In a list of R, each is an entry."""
+    entries = []
+    for pair, given in _pairs(value) or [("", "")]:
+        labels = list(pair) if isinstance(pair, tuple) else str(pair).split(":")
+        for item in given if isinstance(given, list) and given else [given]:
+            resistance = math.inf if str(item).lower().lstrip(".") == "inf" else _number(item) + 0.0
+            if len(labels) != 2 or not resistance >= 0:
+                raise _refuse("interface", value, "two labels and a resistance of at least 0, as in 0:1=0.25")
+            one, other = sorted((parse_label(label, "interface") for label in labels), key=str)
+            entries.append(((one, other), resistance))
+    return entries
+
+
+def parse_interface(value: Any) -> Interface:
+    entries = interface_entries(value)
+    if len(dict(entries)) < len(entries):
+        raise _refuse("interface", value, "each pair of labels one resistance; only a study sweeps several")
+    return dict(entries)
+
+
+def staircase_note() -> str:
+    return (
+        "a staircase of blocks overstates a curved interface's area, and so understates its resistance. "
+        f"For a scan, use {option('interface_shape', 'smooth')}; {option('interface_shape', 'blocks')} "
+        "keeps the staircase without the warning."
+    )
+
+
 def parse_no_data(value: Any) -> float:
     if not _number(value) >= 0:
         raise _refuse("no_data", value, "the diffusivity of blocks without data, at least 0")
@@ -278,6 +311,8 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "flip_y": parse_flip_y,
     "no_data": parse_no_data,
     "select": parse_select,
+    "interface": parse_interface,
+    "interface_shape": lambda value: choose(value, INTERFACE_SHAPES, option("interface_shape")),
 }
 OPTION_NAMES = tuple(_PARSERS)
 

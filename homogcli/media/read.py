@@ -36,8 +36,12 @@ def read_medium(path: str | os.PathLike[str], **options: Any) -> Medium:
     slice      {"z": 35}: one plane of a volume
     flip_y     True for a y that points up
     no_data    the diffusivity of the blocks that are NaN, or that the file marks as having no data
+    interface  {(0, 1): R}: between these labels u jumps by R times the flux. R is a length over a diffusivity
+    interface_shape  "smooth" for the curved interfaces of a scan, or "blocks" for the faces as they are
     """
     parsed = parse_options(**options)
+    if parsed.interface_shape and not parsed.interface:
+        raise InputError(f"{option('interface_shape')} needs a resistance. Give {option('interface')} too.")
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"read_medium needs the path of a file, not a {type(path).__name__}.")
     try:
@@ -82,7 +86,14 @@ def _read(path: Path, options: Options) -> Medium:
         unit=part.unit,
         files=tuple(dict.fromkeys(file.absolute() for file in part.files)),
     )
-    return medium if part.multipliers is None else medium.with_multipliers(part.multipliers)
+    if part.multipliers is not None:
+        medium = medium.with_multipliers(part.multipliers)
+    if options.interface:
+        from homogcli.media.interfaces import add_interface
+
+        listed = options.phases if isinstance(options.phases, dict) else ()
+        medium = add_interface(medium, options.interface, options.interface_shape, listed)
+    return medium
 
 
 def _warn_of_indefinite_tensors(D: np.ndarray, contents: Contents) -> None:

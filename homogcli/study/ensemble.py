@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from homogcli import version
 from homogcli.errors import InputError, RunError
 from homogcli.media.generators import GENERATORS, generate
-from homogcli.media.options import parse_options
+from homogcli.media.options import Label, parse_options
 from homogcli.model.names import AXES
 from homogcli.model.sizes import Shape
 from homogcli.schemes import SCHEMES, scheme_named
@@ -87,7 +87,8 @@ class Ensemble(ABC):
     @property
     def stand_ins(self) -> dict[int, str]:
         """By geometry: what its grid stands for."""
-        return {geometry: it.stands_for for geometry, it in enumerate(self.outlined()) if it.stands_for}
+        outlines = enumerate(self.outlined()[: len(self.geometries)])
+        return {geometry: it.stands_for for geometry, it in outlines if it.stands_for}
 
     def shapes(self) -> list[Shape]:
         return list(dict.fromkeys(outline.shape for outline in self.outlined()))
@@ -114,7 +115,7 @@ class Ensemble(ABC):
 
     @abstractmethod
     def outlined(self) -> list[Outline]:
-        """Of each file, or of each size of generated medium."""
+        """Of each file at each swept value, or of each size of generated medium."""
 
     @abstractmethod
     def shape(self, index: Index) -> Shape: ...
@@ -134,8 +135,10 @@ def _shape_of(blocks: str) -> Shape:
 class Generated(Ensemble):
     def outlined(self) -> list[Outline]:
         uneven = any(isinstance(entry, list) for entry in self.settings.get("spacing", ()))
+        resists = any(self.parameters.get("interface", [self.settings.get("interface")]))
+        schemes = tuple(name for name in SCHEMES if not resists or scheme_named(name).takes_resistances)
         return [
-            Outline(_shape_of(blocks), is_uneven=uneven)
+            Outline(_shape_of(blocks), is_uneven=uneven, has_resistances=resists, schemes=schemes)
             for blocks in self.parameters.get("blocks", [self.settings["blocks"]])
         ]
 
@@ -151,36 +154,57 @@ class Generated(Ensemble):
         from homogcli.model.medium import Medium
 
         arguments, parameters = self._recipe(index)
-        return Medium(generate(*arguments, **parameters), self.settings["spacing"])
+        medium = Medium(generate(*arguments, **parameters), self.settings["spacing"])
+        if not (interface := self._interface(index)):
+            return medium
+        from homogcli.media.interfaces import add_interface
+
+        medium.phases = {0: 1 / parameters["diffusivity_ratio"], 1: 1.0}
+        parameters["diffusivity_ratio"] = None  # which gives the labels, also where the two are alike in D
+        medium.labels = generate(*arguments, **parameters).astype("u1")
+        return add_interface(medium, {(0, 1): interface[0]}, interface[1])
+
+    def _interface(self, index: Index) -> tuple[Any, ...]:
+        """Its resistance and its shape, if there is one."""
+        settings = self.settings | self.chosen(index)
+        shape = settings.get("interface_shape", "blocks")
+        return (settings["interface"], shape) if settings.get("interface") else ()
 
     def source(self, index: Index) -> bytes:
-        return digest(self._recipe(index), self.settings["spacing"])
+        return digest(self._recipe(index), self.settings["spacing"], *self._interface(index))
 
 
 @dataclass
 class FromFiles(Ensemble):
     paths: list[Path]
     options: dict[str, Any]
-    outlines: list[Outline] = field(default_factory=list)  # filled when the config is validated
+    swept_pair: tuple[Label, Label] | None = None  # the labels whose resistance is the parameter `interface`
+    outlines: dict[Index, Outline] = field(default_factory=dict)  # filled when the config is validated
     files: set[Path] = field(default_factory=set)  # all that was read, such as a deck's includes
 
     def outlined(self) -> list[Outline]:
-        return self.outlines
+        return list(self.outlines.values())
 
     def shape(self, index: Index) -> Shape:
-        return self.outlines[index[-1]].shape
+        return self.outlines[index].shape
 
     def key(self, index: Index) -> bytes:
-        return self.outlines[index[-1]].key
+        return self.outlines[index].key
 
     def inputs(self) -> list[object]:
         return [(self.geometries[index[-1]], self.key(index), self.source(index)) for index in self.indices()]
 
-    def read(self, geometry: int) -> tuple[Medium, Outline]:
+    def _options(self, index: Index) -> dict[str, Any]:
+        if self.swept_pair is None:
+            return self.options
+        swept = {self.swept_pair: self.chosen(index)["interface"]}
+        return self.options | {"interface": self.options["interface"] | swept}
+
+    def read(self, index: Index) -> tuple[Medium, Outline]:
         from homogcli.media.read import read_medium
 
-        medium = read_medium(self.paths[geometry], **self.options).checked()
-        self.files.update([self.paths[geometry], *medium.files])
+        medium = read_medium(self.paths[index[-1]], **self._options(index)).checked()
+        self.files.update([self.paths[index[-1]], *medium.files])
         traits = (medium.D.shape != medium.shape, not medium.grid.is_even, bool(medium.resistances))
         schemes = tuple(name for name in SCHEMES if not scheme_named(name).objection(medium))
         return medium, Outline(
@@ -197,17 +221,17 @@ class FromFiles(Ensemble):
         changed = f"{self.paths[index[-1]]} changed during the run. Run again once it is final."
         try:
             with warnings.catch_warnings(action="ignore"):  # They were shown at the first reading.
-                medium, outline = self.read(index[-1])
+                medium, outline = self.read(index)
         except InputError as error:
             raise RunError(changed) from error
-        if outline != self.outlines[index[-1]]:
+        if outline != self.outlines[index]:
             raise RunError(changed)
         return medium
 
     def source(self, index: Index) -> bytes:
         options = {
             name: sorted(map(repr, value.items())) if isinstance(value, dict) else value
-            for name, value in vars(parse_options(**self.options)).items()
+            for name, value in vars(parse_options(**self._options(index))).items()
             if value is not None and value is not False
         }
         return digest(str(self.paths[index[-1]].resolve()), sorted(options.items()))

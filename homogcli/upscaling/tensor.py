@@ -22,7 +22,7 @@ from homogcli.upscaling.fine import refine_for
 
 _MOST_ELEMENTS = {2: 5_000_000, 3: 20_000_000}
 # A medium without labels counts as made of phases up to this many values.
-_MOST_VALUES = 12
+MOST_VALUES = 12
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -111,7 +111,7 @@ def effective_tensor(
     values, directions = (None, None) if np.isnan(best).any() else properties.principal_axes(best)
     arithmetic, harmonic = properties.means(medium)
     phase = properties.single_phase(medium)
-    fractions = medium.fractions or properties.value_fractions(medium, _MOST_VALUES)
+    fractions = medium.fractions or properties.value_fractions(medium, MOST_VALUES)
 
     def tortuosity(of: Array | None) -> Array | None:
         """Infinite where nothing percolates."""

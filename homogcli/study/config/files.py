@@ -3,10 +3,11 @@
 import glob
 import os
 import re
+from math import inf
 from pathlib import Path
 from typing import Any
 
-from homogcli.media.options import OPTION_NAMES, parse_options
+from homogcli.media.options import OPTION_NAMES, interface_entries, parse_options
 from homogcli.progress import progress
 from homogcli.study.config.node import NUMBER, Node
 from homogcli.study.ensemble import FromFiles
@@ -46,7 +47,7 @@ def read_files(name: str, node: Node, folder: Path) -> FromFiles:
     keys = node.mapping(FILE_KEYS)
     options: dict[str, Any] = {}
     for key, given in keys.items():
-        if key == "files":
+        if key in ("files", "interface"):
             continue
         options[key] = (
             given.flag() if key == "flip_y" else given.text() if key == "variable" else _plain(given)
@@ -63,19 +64,38 @@ def read_files(name: str, node: Node, folder: Path) -> FromFiles:
             labels.setdefault((folder / label).resolve(), label)
     paths = [folder / label for label in labels.values()]
     printable = [os.fsencode(label).decode(errors="backslashreplace") for label in labels.values()]
-    return FromFiles(name, {"files": patterns} | options, {}, printable, paths, options)
+    ensemble = FromFiles(name, {"files": patterns} | options, {}, printable, paths, options)
+    if "interface" in keys:
+        _read_interface(keys["interface"], ensemble)
+    return ensemble
+
+
+def _read_interface(node: Node, ensemble: FromFiles) -> None:
+    """A pair of labels that has several resistances is swept."""
+    with node.blamed():
+        entries = [entry for item in node.entries() or [node] for entry in interface_entries(_plain(item))]
+    ensemble.settings["interface"] = ",".join(f"{a}:{b}={resistance!r}" for (a, b), resistance in entries)
+    ensemble.options["interface"] = dict(entries)
+    for pair in dict(entries):
+        values = [resistance for labels, resistance in entries if labels == pair]
+        if len(values) == 1:
+            continue
+        if ensemble.swept_pair or len(set(values)) < len(values) or inf in values:
+            raise node.error("can sweep one pair of labels, over distinct and finite resistances.")
+        ensemble.swept_pair, ensemble.parameters["interface"] = pair, values
 
 
 def survey(ensemble: FromFiles, node: Node) -> None:
     """Read every file once, so that a bad one is found before any work."""
     files = node.mapping()["files"]
     with progress(f"Reading {ensemble.name}") as advance:
-        for geometry, label in enumerate(ensemble.geometries):
+        first = next(ensemble.indices())
+        for count, index in enumerate(ensemble.indices(), 1):
             with files.blamed():
-                ensemble.outlines.append(ensemble.read(geometry)[1])
-            if (dim := len(ensemble.outlines[-1].shape)) != (first := len(ensemble.outlines[0].shape)):
+                ensemble.outlines[index] = ensemble.read(index)[1]
+            if (dim := len(ensemble.shape(index))) != (usual := len(ensemble.shape(first))):
                 raise files.error(
-                    f"{ensemble.geometries[0]} is {first}D and {label} is {dim}D. "
+                    f"{ensemble.geometries[0]} is {usual}D and {ensemble.geometries[index[-1]]} is {dim}D. "
                     "Give each dimension an ensemble of its own."
                 )
-            advance((geometry + 1) / ensemble.size)
+            advance(count / ensemble.size)

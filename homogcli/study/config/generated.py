@@ -8,11 +8,13 @@ from typing import Any
 
 from homogcli.errors import HomogWarning
 from homogcli.media.generators import GENERATORS
-from homogcli.media.options import parse_spacing
+from homogcli.media.options import INTERFACE_SHAPES, parse_spacing, staircase_note
 from homogcli.model.names import AXES
 from homogcli.model.sizes import Shape, format_size
 from homogcli.study.config.node import NUMBER, Node
 from homogcli.study.ensemble import Generated
+
+_ONE_PAIR = "a generated medium has the labels 0 and 1. Give the resistance alone."
 
 
 def _blocks(node: Node) -> str:
@@ -35,6 +37,14 @@ def _between(low: float, high: float, what: str) -> Callable[[Node], float]:
     return lambda node: node.number(low, high, f"{what} from {low:g} to {high:g}")
 
 
+def _resistance(node: Node) -> float:
+    """Between the two phases: a number, or 0:1=R as a file's."""
+    labels, sign, number = node.text("a resistance").replace(" ", "").rpartition("=")
+    if sign and labels not in ("0:1", "1:0"):
+        raise node.error(_ONE_PAIR)
+    return Node(number, node.where, node.key).number(0, 1e30, "a resistance from 0 to 1e30")
+
+
 # How each key that can be swept is read. A generator's new parameter needs a line here.
 PARAMETERS: dict[str, Callable[[Node], Any]] = {
     "blocks": _blocks,
@@ -47,7 +57,9 @@ PARAMETERS: dict[str, Callable[[Node], Any]] = {
     "thickness": Node.whole,
     "square": Node.whole,
     "normal": lambda node: node.name(AXES),
+    "interface": _resistance,
 }
+_CURVED = ("aggregated", "inclusions")
 _COMMON = ("generator", "blocks", "count", "seed", "spacing")
 
 
@@ -72,10 +84,15 @@ def _spacing(node: Node, shapes: list[Shape]) -> list[Any]:
 def read_generated(name: str, node: Node) -> Generated:
     generator = node.mapping()["generator"].name(list(GENERATORS))
     defaults = GENERATORS[generator]
+    two_phases = ("interface", "interface_shape") if "diffusivity_ratio" in defaults else ()
     for key, given in node.mapping().items():
-        if key in PARAMETERS and key not in (*_COMMON, *defaults):
+        if key in PARAMETERS and key not in (*_COMMON, *defaults, *two_phases):
             raise given.error(f"{generator} does not take it. Its parameters are: {', '.join(defaults)}.")
-    keys = node.mapping([*_COMMON, *defaults])
+    keys = dict(node.mapping([*_COMMON, *defaults, *two_phases]))
+    if "interface" in keys and isinstance(pairs := keys["interface"].value, dict):
+        if list(pairs) not in (["0:1"], ["1:0"]):
+            raise keys["interface"].error(_ONE_PAIR)
+        (keys["interface"],) = pairs.values()
     node.required("blocks", "60")
 
     count = keys["count"].whole() if "count" in keys else 1
@@ -86,6 +103,11 @@ def read_generated(name: str, node: Node) -> Generated:
             settings[key] = swept[key] = given.each(PARAMETERS[key])
         elif key in PARAMETERS:
             settings[key] = PARAMETERS[key](given)
+    if "interface_shape" in keys:
+        node.required("interface", "0.25")
+        settings["interface_shape"] = keys["interface_shape"].name(INTERFACE_SHAPES)
+    elif "interface" in keys and generator in _CURVED:
+        warnings.warn(str(keys["interface"].error(staircase_note())), HomogWarning, stacklevel=2)
     ensemble = Generated(name, settings, swept, range(count))
 
     if len({len(shape) for shape in ensemble.shapes()}) > 1:

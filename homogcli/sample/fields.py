@@ -1,0 +1,110 @@
+"""The potential and the flux of a sample's cell problems, as means in its blocks."""
+
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from homogcli.errors import option, warn
+from homogcli.machine import require_memory
+from homogcli.model.arrays import Array
+from homogcli.model.grid import Grid
+from homogcli.model.medium import Medium
+from homogcli.model.problem import Problem
+from homogcli.model.sizes import format_size
+from homogcli.schemes.scheme import Scheme
+from homogcli.solving.steady import solve_steady
+from homogcli.upscaling.properties import volume_mean
+
+MOST_IMBALANCE = 1e-6
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fields:
+    """One field for each drive: a unit gradient along that axis."""
+
+    medium: Medium
+    cell_bc: str
+    scheme: str
+    refine: int
+    drives: tuple[str, ...]
+    potential: Array  # ψ as [drive, (z,) y, x]; NaN in zeros, and in clusters that no flow passes through
+    flux: Array  # D∇ψ as [drive, (z,) y, x, component]; its volume mean is the drive's column of the tensor
+
+    def __repr__(self) -> str:
+        how = f"{self.cell_bc}, {self.scheme}, refine {self.refine}"
+        return f"Fields(drives {', '.join(self.drives)} on {format_size(self.medium.shape)} blocks; {how})"
+
+    def axis(self, drive: int) -> int:
+        return self.medium.axes.index(self.drives[drive])
+
+    def plane_fluxes(self, drive: int) -> Array:
+        """The mean flux through each layer of blocks across the driven axis."""
+        axis = self.axis(drive)
+        return layer_means(self.flux[drive, ..., axis], self.medium.grid, axis)
+
+    @property
+    def imbalance(self) -> Array:
+        """For each drive, the range of `plane_fluxes` over their mean. NaN for a uniform cell, whose other
+        sides let flux through."""
+        planes = [self.plane_fluxes(drive) for drive in range(len(self.drives))]
+        ranges = np.array([np.ptp(fluxes) / (abs(fluxes.mean()) or 1) for fluxes in planes])
+        return ranges * (np.nan if self.cell_bc == "uniform" else 1)
+
+    def flux_shares(self, inside: Array) -> Array:
+        """For each axis, the share of its diagonal entry that the blocks `inside` carry."""
+        shares = np.full(self.medium.dim, np.nan)
+        for drive, flux in enumerate(self.flux):
+            axis = self.axis(drive)
+            if total := volume_mean(self.medium, flux[..., axis]):
+                shares[axis] = volume_mean(self.medium, flux[..., axis] * inside) / total
+        return shares + 0.0
+
+
+def layer_means(values: Array, grid: Grid, axis: int) -> Array:
+    """By area, in each layer across `axis`, of the values that are not NaN."""
+    means = np.full(grid.shape[-1 - axis], np.nan)
+    layers = (np.moveaxis(array, -1 - axis, 0) for array in (values, grid.areas(axis)))
+    for position, (layer, areas) in enumerate(zip(*layers, strict=True)):
+        if (known := ~np.isnan(layer)).any():
+            means[position] = np.average(layer[known], weights=areas[known])
+    return means
+
+
+def cell_fields(
+    medium: Medium, cell_bc: str, scheme: Scheme, refine: int, percolates: dict[int, bool]
+) -> Fields:
+    """`percolates` has the axes to drive."""
+    grid, count = medium.grid, len(percolates)
+    require_memory(
+        8 * count * (medium.dim + 1) * prod(grid.shape),
+        f"the fields of {format_size(grid.shape)} blocks",
+        f"Use {option('axis')} or {option('crop')}.",
+    )
+    potential, flux = np.full((count, *grid.shape), np.nan), np.zeros((count, *grid.shape, medium.dim))
+    for drive, axis in enumerate(percolates):
+        if percolates[axis] or cell_bc == "uniform":
+            _solve(Problem.cell(medium, cell_bc, axis), scheme, refine, potential[drive], flux[drive])
+            if cell_bc == "periodic":  # ψ is known but for a constant: give it the mean of x_j.
+                offsets = potential[drive] - (grid.centres(axis) - grid.origin[axis]).reshape(-1, *[1] * axis)
+                potential[drive] -= np.nanmean(offsets)
+    drives = tuple(medium.axes[axis] for axis in percolates)
+    fields = Fields(medium, cell_bc, scheme.name, refine, drives, potential, flux)
+    if (worst := np.nan_to_num(fields.imbalance).max()) > MOST_IMBALANCE:
+        warn(
+            f"the flux differs by {worst:.1g} of itself between planes, since rounding wears it at this "
+            "contrast. Use 0 for a phase that hardly conducts: zeros are exact."
+        )
+    return fields
+
+
+def _solve(problem: Problem, scheme: Scheme, refine: int, potential: Array, flux: Array) -> None:
+    mesh, dim = problem.medium.grid.refine(refine), problem.medium.dim
+    (solution,) = solve_steady([problem], scheme, mesh)
+
+    def in_blocks(values: Array) -> Array:
+        return values if refine == 1 else mesh.cell_means(values, (refine,) * dim)
+
+    np.copyto(potential, in_blocks(solution.means), where=solution.discrete.blocks.diagonal[0].any(axis=-1))
+    for axis in range(dim):
+        flux[..., axis] -= in_blocks(solution.fluxes[..., axis])

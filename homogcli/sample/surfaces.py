@@ -1,0 +1,99 @@
+"""The faces between phases, and the curved interface that their staircase stands for.
+
+A unit area of interface with the normal n is drawn as the area |n_a| of faces across each axis a. So a face
+stands for |n_a| times its own area, since the squares of these add up to 1.
+"""
+
+from itertools import combinations
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from homogcli.model.arrays import Array, along
+from homogcli.model.grid import Grid
+from homogcli.sample.phases import Phases
+
+SMOOTHING = 2.0  # the standard deviation, in blocks, of the Gaussian that smooths the labels
+_LEAST_SHARE = 1e-3  # so that no face is closed
+
+
+class Faces(NamedTuple):
+    """Those across one axis whose blocks differ in phase. The sample's sides are cuts, not faces."""
+
+    at: tuple[Array, ...]  # the index of the block on each one's low side
+    low: Array  # that block's label
+    high: Array
+
+
+def faces_between(labels: Array, axis: int) -> Faces:
+    low, high = labels[along(axis, slice(-1))], labels[along(axis, slice(1, None))]
+    at = tuple(index.astype(np.int32) for index in np.nonzero(low != high))
+    return Faces(at, low[at], high[at])
+
+
+def _shifted(at: tuple[Array, ...], axis: int, step: int, shape: tuple[int, ...]) -> tuple[Array, ...]:
+    index = list(at)
+    index[-1 - axis] = np.clip(index[-1 - axis] + step, 0, shape[-1 - axis] - 1)
+    return tuple(index)
+
+
+def _gradients(field: Array, grid: Grid, at: tuple[Array, ...], axis: int) -> Array:
+    """(dim, faces), at the middle of the high faces of these blocks."""
+
+    def slope(start: tuple[Array, ...], end: tuple[Array, ...], direction: int) -> Array:
+        centres = grid.centres(direction)
+        run = centres[end[-1 - direction]] - centres[start[-1 - direction]]
+        return (field[end] - field[start]) / np.where(run > 0, run, 1)
+
+    def sideways(blocks: tuple[Array, ...], direction: int) -> Array:
+        start, end = (_shifted(blocks, direction, step, grid.shape) for step in (-1, 1))
+        return slope(start, end, direction)
+
+    beyond = _shifted(at, axis, 1, grid.shape)
+    return np.array(
+        [
+            slope(at, beyond, axis) if other == axis else (sideways(at, other) + sideways(beyond, other)) / 2
+            for other in range(grid.dim)
+        ]
+    )
+
+
+def smooth_shares(labels: Array, grid: Grid, faces: list[Faces]) -> list[Array]:
+    """|n_a| for the faces across each axis. n is the direction in which the smoothed share of one of a face's
+    phases gains on the other's."""
+    from scipy.ndimage import gaussian_filter
+
+    normals = [np.zeros((grid.dim, len(across.low))) for across in faces]
+    for phase in np.unique(np.concatenate([side for across in faces for side in (across.low, across.high)])):
+        smooth = gaussian_filter((labels == phase).astype(np.float32), SMOOTHING, mode="nearest")
+        for axis, (at, low, high) in enumerate(faces):
+            for side, sign in ((low, 1), (high, -1)):
+                own = np.flatnonzero(side == phase)
+                normals[axis][:, own] += sign * _gradients(smooth, grid, tuple(i[own] for i in at), axis)
+    shares = []
+    for axis, normal in enumerate(normals):
+        size = np.linalg.norm(normal, axis=0)
+        share = np.divide(abs(normal[axis]), size, out=np.ones(len(size)), where=size > 0)
+        shares.append(np.maximum(share, _LEAST_SHARE))
+    return shares
+
+
+def specific_areas(phases: Phases, grid: Grid) -> tuple[dict[str, float], dict[str, float]]:
+    """Area per volume for each pair "A:B" of phases that meet: of the smooth interface, and of the faces."""
+    count = len(phases.names)
+    faces = [faces_between(phases.labels, axis) for axis in range(grid.dim)]
+    totals = np.zeros((2, count * count))
+    for axis, share in enumerate(smooth_shares(phases.labels, grid, faces)):
+        at, low, high = faces[axis]
+        pairs, areas = np.minimum(low, high).astype(int) * count + np.maximum(low, high), grid.areas(axis)[at]
+        totals += [np.bincount(pairs, weights, count * count) for weights in (areas * share, areas)]
+    smooth, stepped = (
+        {
+            f"{phases.names[a]}:{phases.names[b]}": float(total[a * count + b]) / prod(grid.lengths)
+            for a, b in combinations(range(count), 2)
+            if total[a * count + b]
+        }
+        for total in totals
+    )
+    return smooth, stepped
