@@ -19,6 +19,8 @@ class Side(Enum):
     LEVEL = "held, at one value shared by all LEVEL sides"
     OTHER_LEVEL = "likewise, at a second value"
 
+    __hash__ = object.__hash__  # Sides are in many keys, and Enum's own hash is slow.
+
     @property
     def is_held(self) -> bool:
         return self not in (Side.FREE, Side.WRAPPED)

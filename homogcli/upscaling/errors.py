@@ -1,12 +1,17 @@
 """How far a coarse model's solution is from the fine one's. docs/method.md defines each measure."""
 
-from math import nan, sqrt
+from functools import cached_property
+from math import isnan, nan, sqrt
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from homogcli.model.arrays import Array, cell_sums
 from homogcli.model.sizes import Shape
 from homogcli.solving.solution import Solution
+
+if TYPE_CHECKING:
+    from homogcli.upscaling.plane_sums import PlaneSums
 
 
 def relative_error(values: Array, reference: Array, weights: Array) -> tuple[float, int]:
@@ -31,11 +36,19 @@ class Reference:
         shares = fine.scheme.lump(np.ones(mesh.shape), mesh.dim)
         self.weights = fine.scheme.lump(self.volumes, mesh.dim) / np.where(shares > 0, shares, 1)
         self.weights[fine.discrete.held()] = 0
-        self.flux_unit = abs(fine.fluxes).max() or 1.0
+        self.flux_unit, self.axis = abs(fine.fluxes).max() or 1.0, fine.problem.axis
+
+    @cached_property
+    def _plane_sums(self) -> "PlaneSums | None":
+        if self.fine.scheme.cell_centred or self.fine.mesh.dim != 2 or np.isnan(self.fine.nodes).any():
+            return None
+        from homogcli.upscaling.plane_sums import PlaneSums
+
+        return PlaneSums(self.fine, self.weights, self.flux_unit)
 
     def flux_error(self, flux: Array) -> float:
         """Of the driven component or, where no one axis is driven, of the vector."""
-        axis, truth = self.fine.problem.axis, self.fine.mean_flux
+        axis, truth = self.axis, self.fine.mean_flux
         if axis is None:
             return relative_error(flux / self.flux_unit, truth / self.flux_unit, np.ones(1))[0]
         return float(abs(flux[axis] / truth[axis] - 1)) if truth[axis] else nan
@@ -53,18 +66,22 @@ class Reference:
 
     def measure(self, coarse: Solution, cell: Shape) -> dict:
         """For a solution on the fine mesh, whose model has cells of `cell` elements."""
-        fine = self.fine
-        E_U, left_out = relative_error(coarse.nodes, fine.nodes, self.weights)
-        # As in the fine model, blocks that no path leads through do not count.
-        flux = Solution(fine.discrete, coarse.nodes, coarse.solver).mean_flux
-        fields = (solution.fluxes / self.flux_unit for solution in (coarse, fine))
+        E_U, left_out = nan, 0
+        if self._plane_sums:
+            E_U, E_flux, flux, flux_eff = self._plane_sums(coarse)
+        if isnan(E_U):
+            E_U, left_out = relative_error(coarse.nodes, self.fine.nodes, self.weights)
+            fields = (solution.fluxes / self.flux_unit for solution in (coarse, self.fine))
+            E_flux = relative_error(*fields, self.volumes[..., None])[0]  # type: ignore[call-arg]
+            # As in the fine model, blocks that no path leads through do not count.
+            flux, flux_eff = Solution(self.fine.discrete, coarse.nodes, "").mean_flux, coarse.mean_flux
         return {
             "E_U": E_U,
             "E_J": self.flux_error(flux),
-            "E_J_eff": self.flux_error(coarse.mean_flux),
-            "E_flux": relative_error(*fields, self.volumes[..., None])[0],  # type: ignore[call-arg]
-            "E_U_cells": self.cell_error(coarse, cell) if fine.scheme.cell_centred else nan,
+            "E_J_eff": self.flux_error(flux_eff),
+            "E_flux": E_flux,
+            "E_U_cells": self.cell_error(coarse, cell) if self.fine.scheme.cell_centred else nan,
             "nodes_left_out": left_out,
             "flux": flux,
-            "flux_eff": coarse.mean_flux,
+            "flux_eff": flux_eff,
         }

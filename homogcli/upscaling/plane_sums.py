@@ -1,0 +1,69 @@
+"""All sums that the errors of a 2D cvfe solution need, in one pass. errors.py states them plainly."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from homogcli.compiled import kernel as summing_kernel
+from homogcli.model.arrays import Array
+from homogcli.model.batch import Batch
+from homogcli.model.grid import Grid
+from homogcli.model.medium import Kind
+from homogcli.solving.solution import Solution
+
+
+@summing_kernel
+def _sums(nodes: Array, D: Array, blocks: tuple, nodal: Array, fine: Array, inverses: tuple) -> Array:
+    (rows, columns), (across, up, unit) = blocks, inverses
+    value = flux = fine_x = fine_y = own_x = own_y = 0.0
+    for i in range(len(nodes)):
+        for j in range(nodes.shape[1]):
+            value += nodal[1, i, j] * (nodes[i, j] - nodal[0, i, j]) ** 2
+    own = np.empty((4, len(columns)))
+    for i in range(len(rows)):
+        for j in range(len(columns) if i == 0 or rows[i] != rows[i - 1] else 0):
+            for entry in range(4):
+                own[entry, j] = unit * D[rows[i], columns[j], entry]
+        for j in range(len(columns)):
+            # Minus the gradient.
+            x = ((nodes[i, j] - nodes[i, j + 1]) + (nodes[i + 1, j] - nodes[i + 1, j + 1])) * across[j]
+            y = ((nodes[i, j] - nodes[i + 1, j]) + (nodes[i, j + 1] - nodes[i + 1, j + 1])) * up[i]
+            q_x, q_y, share = own[0, j] * x + own[1, j] * y, own[2, j] * x + own[3, j] * y, fine[i, 6, j]
+            fine_x += share * (fine[i, 0, j] * x + fine[i, 1, j] * y)
+            fine_y += share * (fine[i, 2, j] * x + fine[i, 3, j] * y)
+            own_x += share * q_x
+            own_y += share * q_y
+            flux += share * ((q_x - fine[i, 4, j]) ** 2 + (q_y - fine[i, 5, j]) ** 2)
+    return np.array([value, flux, fine_x / unit, fine_y / unit, own_x / unit, own_y / unit])
+
+
+def _entries(batch: Batch) -> Array:
+    D = batch.D[0, ..., None, None] * np.eye(2) if batch.kind is Kind.SCALAR else batch.D[0]
+    return np.ascontiguousarray(D).reshape(*D.shape[:2], 4)
+
+
+@lru_cache(maxsize=64)
+def _blocks_of(grid: Grid, mesh: Grid) -> tuple:
+    """The block of each row and of each column of elements."""
+    return tuple(np.searchsorted(grid.edges(axis), mesh.centres(axis)) - 1 for axis in (1, 0))
+
+
+class PlaneSums:
+    def __init__(self, fine: Solution, weights: Array, flux_unit: float) -> None:
+        self.mesh = mesh = fine.mesh
+        shares, fluxes = mesh.volumes / mesh.volumes.sum(), fine.fluxes / flux_unit
+        planes = [_entries(fine.discrete.elements) / flux_unit, fluxes, shares[..., None]]
+        self.fine = (
+            np.stack([fine.nodes, weights]),
+            np.concatenate(planes, axis=-1).swapaxes(1, 2).copy(),
+            (*(0.5 / np.array(widths) for widths in mesh.widths), 1 / flux_unit),
+        )
+        norms = np.vdot(fine.nodes * weights, fine.nodes), np.vdot(fluxes * shares[..., None], fluxes)
+        self.norms = [float(norm) or np.nan for norm in norms]
+
+    def __call__(self, coarse: Solution) -> tuple[float, float, Array, Array]:
+        """E_U, E_flux, and the mean flux with the fine D and with its own. E_U is NaN if any node is."""
+        blocks = _blocks_of(coarse.problem.medium.grid, self.mesh)
+        sums = _sums(np.ascontiguousarray(coarse.nodes), _entries(coarse.discrete.blocks), blocks, *self.fine)
+        value, flux = sums[:2].tolist()
+        return (value / self.norms[0]) ** 0.5, (flux / self.norms[1]) ** 0.5, sums[2:4], sums[4:]
