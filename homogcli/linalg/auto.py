@@ -43,15 +43,15 @@ class AutoSolver(Solver):
     def solve(self, systems: Sequence[System], values: Sequence[Array]) -> None:
         alike, count = defaultdict(list), sum(map(len, systems))
         for system, its_values in zip(systems, values, strict=True):
-            alike[system.elements].append((system, its_values))
+            alike[system.elements, system.repeat].append((system, its_values))
         together: dict[tuple[str, ...], list] = defaultdict(list)
-        for elements, pairs in alike.items():
-            together[tuple(choice.candidates(Workload(elements, count)))] += pairs
+        for (elements, repeat), pairs in alike.items():
+            together[tuple(choice.candidates(Workload(elements, count, repeat)))] += pairs
         for paths, pairs in together.items():
             self._attempt(list(paths), lambda solver, pairs=pairs: solver.solve(*zip(*pairs, strict=True)))  # type: ignore[misc]
 
     def condense(self, system: System, columns: Sequence[int]) -> Array:
-        paths = choice.candidates(Workload(system.elements, len(system)))
+        paths = choice.candidates(Workload(system.elements, len(system), system.repeat))
         return self._attempt(paths, lambda solver: solver.condense(system, columns))
 
     def condense_boxes(
@@ -62,7 +62,7 @@ class AutoSolver(Solver):
         for box in boxes:
             count = len(conditions) * prod(system.weights.shape[1:-1]) // prod(box)
             elements = tuple(n * r for n, r in zip(box, system.repeat, strict=True))
-            by_solver[choice.candidates(Workload(elements, count))[0]].append(box)
+            by_solver[choice.candidates(Workload(elements, count, system.repeat))[0]].append(box)
         found: dict[tuple[Shape, int], Array] = {}
         for path, its_boxes in by_solver.items():
             if hasattr(solver := load(path)(), "condense_boxes"):

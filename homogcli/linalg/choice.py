@@ -18,6 +18,7 @@ _BYTES_PER_ELEMENT = {2: (550, 230), 3: (5000, 260)}
 class Workload(NamedTuple):
     elements: Shape  # of each system
     systems: int
+    repeat: Shape = (1,)  # elements along each axis of a box of equal ones
 
 
 def _is_tiny(work: Workload) -> bool:
@@ -30,6 +31,13 @@ def _is_large_plane(work: Workload) -> bool:
     return len(work.elements) == 2 and prod(work.elements) >= 250_000 and min(work.elements) >= 128
 
 
+def _is_refined_batch(work: Workload) -> bool:
+    """From 10³ elements two levels beat elimination, until the boxes alone are too many for it."""
+    count, repeat = prod(work.elements), work.repeat
+    is_refined = len(repeat) == 3 and min(repeat) > 1 and max(repeat) <= 8 and count // prod(repeat) <= 4096
+    return is_refined and work.systems > 1 and 1000 <= count <= 120_000
+
+
 def _suits_dissection(work: Workload) -> bool:
     count, dim = prod(work.elements), len(work.elements)
     return count <= _DISSECTION_ELEMENTS[dim] and count // max(work.elements) <= _DISSECTION_CUT[dim]
@@ -39,6 +47,7 @@ def _suits_dissection(work: Workload) -> bool:
 SOLVERS: tuple[tuple[str, Callable[[Workload], bool]], ...] = (
     ("linalg.sparse_lu:SparseLU", _is_tiny),
     ("linalg.blackbox.solver:BlackBox", _is_large_plane),
+    ("linalg.dissection.two_level:TwoLevel", _is_refined_batch),
     ("linalg.dissection.solver:Dissection", _suits_dissection),
     ("linalg.multigrid.solver:Multigrid", lambda work: not _is_tiny(work) and not _suits_dissection(work)),
     ("linalg.sparse_lu:SparseLU", lambda work: prod(work.elements) <= _RESCUE_ELEMENTS[len(work.elements)]),

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import Enum
 from itertools import product
+from operator import mul
 
 import numpy as np
 
@@ -63,7 +64,7 @@ class System:
 
     @property
     def elements(self) -> Shape:
-        return tuple(n * r for n, r in zip(self.weights.shape[1:], self.repeat, strict=False))
+        return tuple(map(mul, self.weights.shape[1:], self.repeat))
 
     @property
     def nodes(self) -> Shape:

@@ -80,13 +80,13 @@ class Batch:
         if self.kind <= Kind.DIAGONAL:
             return True
         # With a unit diagonal, the principal values lie within √spread of 1.
-        D, root, spread, skew = self.D, np.sqrt(entries), 0, 0
+        D, root, squares, skew = self.D, np.sqrt(entries), [], 0
         for a, b in combinations(range(self.dim), 2):
-            size = 2 * root[..., a] * root[..., b]
-            spread = spread + ((D[..., a, b] + D[..., b, a]) / size) ** 2
+            size, upper, lower = root[..., a] * root[..., b], D[..., a, b], D[..., b, a]
             if self.kind is Kind.GENERAL:
-                skew = max(skew, (abs(D[..., a, b] - D[..., b, a]) / size).max())
-        return bool(np.max(spread) * (2 - 2 / self.dim) < 0.99 and skew < 3)
+                upper, skew = (upper + lower) / 2, max(skew, abs((upper - lower) / size).max() / 2)
+            squares.append(np.square(upper / size))
+        return bool(reduce(np.add, squares).max() * (2 - 2 / self.dim) < 0.99 and skew < 3)
 
     def _mapped(self, change: Callable[[Array], Array]) -> "Batch":
         """`change` must leave an axis of length 1 as it is."""

@@ -105,6 +105,6 @@ class Problem:
     def on_cells(self, coarse: Medium, cell: tuple[int, ...]) -> "Problem":
         """The same problem for a coarse medium, whose cells get the mean of their blocks' source."""
         if self.source is None:
-            return replace(self, medium=coarse)
+            return Problem(coarse, self.conditions, None, self.gradient)
         acting = self.source * self.medium.diagonal.any(axis=-1)
         return replace(self, medium=coarse, source=self.medium.grid.cell_means(acting, cell))

@@ -10,6 +10,7 @@ and, in 2D, B_xx = M⊗S, B_yy = S⊗M, B_xy = g_x g_yᵀ and B_yx = g_y g_xᵀ.
 
 from functools import cache, lru_cache, reduce
 from itertools import product
+from math import isnan
 
 import numpy as np
 
@@ -43,10 +44,22 @@ def _shape_factors(edges: Array) -> Array:
 
 
 @lru_cache(maxsize=256)
-def _equal_elements(edges: tuple[float, ...], kind: Kind) -> Array:
-    """Equal elements share their shape factors, so D itself gives the weights."""
-    terms = _shape_factors(np.array(edges))[..., None, None] * unit_matrices(len(edges))
-    return np.trace(terms)[None] if kind is Kind.SCALAR else _terms(terms, kind, first_axis=0)
+def _equal_elements(sizes: tuple[float, ...], repeat: Shape, kind: Kind) -> tuple[Array, tuple[Array, ...]]:
+    """The basis and the edges. Equal elements share their shape factors, so D itself gives the weights."""
+    edges, dim = np.divide(sizes, repeat[::-1]), len(sizes)
+    terms = _shape_factors(edges)[..., None, None] * unit_matrices(dim)
+    basis = np.trace(terms)[None] if kind is Kind.SCALAR else _terms(terms, kind, first_axis=0)
+    return np.ascontiguousarray(basis), tuple(edges.reshape(dim, *(1,) * (dim + 1)))
+
+
+@lru_cache(maxsize=64)
+def _interpolations(mesh: Grid, finer: Grid) -> tuple[Array, Array]:
+    """As a matrix for x and one for y, each (nodes, finer nodes)."""
+    across, up = (
+        np.array([np.interp(finer.edges(a), mesh.edges(a), one) for one in np.eye(len(mesh.edges(a)))])
+        for a in range(2)
+    )
+    return across, up
 
 
 def _terms(matrices: Array, kind: Kind, first_axis: int) -> Array:
@@ -60,16 +73,15 @@ class CVFE(Scheme):
     name = "cvfe"
 
     def system(self, batch: Batch, sides: Sides, repeat: Shape) -> System:
-        edges = tuple(h / n for h, n in zip(batch.sizes, repeat[::-1], strict=True))
-        weights = (
-            batch.D[..., None] if batch.kind is Kind.SCALAR else _terms(batch.D, batch.kind, batch.dim + 1)
-        )
+        D, kind, dim = batch.D, batch.kind, batch.dim
+        weights = D[..., None] if kind is Kind.SCALAR else _terms(D, kind, dim + 1)
         if batch.is_even:
-            basis = _equal_elements(tuple(h.item() for h in edges), batch.kind)
+            basis, edges = _equal_elements(tuple([h.item() for h in batch.sizes]), repeat, kind)
         else:
+            edges = tuple(h / n for h, n in zip(batch.sizes, repeat[::-1], strict=True))
             factors = _shape_factors(np.stack(np.broadcast_arrays(*edges), axis=-1))
-            weights = weights * _terms(factors, batch.kind, batch.dim + 1)
-            basis = _terms(unit_matrices(batch.dim), batch.kind, first_axis=0)
+            weights = weights * _terms(factors, kind, dim + 1)
+            basis = _terms(unit_matrices(dim), kind, first_axis=0)
         symmetric = batch.kind is not Kind.GENERAL
         return System(weights, basis, edges, sides, repeat, symmetric, symmetric or batch.is_definite)
 
@@ -88,6 +100,13 @@ class CVFE(Scheme):
 
     def means(self, nodes: Array, dim: int) -> Array:
         return reduce(np.add, (nodes[corner] for corner in corners(dim))) / 2**dim
+
+    def interpolate(self, nodes: Array, mesh: Grid, finer: Grid) -> Array:
+        """Two products are quicker for small planes, but would spread a NaN everywhere."""
+        if mesh.dim == 2 and max(finer.shape) <= 128 and not isnan(nodes.sum()):
+            across, up = _interpolations(mesh, finer)
+            return up.T @ (nodes @ across)
+        return super().interpolate(nodes, mesh, finer)
 
     def gradients(self, elements: Batch, nodes: Array) -> Array:
         dim = elements.dim

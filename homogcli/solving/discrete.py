@@ -1,6 +1,5 @@
 """A problem on a mesh: its linear system, its held values and its loads."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, reduce
 
@@ -36,10 +35,10 @@ class Discretisation:
     def elements(self) -> Batch:
         return self.on_elements(self.blocks)
 
-    def sides(self) -> Iterator[tuple[int, int, Condition]]:
+    def sides(self) -> list[tuple[int, int, Condition]]:
         """Each side's axis, its end (0 or -1) and its condition."""
-        for axis, ends in enumerate(self.problem.conditions):
-            yield from ((axis, end, side) for end, side in zip((0, -1), ends, strict=True))
+        ends = enumerate(self.problem.conditions)
+        return [side for axis, (low, high) in ends for side in ((axis, 0, low), (axis, -1, high))]
 
     def open_areas(self, axis: int, end: int) -> Array:
         """Each of a side's nodes' share of the area through which that side conducts."""

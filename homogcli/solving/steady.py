@@ -1,6 +1,7 @@
 """Steady problems, many at a time, so that the solver can work on them side by side."""
 
 from collections.abc import Sequence
+from math import prod
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +12,6 @@ from homogcli.linalg.choice import require_solvable
 from homogcli.model.arrays import Array
 from homogcli.model.batch import Batch
 from homogcli.model.grid import Grid
-from homogcli.model.medium import Medium
 from homogcli.model.problem import SEALED, Held, Periodic, Problem, Transfer
 from homogcli.schemes.scheme import Scheme
 from homogcli.solving.discrete import Discretisation
@@ -24,10 +24,10 @@ if TYPE_CHECKING:
 
 def solve_steady(problems: Sequence[Problem], scheme: Scheme, mesh: Grid | None = None) -> list[Solution]:
     """On one mesh or, without it, each with one element per block."""
-    batches: dict[Medium, Batch] = {}
-    for medium in dict.fromkeys(problem.medium for problem in problems):
-        batches[medium] = Batch.of(medium)
-        require_solvable((mesh or medium.grid).shape, weight=batches[medium].memory_weight)
+    batches = {medium: Batch.of(medium) for medium in dict.fromkeys(problem.medium for problem in problems)}
+    if batches:
+        largest = max(((mesh or medium.grid).shape for medium in batches), key=prod)
+        require_solvable(largest, weight=max(batch.memory_weight for batch in batches.values()))
     solutions, masks, unloaded, solver = [], [], [], AutoSolver()
     for problem in problems:
         discrete, paths = discretise(problem, scheme, mesh or problem.medium.grid, batches[problem.medium])

@@ -1,5 +1,7 @@
 """What a job measures: the errors and fluxes of one medium at every point of a design."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from homogcli.model.medium import Medium
@@ -20,13 +22,18 @@ def measure(medium: Medium, design: Design) -> dict[str, np.ndarray]:
     cells = [medium.grid.cell(resolution.edges) for resolution in design.resolutions]
     results = {name: np.full(design.shape, np.nan) for name in SCALARS}
     results |= {name: np.full((*design.shape, medium.dim), np.nan) for name in ("flux", "flux_eff")}
+    places, found = [], defaultdict(list)
     for comparisons in compare_models(
         fine, problems, list(dict.fromkeys(cells)), design.methods, design.meshes
     ):
         cell, method, mesh = comparisons[0].model
-        at = (cells.index(cell), design.methods.index(method), slice(None), design.meshes.index(mesh))
-        for name, values in results.items():
-            values[at] = [getattr(found, name) for found in comparisons]
+        for bc, comparison in enumerate(comparisons):
+            places.append((cells.index(cell), design.methods.index(method), bc, design.meshes.index(mesh)))
+            for name in results:
+                found[name].append(getattr(comparison, name))
+    index = tuple(np.transpose(places))
+    for name, values in found.items():
+        results[name][index] = values
     # Two k give one cell where both exceed the medium.
     results = {name: values[[cells.index(cell) for cell in cells]] for name, values in results.items()}
     return results | {"fine_flux": np.array([solution.mean_flux for solution in fine.solve(problems)])}

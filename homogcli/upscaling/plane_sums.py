@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from homogcli.compiled import kernel as summing_kernel
+from homogcli.compiled import summing_kernel
 from homogcli.model.arrays import Array
 from homogcli.model.batch import Batch
 from homogcli.model.grid import Grid
@@ -38,7 +38,10 @@ def _sums(nodes: Array, D: Array, blocks: tuple, nodal: Array, fine: Array, inve
 
 
 def _entries(batch: Batch) -> Array:
-    D = batch.D[0, ..., None, None] * np.eye(2) if batch.kind is Kind.SCALAR else batch.D[0]
+    D = batch.D[0]
+    if batch.kind is Kind.SCALAR:
+        D = np.zeros((*D.shape, 4))
+        D[..., 0] = D[..., 3] = batch.D[0]
     return np.ascontiguousarray(D).reshape(*D.shape[:2], 4)
 
 

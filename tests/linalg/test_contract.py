@@ -44,7 +44,7 @@ def solver(request):
 @pytest.fixture
 def close(solver):
     """Relative to the largest entry. Iteration stops sooner than rounding would stop it."""
-    tolerance = 1e-6 if solver.name in ("multigrid", "black-box") else 1e-10
+    tolerance = 1e-10 if solver.name in ("sparse-lu", "dissection") else 1e-6
     return lambda found, true: assert_allclose(found, true, rtol=0, atol=tolerance * np.max(np.abs(true)))
 
 

@@ -1,16 +1,17 @@
 """Cell problems by condensation. Larger cells are merged from smaller ones, which all conditions share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from math import prod
+from operator import mul
 
 import numpy as np
 
 from homogcli.linalg.dissection import batch, dense
 from homogcli.linalg.dissection.elements import box_parts
 from homogcli.linalg.dissection.parts import Parts, fits_lanes, merge, next_factors
-from homogcli.linalg.dissection.plan import Layout, levelled, make_plan, unit_widths
+from homogcli.linalg.dissection.plan import Layout, Plan, Widths, levelled, make_plan, unit_widths
 from homogcli.linalg.dissection.program import row_length
 from homogcli.linalg.system import Sides, System
 from homogcli.model.arrays import Array, refined
@@ -55,45 +56,59 @@ def gradient_entries(layout: Layout, size: int) -> Array:
     return place[-layout.gradients :, -layout.gradients :]
 
 
-def _flux_integrals(cells: Parts, sides: Sides, columns: Sequence[int]) -> Array:
+@lru_cache(maxsize=256)
+def _ending(widths: Widths, layout: Layout, sides: Sides, columns: tuple[int, ...]) -> tuple[Plan, Array]:
+    plan = make_plan(widths, levelled(sides), layout)
+    return plan, gradient_entries(layout, len(plan.kept))[:, list(columns)]
+
+
+def _flux_integrals(cells: Parts, conditions: Sequence[Condition]) -> Iterator[Array]:
     """What is left of each cell's matrix on the mean gradient."""
-    plan, problems = make_plan(cells.widths, levelled(sides), cells.layout), cells.flat()
-    count = len(problems.offsets)
-    if fits_lanes(cells):
-        stored = np.empty(batch.schur_shape(plan, count))
-        batch.schur_rows(plan, problems, stored)
-    else:
-        entries = cells.layout.stored_entries(len(plan.kept))
-        stored = np.stack([dense.schur_complement(plan, problems, item)[entries] for item in range(count)])
-    return stored[:count, gradient_entries(cells.layout, len(plan.kept))[:, list(columns)]]
+    problems, count, in_lanes = cells.flat(), len(cells.offsets), fits_lanes(cells)
+    for sides, columns in conditions:
+        plan, wanted = _ending(cells.widths, cells.layout, sides, tuple(columns))
+        if in_lanes:
+            stored = np.empty(batch.schur_shape(plan, count))
+            batch.schur_rows(plan, problems, stored)
+        else:
+            entries = cells.layout.stored_entries(len(plan.kept))
+            stored = np.stack([dense.schur_complement(plan, problems, n)[entries] for n in range(count)])
+        yield stored.take(wanted, axis=1)
+
+
+@lru_cache(maxsize=64)
+def _merges(sizes: tuple[Shape, ...], widest: int) -> list[tuple[Shape, Shape, bool]]:
+    """For ascending sizes: the largest kept size that divides each, by what, and whether it is kept too."""
+
+    def largest_divisor(size: Shape, candidates: Sequence[Shape]) -> Shape:
+        return max((c for c in candidates if not np.mod(size, c).any()), key=prod)
+
+    kept, merges = [(1,) * len(sizes[0])], []
+    small = kept + [size for size in sizes if max(size) <= widest]
+    shared = {largest_divisor(size, [c for c in small if c != size]) for size in sizes if prod(size) > 1}
+    for size in sizes:
+        base, is_kept = largest_divisor(size, kept), size in shared and size not in kept
+        merges.append((base, tuple(n // m for n, m in zip(size, base, strict=True)), is_kept))
+        kept += [size] * is_kept
+    return merges
 
 
 def condense_boxes(
     system: System, boxes: Sequence[Shape], conditions: Sequence[Condition]
 ) -> dict[tuple[Shape, int], Array]:
-    one = (1,) * system.dim
+    one, boxes = (1,) * system.dim, sorted(boxes, key=prod)
     blocks, split = _block_parts(system)
     levels, inner = {one: blocks}, max(along[0] for along in blocks.widths)
-    sizes = {box: tuple(n * s for n, s in zip(box, split, strict=True)) for box in sorted(boxes, key=prod)}
-
-    def largest_divisor(size: Shape, candidates: Sequence[Shape]) -> Shape:
-        dividing = [c for c in candidates if all(n % m == 0 for n, m in zip(size, c, strict=True))]
-        return max(dividing, key=prod)
-
-    small = [one] + [size for size in sizes.values() if inner * max(size) <= _WIDEST_SHARED_CELL[system.dim]]
-    shared = {
-        largest_divisor(size, [c for c in small if c != size]) for size in sizes.values() if size != one
-    }
+    sizes = tuple(tuple(map(mul, box, split)) for box in boxes)
+    merges = _merges(sizes, _WIDEST_SHARED_CELL[system.dim] // inner) if sizes else []
     integrals = {}
-    for box, size in sizes.items():
-        base = largest_divisor(size, list(levels))
-        factors = tuple(n // m for n, m in zip(size, base, strict=True))
-        if size in shared and size != base:
+    for box, size, (base, factors, is_kept) in zip(boxes, sizes, merges, strict=True):
+        if is_kept:
             levels[size] = merge(levels[base], factors)
             base, factors = size, one
         cells, inverse = levels[base].cut(factors).distinct()
         while stage := next_factors(cells):
             cells = merge(cells, stage)
-        for index, condition in enumerate(conditions):
-            integrals[box, index] = _flux_integrals(cells, *condition)[inverse]
+        for index, found in enumerate(_flux_integrals(cells, conditions)):
+            integrals[box, index] = found.take(inverse, axis=0)
     return integrals

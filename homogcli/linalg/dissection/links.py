@@ -38,7 +38,9 @@ def _distinct_nodes(elements: Shape, sides: Sides) -> tuple[Array, Array]:
     ]
     rim = [(low.is_held, high.is_held) for low, high in sides[::-1]]
     inner = np.zeros(np.subtract(nodes, np.sum(rim, axis=1)), dtype=bool)
-    return np.ravel_multi_index(np.ix_(*lines), nodes), np.pad(inner, np.array(rim, dtype=int), constant_values=True)
+    return np.ravel_multi_index(np.ix_(*lines), nodes), np.pad(
+        inner, np.array(rim, dtype=int), constant_values=True
+    )
 
 
 def box_interpolation(repeat: Shape) -> Array:

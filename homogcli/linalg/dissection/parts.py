@@ -39,7 +39,8 @@ class Parts:
 
     def flat(self) -> Problems:
         def rows(values: Array) -> Array:
-            return np.require(values.reshape(len(values), -1), None, ["C", "W"])
+            values = values.reshape(len(values), -1)
+            return values if values.flags.carray else values.copy()  # Any other kind would compile anew.
 
         return Problems(self.table, rows(self.offsets), _ONES if self.scales is None else rows(self.scales))
 
@@ -52,8 +53,10 @@ class Parts:
         """Every box of `cell` parts as a problem of its own."""
 
         def cells(values: Array) -> Array:
-            return cut_into_cells(values, (1, *cell))[:, 0]
+            return cut_into_cells(values, (1, *cell)).reshape(-1, *cell)
 
+        if cell == self.grid:
+            return self
         widths = tuple(along[:count] for along, count in zip(self.widths, cell, strict=True))
         return Parts(
             self.table,
@@ -154,4 +157,4 @@ def next_factors(parts: Parts) -> Shape | None:
 def fits_lanes(parts: Parts) -> bool:
     """Whether the last fronts are small enough to hold LANES of them at once."""
     surface = 2 * sum(prod(parts.elements) // n for n in parts.elements)
-    return surface <= (2400 if len(parts.offsets) >= LANES else 400)
+    return surface <= ({2: 900, 3: 2400}[len(parts.grid)] if len(parts.offsets) >= LANES else 400)
