@@ -53,10 +53,10 @@ def _blocks_of(grid: Grid, mesh: Grid) -> tuple:
 
 class PlaneSums:
     def __init__(self, fine: Solution, weights: Array, flux_unit: float) -> None:
-        self.mesh = mesh = fine.mesh
+        self.fine, mesh = fine, fine.mesh
         shares, fluxes = mesh.volumes / mesh.volumes.sum(), fine.fluxes / flux_unit
         planes = [_entries(fine.discrete.elements) / flux_unit, fluxes, shares[..., None]]
-        self.fine = (
+        self.arrays = (
             np.stack([fine.nodes, weights]),
             np.concatenate(planes, axis=-1).swapaxes(1, 2).copy(),
             (*(0.5 / np.array(widths) for widths in mesh.widths), 1 / flux_unit),
@@ -66,7 +66,11 @@ class PlaneSums:
 
     def __call__(self, coarse: Solution) -> tuple[float, float, Array, Array]:
         """E_U, E_flux, and the mean flux with the fine D and with its own. E_U is NaN if any node is."""
-        blocks = _blocks_of(coarse.problem.medium.grid, self.mesh)
-        sums = _sums(np.ascontiguousarray(coarse.nodes), _entries(coarse.discrete.blocks), blocks, *self.fine)
+        if coarse is self.fine:
+            return 0 / self.norms[0], 0 / self.norms[1], coarse.mean_flux, coarse.mean_flux
+        blocks = _blocks_of(coarse.problem.medium.grid, self.fine.mesh)
+        sums = _sums(
+            np.ascontiguousarray(coarse.nodes), _entries(coarse.discrete.blocks), blocks, *self.arrays
+        )
         value, flux = sums[:2].tolist()
         return (value / self.norms[0]) ** 0.5, (flux / self.norms[1]) ** 0.5, sums[2:4], sums[4:]
