@@ -47,7 +47,10 @@ def labelled(contents: Contents, options: Options) -> Labelled:
         return _one_reading(contents, phases, options)
 
     stored = replace(contents, values=contents.stored, coloured=False, stored=None)
-    readings = {"as a viewer shows them": _as_one_bit(contents, phases), "as they are stored": stored}
+    readings = {
+        "as a viewer shows them": _as_one_bit(contents, phases),
+        "as they are stored": _as_one_bit(stored, phases),
+    }
     fitting, errors = {}, []
     for words in list(readings)[:: -1 if contents.means_stored else 1]:
         try:

@@ -64,11 +64,19 @@ def test_mrst_lists_a_symmetric_tensor_by_its_upper_triangle(tmp_path):
     assert read_medium(path, shape="4,2,1").D[0, 0].tolist() == [[9, 0], [0, 1]]
 
 
-def test_a_narrow_strip_is_read_with_a_warning_or_with_its_shape(save):
-    path = save("k.txt", text(KX.ravel()))
+def test_a_narrow_strip_is_read_with_a_warning_or_with_its_shape(save, refusal):
+    assert "looks like a list" in refusal(save("k.txt", text(KX.ravel())))
+    path = save("k.txt", text(np.resize([0.1, 1], 72)))
     with pytest.warns(HomogWarning, match="strip of 1x72 blocks. If it is a list, give --shape"):
         assert read_medium(path).shape == (72, 1)
     assert_array_equal(read_medium(save("k.txt", text(LINES)), shape="3,72").D, LINES)
+
+
+def test_columns_of_other_quantities_are_not_kx_ky_kz(save, refusal):
+    path = save("k.csv", text(LINES, "along across down"))
+    assert "several columns: along, across, down" in refusal(path, shape="6,4,3")
+    assert_array_equal(read_medium(path, shape="6,4,3", variable="along,across,down").diagonal, K)
+    assert_array_equal(read_medium(save("k.csv", text(LINES, "K1 K2 K3")), shape="6,4,3").diagonal, K)
 
 
 def test_horizontal_and_vertical_permeability(save):
@@ -90,7 +98,8 @@ def test_points_in_any_order_of_rows_and_columns(save, order):
 
 
 @pytest.mark.parametrize(
-    "header", ["x,y,K", "X,Y,Z", "Easting,Northing,value", "i,j,k", "# x y k", "", "x,y,k\nm,m,mD"]
+    "header",
+    ["x,y,K", "X,Y,Z", "Easting,Northing,value", "i,j,k", "# x y k", "", "x,y,k\nm,m,mD", "x,y,k\n-,-,-"],
 )
 def test_points_of_a_plane(save, header):
     step = 1 if header == "i,j,k" else 5
@@ -119,6 +128,11 @@ def test_points_with_tensors_widths_and_other_columns(save, refusal):
     path = save("p.csv", named(place | {"poro": 0.2, "perm": KX}))
     assert "several columns: poro, perm. Choose one" in refusal(path)
     assert_array_equal(read_medium(path, variable="perm").D, KX)
+
+
+def test_a_mistyped_value_does_not_turn_its_column_into_notes(save, refusal):
+    path = save("p.csv", "x,y,z,k\n0,0,5,about 3\n1,0,5,2\n0,1,5,2\n1,1,5,2\n")
+    assert "row 2, column 4 is 'about 3'" in refusal(path)
 
 
 def test_points_that_are_absent_doubled_or_scattered(save, refusal):

@@ -60,6 +60,13 @@ def test_axes_go_by_their_attributes_and_units_are_made_one(netcdf):
     assert (medium.spacing, medium.unit, medium.spacing_from) == ((20, 10, 3.048), "m", "its coordinates")
 
 
+def test_coordinates_need_not_share_the_name_of_their_dimension(netcdf):
+    path = netcdf(PLANE.T, ("i", "j"), more={"x": ("i", np.arange(5) * 2.0), "y": ("j", [0.0, 7, 14])})
+    medium = read_medium(path)
+    assert_array_equal(medium.D, PLANE)
+    assert medium.spacing == (2, 7)
+
+
 def test_degrees_become_metres(netcdf):
     lon, lat = (
         along("lon", np.arange(5) / 100, units="degrees_east"),
@@ -156,6 +163,8 @@ def test_hdf5_names_its_axes_in_several_ways(hdf5, attributes):
 
 def test_fiji_gives_the_voxel_size_z_first(hdf5):
     assert read_medium(hdf5({"D": VOLUME}, element_size_um=[3, 2, 1])).spacing == (1, 2, 3)
+    with pytest.warns(HomogWarning, match="voxel_size is .3, 2, 1., which is not applied"):
+        assert read_medium(hdf5({"D": VOLUME}, voxel_size=[3, 2, 1])).spacing == (1, 1, 1)
 
 
 def test_dream3d_in_both_layouts(hdf5, refusal):

@@ -58,6 +58,7 @@ SAVED_FORMS = {
     "R write.csv": '"","V1","V2","V3","V4"\n' + each_line('"{i}",{line}', start=1),
     "R write.table": '"V1" "V2" "V3" "V4"\n' + each_line('"{i}" {line}', start=1).replace(",", " "),
     "named index": "row,a,b,c,d\n" + each_line("{i},{line}"),
+    "a column of notes": "a,b,c,d,note\n" + each_line("{line},seen {i}"),
     "row names": each_line("r{i},{line}"),
     "empty margin": each_line(",,{line}"),
     "trailing commas": each_line("{line},,"),

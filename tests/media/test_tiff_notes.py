@@ -206,6 +206,11 @@ def test_an_imagej_mask_keeps_its_stored_labels_and_says_so(tmp_path, tiff, mask
         assert_array_equal(read_medium(path, phases="0=0,255=1").D, mask)
 
 
+def test_one_bit_with_white_as_zero_says_which_is_label_1(tiff, mask):
+    with pytest.warns(HomogWarning, match="taken as a viewer shows them"):
+        assert_array_equal(read_medium(tiff(mask, metadata=None), phases="0=0,1=1").D, ~mask)
+
+
 def test_a_stack_of_labels_takes_little_more_memory_than_its_diffusivities(tiff):
     path = tiff(np.resize(LABELS, (64, 256, 256)))
     read_medium(tiff(name="small.tif"), phases=PHASES)  # imports the reader

@@ -53,7 +53,7 @@ def array_contents(values: np.ndarray, options: Options, matlab_name: str = "") 
     if values.ndim == 4 and values.shape[-1] == 1:  # one channel
         values = values[..., 0]
     if values.ndim in (1, 2) and values.size and values.dtype.kind in "biuf":
-        is_mrst = matlab_name.lower().endswith(".perm")
+        is_mrst = matlab_name.lower().rpartition(".")[2] == "perm"
         if not options.shape and values.ndim == 2:
             if is_mrst and values.shape[1] in (1, 2, 3, 6) and len(values) > 2 * values.shape[1]:
                 raise lists.needs_shape(f"{matlab_name} has a line for each cell, as in MRST", values.shape)

@@ -28,6 +28,12 @@ def helpers(attributes: Mapping[str, Any]) -> list[str]:
     return [name for key in ("bounds", "coordinates", "edges") for name in text(attributes, key).split()]
 
 
+def stand_in(along: Mapping[str, Mapping[str, Any]]) -> str:
+    """Which of the variables along a dimension gives its coordinates under another name, as x(nx) does."""
+    found = [name for name, attributes in along.items() if coordinate(name, None, attributes, {}.get).role]
+    return found[0] if len(found) == 1 else ""
+
+
 def coordinate(
     name: str,
     values: np.ndarray | None,

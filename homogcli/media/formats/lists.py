@@ -14,7 +14,7 @@ from homogcli.model.names import AXES
 
 # The entries of a symmetric tensor, from those of its upper triangle row by row, as MRST lists them.
 _FROM_TRIANGLE = {2: [0, 1, 1, 2], 3: [0, 1, 2, 1, 3, 4, 2, 4, 5]}
-_LONG = 24  # lines, below which a narrow table is no sign of a list
+_LONG = 24  # lines, below which a narrow table is never refused as a list
 
 
 def needs_shape(sign: str, table: Index | None = None) -> InputError:
@@ -87,14 +87,14 @@ def refuse_signs(table: np.ndarray) -> None:
             f"its one row is read as {columns}x1 blocks. If it is a list, give "
             f"{option('shape', 'NX,NY[,NZ]')}."
         )
-    if columns > 10 or rows < max(_LONG, 4 * columns):
+    if columns > 10 or rows < 4 * columns:
         return
-    varied = len(np.unique(table[:10000])) > 12 and (table != table[:, :1]).any()
-    if varied and (columns <= 3 or rows >= 100 * columns):
-        raise needs_shape(f"with {rows:,} lines of {columns} values it looks like a list", table.shape)
-    if varied and table.size % 3 == 0 and _alike(*table.reshape(3, -1).astype(float)):
+    varied = len(np.unique(table[:10000])) > 12 and (columns == 1 or (table != table[:, :1]).any())
+    if varied and rows >= _LONG and (columns <= 3 or rows >= 100 * columns):
+        raise needs_shape(f"with {rows:,} lines of {columns} it looks like a list", table.shape)
+    if varied and rows >= _LONG and table.size % 3 == 0 and _alike(*table.reshape(3, -1).astype(float)):
         raise needs_shape("its thirds are alike, as in a list of all kx, all ky and all kz", table.shape)
-    if rows >= 7 * columns:
+    if rows >= max(_LONG, 7 * columns) or (varied and columns == 3):
         warn(
             f"it is read as a strip of {columns}x{rows} blocks. If it is a list, give "
             f"{option('shape', 'NX,NY[,NZ]')}; {option('shape', f'{columns},{rows}')} says that it is not."

@@ -40,10 +40,15 @@ def _read(variables: dict[str, Any], options: Options) -> Contents:
         if variable.typecode() != "c" and (name not in passed_over or name == options.variable)
     }
     name = choose_variable(shapes, options)
-    dimensions = [
-        conventions.coordinate(axis, find(axis), notes.get(axis, {}), find)
-        for axis in variables[name].dimensions
-    ]
+    dimensions = []
+    for axis in variables[name].dimensions:
+        others = {
+            other: notes[other]
+            for other in variables
+            if variables[other].dimensions == (axis,) and other != name
+        }
+        given = axis if axis in variables else conventions.stand_in(others)
+        dimensions.append(conventions.coordinate(given or axis, find(given), notes.get(given, {}), find))
     contents = arranged(variables[name].data, dimensions, options, "its coordinates")
     require_room(contents.values.shape, 8)
     contents.values = np.array(contents.values)

@@ -15,7 +15,7 @@ from homogcli.media.formats.arrays import array_contents, choose_variable, is_gr
 from homogcli.media.formats.companions import MAIN, with_companions
 from homogcli.media.formats.dimensions import arranged
 from homogcli.media.formats.hdf5 import links
-from homogcli.media.formats.hdf5.dialects import dimensions
+from homogcli.media.formats.hdf5.dialects import dimensions, warn_of_unused_sizes
 from homogcli.media.formats.matlab import CLASSES
 from homogcli.media.options import Options
 
@@ -88,6 +88,8 @@ def _read(file: h5py.File, name: str, dataset: h5py.Dataset, options: Options) -
         )
     axes, source = dimensions(dataset, file[name.rpartition("/")[0] or "/"])
     contents = arranged(dataset, axes, options, source)
+    if not (contents.spacing or options.spacing):
+        warn_of_unused_sizes(dataset)
     conventions.warn_of_falling_axes(contents, options)
     is_netcdf = "_NCProperties" in dataset.file.attrs or "_Netcdf4Coordinates" in dataset.attrs
     contents = conventions.unpacked(contents, dataset.attrs, is_netcdf)

@@ -1,16 +1,19 @@
 """How programs name and measure the axes of an HDF5 dataset."""
 
 import json
+import re
 from pathlib import PurePosixPath
 
 import h5py
 import numpy as np
 
-from homogcli.media.formats.conventions import coordinate, text
-from homogcli.media.formats.dimensions import OTHER, Dimension, regular
+from homogcli.errors import option, warn
+from homogcli.media.formats.conventions import coordinate, stand_in, text
+from homogcli.media.formats.dimensions import OTHER, Dimension, regular, role_of
 from homogcli.media.rulers import Ruler
 from homogcli.model.names import AXES
 
+_SIZE = re.compile(r"(voxel|pixel|cell|grid)?[_ ]?(spacing|resolution|(?<=.)size)\w*", re.I)
 _LETTERS = {"t": "time", "c": "channel"}
 
 
@@ -24,18 +27,27 @@ def dimensions(dataset: h5py.Dataset, group: h5py.Group) -> tuple[list[Dimension
         widths = dict(zip(AXES, sizes[::-1].tolist(), strict=False))
         if not any(dimension.role for dimension in found) and dataset.ndim <= sizes.size:
             found = [Dimension(name) for name in AXES[: dataset.ndim][::-1]]
-        return [
-            regular(d.name, widths[d.role], "µm") if d.role in widths else d for d in found
-        ], "element_size_um"
+        found = [regular(d.name, widths[d.role], "µm") if d.role in widths else d for d in found]
+        return found, "its element_size_um"
     if "homog_version" in dataset.file.attrs and "spacing" in dataset.attrs:
         spatial = sorted((d for d in found if d.name in AXES), key=lambda d: d.name)
         for dimension, size in zip(spatial, dataset.attrs["spacing"].tolist(), strict=False):
             # Coordinates overrule the attribute, which outlives a selection in xarray.
-            if dimension.centres is not None and np.allclose(
-                np.diff(dimension.centres), size, rtol=1e-6, atol=0
-            ):
+            if dimension.centres is not None and np.allclose(np.diff(dimension.centres), size, 1e-6, 0):
                 dimension.ruler = Ruler(size, float(dimension.centres[0]) - size / 2)
     return found, "its coordinates"
+
+
+def warn_of_unused_sizes(dataset: h5py.Dataset) -> None:
+    """No convention says whether such an attribute starts with x or with z."""
+    for key, value in [*dataset.attrs.items(), *dataset.file.attrs.items()]:
+        sizes = np.ravel(value)
+        if _SIZE.fullmatch(key) and sizes.dtype.kind in "iuf" and sizes.size in (2, 3) and np.ptp(sizes):
+            warn(
+                f"its attribute {key} is {sizes.tolist()}, which is not applied, since it names no axes. "
+                f"Give {option('spacing')}, x first."
+            )
+            return
 
 
 def _dimension(dataset: h5py.Dataset, axis: int, listed: str, group: h5py.Group) -> Dimension:
@@ -44,24 +56,32 @@ def _dimension(dataset: h5py.Dataset, axis: int, listed: str, group: h5py.Group)
     if not isinstance(scale, h5py.Dataset):
         return Dimension(name)
     stated = text(scale.attrs, "NAME")
-    placeholder = "not a netCDF variable" in stated
-    own = (scale.name or "").rpartition("/")[2]
-    names = [word for word in (name, own, "" if placeholder else stated) if word]
-    name = next((word for word in names if Dimension(word).role), names[0] if names else "")
+    if placeholder := "not a netCDF variable" in stated:
+        users = (scale.file[entry[0]] for entry in scale.attrs.get("REFERENCE_LIST", ()))
+        along = {_own_name(user): user for user in users if user.ndim == 1 and user != dataset}
+        if other := stand_in({key: user.attrs for key, user in along.items()}):
+            scale, placeholder = along[other], False
+        stated = ""
+    names = [word for word in (name, _own_name(scale), stated) if word]
+    name = next((word for word in names if role_of(word)), names[0] if names else "")
 
     def find(other: str) -> np.ndarray | None:
         item = scale.parent.get(other) if other else None
         return item[()] if isinstance(item, h5py.Dataset) and item.size <= 2 * scale.size else None
 
     count = dataset.shape[axis]
-    found = coordinate(
-        name, scale[()] if scale.shape == (count,) and not placeholder else None, scale.attrs, find
-    )
-    if (
-        scale.shape == (count + 1,) and scale.dtype.kind in "iuf" and found.role != OTHER
-    ):  # NeXus may give faces
+    centres = scale[()] if scale.shape == (count,) and not placeholder else None
+    found = coordinate(name, centres, scale.attrs, find)
+    are_faces = (
+        scale.shape == (count + 1,) and scale.dtype.kind in "iuf" and not placeholder
+    )  # as NeXus allows
+    if are_faces and found.role != OTHER:
         return Dimension(name, Ruler.of_faces(scale[()], name), text(scale.attrs, "units"), role=found.role)
     return found
+
+
+def _own_name(dataset: h5py.Dataset) -> str:
+    return str(dataset.name or "").rpartition("/")[2]
 
 
 def _listed_axes(dataset: h5py.Dataset, group: h5py.Group) -> list[str]:

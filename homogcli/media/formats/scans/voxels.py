@@ -41,7 +41,7 @@ def numbers(
     if min(shape) < 1:
         raise ValueError(f"its header gives the size {list(shape[::-1])}")
     size = prod(shape) * dtype.itemsize
-    if encoding == "raw" and (not packer(path) or path.stat().st_size == size):
+    if encoding == "raw" and not packer(path):
         stored = path.stat().st_size - max(start, 0)
         _require_all(stored, size, path, shape, dtype)
         if start == 0 and stored > size + 2:

@@ -11,7 +11,7 @@ from homogcli.media.contents import Contents
 from homogcli.media.formats import lists
 from homogcli.media.formats.arrays import choose_variable
 from homogcli.media.formats.dimensions import Dimension, measured, role_of
-from homogcli.media.formats.tables.rows import Row, is_name, parse_numbers
+from homogcli.media.formats.tables.rows import Row, holds_words, parse_numbers
 from homogcli.media.options import Options
 from homogcli.media.rulers import Ruler
 from homogcli.model.checks import Index, first_index
@@ -131,8 +131,7 @@ def _entries(columns: Columns, header: list[str], rows: list[Row], options: Opti
         named = [header[position].strip() for position in columns.tensors["d"].values()]
         if all(re.match(r"d[xyz]\b|D[XYZ]\b", name) for name in named):  # widths, beside another quantity
             columns.widths = {key[0]: position for key, position in columns.tensors.pop("d").items()}
-    first = rows[0].all_cells()
-    numeric = {n: p for n, p in columns.values.items() if p >= len(first) or not is_name(first[p])}
+    numeric = {name: p for name, p in columns.values.items() if not holds_words(rows, p)}
     if (
         not (numeric or columns.tensors)
         and len(columns.axes) == 3
@@ -141,10 +140,18 @@ def _entries(columns: Columns, header: list[str], rows: list[Row], options: Opti
         return {
             "": (columns.centres if "z" in columns.centres else columns.indices).pop("z")
         }  # as GIS writes
+    if not (numeric or columns.tensors):
+        raise InputError(
+            f"its columns {', '.join(header):.80} say where blocks lie, but none gives them a number. Add "
+            "one."
+        )
     choices = {name: {"": position} for name, position in numeric.items()}
     if options.variable is not None:
         choices |= {header[p]: {"": p} for entries in columns.tensors.values() for p in entries.values()}
     choices = columns.tensors | (choices if options.variable is not None or not columns.tensors else {})
+    names = [name.strip() for name in (options.variable or "").split(",")]
+    if len(names) in (2, 3) and all(name in choices and "" in choices[name] for name in names):
+        return {axis * 2: choices[name][""] for axis, name in zip(AXES, names, strict=False)}
     return choices[choose_variable(dict.fromkeys(choices, ()), options, "column")]
 
 

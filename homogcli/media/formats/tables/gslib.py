@@ -45,7 +45,7 @@ def read(lines: list[str], options: Options) -> Contents | None:
 
 
 def _read(title: str, definition: list[str], names: list[str], rows: list[Row], options: Options) -> Contents:
-    if len(names) == 1:  # one column may wrap
+    if len(names) == 1 and len(rows[0].cells()) > 1:  # one column may wrap
         rows = [replace(row, text=cell, separator=";") for row in rows for cell in row.cells()]
     if len(columns.columns_of(names).axes) > 1:
         selection([], (), options)

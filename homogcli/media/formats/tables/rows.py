@@ -18,6 +18,7 @@ _COMMENT = re.compile(r"\s*(#(?!N/A|NV\b|\w+[!?]|DIV/0!|[,;\t])|%|//|!|```)")
 _TRAILING_COMMENT = re.compile(r"\s#(\s.*)?$")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _WHOLE_WITH_POINTS = re.compile(r"\d{1,3}|[1-9]\d{0,2}\.\d{3}")
+_MANY_ROWS = 50
 
 Positions = int | list[int]  # every column from this one on, or just these
 
@@ -31,11 +32,12 @@ def is_name(cell: str) -> bool:
     return bool(cell) and not (re.match(r"[+-]?[.,]?\d", cell) or _MISSING.fullmatch(cell))
 
 
-@dataclass
+@dataclass(slots=True)
 class Row:
     line: int  # from 1
     text: str
     separator: str | None  # None is any run of spaces
+    width: int | None = None  # beyond which it holds only notes
 
     def all_cells(self) -> list[str]:
         if '"' in self.text:
@@ -43,7 +45,7 @@ class Row:
             cells = next(csv.reader([text], delimiter=self.separator or " ", skipinitialspace=True))
         else:
             cells = self.text.split(self.separator)
-        return [cell.strip() for cell in cells]
+        return [cell.strip() for cell in cells[: self.width]]
 
     def cells(self) -> list[str]:
         """Without the empty ones at the end."""
@@ -63,6 +65,12 @@ class Row:
         positions = count(columns) if isinstance(columns, int) else columns
         for column, cell in zip(positions, self.chosen(columns) or [""], strict=False):
             yield f"row {self.line}, column {column + 1}", cell
+
+
+def holds_words(rows: list[Row], column: int) -> bool:
+    """Whether a column holds notes, by a sample of its rows."""
+    cells = [row.chosen([column])[0] for row in rows[:: 1 + len(rows) // 100]]
+    return any(map(is_name, cells)) and not any(map(is_number, cells))
 
 
 def split_rows(lines: list[str]) -> list[Row]:
@@ -104,14 +112,15 @@ def parse_numbers(rows: list[Row], columns: Positions, gaps: bool = False) -> li
         _warn_of_thousands_points(rows, columns)
     if rows[0].separator == "," and not commas:
         _warn_of_split_decimals(rows)
+    if not commas and rows[0].width is None and (table := _at_once(rows, columns)) is not None:
+        return list(table)
     parsed = []
     for row in rows:
         cells = row.chosen(columns)
-        cells = (
-            ["nan" if not c or (_MISSING.fullmatch(c) and "inf" not in c.lower()) else c for c in cells]
-            if gaps
-            else cells
-        )
+        if gaps:
+            cells = [
+                "nan" if not c or (_MISSING.fullmatch(c) and "inf" not in c.lower()) else c for c in cells
+            ]
         text = plain_exponents("\n".join(cells))
         try:
             if "_" in text or (commas and "." in text):
@@ -120,6 +129,20 @@ def parse_numbers(rows: list[Row], columns: Positions, gaps: bool = False) -> li
         except ValueError:
             raise _bad_cell(row, columns, commas) from None
     return parsed
+
+
+def _at_once(rows: list[Row], columns: Positions) -> np.ndarray | None:
+    """Far faster for a long list. None where a row needs a closer look."""
+    if len(rows) < _MANY_ROWS or any('"' in row.text for row in rows):
+        return None
+    chosen = None if isinstance(columns, int) else columns
+    try:
+        table = np.loadtxt(
+            [row.text for row in rows], float, None, rows[0].separator, usecols=chosen, ndmin=2
+        )
+    except ValueError:
+        return None
+    return table[:, columns:] if isinstance(columns, int) else table
 
 
 def _warn_of_split_decimals(rows: list[Row]) -> None:

@@ -1,0 +1,133 @@
+"""What stands around a table's numbers: titles, a header, row labels and notes."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from string import ascii_lowercase
+
+from homogcli.errors import InputError, option, warn
+from homogcli.media.formats.tables import columns
+from homogcli.media.formats.tables.rows import Row, holds_words, is_name, is_number
+
+_INDEX_NAME = re.compile(r"|#|i|j|y|id|idx|index|n[or]\.?|rows?|unnamed: 0|y ?[\\/] ?x", re.I)
+_NUMBERED = re.compile(r"(\D*)(\d{1,9})(\D*)")
+
+
+def without_notes(header: list[str], rows: list[Row]) -> tuple[list[str], list[Row]]:
+    """Columns of words at the end."""
+    while (
+        len(header) == len(rows[0].all_cells()) > 2 and len(rows) > 1 and holds_words(rows, len(header) - 1)
+    ):
+        header, rows = header[:-1], [replace(row, width=len(header) - 1) for row in rows]
+    return header, rows
+
+
+def is_numbered(names: Sequence[str]) -> bool:
+    """As K1, K2 and K3 are."""
+    parts = [_NUMBERED.fullmatch(name) for name in names]
+    return all(parts) and len({(part[1], part[3]) for part in parts if part}) == 1
+
+
+def commented_header(lines: list[str], first: Row) -> list[str]:
+    """The names of a list's columns in the comment above it, as NumPy and COMSOL write them."""
+    above = next((line for line in reversed(lines[: first.line - 1]) if line.strip()), "").lstrip("#%!/ \t")
+    names = re.findall(r"[^\s,;|(\[]+(?:\s*[(\[][^)\]]*[)\]])?", above)
+    return names if len(names) == len(first.cells()) and columns.columns_of(names) else []
+
+
+def column_order(header: list[str], rows: list[Row]) -> list[int] | None:
+    """Where columns with names such as V1, V2 or A, B are out of order: their positions, in order."""
+    names = header or rows[0].cells()
+    counter = [position for position, name in enumerate(names) if _INDEX_NAME.fullmatch(name)][:1]
+    others = {position: name for position, name in enumerate(names) if position not in counter}
+    if is_numbered(list(others.values())):
+        ranks = [int(re.sub(r"\D", "", name)) for name in others.values()]
+    elif sorted(map(str.lower, others.values())) == list(ascii_lowercase[: len(others)]):
+        ranks = [ord(name.lower()) for name in others.values()]
+    else:
+        return None
+    order = [position for _, position in sorted(zip(ranks, others, strict=True))]
+    if len(set(ranks)) < max(2, len(ranks)) or order == list(range(len(counter), len(names))):
+        return None
+    body = rows if header else rows[1:]
+    if any(len(row.cells()) > len(names) for row in body) or not (header or (counter and len(body) > 1)):
+        return None
+    if counter and not (
+        _counts_up(labels := [row.chosen(counter)[0] for row in body]) or all(map(is_name, labels))
+    ):
+        return None
+    if not header and sorted(ranks) != list(range(min(ranks), min(ranks) + len(ranks))):
+        return None
+    if order != sorted(order):
+        warn(
+            f"its columns are put in the order of their names, from {names[order[0]]} to {names[order[-1]]}."
+        )
+    return order
+
+
+def split_heading(rows: list[Row]) -> tuple[list[str], list[Row]]:
+    """The cells of the last line of words above the numbers, and the rows below it."""
+    widths = Counter(len(row.cells()) for row in rows[-9:][::-1])
+    header: list[str] = []
+    for position, row in enumerate(rows):
+        cells = row.cells()
+        filled = [cell for cell in cells if cell]
+        if not filled:
+            continue
+        full = len(cells) == widths.most_common(1)[0][0]
+        names, numbers = sum(map(is_name, filled)), sum(map(is_number, filled))
+        # A full row with any number in it is data, however it is mistyped.
+        is_words = (names and not numbers) or (not full and is_name(filled[0]) and numbers <= names + 1)
+        if not (is_words or (set("".join(cells)) == {"-"} and columns.columns_of(header))):
+            return header, rows[position:]
+        if not columns.columns_of(header) or columns.columns_of(cells):
+            header = cells
+        elif len(cells) <= len(header):  # its units
+            units = [cell.strip("()[]-") for cell in cells] + [""] * len(header)
+            header = [f"{name} [{unit}]" if unit else name for name, unit in zip(header, units, strict=False)]
+    raise InputError("it holds no rows of numbers. Save the medium with one row of blocks on each line.")
+
+
+def check_header(header: list[str], rows: list[Row]) -> None:
+    """A column's place is its x, so one that is emptied or moved changes the medium."""
+    width = len(rows[0].cells())
+    if width < len(header) <= len(rows[0].all_cells()):
+        raise InputError(
+            f"row {rows[0].line}, column {width + 1} is empty, though the header names it "
+            f"{header[width][:40]!r}. Give every block a number, or remove the column."
+        )
+
+
+def _counts_up(cells: Sequence[str]) -> bool:
+    """Whether they are 0, 1, 2, ... or 1, 2, 3, ..."""
+    try:
+        numbers = [float(cell.replace(",", ".")) for cell in cells]
+    except ValueError:
+        return False
+    return any(numbers == list(range(start, start + len(cells))) for start in (0, 1))
+
+
+def split_labels(
+    header: list[str], rows: list[Row], firsts: list[str], margin: int
+) -> tuple[list[str], list[Row], int]:
+    """Set aside a header of column numbers and a column of row labels, where the table marks them as such."""
+    top = rows[0].cells()[margin:]
+    if not is_number(firsts[0]) and len(top) > 2 and len(rows) > 2 and _INDEX_NAME.fullmatch(firsts[0]):
+        if _counts_up(top[1:]) and (_counts_up(firsts[1:]) or all(map(is_name, firsts[1:]))):
+            return top, rows[1:], margin + 1
+        if all(map(is_number, top[1:])) and firsts[0]:
+            raise InputError(
+                f"row {rows[0].line} and column {margin + 1} look like coordinates. Remove them, and give "
+                f"the size of a block with {option('spacing')}."
+            )
+    marked = bool(header) and (len(header) == len(top) - 1 > 1 or bool(_INDEX_NAME.fullmatch(header[0])))
+    if len(top) > 1 and ((marked and _counts_up(firsts)) or (len(rows) > 1 and all(map(is_name, firsts)))):
+        return header, rows, margin + 1
+    if len(header) == len(top) > 1 and marked:
+        named = f"is named {header[0]!r} but" if header[0] else "has no name and"
+        raise InputError(
+            f"column {margin + 1} {named} does not count the rows, so it may be labels or values. "
+            "Remove it, or give it a name like those of the other columns."
+        )
+    return header, rows, margin
