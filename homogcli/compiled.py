@@ -15,6 +15,7 @@ from typing import Any
 import numba
 from numba.core import event, serialize
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 from homogcli.atomic import write_bytes
 from homogcli.errors import RunError
@@ -84,8 +85,10 @@ class _KernelCache(FunctionCache):
         self._cache_file = _CheckedFiles(Path(self.cache_path, self._impl.filename_base), sources)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Numba would first import all that it can compile, SciPy too. Loading needs only its runtime."""
+        rtsys.initialize(target_context)
         with suppress(OSError, ImportError, AttributeError):  # The last two: a pickled type has moved.
-            return super().load_overload(sig, target_context)
+            return self._load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         try:

@@ -1,18 +1,33 @@
 """Which blocks of media with zeros carry flux. Blocks are connected through open faces, never corners."""
 
+from functools import cached_property
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, sparse
-from scipy.sparse.csgraph import connected_components
 
 from homogcli.model.arrays import Array, along, diagonal
 from homogcli.model.batch import Batch
 from homogcli.model.problem import Conditions, Held, Periodic
 
 
+def _components(count: int, one: Array, other: Array) -> Array:
+    """For each vertex of a graph with these edges, the lowest one that it is connected to."""
+    root = np.arange(count, dtype=one.dtype)
+    while len(one):
+        np.minimum.at(root, np.maximum(one, other), np.minimum(one, other))
+        while not np.array_equal(above := root.take(root), root):
+            root = above
+        one, other = root.take(one), root.take(other)
+        one, other = one[apart := one != other], other[apart]
+    return root
+
+
 class Clusters:
-    """The face-connected clusters of conducting blocks, labelled from 1. Label 0 does not conduct."""
+    """The face-connected clusters of conducting blocks, labelled from 1. Label 0 does not conduct.
+
+    It works on runs of blocks along x, of which a scan has far fewer than voxels.
+    """
 
     def __init__(self, batch: Batch) -> None:
         dim = self.dim = batch.dim
@@ -20,31 +35,48 @@ class Clusters:
         conducts = batch.diagonal > 0
         self.conducts = np.broadcast_to(conducts, (*conducts.shape[:-1], dim))
         self.closed = [np.isinf(faces) for faces in batch.resistances or ()]
-        faces = np.zeros((3,) * (dim + 1), dtype=bool)
-        faces[1] = ndimage.generate_binary_structure(dim, 1)
-        if (conducts[..., 1:] == conducts[..., :1]).all() and not np.any(self.closed):
-            self.labels, count = ndimage.label(conducts[..., 0], faces)
-        else:
-            labels, count = ndimage.label(self._blocks_and_faces(), faces)
-            self.labels = labels[(slice(None), *[slice(None, None, 2)] * dim)].copy()
-        self.count = count + 1
+        alive = conducts[..., 0] if conducts.shape[-1] == 1 else conducts.any(axis=-1)
+        starts = np.ones(alive.shape, dtype=bool)
+        starts[..., 1:] = (alive[..., 1:] | alive[..., :-1]) > self._open(0)[..., :-1]
+        firsts = np.flatnonzero(starts)
+        self._lengths = np.diff(firsts, append=alive.size)
+        self._run = self._spread(np.arange(len(firsts), dtype=np.int32 if alive.size < 2**31 else np.int64))
+        ends = []
+        for axis in range(1, dim):
+            # One face is enough of those that join the same two runs.
+            joins, low, high = self._open(axis), along(axis, slice(-1)), along(axis, slice(1, None))
+            fresh = starts.copy()
+            fresh[low] |= starts[high]
+            fresh[..., 1:] |= ~joins[..., :-1]
+            faces = np.flatnonzero(np.logical_and(fresh, joins, out=fresh))
+            ends.append([self._run.take(faces), self._run.take(faces + prod(alive.shape[-axis:]))])
+        root = _components(len(firsts), *np.concatenate(ends, axis=1))
+        conducting = alive.take(firsts)
+        numbers = np.cumsum((root == np.arange(len(root))) & conducting, dtype=root.dtype)
+        self._label_of_run, self.count = numbers[root] * conducting, int(numbers[-1]) + 1
 
-    def _blocks_and_faces(self) -> Array:
-        """For closed faces, and blocks that conduct along some axes only: a site for each face as well."""
-        blocks = [slice(None, None, 2)] * self.dim
-        lattice = np.zeros((self.fields, *(2 * n - 1 for n in self.conducts.shape[1:-1])), dtype=bool)
-        lattice[:, *blocks] = self.conducts.any(axis=-1)
-        for axis in range(self.dim):
-            faces, low, high = blocks.copy(), along(axis, slice(-1)), along(axis, slice(1, None))
-            faces[-1 - axis] = slice(1, None, 2)
-            joined = self.conducts[..., axis][low] & self.conducts[..., axis][high]
-            lattice[:, *faces] = joined & ~self.closed[axis][low] if self.closed else joined
-        return lattice
+    def _open(self, axis: int) -> Array:
+        """For each block, whether it conducts into the next along `axis`."""
+        conducts, low = self.conducts[..., axis], along(axis, slice(-1))
+        joins = np.zeros(conducts.shape, dtype=bool)
+        np.logical_and(conducts[low], conducts[along(axis, slice(1, None))], out=joins[low])
+        return joins & ~self.closed[axis] if self.closed else joins
+
+    def _spread(self, by_run: Array) -> Array:
+        return by_run.repeat(self._lengths).reshape(self.conducts.shape[:-1])
+
+    @cached_property
+    def labels(self) -> Array:
+        return self._spread(self._label_of_run)
+
+    def by_block(self, by_label: Array) -> Array:
+        return self._spread(by_label[self._label_of_run])
 
     def side(self, axis: int, end: int) -> Array:
         """The labels that conduct through the low (0) or high (-1) side of `axis`, as (fields, blocks)."""
         index = along(axis, end)
-        return (self.labels[index] * self.conducts[..., axis][index]).reshape(self.fields, -1)
+        labels = self._label_of_run[self._run[index]]
+        return (labels * self.conducts[..., axis][index]).reshape(self.fields, -1)
 
     def touching(self, axis: int, end: int) -> Array:
         """For each label, whether it reaches that side."""
@@ -74,12 +106,12 @@ def cell_paths(batch: Batch, conditions: Conditions) -> CellPaths:
     if isinstance(conditions[0][0], Periodic):
         wraps, spans = _windings(clusters)
         lengths = np.broadcast_to(batch.lengths, spans.shape[:2])
-        return CellPaths(wraps[clusters.labels], diagonal(spans) > 0, _projector(spans, lengths))
+        return CellPaths(clusters.by_block(wraps), diagonal(spans) > 0, _projector(spans, lengths))
     held = [axis for axis, (low, _) in enumerate(conditions) if isinstance(low, Held)]
     touching = [clusters.touching(axis, end) for axis in held for end in (0, -1)]
     # One held side drives nothing, unless the value varies along it.
     wanted = np.all(touching, axis=0) if len(held) == 1 else np.any(touching, axis=0)
-    return CellPaths(wanted[clusters.labels], clusters.percolates(), None)
+    return CellPaths(clusters.by_block(wanted), clusters.percolates(), None)
 
 
 def _windings(clusters: Clusters) -> tuple[Array, Array]:
@@ -97,19 +129,18 @@ def _windings(clusters: Clusters) -> tuple[Array, Array]:
         joins.append(np.stack([pairs // count, pairs % count, field[first], np.full(len(pairs), axis)]))
     start, end, field, axes = np.concatenate(joins, axis=1)
     step = np.eye(dim)[axes]
-    graph = sparse.coo_array((np.ones(len(start)), (start, end)), shape=(count, count))
-    groups, group = connected_components(graph, directed=False)
+    group = _components(count, start, end)
 
     # Place one label of each group in period 0 and the others by following the joins.
     period = np.full((count, dim), np.nan)
-    period[np.unique(group, return_index=True)[1]] = 0
+    period[group] = 0
     while np.isnan(period[:, 0]).any():
         for known, other, sign in ((start, end, 1), (end, start, -1)):
             new = np.flatnonzero(~np.isnan(period[known, 0]) & np.isnan(period[other, 0]))
             new = new[np.unique(other[new], return_index=True)[1]]
             period[other[new]] = period[known[new]] + sign * step[new]
     winding = period[start] + step - period[end]
-    wraps = np.zeros(groups, dtype=bool)
+    wraps = np.zeros(count, dtype=bool)
     wraps[group[start[winding.any(axis=1)]]] = True
     spans = np.zeros((clusters.fields, dim, dim))
     np.add.at(spans, field, winding[:, :, None] * winding[:, None, :])

@@ -79,16 +79,29 @@ class TwoPoint(Scheme):
 
     def system(self, batch: Batch, sides: Sides, repeat: Shape) -> System:
         elements, dim, edges = batch.refined(repeat), batch.dim, []
-        weights = np.zeros((dim, len(batch), *(n + 1 for n in elements.shape)))
+        # In a mask of equal elements, links are 1 between centres and 2 to a side, times that axis's unit.
+        is_mask, basis = elements.D.dtype == np.uint8, _links(dim).copy()
+        weights = np.zeros(
+            (dim, len(batch), *(n + 1 for n in elements.shape)), elements.D.dtype if is_mask else float
+        )
         for axis, h in enumerate(elements.sizes):
             links = weights[axis][:, *(slice(int(other != axis), None) for other in reversed(range(dim)))]
-            face_resistances(elements, axis, sides[axis][0] is Side.WRAPPED, out=links)
-            np.divide(
-                reduce(np.multiply, elements.sizes[:axis] + elements.sizes[axis + 1 :]), links, out=links
-            )
+            area = reduce(np.multiply, elements.sizes[:axis] + elements.sizes[axis + 1 :])
+            if is_mask:
+                mask, ends = elements.D, along(axis, np.array([0, -1]))
+                np.bitwise_and(
+                    mask[along(axis, slice(-1))],
+                    mask[along(axis, slice(1, None))],
+                    out=links[along(axis, slice(1, -1))],
+                )
+                links[ends] = 2 * mask[ends]
+                basis[axis] *= (area / h).item()
+            else:
+                face_resistances(elements, axis, sides[axis][0] is Side.WRAPPED, out=links)
+                np.divide(area, links, out=links)
             halves = h / 2 * np.ones((elements.shape[-1 - axis], *[1] * axis))
             edges.append(_between_nodes(halves, axis, np.empty(_faces(halves.shape, axis))))
-        return System(np.moveaxis(weights, 0, -1), _links(dim), tuple(edges), sides, (1,) * dim)
+        return System(np.moveaxis(weights, 0, -1), basis, tuple(edges), sides, (1,) * dim)
 
     def coordinates(self, mesh: Grid, axis: int) -> Array:
         return np.concatenate([mesh.edges(axis)[:1], mesh.centres(axis), mesh.edges(axis)[-1:]])

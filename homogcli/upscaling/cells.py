@@ -26,6 +26,7 @@ from homogcli.upscaling.windows import Windows, windows
 
 # Up to this many blocks, all sizes of cell and all cell BCs share their condensation.
 _SHARED_BLOCKS = {2: 1 << 17, 3: 1 << 14}
+_SCAN_BLOCKS = 100_000
 
 
 class CellTensors(NamedTuple):
@@ -54,6 +55,13 @@ def cell_tensors(
     return CellTensors((symmetric_part(tensors) if is_symmetric else tensors) + 0.0, percolates)
 
 
+def _is_scan_of_one_phase(batch: Batch, carries: Array, D: float) -> bool:
+    """Then a mask of bytes stands for it, from here to the solver's kernels."""
+    if batch.dim < 3 or prod(batch.shape) < _SCAN_BLOCKS or batch.kind is not Kind.SCALAR:
+        return False
+    return batch.is_even and not batch.resistances and not (carries > np.equal(batch.D, D)).any()
+
+
 def _columns(
     batch: Batch,
     conditions: Conditions,
@@ -63,12 +71,15 @@ def _columns(
     all_held: bool,
 ) -> CellTensors:
     dim = batch.dim
-    percolates, projector = np.ones((len(batch), dim), dtype=bool), None
+    percolates, projector, unit = np.ones((len(batch), dim), dtype=bool), None, 1.0
     if not batch.is_definite:
         from homogcli.model.connectivity import cell_paths
 
         carries, percolates, projector = cell_paths(batch, conditions)
-        batch = batch.where(carries) if scheme.cell_centred else regularised(batch.where(carries))
+        if _is_scan_of_one_phase(batch, carries, highest := float(batch.D.max())):
+            batch, unit = replace(batch, D=carries.view(np.uint8)), highest
+        else:
+            batch = batch.where(carries) if scheme.cell_centred else regularised(batch.where(carries))
         del carries
     cancellation, wanted = Cancellation(batch), np.isin(np.arange(dim), columns)
 
@@ -94,7 +105,7 @@ def _columns(
             warnings.warn(message, HomogWarning, stacklevel=2)
     if projector is not None:
         tensors = projector @ tensors @ projector
-    return CellTensors(np.where(conducts[:, None, :], tensors, 0), percolates)
+    return CellTensors(np.where(conducts[:, None, :], unit * tensors, 0), percolates)
 
 
 def cell_batches(medium: Medium, cell: Shape, step: int = 1) -> Iterator[tuple[Windows, Batch]]:
