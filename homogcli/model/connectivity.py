@@ -35,7 +35,7 @@ class Clusters:
         conducts = batch.diagonal > 0
         self.conducts = np.broadcast_to(conducts, (*conducts.shape[:-1], dim))
         self.closed = [np.isinf(faces) for faces in batch.resistances or ()]
-        alive = conducts[..., 0] if conducts.shape[-1] == 1 else conducts.any(axis=-1)
+        alive: Array = conducts[..., 0] if conducts.shape[-1] == 1 else np.asarray(conducts.any(axis=-1))
         starts = np.ones(alive.shape, dtype=bool)
         starts[..., 1:] = (alive[..., 1:] | alive[..., :-1]) > self._open(0)[..., :-1]
         firsts = np.flatnonzero(starts)

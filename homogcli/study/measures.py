@@ -1,6 +1,7 @@
 """What a job measures: the errors and fluxes of one medium at every point of a design."""
 
 from collections import defaultdict
+from itertools import product
 
 import numpy as np
 
@@ -43,6 +44,7 @@ def warm_up(dim: int) -> None:
     """Compile now every kernel that a study may need, so that its workers only load them."""
     medium = Medium(1.0 + np.arange(4**dim).reshape((4,) * dim))
     measure(medium, Design((Resolution((2,) * dim, 1, 3),), CELL_BCS, BCS[:dim], MESHES))
-    large = Medium(np.tile(medium.D, (32, 32) if dim == 2 else (4, 4, 4)))
-    for scheme in SCHEMES:
+    tiled = np.tile(medium.D, (32, 32) if dim == 2 else (4, 4, 4))
+    # High contrast is iterated on in double precision.
+    for large, scheme in product((Medium(tiled), Medium(tiled**4)), SCHEMES):
         measure(large, Design((Resolution(large.shape, 1, 1, scheme),), CELL_BCS[:1], BCS[:1], MESHES[:1]))
