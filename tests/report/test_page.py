@@ -84,6 +84,13 @@ def test_the_flux_at_the_largest_k_is_near_its_stated_limit(folder):
     assert numbers[2:] == pytest.approx(numbers[:2], rel=0.2)
 
 
+def test_the_flux_field_is_offered_as_no_reproduction(folder):
+    page = (folder / "index.html").read_text("utf-8")
+    assert "this is no reproduction" in page
+    assert page.count("Needs no tolerance") == 6
+    assert len(re.findall("Survives halving|With the tolerance halved", page)) == 8
+
+
 @pytest.mark.skipif(not BROWSER, reason="there is no Chromium")
 def test_the_page_alone_fits_a_desktop_and_a_phone(folder, tmp_path):
     shutil.copy(folder / "index.html", tmp_path / "page.html")

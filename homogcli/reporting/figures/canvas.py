@@ -18,7 +18,7 @@ from homogcli.reporting.text import printable, wrap_columns
 
 DPI = 150
 PHONE_WIDTH = 3.6  # inches, at which 9 points are 11 pixels of a phone's screen
-_TITLE_CHARACTERS_PER_INCH = 10
+_TITLE_CHARACTERS_PER_INCH = 9.5
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a name such as a$b$ stays text
     "font.family": FAMILY,

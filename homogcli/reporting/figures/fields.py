@@ -17,6 +17,7 @@ from homogcli.reporting.figures.canvas import mathematics, new_figure, wrapped
 from homogcli.reporting.figures.plane import Plane, Raster
 from homogcli.reporting.figures.scene import Change, Scene
 from homogcli.reporting.statistics.ensemble import is_fine
+from homogcli.reporting.statistics.estimates import ROUNDING
 from homogcli.reporting.text import k_label, number
 from homogcli.upscaling.methods import METHODS
 
@@ -106,6 +107,10 @@ def medium_figure(scene: Scene) -> Figure:
     shades = _shades(*slices)
     for panel, each in zip(panels, slices, strict=True):
         _medium(panel, each, shades, each.plane.remark.strip(" ()").replace(", ", ",\n"), k, ticks=True)
+        for axis, length in zip((panel.xaxis, panel.yaxis), each.plane.size, strict=True):
+            axis.set_ticks([0, length], ["0", f"{float(f'{length:.3g}'):g}"])
+        if not each.plane.is_to_scale:
+            panel.set_box_aspect(float(np.clip(each.plane.aspect, 0.7, 1.4)))
     spare.set_axis_off()
     shades.add_bar(figure, cax=spare.inset_axes((0.2, 0, 0.1, 1)))
     return figure
@@ -135,6 +140,7 @@ def cells_figure(scene: Scene, k: CellSize) -> Figure:
     zoom.set(xlim=(left, right), ylim=(bottom, top))
     zoom.set_box_aspect(float(np.clip(height / width, plane.aspect / 3, plane.aspect * 3)))
     tensor = plane.of_cells(tensors, cells)[row, column]
+    tensor = np.where(abs(tensor) > ROUNDING * abs(tensor).max(), tensor, 0)
     written = "; ".join(", ".join(number(entry) for entry in line) for line in tensor)
     principal = ", ".join(
         f"{number(value)} at {round(np.degrees(np.arctan2(y, x))) % 180}°"

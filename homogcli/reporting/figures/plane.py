@@ -56,12 +56,16 @@ class Plane:
         return float(np.clip(self.size[1] / self.size[0], *_ASPECT_LIMITS))
 
     @property
+    def is_to_scale(self) -> bool:
+        return self.aspect == self.size[1] / self.size[0]
+
+    @property
     def remark(self) -> str:
         """What a title must add for the picture to be read rightly."""
         remarks = []
         if self.normal is not None:
             remarks.append(f"slice {self.grid.axes[self.normal]} = {self.layer}")
-        if self.aspect != self.size[1] / self.size[0]:
+        if not self.is_to_scale:
             remarks.append("not to scale")
         return f" ({', '.join(remarks)})" if remarks else ""
 
