@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from homogcli.api.arguments import as_medium
-from homogcli.errors import InputError, ToleranceError, option
+from homogcli.errors import InputError, ToleranceError, option, warn
 from homogcli.model.arrays import Array
 from homogcli.model.medium import Medium
 from homogcli.schemes import scheme_for
@@ -140,4 +140,7 @@ def upscale(
     >>> upscale([[1000, 0.001], [0.001, 1000]], 2, scheme="estimate")[0, 0].diagonal().round(6).tolist()
     [1.0, 1.0]
     """
-    return upscale_medium(as_medium(D, spacing), k, cell_bc, scheme, refine).medium.D
+    coarse = upscale_medium(as_medium(D, spacing), k, cell_bc, scheme, refine).medium
+    if coarse.resistances is not None:
+        warn("these tensors lack the multipliers on the cells' faces. Use `coarsen`, whose medium has both.")
+    return coarse.D

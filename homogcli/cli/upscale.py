@@ -80,19 +80,26 @@ def _echo_tensors(found: "Upscaled") -> None:
 
     from homogcli.upscaling.tensor import percent
 
-    for axis, name in enumerate(found.medium.axes):
-        values = found.medium.along(axis)
+    coarse = found.medium
+    active = np.ones(coarse.shape, bool) if coarse.active is None else coarse.active
+    if not active.all():
+        click.echo(f"  {active.sum():,} cells are active")
+    for axis, name in enumerate(coarse.axes if active.any() else ()):
+        values = coarse.along(axis)[active]
         closed = np.count_nonzero(values == 0)
         note = f"; 0 in the {closed:,} of {values.size:,} cells where it does not percolate" if closed else ""
         click.echo(f"  D_{name}{name} from {values.min():.4g} to {values.max():.4g}{note}")
-    for name, factors in zip(found.medium.axes, found.medium.multipliers or (), strict=False):
-        closed = np.count_nonzero(factors == 0)
-        span = f"{factors[factors > 0].min():.4g} to {factors.max():.4g}"
-        click.echo(
-            f"  Multipliers across {name} from {span}" + f"; {closed:,} faces are closed" * bool(closed)
-        )
+    for name, factors in zip(coarse.axes, coarse.multipliers or (), strict=False):
+        if not np.allclose(factors, 1):
+            closed, span = (
+                np.count_nonzero(factors == 0),
+                f"{factors[factors > 0].min():.3g} to {factors.max():.3g}",
+            )
+            click.echo(
+                f"  Multipliers across {name} from {span}" + f"; {closed:,} faces closed" * bool(closed)
+            )
     if count := len(found.half_widths):
-        which = "the cells' bounds" if count == values.size else f"the bounds of a sample of {count:,} cells"
+        which = "the cells' bounds" if count == active.size else f"the bounds of a sample of {count:,} cells"
         median, widest = percent(np.median(found.half_widths)), percent(found.half_widths.max())
         click.echo(f"  Half-width of {which}: median {median}, widest {widest}")
 

@@ -43,6 +43,8 @@ def with_floor(batch: Batch) -> Batch:
         )
         warnings.warn(message, HomogWarning, stacklevel=2)
     D = np.maximum(batch.D, floor) if batch.kind is Kind.SCALAR else batch.D + floor * np.eye(batch.dim)
+    if any(R.min() < 0 for R in batch.resistances or ()):  # which must not come to outweigh their blocks
+        D = np.where(batch.D > 0, batch.D, D)
     faces = tuple(
         np.minimum(R, h / floor) for R, h in zip(batch.resistances or (), batch.sizes, strict=False)
     )

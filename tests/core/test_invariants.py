@@ -63,6 +63,7 @@ def test_mirroring_mirrors_the_solution(D):
 
 @pytest.mark.parametrize("method", TENSOR_METHODS)
 @pytest.mark.parametrize("factor", [1e-18, 1e12])
+@pytest.mark.filterwarnings("ignore:these tensors lack")
 def test_scaling_a_coarse_field(media, method, factor):
     D = media("continuous", (12, 8))
     rtol = 1e-2 if METHODS[method].fitted else 1e-7  # a fit stops after a number of steps

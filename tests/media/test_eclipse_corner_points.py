@@ -39,6 +39,7 @@ def test_a_dip_lowers_the_flow_along_it_by_the_squared_cosine(save, tmp_path, te
 @pytest.mark.parametrize("levels", [(0, 1, 1, 1, 1, 4), (0, 0, 0, 1, 1, 4), (0, 1, 1, 4, 4, 4)])
 def test_collapsed_cells_add_no_resistance(save, levels):
     medium = read_medium(save("g.grdecl", columns(levels, levels)))
+    assert medium.grid.lengths == pytest.approx((2, 4))
     faces = medium.resistances[1][:-1].sum(axis=0) if medium.resistances else 0
     assert_allclose((medium.grid.sizes[1] / medium.along(1)).sum(axis=0) + faces, 4)
     assert (medium.along(0) == 0).sum() == 2

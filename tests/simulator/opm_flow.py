@@ -10,11 +10,12 @@ import resfo
 DARCY = {"METRIC": 0.00852701731, "FIELD": 0.00112711614}  # its transmissibilities over ours
 BARREL = 5.614583333  # cubic feet
 
+# The water weighs next to nothing, so that only pressure drives it.
 WATER = """PROPS
 PVTW
  200 1 1e-9 1 0 /
 DENSITY
- 800 1000 1 /
+ 800 1e-3 1 /
 ROCK
  200 1e-9 /
 SOLUTION
@@ -27,7 +28,7 @@ def deck(counts, grid, units="METRIC", rest="SCHEDULE\n"):
     """A single-phase deck around the text of a GRID section."""
     size = " ".join(map(str, counts))
     return (
-        f"RUNSPEC\nDIMENS\n {size} /\nWATER\n{units}\nNOGRAV\nGRIDOPTS\n YES 9 /\nUNIFOUT\n"
+        f"RUNSPEC\nDIMENS\n {size} /\nWATER\n{units}\nGRIDOPTS\n YES 9 /\nUNIFOUT\n"
         f"GRID\nINIT\n{grid}\n{WATER.format(cells=np.prod(counts))}{rest}"
     )
 
@@ -38,7 +39,7 @@ def run(path, *flags):
     command = ["flow", path, f"--output-dir={out}", "--threads-per-process=1", *flags]
     done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
     assert done.returncode == 0, (done.stdout + done.stderr)[-2000:]
-    files = (file for file in out.iterdir() if file.suffix in (".INIT", ".EGRID", ".UNRST"))
+    files = (file for file in out.iterdir() if file.suffix in (".INIT", ".EGRID", ".UNRST", ".UNSMRY"))
     return {file.suffix: {name.strip(): values for name, values in resfo.read(file)} for file in files}
 
 
@@ -82,3 +83,19 @@ def links_of(medium, active):
                 if t := 1 / (half[p:q] + face[p:q] + half[p + 1 : q + 1]).sum():
                     links[int(cells[p]), int(cells[q])] = t
     return links
+
+
+def rate_along_x(path, counts, grid):
+    """Flow's steady rate under a unit drop from side to side, in our units.
+
+    A FREE side holds the pressure that its cells start with.
+    """
+    nx, ny, nz = counts
+    sides = f"BC\n 1 1 1 {ny} 1 {nz} X- FREE /\n {nx} {nx} 1 {ny} 1 {nz} X FREE /\n/\n"
+    text = deck(counts, grid, rest=f"{sides}SCHEDULE\nRPTRST\n BASIC=2 /\nTSTEP\n 1 /\n")
+    path.write_text(text.replace(f" {nx * ny * nz}*200 /", f" 250 {nx - 1}*150\n" * ny * nz + "/"))
+    files = run(path)
+    pressures, across = np.zeros((2, nz, ny, nx))
+    active = files[".EGRID"]["ACTNUM"].reshape(nz, ny, nx) > 0
+    pressures[active], across[active] = files[".UNRST"]["PRESSURE"], files[".INIT"]["TRANX"]
+    return (across[..., 0] * (pressures[..., 0] - pressures[..., 1])).sum() / DARCY["METRIC"] / 100

@@ -1,9 +1,10 @@
 """What we read and write has OPM Flow's transmissibilities and pore volumes."""
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from homogcli import read_medium
+from homogcli import Medium, coarsen, read_medium
 from homogcli.media.write import write_medium
 from tests.simulator.opm_flow import deck, judge, links_of
 from tests.simulator.random_decks import COUNTS, KINDS, random_grid
@@ -11,7 +12,8 @@ from tests.simulator.random_decks import COUNTS, KINDS, random_grid
 
 def assert_same(medium, verdict):
     pores = medium.capacity * medium.grid.volumes
-    assert_allclose(verdict.pore_volumes, pores, rtol=1e-5, atol=1e-5 * pores.mean())
+    assert_allclose(verdict.pore_volumes[pores > 0], pores[pores > 0], rtol=1e-5)
+    assert verdict.pore_volumes.sum() == pytest.approx(pores.sum(), rel=1e-4)
     ours = links_of(medium, verdict.pore_volumes > 0)
     assert len(ours) > pores.size / 2
     assert ours == pytest.approx(verdict.links, rel=1e-4, abs=0)
@@ -31,6 +33,27 @@ def test_a_random_deck(tmp_path, kind, seed, units):
     assert_same(medium, judge(path, units))
     if seed:
         assert_same(medium, exported(medium, tmp_path, units))
+
+
+@pytest.mark.filterwarnings("ignore:off-diagonal terms", "ignore:at this contrast")
+@pytest.mark.parametrize(
+    ("kind", "k", "method"),
+    [("box", (2, 3, 2), "global"), ("pinched", (2, 2, 1), "periodic"), ("pinched", (1, 1, 3), "oversampled")],
+)
+def test_a_coarse_grid(tmp_path, kind, k, method):
+    (path := tmp_path / "FINE.DATA").write_text(deck(COUNTS, random_grid(kind, 3)))
+    fine = read_medium(path)
+    coarse = coarsen(fine, k, method, 1, scheme="two-point")
+    verdict = exported(coarse, tmp_path)
+    assert_same(coarse, verdict)
+    assert verdict.pore_volumes.sum() == pytest.approx((fine.capacity * fine.grid.volumes).sum(), rel=1e-4)
+
+
+def test_a_plane_without_porosity(tmp_path):
+    D = np.random.default_rng(0).uniform(1, 9, (4, 6)) * (np.arange(6) > 0)
+    write_medium(tmp_path / "coarse.grdecl", Medium(D, (2, 3)))
+    (path := tmp_path / "PLANE.DATA").write_text(deck((6, 4, 1), "INCLUDE\n coarse.grdecl /"))
+    assert_same(Medium(D[None], (2, 3, 1), capacity=D[None] > 0), judge(path))
 
 
 def test_spe1(public_data, tmp_path):

@@ -14,7 +14,7 @@ from homogcli.model.names import AXES
 from homogcli.model.placement import Placement, TrueCorners
 
 _OPENING = 0.01  # of its layer's mean thickness: what a corner gets where a cell must not be pinched out
-_TRACE = 1e-6  # of the mean porosity: keeps a cell active that conducts but stores nothing
+_TRACE = 1e-4  # of the mean porosity: keeps a cell active that conducts but stores nothing
 
 
 def grid_section(medium: Medium) -> dict[str, np.ndarray]:

@@ -11,7 +11,8 @@ import numpy as np
 from homogcli.media.formats.eclipse.corner_points import Measures
 from homogcli.model.grid import Grid
 
-_SHUT = 1e-6  # of a cell's other face: what stands for an outer face that has no area
+_SHUT = 1e-5  # of a cell's other face: what stands for an outer face that has no area
+_THINNEST = 0.01  # of the mean width: what a layer gets that has collapsed everywhere
 _BRIDGE = 0.1  # the share of a half cell's resistance that the collapsed cells beside it take over
 
 
@@ -23,7 +24,8 @@ def mean_grid(cells: Measures, active: np.ndarray) -> Grid:
         used = columns | ~columns.any(axis=axis, keepdims=True)  # a row without any has only the others
         widths.append(np.average(cells.lengths[axis].mean(axis=0), axis, used))
     widths.append(cells.volumes[:, columns].sum(axis=1) / np.outer(*widths[::-1])[columns].sum())
-    return Grid(tuple(tuple(np.maximum(w, _SHUT * w.mean()).tolist()) for w in widths))
+    raised = [np.maximum(w, _THINNEST * w.mean()) for w in widths]
+    return Grid(tuple(tuple(w * (old.sum() / w.sum())) for old, w in zip(widths, raised, strict=True)))
 
 
 def _first(values: np.ndarray, axis: int) -> np.ndarray:
