@@ -30,7 +30,9 @@ def helpers(attributes: Mapping[str, Any]) -> list[str]:
 
 def stand_in(along: Mapping[str, Mapping[str, Any]]) -> str:
     """Which of the variables along a dimension gives its coordinates under another name, as x(nx) does."""
-    found = [name for name, attributes in along.items() if coordinate(name, None, attributes, {}.get).role]
+    found = [
+        name for name, attributes in along.items() if coordinate(name, None, attributes, lambda _: None).role
+    ]
     return found[0] if len(found) == 1 else ""
 
 

@@ -41,7 +41,7 @@ def read(path: Path, options: Options) -> Contents:
             f"its header promises an array of shape {shape}, which is too large for the {stored} bytes that "
             "follow. The file is cut short or damaged: save or copy it again."
         )
-    # Mapped, so that --crop and --slice can take a part of a file larger than memory.
+    # Mapped, so that a crop or a slice can take a part of a file larger than memory.
     return array_contents(np.load(path, mmap_mode="r" if prod(shape) else None, allow_pickle=False), options)
 
 

@@ -92,7 +92,7 @@ def _to_shape(
     if not (top or left):
         if found := lists.folded(values, options, wraps=wraps or ragged):
             return found
-        if ragged or len(values) > 4 * values.shape[1]:
+        if ragged or len(values) > 4 * len(numbers[0]):
             raise lists.misfit(count, options.shape)
     return _plane(values[top:, left:], rows[top:], skipped + left)
 
