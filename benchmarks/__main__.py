@@ -1,4 +1,4 @@
-"""python -m benchmarks [GROUP]...: measure, and rewrite each group's table in docs/performance.md."""
+"""python -m benchmarks [GROUP]...: measure, and rewrite each group's table on its page in docs/."""
 
 import re
 import sys
@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 GROUPS = ("rivals", "images", "studies", "growth", "startup", "limits")
-OPTIONAL = ("electrode",)
-PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
+OPTIONAL = ("electrode", "coverage")
+DOCS = Path(__file__).parent.parent / "docs"
 
 
 def _line(row: dict[str, Any]) -> str:
@@ -27,8 +27,9 @@ def main(groups: list[str]) -> int:
             rows.append(row)
         header = ["work", "measured", "target", ""][: 2 if rows[0]["met"] is None else 4]
         table = [f"| {' | '.join(header)} |", "| --- " * len(header) + "|", *map(_line, rows)]
-        before, _, after = re.split(f"<!-- /?{group} -->", PAGE.read_text(encoding="utf-8"))
-        PAGE.write_text(
+        (page,) = (page for page in DOCS.glob("*.md") if f"<!-- {group} -->".encode() in page.read_bytes())
+        before, _, after = re.split(f"<!-- /?{group} -->", page.read_text(encoding="utf-8"))
+        page.write_text(
             "\n".join([f"{before}<!-- {group} -->", *table, f"<!-- /{group} -->{after}"]), encoding="utf-8"
         )
         missed |= any(row["met"] is not None and not row["met"] for row in rows)

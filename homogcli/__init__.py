@@ -9,6 +9,9 @@ if TYPE_CHECKING:
     from homogcli.api.models import compare as compare
     from homogcli.api.models import recommend as recommend
     from homogcli.api.models import solve as solve
+    from homogcli.api.samples import fields as fields
+    from homogcli.api.samples import rev as rev
+    from homogcli.api.samples import with_interface as with_interface
     from homogcli.api.tensors import bounds as bounds
     from homogcli.api.tensors import coarsen as coarsen
     from homogcli.api.tensors import effective_diffusivity as effective_diffusivity
@@ -18,23 +21,30 @@ if TYPE_CHECKING:
     from homogcli.errors import InputError as InputError
     from homogcli.errors import LooseBoundsWarning as LooseBoundsWarning
     from homogcli.errors import RunError as RunError
+    from homogcli.media.fields_file import write_fields as write_fields
     from homogcli.media.read import read_medium as read_medium
     from homogcli.media.write import write_medium as write_medium
     from homogcli.model.grid import Grid as Grid
     from homogcli.model.medium import Medium as Medium
     from homogcli.reporting.api import report as report
+    from homogcli.reporting.figures.flow import plot_fields as plot_fields
+    from homogcli.reporting.figures.sampling import plot_rev as plot_rev
     from homogcli.study.runner import run as run
 
 # Imported on first use, so that `homog --help` does not wait for NumPy.
 _MODULES = {
     "api.models": ("compare", "recommend", "solve"),
+    "api.samples": ("fields", "rev", "with_interface"),
     "api.tensors": ("bounds", "coarsen", "effective_diffusivity", "tensor", "upscale"),
     "errors": ("HomogWarning", "InputError", "LooseBoundsWarning", "RunError"),
+    "media.fields_file": ("write_fields",),
     "media.read": ("read_medium",),
     "media.write": ("write_medium",),
     "model.grid": ("Grid",),
     "model.medium": ("Medium",),
     "reporting.api": ("report",),
+    "reporting.figures.flow": ("plot_fields",),
+    "reporting.figures.sampling": ("plot_rev",),
     "study.runner": ("run",),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}

@@ -7,6 +7,8 @@ from homogcli.api.arguments import as_medium
 from homogcli.errors import InputError, ToleranceError, option, warn
 from homogcli.model.arrays import Array
 from homogcli.model.medium import Medium
+from homogcli.sample.details import fields_behind, with_electrode, with_phase_details
+from homogcli.sample.electrode import require_walls
 from homogcli.schemes import scheme_for
 from homogcli.upscaling import tensor as whole
 from homogcli.upscaling.bounds import Bounds
@@ -25,6 +27,8 @@ def tensor(
     tol: float | None = None,
     max_elements: float | None = None,
     bounds: bool = True,
+    details: bool = False,
+    electrode: bool = False,
 ) -> EffectiveTensor:
     """All that `homog tensor` finds: the (d, d) tensor, its bounds, percolation, principal axes, tortuosity.
 
@@ -32,6 +36,8 @@ def tensor(
     axis: "x", "y" or "z", to solve one column only.
     tol: refine until the relative half-width is within it. If `max_elements` or the memory comes first,
         the RunError has the narrowest bracket as its `best`.
+    details: also each phase's isolated share and share of the flux, and the areas of the interfaces.
+    electrode: also the electrode tortuosity factor, from each side.
 
     >>> found = tensor([[1, 1, 1, 1], [0, 0, 0, 0]], "confined")
     >>> found.best.round(9).tolist(), found.percolates.tolist(), found.porosity
@@ -47,10 +53,16 @@ def tensor(
             f"{option('tol')} refines until the bounds are close. Keep them, and give it above 0."
         )
     medium = as_medium(D, spacing)
+    if electrode:
+        require_walls(medium)
     cell = whole.whole_cell(medium, cell_bc or "periodic", refine, axis)
     if tol:
         cell = whole.refine_until(medium, cell, tol, max_elements)
     found = whole.effective_tensor(medium, cell, scheme, bounds)
+    if electrode:
+        found = with_electrode(found, medium, scheme)
+    if details:
+        found = with_phase_details(found, fields_behind(found, medium))
     if cell_bc is None:
         whole.warn_of_seams(medium, cell.axes)
     if tol and found.widest > tol:

@@ -12,7 +12,7 @@ from homogcli.progress import show_progress
 from homogcli.version import __version__
 
 # Each is the `command` of homogcli/cli/<name>.py, which imports nothing heavy until it runs.
-COMMANDS = ("tensor", "upscale", "solve", "recommend", "init", "run", "report")
+COMMANDS = ("tensor", "rev", "upscale", "solve", "recommend", "init", "run", "report")
 
 
 def _show_warning(message: Warning | str, *args: Any, **kwargs: Any) -> None:

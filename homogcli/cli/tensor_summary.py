@@ -2,71 +2,107 @@
 
 from math import atan2, degrees
 from pathlib import Path
-from typing import Any
 
 import click
 import numpy as np
 
 from homogcli.cli.common import echo_table, figure, medium_line
 from homogcli.model.medium import Medium
-from homogcli.upscaling.tensor import percent
+from homogcli.upscaling.tensor import EffectiveTensor, percent
 
 
-def echo_summary(path: Path, medium: Medium, found: dict[str, Any]) -> None:
-    axes, source = medium.axes, found["derived_from"]
-    solved = [j for j in range(medium.dim) if not np.isnan(found["tensor"][j, j])]
+def echo_summary(path: Path, medium: Medium, found: EffectiveTensor) -> None:
     click.echo(medium_line(path, medium))
-    which = "estimate" if source == "estimate" else f"{found['scheme']} scheme"
-    click.echo(f"\nEffective diffusivity ({which}; {found['cell_bc']} cell, refine {found['refine']})")
-    shown = np.where(
-        abs(found[source]) < 1e-13 * np.fmin.outer(*[np.diagonal(found[source])] * 2), 0, found[source]
-    )
-    echo_table(
-        [
-            ["", *(axes[j] for j in solved)],
-            *([a, *map(figure, row[solved])] for a, row in zip(axes, shown, strict=True)),
-        ]
-    )
-    for j in solved:
-        if not found["percolates"][j]:
-            path_kind = "wraps around" if found["cell_bc"] == "periodic" else "leads from side to side"
-            click.echo(f"The medium does not percolate along {axes[j]}: no face-connected path {path_kind}.")
+    # A deck's values are permeabilities, and its zeros inactive blocks: they make no pore space.
+    is_deck = medium.capacity is not None or medium.active is not None
+    _echo_tensor(found)
+    _echo_entries(found, of_phases=bool(found.phases) and not is_deck)
+    if found.principal_values is not None and found.principal_directions is not None:
+        click.echo("\nPrincipal values and directions")
+        pairs = zip(found.principal_values, found.principal_directions, strict=True)
+        echo_table([[figure(value), *_direction(direction, found.axes)] for value, direction in pairs])
+        if found.principal_values[-1] < 0:
+            click.echo("These belong to the tensor's symmetric part, so a negative one is not a diffusivity.")
+    _echo_phases(found, has_labels=bool(medium.phases))
+    _echo_areas(found, medium.unit)
+    if (porosity := found.mean_capacity if is_deck else found.porosity) is not None:
+        click.echo(f"\nPorosity {figure(porosity)}")
 
+
+def _source(found: EffectiveTensor) -> str:
+    return "estimate" if found.derived_from == "estimate" else found.scheme
+
+
+def _echo_tensor(found: EffectiveTensor) -> None:
+    axes, solved, best = found.axes, found.solved_axes, found.best
+    which = _source(found) + " scheme" * (found.derived_from != "estimate")
+    click.echo(f"\nEffective diffusivity ({which}; {found.cell_bc} cell, refine {found.refine})")
+    shown = np.where(abs(best) < 1e-13 * np.fmin.outer(*[np.diagonal(best)] * 2), 0, best)
+    rows = ([axis, *map(figure, row[solved])] for axis, row in zip(axes, shown, strict=True))
+    echo_table([["", *(axes[j] for j in solved)], *rows])
+    for j in solved:
+        if not found.percolates[j]:
+            path_kind = "wraps around" if found.cell_bc == "periodic" else "leads from side to side"
+            click.echo(f"The medium does not percolate along {axes[j]}: no face-connected path {path_kind}.")
+    if found.stands_for:
+        click.echo(f"This is a reservoir simulator's result on {found.stands_for}. No bounds hold.")
+
+
+def _echo_entries(found: EffectiveTensor, of_phases: bool) -> None:
     rows = {
-        "lower bound": found["lower"],
-        "estimate": found["estimate"],
-        "upper bound (cvfe)": found["upper"],
-        "half-width": found["half_width"],
-        "harmonic mean": found["harmonic_mean"],
-        "arithmetic mean": found["arithmetic_mean"],
-        f"tortuosity factor ({which.removesuffix(' scheme')})": found["tortuosity_factor"],
-        "  at least": found["tortuosity_lower"],
-        "  at most": found["tortuosity_upper"],
+        "lower bound": found.lower,
+        "estimate": found.estimate,
+        "upper bound (cvfe)": found.upper,
+        "half-width": found.half_width,
+        "harmonic mean": found.harmonic_mean,
+        "arithmetic mean": found.arithmetic_mean,
     }
-    table = [["along", *(axes[j] for j in solved)]]
+    if of_phases:
+        rows |= {
+            f"tortuosity factor ({_source(found)})": found.multiphase_tortuosity_factor,
+            "  at least": found.tortuosity_lower,
+            "  at most": found.tortuosity_upper,
+            "formation factor (MacMullin)": found.formation_factor,
+            "Bruggeman exponent": found.bruggeman_exponent,
+        }
+    rows["electrode tortuosity factor"] = found.electrode_tortuosity_factor
+    rows["  from the high side"] = found.electrode_tortuosity_factor_reversed
+    table = [["along", *(found.axes[j] for j in found.solved_axes)]]
     for label, values in rows.items():
         if values is not None:
-            along = (np.diagonal(values) if values.ndim == 2 else values)[solved]
+            along = (np.diagonal(values) if values.ndim == 2 else values)[found.solved_axes]
             table.append([label, *(percent(v) if label == "half-width" else figure(v) for v in along)])
     click.echo()
     echo_table(table)
 
-    if found["principal_values"] is not None:
-        click.echo("\nPrincipal values and directions")
-        pairs = zip(found["principal_values"], found["principal_directions"], strict=True)
-        echo_table([[figure(value), *_direction(direction, axes)] for value, direction in pairs])
-        if found["principal_values"][-1] < 0:
-            click.echo("These belong to the tensor's symmetric part, so a negative one is not a diffusivity.")
-    if phases := found["phases"]:
-        click.echo("\nPhases")
-        table = [["label", "D", "fraction"]]
-        table += [
-            [str(label), ":".join(map(figure, np.ravel(D))), figure(found["phase_fractions"][label], 4)]
-            for label, D in phases.items()
-        ]
-        echo_table(table if medium.phases else [row[1:] for row in table])
-    if found["porosity"] is not None:
-        click.echo(f"\nPorosity {figure(found['porosity'])}")
+
+def _share(value: float) -> str:
+    return "-" if np.isnan(value) else f"{round(100 * value, 9) + 0.0:.4g}%"
+
+
+def _echo_phases(found: EffectiveTensor, has_labels: bool) -> None:
+    if not (found.phases and found.phase_fractions):
+        return
+    columns = {"label": [str(label) for label in found.phases]} if has_labels else {}
+    columns["D"] = [":".join(map(figure, np.ravel(D))) for D in found.phases.values()]
+    columns["fraction"] = [figure(found.phase_fractions[label], 4) for label in found.phases]
+    if found.isolated_shares:
+        columns["isolated"] = [_share(share) for share in found.isolated_shares.values()]
+    for name, shares in (("spans", found.spanning_shares), ("flux", found.flux_shares)):
+        if shares:
+            for j in found.solved_axes:
+                columns[f"{name} {found.axes[j]}"] = [_share(along[j]) for along in shares.values()]
+    click.echo("\nPhases")
+    echo_table([list(columns), *zip(*columns.values(), strict=True)])
+
+
+def _echo_areas(found: EffectiveTensor, unit: str | None) -> None:
+    if found.specific_areas and (faces := found.specific_face_areas):
+        click.echo(f"\nSpecific interface area (per {unit or 'unit of the spacing'})")
+        rows = (
+            [pair, figure(area, 4), figure(faces[pair], 4)] for pair, area in found.specific_areas.items()
+        )
+        echo_table([["between", "smooth", "block faces"], *rows])
 
 
 def _direction(vector: np.ndarray, axes: tuple[str, ...]) -> list[str]:

@@ -1,13 +1,16 @@
 """The potential and the flux of a sample's cell problems, as means in its blocks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import prod
 
 import numpy as np
 
 from homogcli.errors import option, warn
+from homogcli.linalg.choice import require_solvable
 from homogcli.machine import require_memory
 from homogcli.model.arrays import Array
+from homogcli.model.batch import Batch
 from homogcli.model.grid import Grid
 from homogcli.model.medium import Medium
 from homogcli.model.problem import Problem
@@ -71,24 +74,22 @@ def layer_means(values: Array, grid: Grid, axis: int) -> Array:
     return means
 
 
-def cell_fields(
-    medium: Medium, cell_bc: str, scheme: Scheme, refine: int, percolates: dict[int, bool]
-) -> Fields:
-    """`percolates` has the axes to drive."""
-    grid, count = medium.grid, len(percolates)
+def cell_fields(medium: Medium, cell_bc: str, scheme: Scheme, refine: int, axes: Sequence[int]) -> Fields:
+    grid = medium.grid
+    require_solvable(grid.shape, refine)
     require_memory(
-        8 * count * (medium.dim + 1) * prod(grid.shape),
+        8 * len(axes) * (grid.dim + 1) * prod(grid.shape),
         f"the fields of {format_size(grid.shape)} blocks",
         f"Use {option('axis')} or {option('crop')}.",
     )
-    potential, flux = np.full((count, *grid.shape), np.nan), np.zeros((count, *grid.shape, medium.dim))
-    for drive, axis in enumerate(percolates):
-        if percolates[axis] or cell_bc == "uniform":
+    potential, flux = np.full((len(axes), *grid.shape), np.nan), np.zeros((len(axes), *grid.shape, grid.dim))
+    for drive, axis in enumerate(axes):
+        if cell_bc == "uniform" or _percolates(medium, cell_bc, axis):
             _solve(Problem.cell(medium, cell_bc, axis), scheme, refine, potential[drive], flux[drive])
             if cell_bc == "periodic":  # ψ is known but for a constant: give it the mean of x_j.
-                offsets = potential[drive] - (grid.centres(axis) - grid.origin[axis]).reshape(-1, *[1] * axis)
-                potential[drive] -= np.nanmean(offsets)
-    drives = tuple(medium.axes[axis] for axis in percolates)
+                places = (grid.centres(axis) - grid.origin[axis]).reshape(-1, *[1] * axis)
+                potential[drive] -= np.nanmean(potential[drive] - places)
+    drives = tuple(medium.axes[axis] for axis in axes)
     fields = Fields(medium, cell_bc, scheme.name, refine, drives, potential, flux)
     if (worst := np.nan_to_num(fields.imbalance).max()) > MOST_IMBALANCE:
         warn(
@@ -96,6 +97,14 @@ def cell_fields(
             "contrast. Use 0 for a phase that hardly conducts: zeros are exact."
         )
     return fields
+
+
+def _percolates(medium: Medium, cell_bc: str, axis: int) -> bool:
+    if (blocks := Batch.of(medium)).is_definite:
+        return True
+    from homogcli.model.connectivity import cell_paths
+
+    return bool(cell_paths(blocks, Problem.cell(medium, cell_bc, axis).conditions).percolates[0, axis])
 
 
 def _solve(problem: Problem, scheme: Scheme, refine: int, potential: Array, flux: Array) -> None:

@@ -3,7 +3,7 @@
 import warnings
 from bisect import bisect_right
 from dataclasses import dataclass
-from math import prod
+from math import log, prod
 
 import numpy as np
 
@@ -52,6 +52,26 @@ class EffectiveTensor:
     tortuosity_factor: Array | None  # ε·D/D_eff, where one phase conducts
     tortuosity_lower: Array | None
     tortuosity_upper: Array | None
+    multiphase_tortuosity_factor: Array  # the arithmetic mean over D_eff
+    formation_factor: Array | None  # or MacMullin number: the best conducting phase's D over D_eff
+    bruggeman_exponent: Array | None  # b in D_eff = ε^b·D, where one phase conducts
+    mean_capacity: float | None  # such as a deck's porosity
+    stands_for: str | None  # where the result is a simulator's on blocks that are no boxes: their grid
+
+    # With `details`. Shares go by label, and areas per volume by pair of labels, as "A:B".
+    isolated_shares: dict[Label, float] | None = None
+    spanning_shares: dict[Label, Array] | None = None
+    flux_shares: dict[Label, Array] | None = None
+    specific_areas: dict[str, float] | None = None
+    specific_face_areas: dict[str, float] | None = None
+    flux_imbalance: float | None = None
+    # With `electrode`: open at the low side of each axis, and at the high side.
+    electrode_tortuosity_factor: Array | None = None
+    electrode_tortuosity_factor_reversed: Array | None = None
+
+    @property
+    def solved_axes(self) -> list[int]:
+        return np.flatnonzero(~np.isnan(np.diagonal(self.tensor))).tolist()
 
     @property
     def best(self) -> Array:
@@ -118,6 +138,13 @@ def effective_tensor(
         with np.errstate(divide="ignore"):
             return None if of is None or phase is None else phase[0] * phase[1] / np.diagonal(of)
 
+    phases = medium.phases or (fractions and {value: value for value in fractions})
+    with np.errstate(divide="ignore", invalid="ignore"):
+        entries = np.diagonal(best)
+        multiphase = arithmetic / entries
+        formation = np.max(np.broadcast_arrays(*phases.values()), axis=0) / entries if phases else None
+        bruggeman = np.log(entries / phase[1]) / log(phase[0]) if phase and phase[0] < 1 - 1e-12 else None
+
     return EffectiveTensor(
         tensor=tensor,
         lower=bounds.lower,
@@ -136,12 +163,17 @@ def effective_tensor(
         principal_directions=directions,
         arithmetic_mean=arithmetic,
         harmonic_mean=harmonic,
-        phases=medium.phases or (fractions and {value: value for value in fractions}),
+        phases=phases,
         phase_fractions=fractions,  # type: ignore[arg-type]
         porosity=phase and phase[0],
         tortuosity_factor=tortuosity(best),
         tortuosity_lower=tortuosity(bounds.upper),
         tortuosity_upper=tortuosity(bounds.lower),
+        multiphase_tortuosity_factor=multiphase,
+        formation_factor=formation,
+        bruggeman_exponent=bruggeman,
+        mean_capacity=None if medium.capacity is None else properties.volume_mean(medium, medium.capacity),
+        stands_for=medium.stands_for,
     )
 
 

@@ -1,0 +1,84 @@
+"""A medium as a sample of a material: its interfaces, its fields and its sampling error."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+from homogcli.api.arguments import as_medium
+from homogcli.errors import InputError, option, warn
+from homogcli.media.interfaces import add_interface
+from homogcli.media.options import parse_options
+from homogcli.model.medium import Medium
+from homogcli.sample.fields import Fields, cell_fields
+from homogcli.sample.rev import SamplingInterval, sampling_interval
+from homogcli.schemes import scheme_for
+from homogcli.upscaling.tensor import whole_cell
+
+
+def with_interface(
+    D: Any, interface: str | Mapping[Any, float], spacing: Any = None, *, interface_shape: str | None = None
+) -> Medium:
+    """The medium with a resistance R between two phases: u jumps by R times the flux.
+
+    The phases go by the medium's labels or, in an array of a few distinct values, by their diffusivities.
+    interface_shape: "smooth" for the curved interfaces of a scan, or "blocks" for the faces as they are.
+
+    >>> from homogcli import effective_diffusivity
+    >>> layers = with_interface([[1, 0.5]], {(1, 0.5): 5})
+    >>> round(float(effective_diffusivity(layers, "confined")[0, 0]), 9)
+    0.25
+    """
+    options = parse_options(interface=interface or "", interface_shape=interface_shape)
+    return add_interface(as_medium(D, spacing), options.interface or {}, options.interface_shape)
+
+
+def fields(
+    D: Any,
+    cell_bc: str = "periodic",
+    refine: int | None = None,
+    spacing: Any = None,
+    *,
+    scheme: str | None = None,
+    axis: str | None = None,
+) -> Fields:
+    """The block means of ψ and of D∇ψ, for a unit gradient along each axis, or along `axis` alone.
+
+    `.potential` is [drive, (z,) y, x] and `.flux` [drive, (z,) y, x, component]. The volume mean of
+    `flux[j]` is column j of `effective_diffusivity`.
+
+    >>> found = fields([[1, 3]], "confined", axis="x")
+    >>> found.potential.round(9).tolist(), found.flux[..., 0].round(9).tolist()
+    ([[[0.75, 1.75]]], [[[1.5, 1.5]]])
+    """
+    medium = as_medium(D, spacing)
+    cell = whole_cell(medium, cell_bc, refine, axis)
+    return cell_fields(medium, cell.cell_bc, scheme_for(medium, scheme), cell.refine, cell.axes)
+
+
+def rev(
+    D: Any,
+    *,
+    cell_bc: str = "confined",
+    scheme: str | None = None,
+    refine: int | None = None,
+    spacing: Any = None,
+    tolerance: float = 0.05,
+) -> SamplingInterval:
+    """Is the sample large enough? `.value` is its diagonal; `.low` and `.high` enclose the material's at 95%.
+
+    Where the sample is too small, has a trend or barely percolates, they are NaN, and a warning and
+    `.doubts` say why. `.shape_needed` is the blocks at which the half-width would be `tolerance`, and
+    `.windows` the diagonal against the size. `scheme` may also be "estimate". The interval leaves out the
+    errors of segmentation, resolution and mesh, and the cell BC's bias.
+
+    >>> import numpy as np
+    >>> found = rev(np.random.default_rng(0).uniform(1, 3, (32, 32)))
+    >>> bool((found.low < found.value).all() and (found.half_width < 0.05).all())
+    True
+    """
+    if not (isinstance(tolerance, Real) and 0 < tolerance <= 1):
+        raise InputError(f"{option('tolerance')} is a relative error. Give a number above 0 and up to 1.")
+    found = sampling_interval(as_medium(D, spacing), cell_bc, scheme, refine, tolerance)
+    for doubt in found.doubts:
+        warn(doubt.message)
+    return found

@@ -1,0 +1,90 @@
+"""The statistics of one sample's windows. docs/scans.md gives the reason for each rule."""
+
+from math import e, inf, prod, sqrt
+
+import numpy as np
+from scipy.special import stdtr, stdtrit
+
+from homogcli.model.arrays import Array, cell_sums
+from homogcli.model.sizes import Shape
+
+CONFIDENCE = 0.95
+ROUNDING = 1e-9  # a relative scatter below this is none
+_MOST_VALUES = 2_000_000  # of a field, for its correlation
+_SPILL = 0.7  # a window's variance understates its share of the sample's by this times feature over edge
+
+
+def window_counts(shape: Shape, least: int) -> Shape:
+    """Along each axis, for at least this many windows that are as nearly cubes as can be."""
+    counts = np.ones(len(shape), dtype=int)
+    while counts.prod() < min(least, prod(shape)):
+        edges = np.divide(shape, counts)
+        counts += (edges >= 0.95 * edges.max()) & (edges > 1)
+    return tuple(counts.tolist())
+
+
+def influence(D: Array, effective: float, dim: int) -> Array:
+    """From 0 to 1: what a part of diffusivity D does to an effective medium around it, by Bruggeman."""
+    return D / (D + (dim - 1) * effective)
+
+
+def effective_medium(values: Array, dim: int) -> float:
+    """Bruggeman's diffusivity of equal parts: that in which their influences average 1/dim."""
+    effective, floor = values.mean(), ROUNDING * values.mean()
+    for _ in range(300):
+        effective = max(floor, np.average(values, weights=1 / (values + (dim - 1) * effective)))
+    return float(effective)
+
+
+def half_width(values: Array, dim: int, feature_over_edge: Array) -> float:
+    """Student's, for a sample that is made of windows with these diffusivities.
+
+    They are combined as their mean, and as an effective medium, in which the poor ones weigh more. The
+    larger standard error counts.
+    """
+    values, scale = values / values.max(), values.max()
+    effective = effective_medium(values, dim)
+    slope = (dim - 1) * np.mean(values / (values + (dim - 1) * effective) ** 2)
+    scatter = max(values.std(ddof=1), influence(values, effective, dim).std(ddof=1) / slope)
+    if scatter < ROUNDING:
+        return 0.0
+    spill = np.prod(1 + _SPILL * feature_over_edge)
+    return float(scale * stdtrit(len(values) - 1, (1 + CONFIDENCE) / 2) * scatter * sqrt(spill / len(values)))
+
+
+def feature_length(field: Array, axis: int) -> float:
+    """In blocks: the distance at which the correlation falls to 1/e, or inf if it never does."""
+    stride = max(1, round((field.size / _MOST_VALUES) ** (1 / (field.ndim - 1))))
+    lines = np.moveaxis(field, -1 - axis, -1)[(slice(None, None, stride),) * (field.ndim - 1)]
+    lines, n = lines - lines.mean(), lines.shape[-1]
+    power = np.square(abs(np.fft.rfft(lines, 2 * n))).reshape(-1, n + 1).sum(axis=0)
+    products = np.fft.irfft(power)[:n] / np.arange(n, 0, -1)
+    below = np.flatnonzero(products < products[0] / e)
+    if not below.size:
+        return inf
+    lag = below[0]
+    return float(lag - (products[0] / e - products[lag]) / (products[lag - 1] - products[lag]))
+
+
+def neighbour_correlation(field: Array, box: Shape) -> float:
+    """Between the means of adjacent boxes. It sees large features among fine ones."""
+    whole = field[tuple(slice(n - n % k) for n, k in zip(field.shape, box, strict=True))]
+    means = cell_sums(whole, box) / prod(box)
+    if means.std() <= ROUNDING:
+        return 0.0
+    means = (means - means.mean()) / means.std()
+    layers = (np.moveaxis(means, axis, 0) for axis in range(means.ndim))
+    return float(np.concatenate([(each[1:] * each[:-1]).ravel() for each in layers]).mean())
+
+
+def trend_chances(values: Array) -> Array:
+    """For a lattice of windows' values, x first: the chance of so steep a slope along each axis."""
+    dim, deviations = values.ndim, (values - values.mean()).ravel()
+    if deviations.std() <= ROUNDING:
+        return np.ones(dim)
+    places = np.indices(values.shape).reshape(dim, -1)[::-1].astype(float)
+    places -= places.mean(axis=1, keepdims=True)
+    places /= np.maximum(np.linalg.norm(places, axis=1, keepdims=True), 1e-300)
+    slopes, freedom = places @ deviations, values.size - 1 - dim
+    noise = max(np.linalg.norm(deviations - slopes @ places) / sqrt(freedom), ROUNDING)
+    return 2 * stdtr(freedom, -abs(slopes) / noise)
