@@ -111,6 +111,11 @@ def test_points_of_a_plane(save, header):
         assert medium.spacing == (step, 1)
 
 
+def test_units_stay_with_their_names_among_spaces(save):
+    rows = np.stack([X[0], Y[0] * 1000, PLANE], -1).reshape(-1, 3)
+    assert read_medium(save("p.txt", text(rows, "x (km)  y (m)  K (m/s)"))).spacing == (1, 1)
+
+
 def test_points_with_tensors_widths_and_other_columns(save, refusal):
     place = {
         "x": X + 0.5,

@@ -47,6 +47,7 @@ SAVED_FORMS = {
     "title": "Sample 7 of 2024\n\n" + CLEAN,
     "title with a comma": "Sample A, run 3\n" + CLEAN,
     "title of a component": "D_xx\n" + CLEAN,
+    "title that names axes": "Diffusivity at each x and y\n" + CLEAN.replace(",", " "),
     "padded title": "Sample 7,,,\n,,,\n" + CLEAN,
     "header": "a,b,c,d\n" + CLEAN,
     "numbered header": "V1,V2,V3,V4\n" + CLEAN,

@@ -55,7 +55,7 @@ def read(path: Path, lines: list[str], options: Options) -> Contents | None:
         sizes = (number("east") - lows[0]) / nx, (number("north") - lows[1]) / ny
         contents = Contents(values * number("multiplier", default=1))
     else:
-        sizes = number("cellsize", "dx"), number("cellsize", "dy")
+        sizes = number("cellsize", "dx", default=1), number("cellsize", "dy", "dx", default=1)
         x, y = (
             number(f"{axis}llcenter") - size / 2
             if f"{axis}llcenter" in header

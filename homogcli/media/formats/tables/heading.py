@@ -29,10 +29,15 @@ def is_numbered(names: Sequence[str]) -> bool:
     return all(parts) and len({(part[1], part[3]) for part in parts if part}) == 1
 
 
+def _with_units(line: str) -> list[str]:
+    """Its words, each with the brackets that follow it: x (m)."""
+    return re.findall(r"[^\s,;|(\[]+(?:\s*[(\[][^)\]]*[)\]])?", line)
+
+
 def commented_header(lines: list[str], first: Row) -> list[str]:
     """The names of a list's columns in the comment above it, as NumPy and COMSOL write them."""
     above = next((line for line in reversed(lines[: first.line - 1]) if line.strip()), "").lstrip("#%!/ \t")
-    names = re.findall(r"[^\s,;|(\[]+(?:\s*[(\[][^)\]]*[)\]])?", above)
+    names = _with_units(above)
     return names if len(names) == len(first.cells()) and columns.columns_of(names) else []
 
 
@@ -80,9 +85,10 @@ def split_heading(rows: list[Row]) -> tuple[list[str], list[Row]]:
         # A full row with any number in it is data, however it is mistyped.
         is_words = (names and not numbers) or (not full and is_name(filled[0]) and numbers <= names + 1)
         if not (is_words or (set("".join(cells)) == {"-"} and columns.columns_of(header))):
-            return header, rows[position:]
+            fits = len(cells) - 1 <= len(header) <= len(row.all_cells()) or row.separator is not None
+            return header if fits or not columns.columns_of(header) else [], rows[position:]  # else a title
         if not columns.columns_of(header) or columns.columns_of(cells):
-            header = cells
+            header = _with_units(row.text) if row.separator is None and '"' not in row.text else cells
         elif len(cells) <= len(header):  # its units
             units = [cell.strip("()[]-") for cell in cells] + [""] * len(header)
             header = [f"{name} [{unit}]" if unit else name for name, unit in zip(header, units, strict=False)]

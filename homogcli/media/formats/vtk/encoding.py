@@ -39,7 +39,7 @@ class Document:
         dtype = number_type(array) or np.dtype(np.uint8)
         require_room((count,), 2 * dtype.itemsize)
         if array.get("format") == "ascii":
-            values = np.array((array.text or "").split(), dtype)
+            values = np.array(_words(array), dtype)
         else:
             values = np.frombuffer(self._bytes(array, count * dtype.itemsize), dtype.newbyteorder(self.order))
         if values.size != count:
@@ -55,7 +55,7 @@ class Document:
     def _bytes(self, array: Element, size: int) -> bytes:
         inline = array.get("format") != "appended"
         source = (
-            memoryview("".join((array.text or "").split()).encode())
+            memoryview("".join(_words(array)).encode())
             if inline
             else self.appended[int(array.attrib["offset"]) :]
         )
@@ -78,6 +78,11 @@ class Document:
             _inflated(compressor, data[ends[i] : ends[i + 1]], min(full, size - i * full))
             for i in range(blocks)
         )
+
+
+def _words(array: Element) -> list[str]:
+    """Keys with information on the array may stand before its numbers or after them."""
+    return " ".join([array.text or "", *(key.tail or "" for key in array)]).split()
 
 
 def _from_base64(text: memoryview, count: int) -> bytes:
