@@ -127,6 +127,6 @@ def _echo_interval(found: "SamplingInterval") -> None:
             else f"{goal} needs about {size} blocks, or {max(2, round(times)):,} samples like this one."
         )
         click.echo(
-            "The interval leaves out segmentation, resolution, the mesh's error (see `homog tensor`) and the\n"
-            "cell BC's bias, which shows as a drift of the means with the window's size."
+            "The interval leaves out segmentation, resolution, the mesh's error (see\n"
+            "`homog tensor`) and the cell BC's bias, by which the means drift with size."
         )

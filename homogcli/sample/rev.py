@@ -26,7 +26,7 @@ _MORE_WINDOWS, _MOST_SOLVED = {2: (4, 64, 256), 3: (8, 216)}, 64
 # The rules for withholding an interval.
 LEAST_EDGE = 4  # blocks
 LEAST_FEATURES = 3  # along a window's edge
-MOST_CORRELATION = 0.5
+MOST_CORRELATION = 0.4
 TREND_CHANCE = 0.001
 MOST_CLOSED, CLOSED = 1 / 3, 0.01  # the share of windows that conduct less than this share of their mean
 MOST_FALL = 4  # from the windows' mean to the sample's value

@@ -68,6 +68,9 @@ class Scheme(ABC):
     def complete(self, nodes: Array, conditions: Conditions) -> None:  # noqa: B027
         """Give values to the nodes that the system leaves open."""
 
+    def part_seams(self, elements: Batch, nodes: Array, conditions: Conditions) -> None:  # noqa: B027
+        """Where periodic sides are joined through resistances, give each side the value just inside it."""
+
     def interpolate(self, nodes: Array, mesh: Grid, finer: Grid) -> Array:
         """Linearly along each axis. A NaN spreads only where it has weight."""
         for axis in range(mesh.dim):

@@ -15,7 +15,7 @@ from homogcli.linalg.system import Side, Sides, System
 from homogcli.model.arrays import Array, along
 from homogcli.model.batch import Batch
 from homogcli.model.grid import Grid
-from homogcli.model.problem import SEALED, Conditions, Held
+from homogcli.model.problem import SEALED, Conditions, Held, Periodic
 from homogcli.model.sizes import Shape
 from homogcli.schemes.scheme import Scheme
 
@@ -125,6 +125,15 @@ class TwoPoint(Scheme):
                 if not isinstance(side, Held):
                     where = side == SEALED or edges[along(axis, inner)]
                     np.copyto(nodes[along(axis, end)], nodes[along(axis, inner)], where=where)
+
+    def part_seams(self, elements: Batch, nodes: Array, conditions: Conditions) -> None:
+        for axis in (axis for axis, (low, _) in enumerate(conditions) if isinstance(low, Periodic)):
+            u, halves = _inside(nodes, elements.dim, but=axis), _half_resistances(elements, axis)[0]
+            totals = face_resistances(elements, axis, wrapped=True)[0]
+            for end, inner in ((0, 1), (-1, -2)):
+                rim, half, within = along(axis, end), halves[along(axis, end)], u[along(axis, inner)]
+                share = np.divide(half, totals[rim], out=np.zeros(half.shape), where=np.isfinite(half))
+                u[rim] = within + share * np.nan_to_num(u[rim] - within)
 
     def gradients(self, elements: Batch, nodes: Array) -> Array:
         """An element's gradient includes the jump across its high face."""

@@ -47,6 +47,8 @@ def solve_steady(problems: Sequence[Problem], scheme: Scheme, mesh: Grid | None 
         del solution.discrete.system  # It is as large as the solution, and few callers need it again.
         if paths:
             fill_still_clusters(solution.nodes, solution.discrete, paths)
+        if solution.discrete.blocks.resistances and solution.problem.gradient:
+            scheme.part_seams(solution.discrete.elements, solution.nodes, solution.problem.conditions)
         scheme.complete(solution.nodes, solution.problem.conditions)
     return solutions
 

@@ -90,6 +90,8 @@ def _divide(rows: Array, triangle: Array) -> Array:
 
 def _subtract_product(target: Array, left: Array, right: Array) -> Array:
     """target - left · rightᵀ; only its lower triangle where the two are one."""
+    if not target.size:  # as in the last front of a periodic cell
+        return target
     if left is right:
         return blas.dsyrk(-1.0, left.T, 1.0, target.T, trans=1, overwrite_c=1).T
     return blas.dgemm(-1.0, right.T, left.T, 1.0, target.T, trans_a=1, overwrite_c=1).T
