@@ -79,7 +79,7 @@ def spelled(spelling: Spelling) -> Iterator[None]:
         _spelling.reset(token)
 
 
-def option(key: str, value: object = None) -> str:
+def option(key: str, value: object = None, flag: str | None = None) -> str:
     """For a message: option("cell_bc") is --cell-bc in the shell, and cell_bc in Python."""
-    flag = "-" * min(2, len(key)) + key.replace("_", "-")
+    flag = "-" * min(2, len(key)) + (flag or key).replace("_", "-")
     return _spelling.get().value[value is not None].format(key=key, flag=flag, value=value)

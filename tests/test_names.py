@@ -27,6 +27,6 @@ def test_only_the_command_line_writes_flags_into_its_errors():
         if isinstance(call, ast.Call)
         for text in ast.walk(call)
         if isinstance(text, ast.Constant) and re.search(r"(^| )--[a-z]{3}", str(text.value))
-        if "`homog" not in str(text.value)
+        if not re.search("`homog|dask ", str(text.value))
     ]
     assert found == []

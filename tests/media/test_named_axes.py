@@ -180,6 +180,17 @@ def test_dream3d_in_both_layouts(hdf5, refusal):
         assert "--select component=0" in refusal(path, variable="Euler")
 
 
+def test_a_rectilinear_geometry_of_dream3d_nx(hdf5):
+    faces = {"X": np.arange(6.0), "Y": [0, 1, 3, 7.0], "Z": [2, 4, 6.0]}
+    path = hdf5(
+        {"V/Cells/K": VOLUME[..., None]} | {f"V/{a} faces": at for a, at in faces.items()}, "r.dream3d"
+    )
+    with h5py.File(path, "r+") as file:
+        for number, axis in enumerate(faces, 7):
+            file["V"].attrs[f"{axis} Bounds ID"] = file[f"V/{axis} faces"].attrs["ObjectId"] = number
+    assert read_medium(path, variable="K").spacing == (1, (1, 2, 4), 2)
+
+
 def test_links_are_followed_and_their_files_listed(hdf5, refusal):
     other = hdf5({"a": VOLUME, "b": PLANE, "circle": h5py.SoftLink("/")}, "other.h5")
     path = hdf5({"raw": h5py.ExternalLink("other.h5", "/a"), "entry/data": h5py.SoftLink("/raw")})

@@ -205,7 +205,7 @@ def test_set(config):
     [
         ("k", "write KEY=VALUE"),
         ("k=", "write KEY=VALUE"),
-        ("k=0", "--set k=0: k: .*whole number"),
+        ("k=0", "overrides='k=0': k: .*whole number"),
         ("k=2,3", "in brackets"),
         ("k.5=2", "no entry 5"),
         ("ensembles.aa.count=2", "Did you mean a?"),

@@ -40,10 +40,7 @@ class Node:
         try:
             yield
         except InputError as error:
-            message = f"{context}{error}"
-            if option := re.search(r"(?<!\S)--([a-z]+(-[a-z]+)?)", message):
-                message += f" In a config, {option[0]} is the ensemble's key `{option[1].replace('-', '_')}`."
-            raise self.error(message) from error
+            raise self.error(f"{context}{error}") from error
 
     def _expected(self, what: str) -> InputError:
         if self.value is None:

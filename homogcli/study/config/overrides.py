@@ -1,13 +1,13 @@
 """`--set KEY=VALUE`: replace one value of the config by its dotted path."""
 
-from homogcli.errors import InputError
+from homogcli.errors import InputError, option
 from homogcli.study.config.document import parse_document
 from homogcli.study.config.node import Node, suggestion
 
 
 def apply_override(root: Node, assignment: str) -> None:
     """The value is YAML; `null` removes the key."""
-    where = f"--set {assignment}"
+    where = option("overrides", assignment, flag="set")
     # A name may itself hold `=`, so the path ends at the first one after the names that exist.
     parent, rest = _descend(root, assignment)
     children = _children(parent)
@@ -15,9 +15,7 @@ def apply_override(root: Node, assignment: str) -> None:
     path, equals, text = rest.partition("=") if name is None else (name, "=", rest[len(name) + 1 :])
     names = [name] if name is not None else [word.strip() for word in path.split(".")]
     if not equals or not all(names) or not text.strip():
-        raise InputError(
-            f"{where}: write KEY=VALUE, as in --set ensembles.NAME.count=10 or --set 'k=[2, 3]'."
-        )
+        raise InputError(f"{where}: write KEY=VALUE, as in ensembles.NAME.count=10 or 'k=[2, 3]'.")
     value = parse_document(text, where, ".".join(filter(None, [parent.key, *names])), numbered=False)
 
     known = f"{suggestion(names[0], children)}It has: {', '.join(children) or 'none'}."

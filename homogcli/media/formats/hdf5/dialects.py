@@ -97,6 +97,18 @@ def _listed_axes(dataset: h5py.Dataset, group: h5py.Group) -> list[str]:
     return names if len(names) == dataset.ndim else [""] * dataset.ndim
 
 
+def _rectilinear(container: h5py.Group) -> dict[str, np.ndarray]:
+    """DREAM3D-NX refers to the arrays of a rectilinear geometry's faces by their numbers."""
+    arrays = (item for item in container.values() if isinstance(item, h5py.Dataset))
+    numbered = {int(np.ravel(item.attrs.get("ObjectId", -1))[0]): item for item in arrays}
+    numbers = {name: int(np.ravel(container.attrs[f"{name.upper()} Bounds ID"])[0]) for name in AXES}
+    if not set(numbers.values()) <= numbered.keys():
+        warn(f"the faces of its rectilinear geometry are missing. Give the widths as {option('spacing')}.")
+        return {}
+    faces = {f"{name}Bounds": np.ravel(numbered[number][()]) for name, number in numbers.items()}
+    return faces | {"DIMENSIONS": np.array([len(along) - 1 for along in faces.values()])}
+
+
 def _dream3d(dataset: h5py.Dataset) -> list[Dimension] | None:
     """Cell data is [z, y, x, component]. Up to version 6 the geometry is a group, and later attributes."""
     container = dataset.file.get(str(PurePosixPath(dataset.name).parent.parent), dataset.file)
@@ -104,6 +116,8 @@ def _dream3d(dataset: h5py.Dataset) -> list[Dimension] | None:
         geometry = {key: item[()] for key, item in container["_SIMPL_GEOMETRY"].items() if item.ndim == 1}
     else:
         geometry = {key[1:]: value for key, value in container.attrs.items() if key.startswith("_")}
+        if "X Bounds ID" in container.attrs:
+            geometry = _rectilinear(container)
     if "DIMENSIONS" not in geometry or dataset.shape[:3] != tuple(geometry["DIMENSIONS"][::-1]):
         return None
     found = []
