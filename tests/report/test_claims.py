@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from homogcli.model.names import CELL_BCS, MESHES
-from homogcli.reporting.paper.claims import BCS, FRACTIONS, KS, RATIOS, judge_claims
+from homogcli.reporting.paper.claims import judge_claims
+from homogcli.reporting.paper.points import BCS, FRACTIONS, KS, RATIOS
 from homogcli.reporting.paper.verdicts import Ruling, about, verdict, within
 from homogcli.reporting.statistics.estimates import mean_of
 from homogcli.reporting.terminal import ensemble_lines

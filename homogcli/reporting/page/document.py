@@ -25,7 +25,8 @@ from homogcli.reporting.page.easel import Easel
 from homogcli.reporting.page.markup import render_page
 from homogcli.reporting.page.terms import terms
 from homogcli.reporting.paper import verdicts
-from homogcli.reporting.paper.claims import Claim, flux_explanation, flux_field_remark
+from homogcli.reporting.paper.claims import Claim
+from homogcli.reporting.paper.flux import flux_explanation, flux_field_remark
 from homogcli.reporting.statistics import findings, tables
 from homogcli.reporting.statistics.answer import Answer, answer
 from homogcli.reporting.statistics.costs import compares_costs

@@ -3,26 +3,16 @@
 Unless it says otherwise, a claim is about the constant mesh at volume fraction 0.5, like the paper's figures.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise, product
-from typing import Any, NamedTuple
 
-import numpy as np
-
-from homogcli.model.names import CELL_BCS, MESHES
 from homogcli.reporting.paper import verdicts
+from homogcli.reporting.paper.points import FRACTIONS, KS, Pairs, PaperGrid, covers_the_paper, points
 from homogcli.reporting.paper.verdicts import ABOUT, ALIKE, Ruling, about, below, both, within
-from homogcli.reporting.statistics.ensemble import ERRORS, EnsembleView, Setting
-from homogcli.reporting.statistics.estimates import ROUNDING, mean_of, ratio
-from homogcli.reporting.text import listed, number, span
-
-KS = (2, 3, 4, 5, 6, 10, 12, 15, 20, 30)
-RATIOS = (10, 100)
-FRACTIONS = (0.25, 0.5, 0.75)
-BCS = ("BC1", "BC2")
-
-Pairs = list[tuple[np.ndarray, np.ndarray]]
+from homogcli.reporting.statistics.ensemble import EnsembleView
+from homogcli.reporting.statistics.estimates import mean_of, ratio
+from homogcli.reporting.text import span
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,61 +37,6 @@ class Claim:
         return f"Claim({self.statement}: {self.verdict})"
 
 
-class PaperPoint(NamedTuple):
-    """A place in the paper's grid."""
-
-    ratio: int
-    k: int
-    method: str
-    bc: str
-    measure: str = "E_U"
-    fraction: float = 0.5
-    mesh: str = "constant"
-
-
-def _points(
-    ratios: Iterable[int] = RATIOS, ks: Iterable[int] = KS, methods: Iterable[str] = CELL_BCS, **rest: Any
-) -> list[PaperPoint]:
-    return [PaperPoint(*at, **rest) for at in product(ratios, ks, methods, BCS)]
-
-
-class _PaperGrid:
-    def __init__(self, ensemble: EnsembleView) -> None:
-        self.ensemble = ensemble
-
-    def sample(self, at: PaperPoint) -> np.ndarray:
-        case = self.ensemble.case_with(volume_fraction=at.fraction, diffusivity_ratio=at.ratio)
-        return self.ensemble.sample(at.measure, Setting(case, at.k, at.method, at.bc, at.mesh))
-
-    def pairs(self, points: Iterable[PaperPoint], **other: Any) -> Pairs:
-        """Each point's errors, beside those of the point that differs from it as `other` says."""
-        return [(self.sample(at), self.sample(at._replace(**other))) for at in points]
-
-
-def covers_the_paper(ensemble: EnsembleView) -> bool:
-    needed: list[tuple[Iterable[object], Iterable[object]]] = [
-        (KS, ensemble.ks),
-        (CELL_BCS, ensemble.methods),
-        (BCS, ensemble.bcs),
-        (MESHES, ensemble.meshes),
-        (RATIOS, ensemble.parameters.get("diffusivity_ratio", ())),
-        (FRACTIONS, ensemble.parameters.get("volume_fraction", ())),
-    ]
-    if not all(set(wanted) <= set(present) for wanted, present in needed):
-        return False
-    if ensemble.scheme != "cvfe" or ensemble.shape != (60, 60) or ensemble.refine not in ((1, 3), (1, None)):
-        return False
-    # Every comparison needs an interval, and errors that are more than rounding.
-    grid = _PaperGrid(ensemble)
-    samples = [
-        grid.sample(at)
-        for measure, fraction, mesh in product(ERRORS, FRACTIONS, MESHES)
-        for at in _points(measure=measure, fraction=fraction, mesh=mesh)
-    ]
-    whole = ~np.isnan(sum(samples))
-    return bool(whole.sum() > 1) and all(sample[whole].mean() > ROUNDING for sample in samples)
-
-
 def _quotients(pairs: Pairs, digits: int = 3) -> str:
     values = [ratio(a, b).mean for a, b in pairs]
     return span(min(values), max(values), digits)
@@ -120,8 +55,8 @@ def _alike(
     return Claim(statement, paper, f"{what} is {_quotients(pairs)}", rule, rulings, chart, halved)
 
 
-def _cell_bc_claims(grid: _PaperGrid) -> Iterator[Claim]:
-    similar = _points([10], KS[:-1], ["confined"]) + _points([100], KS[:-2], ["confined"])
+def _cell_bc_claims(grid: PaperGrid) -> Iterator[Claim]:
+    similar = points([10], KS[:-1], ["confined"]) + points([100], KS[:-2], ["confined"])
     yield _alike(
         "Periodic and confined cells are alike",
         "Alike for k ≤ 20 at ratio 10 and k ≤ 15 at ratio 100 (its fig. 4)",
@@ -136,7 +71,7 @@ def _cell_bc_claims(grid: _PaperGrid) -> Iterator[Claim]:
         "For k ≤ 20 at ratio 10 and every k at ratio 100 (its fig. 4)",
         "Their E_U over uniform's",
         "Below uniform, at those k",
-        grid.pairs(_points([10], KS[:-1], better) + _points([100], KS, better), method="uniform"),
+        grid.pairs(points([10], KS[:-1], better) + points([100], KS, better), method="uniform"),
         "paired",
     )
     yield _alike(
@@ -144,7 +79,7 @@ def _cell_bc_claims(grid: _PaperGrid) -> Iterator[Claim]:
         "Similar for k > 20 (its fig. 4)",
         "At k = 30, the others' E_U over uniform's",
         "at k = 30",
-        grid.pairs(_points([10], [30], better), method="uniform"),
+        grid.pairs(points([10], [30], better), method="uniform"),
         "paired",
     )
     yield _lower(
@@ -152,16 +87,16 @@ def _cell_bc_claims(grid: _PaperGrid) -> Iterator[Claim]:
         "Slightly better for 15 ≤ k ≤ 30 (its fig. 4)",
         "E_U, confined over periodic,",
         "Below periodic, at those k",
-        grid.pairs(_points([100], KS[-3:], ["confined"]), method="periodic"),
+        grid.pairs(points([100], KS[-3:], ["confined"]), method="periodic"),
         "paired",
     )
 
 
-def _trend_claims(grid: _PaperGrid) -> Iterator[Claim]:
+def _trend_claims(grid: PaperGrid) -> Iterator[Claim]:
     steps = [
         pair
         for measure, (k, following) in product(("E_U", "E_J"), pairwise(KS))
-        for pair in grid.pairs(_points(ks=[k], measure=measure), k=following)
+        for pair in grid.pairs(points(ks=[k], measure=measure), k=following)
     ]
     yield _lower(
         "Errors grow with k",
@@ -176,7 +111,7 @@ def _trend_claims(grid: _PaperGrid) -> Iterator[Claim]:
         "Little effect on E_U (its fig. 4)",
         "E_U, BC2 over BC1,",
         "at every k",
-        grid.pairs([at for at in _points() if at.bc == "BC2"], bc="BC1"),
+        grid.pairs([at for at in points() if at.bc == "BC2"], bc="BC1"),
         "solution-error",
     )
     yield _alike(
@@ -184,7 +119,7 @@ def _trend_claims(grid: _PaperGrid) -> Iterator[Claim]:
         "No significant differences between 0.25, 0.5 and 0.75 (its section 4.1)",
         "E_U at 0.25 and 0.75 over that at 0.5",
         "at every k",
-        grid.pairs(_points(fraction=0.25) + _points(fraction=0.75), fraction=0.5),
+        grid.pairs(points(fraction=0.25) + points(fraction=0.75), fraction=0.5),
         "effect-of-volume-fraction",
         ABOUT,
     )
@@ -193,10 +128,10 @@ def _trend_claims(grid: _PaperGrid) -> Iterator[Claim]:
         "Generally lower, on the varying mesh (its section 4.2)",
         "E_U at ratio 10 over that at 100",
         "Below ratio 100, on the varying mesh for k = 2 to 6",
-        grid.pairs(_points([10], KS[:5], mesh="varying"), ratio=100),
+        grid.pairs(points([10], KS[:5], mesh="varying"), ratio=100),
         "solution-error",
     )
-    small = [at for fraction in FRACTIONS for at in _points(ks=KS[:5], fraction=fraction, mesh="varying")]
+    small = [at for fraction in FRACTIONS for at in points(ks=KS[:5], fraction=fraction, mesh="varying")]
     meshes = grid.pairs(small, mesh="constant")
     rulings, halved = (
         [about(ratio(a - b, b), 0.02, 0.1, allowed) for a, b in meshes] for allowed in (ABOUT, ABOUT / 2)
@@ -212,9 +147,9 @@ def _trend_claims(grid: _PaperGrid) -> Iterator[Claim]:
     )
 
 
-def _flux_range(grid: _PaperGrid, contrast: int, first: float, last: float) -> Claim:
+def _flux_range(grid: PaperGrid, contrast: int, first: float, last: float) -> Claim:
     starts, ends = (
-        [mean_of(grid.sample(at)) for at in _points([contrast], [k], measure="E_J")] for k in (2, 30)
+        [mean_of(grid.sample(at)) for at in points([contrast], [k], measure="E_J")] for k in (2, 30)
     )
     start, end = (span(min(e.mean for e in side), max(e.mean for e in side), 2) for side in (starts, ends))
     rulings, halved = (
@@ -235,7 +170,7 @@ def _flux_range(grid: _PaperGrid, contrast: int, first: float, last: float) -> C
     )
 
 
-def _flux_claims(grid: _PaperGrid) -> Iterator[Claim]:
+def _flux_claims(grid: PaperGrid) -> Iterator[Claim]:
     yield _flux_range(grid, 10, 0.2, 0.75)
     yield _flux_range(grid, 100, 0.3, 1)
     yield _alike(
@@ -243,7 +178,7 @@ def _flux_claims(grid: _PaperGrid) -> Iterator[Claim]:
         "Comparable, with uniform slightly better at some k (its fig. 5)",
         "The others' E_J over periodic's",
         "at every k",
-        grid.pairs(_points(methods=["uniform", "confined"], measure="E_J"), method="periodic"),
+        grid.pairs(points(methods=["uniform", "confined"], measure="E_J"), method="periodic"),
         "flux-error",
     )
     yield _lower(
@@ -251,11 +186,11 @@ def _flux_claims(grid: _PaperGrid) -> Iterator[Claim]:
         "E_J is much higher than E_U (its figs. 4 and 5)",
         "E_U over E_J",
         "E_U below E_J, at every k",
-        grid.pairs(_points(), measure="E_J"),
+        grid.pairs(points(), measure="E_J"),
         "flux-error",
     )
     better, uniform = (
-        grid.pairs(_points(methods=methods, measure="E_J"), measure="E_J_eff")
+        grid.pairs(points(methods=methods, measure="E_J"), measure="E_J_eff")
         for methods in (["periodic", "confined"], ["uniform"])
     )
     yield Claim(
@@ -273,46 +208,5 @@ def judge_claims(ensemble: EnsembleView) -> list[Claim]:
     """The paper's claims with our numbers; none unless the ensemble covers the paper's grid."""
     if not covers_the_paper(ensemble):
         return []
-    grid = _PaperGrid(ensemble)
+    grid = PaperGrid(ensemble)
     return [*_cell_bc_claims(grid), *_trend_claims(grid), *_flux_claims(grid)]
-
-
-def flux_limit(ensemble: EnsembleView, contrast: int) -> float:
-    """The mean E_J under BC1 if U were linear, which makes the paper's flux the arithmetic mean of D."""
-    case = ensemble.case_with(volume_fraction=0.5, diffusivity_ratio=contrast)
-    fine = np.abs(ensemble.stored.array("fine_flux_G")[case][:, ensemble.bcs.index("BC1"), 0])
-    errors = np.full(ensemble.count, np.nan)
-    for geometry in np.flatnonzero(fine > 0):
-        medium = ensemble.stored.medium(case, int(geometry))
-        errors[geometry] = abs(medium.D.mean() / medium.grid.lengths[0] / fine[geometry] - 1)
-    return mean_of(errors).mean
-
-
-def flux_explanation(ensemble: EnsembleView) -> str:
-    grid = _PaperGrid(ensemble)
-    limits = " and ".join(
-        f"{number(flux_limit(ensemble, contrast), 2)} at ratio {contrast}" for contrast in RATIOS
-    )
-    measured = " and ".join(
-        number(mean_of(grid.sample(PaperPoint(contrast, 30, "periodic", "BC1", "E_J"))).mean, 2)
-        for contrast in RATIOS
-    )
-    return (
-        "The paper's coarse flux is the mean of D∇U with the fine D. As k grows ∇U becomes uniform, so that "
-        "flux tends to the arithmetic mean of D times the applied gradient, whatever the geometry. On these "
-        f"media a uniform gradient would give E_J = {limits}; periodic cells at k = 30 give {measured} (BC1)."
-    )
-
-
-def flux_field_remark(ensemble: EnsembleView) -> str:
-    grid = _PaperGrid(ensemble)
-
-    def curve(contrast: int) -> str:
-        ends = (mean_of(grid.sample(PaperPoint(contrast, k, "periodic", "BC1", "E_flux"))) for k in (2, 30))
-        return f"from {' to '.join(number(end.mean, 2) for end in ends)} at ratio {contrast}"
-
-    return (
-        f"The error of the flux field, E_flux, runs {listed([curve(contrast) for contrast in RATIOS])} "
-        "(periodic cells, BC1), which resembles the paper's curves of E_J. But it was picked among several "
-        "definitions after seeing them, so this is no reproduction, and no verdict rests on it."
-    )
