@@ -78,6 +78,6 @@ Block = (
 
 
 @dataclass(frozen=True)
-class Section:
+class Chapter:
     title: str
     blocks: list[Block]

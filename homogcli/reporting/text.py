@@ -29,8 +29,7 @@ def number(value: float, digits: int = 3) -> str:
 
 
 def percent(share: float, digits: int = 2) -> str:
-    """Rounding errors are 0%."""
-    return f"{number(100 * share, digits)}%" if abs(share) > 1e-10 else "0%"
+    return f"{number(100 * share, digits)}%" if share >= 1e-5 else "under 0.001%"
 
 
 def listed(items: Sequence[str]) -> str:

@@ -34,7 +34,9 @@ def test_which_method_which_k_and_how_wrong(made_up):
 def test_a_lead_within_the_noise_is_no_lead(made_up):
     E_U = np.reshape([[0.1, 0.2], [0.3, 0.25], [0.2, 0.21]], (3, 1, 2, 1, 1))
     first, *_ = sentences(made_up(E_U, k=[2], methods=METHODS))
-    assert first.endswith("periodic cells (20%) and uniform cells (22%) cannot be told apart.")
+    assert first.endswith(
+        "periodic cells (20%); on 3 geometries, uniform cells (22%) cannot be told from it."
+    )
 
 
 def test_a_lucky_large_k_is_not_advised(made_up):

@@ -9,12 +9,12 @@ from homogcli.progress import progress
 from homogcli.reporting.blocks import (
     Answers,
     Block,
+    Chapter,
     ClaimRow,
     ClaimsTable,
     Folded,
     Listing,
     Notice,
-    Section,
     SideBySide,
     Table,
 )
@@ -48,7 +48,7 @@ _PAPER = (
 )
 
 
-def _opening(ensemble: EnsembleView, found: Answer, easel: Easel) -> Section:
+def _opening(ensemble: EnsembleView, found: Answer, easel: Easel) -> Chapter:
     sketches = gallery.medium_sketch(ensemble, found.at), charts.opening_sketch(ensemble, found.at)
     blocks: list[Block] = [
         Answers(found.sentences),
@@ -56,7 +56,7 @@ def _opening(ensemble: EnsembleView, found: Answer, easel: Easel) -> Section:
         f"This rests on {findings.introduction(ensemble)}.",
         *map(Notice, findings.notices(ensemble)),
     ]
-    return Section(f"In short: {ensemble.label}", blocks)
+    return Chapter(f"In short: {ensemble.label}", blocks)
 
 
 def _ensemble_blocks(
@@ -108,7 +108,7 @@ def _claim_row(claim: Claim, picture: str) -> ClaimRow:
     return ClaimRow(claim.statement, claim.paper, claim.ours, claim.rule, claim.verdict, remarks, picture)
 
 
-def _claims_section(ensemble: EnsembleView, claims: list[Claim], pictures: dict[str, str]) -> Section:
+def _claims_section(ensemble: EnsembleView, claims: list[Claim], pictures: dict[str, str]) -> Chapter:
     count = Counter(claim.verdict for claim in claims)
     tally = ", ".join(f"{count[verdict]} {verdict}" for verdict in verdicts.VERDICTS if count[verdict])
     blocks: list[Block] = [
@@ -124,16 +124,16 @@ def _claims_section(ensemble: EnsembleView, claims: list[Claim], pictures: dict[
         *([flux_field_remark(ensemble)] if "E_flux" in ensemble.errors else []),
         Folded("How the verdicts are computed", [list(verdicts.RULES)]),
     ]
-    return Section(f"The paper's claims: {ensemble.label}", blocks)
+    return Chapter(f"The paper's claims: {ensemble.label}", blocks)
 
 
-def _provenance(ensembles: Sequence[EnsembleView]) -> Section:
+def _provenance(ensembles: Sequence[EnsembleView]) -> Chapter:
     blocks: list[Block] = [f"Written by homog {__version__} from these results files:"]
     for results in dict.fromkeys(ensemble.results for ensemble in ensembles):
         versions = ", ".join(f"{name} {version}" for name, version in results.versions.items())
         config = yaml.safe_dump(results.config, sort_keys=False, default_flow_style=None, allow_unicode=True)
         blocks.append(Folded(printable(results.path.name), [f"Computed with {versions}.", Listing(config)]))
-    return Section("Sources", blocks)
+    return Chapter("Sources", blocks)
 
 
 def build_document(
@@ -157,10 +157,10 @@ def build_document(
                 blocks.append(picture if isinstance(block, Sketch) else block)
                 advance((position + len(blocks) / len(planned)) / len(ensembles))
             subject = "Errors" if ensemble.coarse_ks else "Pictures"
-            details.append(Section(f"{subject}: {ensemble.label}", blocks))
+            details.append(Chapter(f"{subject}: {ensemble.label}", blocks))
             if claims[ensemble]:
                 judged.append(_claims_section(ensemble, claims[ensemble], pictures))
-    sections = [*openings, *judged, *details, Section("Terms", [terms(ensembles)]), _provenance(ensembles)]
+    sections = [*openings, *judged, *details, Chapter("Terms", [terms(ensembles)]), _provenance(ensembles)]
     lead: list[Block] = [_LEAD]
     if unfinished := [ensemble.label for ensemble in ensembles if not ensemble.complete]:
         lead.append(Notice(f"These results are incomplete: {', '.join(unfinished)}."))

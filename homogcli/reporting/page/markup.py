@@ -9,7 +9,7 @@ from importlib.resources import files
 from itertools import pairwise
 
 from homogcli.reporting import blocks
-from homogcli.reporting.blocks import Block, ClaimsTable, Picture, Section, Table
+from homogcli.reporting.blocks import Block, Chapter, ClaimsTable, Picture, Table
 from homogcli.reporting.symbols import Symbol, typesetter
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -40,7 +40,7 @@ def _embedded(png: bytes, attribute: str) -> str:
     return f'width="{width}" height="{height}" {attribute}="data:image/png;base64,{b64encode(png).decode()}"'
 
 
-def _pictures(sections: Sequence[Section]) -> Iterator[Picture]:
+def _pictures(sections: Sequence[Chapter]) -> Iterator[Picture]:
     for block in (block for section in sections for block in section.blocks):
         if isinstance(block, blocks.SideBySide):
             yield from block.pictures
@@ -49,7 +49,7 @@ def _pictures(sections: Sequence[Section]) -> Iterator[Picture]:
 
 
 class _Markup:
-    def __init__(self, sections: Sequence[Section], names: Iterable[str]) -> None:
+    def __init__(self, sections: Sequence[Chapter], names: Iterable[str]) -> None:
         self.numbers = {picture.name: number for number, picture in enumerate(_pictures(sections), 1)}
         self.text = typesetter(_symbol, _unbroken, names)
 
@@ -133,7 +133,7 @@ class _Markup:
 
 
 def render_page(
-    title: str, lead: Sequence[Block], sections: Sequence[Section], names: Iterable[str]
+    title: str, lead: Sequence[Block], sections: Sequence[Chapter], names: Iterable[str]
 ) -> bytes:
     """`names` are the user's, which are never set as mathematics."""
     markup = _Markup(sections, names)

@@ -9,7 +9,7 @@ from homogcli.model.names import AXES, BCS, CELL_BCS
 from homogcli.model.sizes import CellSize
 from homogcli.reporting.statistics.ensemble import EnsembleView, Setting
 from homogcli.reporting.statistics.estimates import ROUNDING, difference, mean_of
-from homogcli.reporting.text import k_label, listed, percent
+from homogcli.reporting.text import counted, k_label, listed, percent
 from homogcli.upscaling.methods import METHODS
 
 LEVELS = (0.01, 0.05, 0.1)  # of the mean E_U
@@ -65,7 +65,7 @@ def _which_method(ensemble: EnsembleView, errors: dict[str, np.ndarray]) -> tupl
         )
     gaps = {method: difference(errors[method], errors[best]) for method in others}
     beaten = [method for method, gap in gaps.items() if gap.sign > 0 and gap.count >= min(2, ensemble.count)]
-    tied = [best, *(method for method in others if method not in beaten)]
+    tied = [method for method in others if method not in beaten]
 
     digits = 2 if len({percent(mean) for mean in means.values()}) == len(means) else 3
 
@@ -73,11 +73,12 @@ def _which_method(ensemble: EnsembleView, errors: dict[str, np.ndarray]) -> tupl
         remarks = {method: ", but fitted to these flows" * METHODS[method].fitted for method in methods}
         return listed([f"{_named(m)} ({percent(means[m], digits)}{remarks[m]})" for m in methods])
 
-    if len(tied) == 1:
-        text = f"The solution error E_U, {over}, is lowest for {figures(tied)}"
-    else:
-        text = f"In the solution error E_U, {over}, {figures(tied)} cannot be told apart"
-    return best, text + (f", ahead of {figures(beaten)}." if beaten else ".")
+    text = f"The solution error E_U, {over}, is lowest for {figures([best])}"
+    text += f", ahead of {figures(beaten)}" if beaten else ""
+    if tied:
+        geometries = counted(len(errors[best]), "geometry", "geometries")
+        text += f"; on {geometries}, {figures(tied)} cannot be told from it"
+    return best, f"{text}."
 
 
 def _hardest(ensemble: EnsembleView, method: str) -> dict[CellSize, tuple[float, Setting]]:
