@@ -71,7 +71,9 @@ class ElementEquations:
         return residual, z, np.asarray(errors)
 
     def precondition(self, r: Array, z: Array) -> None:
-        self.network.cycle(*r.reshape(2, -1), *z.reshape(2, -1))
+        b, (red, black) = r.reshape(2, -1), z.reshape(2, -1)
+        self.network.reduce(b, black, red)
+        self.network.cycle(red, *b, red, black)
 
     def apply(self, p: Array, q: Array) -> None:
         copy_entries(p, *self.board.repeats)
@@ -88,25 +90,24 @@ class ReducedEquations:
     and the iteration's vectors are half as long."""
 
     def __init__(self, network: Network) -> None:
-        self.network, self.zero, self.black = network, network.zero, network.scratch[BLACK]
+        self.network, self.zero, self.black = network, network.zero, np.zeros_like(network.zero)
 
     def start(self, residual: Array) -> tuple[Array, Array, Array]:
         network, z = self.network, np.zeros(len(self.zero), self.zero.dtype)
-        network.relax(BLACK, residual[BLACK], self.zero, self.black)
+        network.reduce(residual, self.black, z)
         errors = products(residual[BLACK], self.black, network.board.spans)
-        network.leftover(residual[RED], self.zero, self.black, z)
         residual[RED] = z
         self.precondition(residual[RED], z)
         return residual[RED], z, errors + products(residual[RED], z, network.board.spans)
 
     def precondition(self, r: Array, z: Array) -> None:
-        self.network.cycle(r, self.zero, z, self.black)
+        self.network.cycle(r, r, self.zero, z, self.black)
 
     def apply(self, p: Array, q: Array) -> None:
         self.network.relax(BLACK, self.zero, p, self.black)
-        self.network.leftover(self.zero, p, self.black, q, -1)
+        self.network.red_outflows(p, self.black, q)
 
     def correction(self, x: Array, residual: Array) -> Array:
         self.network.relax(BLACK, residual[BLACK], x, self.black)
-        self.network.scratch[RED] = x
-        return self.network.scratch
+        residual[RED], residual[BLACK] = x, self.black
+        return residual

@@ -170,16 +170,3 @@ def coarsen(graph: Graph, diagonal: Array, worst: float) -> tuple[Graph, Array]:
         place = group if place is None else group[place]
     assert place is not None
     return graph, place
-
-
-@kernel
-def touching_pieces(starts: Array, others: Array, ends: Array, start: int, stop: int) -> Array:
-    """Which of the pieces of nodes that stop at `ends` this piece has links to."""
-    touches = np.zeros(len(ends) + 1, dtype=np.bool_)
-    for link in range(np.uint64(starts[start]), np.uint64(starts[stop])):
-        if not start <= others[link] < stop and others[link] < ends[-1]:
-            piece = 0
-            while others[link] >= ends[piece]:
-                piece += 1
-            touches[piece] = True
-    return touches

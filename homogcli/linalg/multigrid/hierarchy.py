@@ -1,4 +1,4 @@
-"""The preconditioner: Gauss-Seidel on each network, and two steps of CG on the next coarser (a K-cycle)."""
+"""The preconditioner: two steps of CG on the next coarser network (a K-cycle), then Gauss-Seidel."""
 
 from itertools import count
 from typing import NamedTuple
@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from homogcli.compiled import kernel
-from homogcli.linalg.multigrid.graphs import Graph, coarsen, row_sums, touching_pieces
-from homogcli.linalg.multigrid.vectors import Pieces, combine, dots, on_pieces, pieces_of
+from homogcli.linalg.multigrid.graphs import Graph, coarsen, row_sums
+from homogcli.linalg.multigrid.vectors import Pieces, combine, dots, on_pieces, piece_count
 from homogcli.model.arrays import Array
+from homogcli.threads import spans
 
 _COARSEST_NODES = 120
 _WORST_PAIR = 6.0
@@ -62,7 +63,7 @@ def _prolong(
 ) -> None:
     for i in range(np.uint64(start), np.uint64(stop)):
         for member in range(starts[i], starts[i + np.uint64(1)]):
-            fine[members[member]] += weight * coarse[i]
+            fine[members[member]] = weight * coarse[i]
 
 
 class Aggregates(NamedTuple):
@@ -73,12 +74,14 @@ class Aggregates(NamedTuple):
     network: Graph
 
 
-def _colours(graph: Graph) -> list[Pieces]:
+def _colours(graph: Graph, pieces: Pieces) -> list[Pieces]:
     """Pieces of one colour have no links between them, so relaxing them at once is still Gauss-Seidel."""
-    pieces = pieces_of(graph.nodes)
-    ends = np.array([stop for _, stop in pieces])
-    colours: list[int] = []
-    for touches in on_pieces(pieces, touching_pieces, graph.starts, graph.others, ends):
+    firsts, colours = [start for start, _ in pieces], list[int]()
+    for start, stop in pieces:
+        others = graph.others[graph.starts[start] : graph.starts[stop]]
+        touches = np.bincount(
+            np.searchsorted(firsts[1:], others[others < start], "right"), minlength=len(colours)
+        )
         taken = {colour for colour, touched in zip(colours, touches, strict=False) if touched}
         colours.append(next(colour for colour in count() if colour not in taken))
     return [
@@ -93,7 +96,10 @@ class Level:
     def __init__(self, aggregates: Aggregates, work_above: int) -> None:
         self.members, self.graph = aggregates[:2], aggregates.network
         nodes = self.graph.nodes
-        self.pieces, self.work = pieces_of(nodes), np.zeros((5, nodes + 1))
+        self.pieces, self.work = (
+            spans(nodes, piece_count(len(self.graph.others) // 4)),
+            np.zeros((5, nodes + 1)),
+        )
         self.coarser: Level | None = None
         # A second step doubles the work below, which only a fast enough coarsening pays for.
         self.two_steps = _COARSEST_NODES < nodes <= 0.4 * work_above
@@ -107,33 +113,31 @@ class Level:
             if coarse.nodes <= 0.6 * nodes:
                 break
         self.inverse = np.reciprocal(diagonal, out=diagonal, where=diagonal > 0)
-        self.colours = _colours(self.graph)
+        self.colours = _colours(self.graph, self.pieces)
         starts = np.cumsum(np.bincount(place + 1, minlength=coarse.nodes + 1), dtype=np.uint32)
         self.coarser = Level(
             Aggregates(starts, np.argsort(place, kind="stable").astype(np.uint32), coarse), nodes
         )
 
-    def correct(self, x: Array, leftover: Array, weight: float = 1.0) -> None:
-        """To the finer level's x, add about what its leftover inflows do to the aggregates."""
-        on_pieces(self.pieces, _restrict, *self.members, leftover, self.work[0])
+    def solve(self, inflows: Array, x: Array, weight: float = 1.0) -> None:
+        """On the finer level, set the aggregates' members in x to about what the inflows do to them."""
+        on_pieces(self.pieces, _restrict, *self.members, inflows, self.work[0])
         on_pieces(self.pieces, _prolong, *self.members, self._solution(), weight, x)
 
-    def _cycle(self, b: Array, x: Array, scratch: Array) -> None:
-        """Set x to an approximate solution for the inflows b."""
+    def _cycle(self, b: Array, x: Array) -> None:
+        """Set x to an approximate solution. Relaxing before the coarse solve too would not pay."""
         if self.coarser is None:
             x[:-1] = np.einsum("i,ij", np.einsum("ij,j", self.inverse_root, b[:-1]), self.inverse_root)
             return
         x[:] = 0
-        for colour in self.colours:
-            on_pieces(colour, _relax, *self.graph, self.inverse, b, x, True)
-        on_pieces(self.pieces, _outflow, *self.graph, x, scratch)
-        self.coarser.correct(x, np.subtract(b, scratch, out=scratch))
-        for colour in reversed(self.colours):
-            on_pieces(colour, _relax, *self.graph, self.inverse, b, x, False)
+        self.coarser.solve(b, x)
+        for forward, colours in ((False, self.colours[::-1]), (True, self.colours)):
+            for colour in colours:
+                on_pieces(colour, _relax, *self.graph, self.inverse, b, x, forward)
 
     def _solution(self) -> Array:
         b, first, first_out, second, second_out = self.work
-        self._cycle(b, first, first_out)
+        self._cycle(b, first)
         if not self.two_steps:
             return first
         on_pieces(self.pieces, _outflow, *self.graph, first, first_out)
@@ -142,7 +146,7 @@ class Level:
             return first
         step = gain / energy
         combine(b, 1.0, first_out, -step)
-        self._cycle(b, second, second_out)
+        self._cycle(b, second)
         on_pieces(self.pieces, _outflow, *self.graph, second, second_out)
         (whole, gain), overlap = dots(second, second_out, b), dots(second, first_out, b)[0]
         new_energy = whole - overlap * (overlap / energy)

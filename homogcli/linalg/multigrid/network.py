@@ -14,14 +14,17 @@ from homogcli.linalg.multigrid.chessboard import (
     scaled,
 )
 from homogcli.linalg.multigrid.hierarchy import Level
-from homogcli.linalg.multigrid.vectors import on_pieces, pieces_of
+from homogcli.linalg.multigrid.vectors import combine, on_pieces, pieces_of
 from homogcli.linalg.system import System, corner_offsets
 from homogcli.model.arrays import Array, corners
 
 # Aggregates are stiffer than the smooth potentials that they stand for.
-_OVERCORRECTION = 1.2
+_OVERCORRECTION = 1.3
+_SWEEPS = 3
 # Links are divided by the largest. This keeps them within the range of single precision.
 WEAKEST = 1e-30
+# Unsigned distances in memory, forwards and backwards along x, y and z.
+Steps = tuple[int, int, int, int, int, int]
 
 
 def _shares(system: System, axis: int) -> Array:
@@ -82,36 +85,53 @@ def _lumped(system: System, board: Chessboard, scale: Array) -> tuple[Array, Arr
 
 
 @kernel
-def _sweep(
+def _relax_colour(
     links: Array,
     units: Array,
-    ahead: tuple[int, int, int],
-    behind: tuple[int, int, int],
-    starts: tuple[int, int, int, int, int, int],
+    at: Steps,
+    to: Steps,
     ground: Array,
     b: Array,
-    own: Array,
     other: Array,
     out: Array,
-    sign: float,
     start: int,
     stop: int,
 ) -> None:
-    """For one colour, out = sign·(b − outflow); or with sign 0, that over the node's total conductance.
-    Only differences of values enter, so a nearly constant potential in a good conductor loses no digits."""
+    """Set each node of one colour to the value that balances it. Its links and its neighbours in the `other`
+    colour lie at the steps `at` and `to`."""
     ux, uy, uz = units[0], units[1], units[2]
     for i in range(np.uint64(start), np.uint64(stop)):
-        x0, x1 = ux * np.float32(links[i + starts[0]]), ux * np.float32(links[i + starts[1]])
-        y0, y1 = uy * np.float32(links[i + starts[2]]), uy * np.float32(links[i + starts[3]])
-        z0, z1 = uz * np.float32(links[i + starts[4]]), uz * np.float32(links[i + starts[5]])
+        x0, x1, y0 = np.float32(links[i + at[0]]), np.float32(links[i + at[1]]), np.float32(links[i + at[2]])
+        y1, z0, z1 = np.float32(links[i + at[3]]), np.float32(links[i + at[4]]), np.float32(links[i + at[5]])
+        inflow = b[i] + ux * (x0 * other[i + to[0]] + x1 * other[i - to[1]])
+        inflow += uy * (y0 * other[i + to[2]] + y1 * other[i - to[3]])
+        inflow += uz * (z0 * other[i + to[4]] + z1 * other[i - to[5]])
+        total = ground[i] + ux * x0 + ux * x1 + uy * y0 + uy * y1 + uz * z0 + uz * z1
+        out[i] = inflow / total if total > 0 else total
+
+
+@kernel
+def _colour_outflows(
+    links: Array,
+    units: Array,
+    at: Steps,
+    to: Steps,
+    ground: Array,
+    own: Array,
+    other: Array,
+    out: Array,
+    start: int,
+    stop: int,
+) -> None:
+    """Only differences enter, so a nearly constant potential in a good conductor loses no digits."""
+    ux, uy, uz = units[0], units[1], units[2]
+    for i in range(np.uint64(start), np.uint64(stop)):
+        x0, x1, y0 = np.float32(links[i + at[0]]), np.float32(links[i + at[1]]), np.float32(links[i + at[2]])
+        y1, z0, z1 = np.float32(links[i + at[3]]), np.float32(links[i + at[4]]), np.float32(links[i + at[5]])
         u = own[i]
-        inflow = x0 * (other[i + ahead[0]] - u) + x1 * (other[i - behind[0]] - u)
-        inflow += y0 * (other[i + ahead[1]] - u) + y1 * (other[i - behind[1]] - u)
-        inflow += z0 * (other[i + ahead[2]] - u) + z1 * (other[i - behind[2]] - u)
-        inflow += b[i] - ground[i] * u
-        total = (x0 + x1) + (y0 + y1) + (z0 + z1) + ground[i]
-        divisor = total if sign == 0 else sign
-        out[i] = inflow / divisor if divisor != 0 else divisor
+        flow = ground[i] * u + ux * (x0 * (u - other[i + to[0]]) + x1 * (u - other[i - to[1]]))
+        flow += uy * (y0 * (u - other[i + to[2]]) + y1 * (u - other[i - to[3]]))
+        out[i] = flow + uz * (z0 * (u - other[i + to[4]]) + z1 * (u - other[i - to[5]]))
 
 
 class Network:
@@ -141,13 +161,12 @@ class Network:
     def work_in(self, dtype: type) -> None:
         half = self.board.half
         self.zero: Array = np.zeros(half, dtype)
-        self.scratch: Array = np.zeros((2, half), dtype)
         if dtype is np.float64:
             self.links = self.links.astype(np.float32, copy=False)
         self._arguments = []
         for colour in (RED, BLACK):
             shifts = self.neighbours[colour] - (half if colour == RED else -half)
-            tables = (shifts[::2], -shifts[1::2], self.link_places[colour] + colour * half)
+            tables = (self.link_places[colour] + colour * half, abs(shifts))
             tuples = (tuple(table.astype(np.uint64)) for table in tables)
             self._arguments.append(
                 (self.links.ravel(), self.units.astype(dtype), *tuples, self.ground[colour])
@@ -155,23 +174,24 @@ class Network:
 
     def relax(self, colour: int, b: Array, other: Array, out: Array) -> None:
         """Balance one colour's nodes against the other's."""
-        on_pieces(self.pieces, _sweep, *self._arguments[colour], b, self.zero, other, out, out.dtype.type(0))
+        on_pieces(self.pieces, _relax_colour, *self._arguments[colour], b, other, out)
         copy_entries(out, *self.board.rims[colour])
 
-    def leftover(self, b: Array, red: Array, black: Array, out: Array, sign: int = 1) -> None:
-        """The red nodes' inflows b, less their outflows."""
-        on_pieces(self.pieces, _sweep, *self._arguments[RED], b, red, black, out, out.dtype.type(sign))
+    def red_outflows(self, red: Array, black: Array, out: Array) -> None:
+        on_pieces(self.pieces, _colour_outflows, *self._arguments[RED], red, black, out)
         out[self.board.rims[RED][0]] = 0
 
-    def cycle(self, b_red: Array, b_black: Array, red: Array, black: Array) -> None:
-        """An approximate solution. Relaxing leaves nothing over at black nodes, and takes no notice of their
-        values, so the coarse level sees only the red ones."""
-        for neighbours in (self.zero, black):
-            self.relax(RED, b_red, neighbours, red)
-            self.relax(BLACK, b_black, red, black)
-        self.leftover(b_red, red, black, self.scratch[RED])
-        self.coarse.correct(red, self.scratch[RED], _OVERCORRECTION)
+    def reduce(self, b: Array, black: Array, out: Array) -> None:
+        """The inflows b of both colours, once the black nodes have passed theirs on to the red ones."""
+        self.relax(BLACK, b[BLACK], self.zero, black)
+        self.red_outflows(self.zero, black, out)
+        combine(out, -1.0, b[RED], 1.0)
+
+    def cycle(self, reduced: Array, b_red: Array, b_black: Array, red: Array, black: Array) -> None:
+        """An approximate solution. Relaxing takes no notice of the black values that it replaces, so the
+        aggregates have only red members."""
+        self.coarse.solve(reduced, red, _OVERCORRECTION)
         copy_entries(red, *self.board.rims[RED])
-        for _ in range(2):
+        for _ in range(_SWEEPS):
             self.relax(BLACK, b_black, red, black)
             self.relax(RED, b_red, black, red)

@@ -125,6 +125,7 @@ class Refinement:
             correction = self.equations.correction(x, residual)
             del x, residual
             psi = self._corrected(psi, correction, np.where(done, 0, size), in_place=turn > 0)
+            del correction
         raise krylov.no_convergence()
 
     def _iterate(self, r: Array, z: Array, energies: Array, tolerance: float) -> Array:

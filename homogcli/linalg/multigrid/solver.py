@@ -37,7 +37,7 @@ def _tensor_goal(system: System, columns: Sequence[int]) -> Goal:
         return TENSOR._replace(energy=1e-8 * TENSOR.energy)
     if len(set(columns)) == system.dim:
         return TENSOR
-    return TENSOR._replace(energy=TENSOR.energy * min(0.1, max(1e-3, prod(system.nodes) / 1e7)))
+    return TENSOR._replace(energy=TENSOR.energy * min(1, max(1e-3, prod(system.nodes) / 3e7)))
 
 
 def _condense(system: System, columns: Sequence[int]) -> Array:
