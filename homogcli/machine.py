@@ -132,6 +132,14 @@ def more_memory() -> str:
     return f"Raise {' and '.join(limits)}" if limits else "Close other programs"
 
 
+def return_freed_memory() -> None:
+    """glibc keeps freed blocks of up to 32 MB for itself, though it cannot make larger arrays of them."""
+    import ctypes
+
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 def format_bytes(count: float) -> str:
     for unit in ("B", "kB", "MB", "GB", "TB"):
         if count < 999.5:

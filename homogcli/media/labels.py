@@ -9,7 +9,7 @@ from homogcli.errors import InputError, option, warn
 from homogcli.media import colours
 from homogcli.media.contents import Contents
 from homogcli.media.options import NO_DATA, Diffusivity, Label, Options, label_range
-from homogcli.media.threshold import histogram, in_chunks, is_small_integer, otsu
+from homogcli.media.threshold import histogram, in_chunks, is_small_integer, looked_up, otsu
 from homogcli.media.values import lacks_labels, no_data_error, refuse_infinity
 from homogcli.model.checks import first_index
 from homogcli.model.grid import Grid
@@ -34,7 +34,7 @@ class Labelled:
 
     def diffusivities(self) -> np.ndarray:
         table = np.array(np.broadcast_arrays(*self.phases.values()))
-        return (table if table.ndim == 1 else table[:, None] * np.eye(self.labels.ndim))[self.labels]
+        return looked_up(table if table.ndim == 1 else table[:, None] * np.eye(self.labels.ndim), self.labels)
 
 
 def labelled(contents: Contents, options: Options) -> Labelled:
@@ -134,7 +134,7 @@ def _one_reading(contents: Contents, phases: Phases, options: Options) -> Labell
     renumbered = np.zeros(len(names), np.min_scalar_type(len(present) - 1))
     renumbered[present] = range(len(present))
     kept = {label: phases[label] for i in present if (label := names[i]) is not None}
-    return Labelled(renumbered[labels], kept, threshold)
+    return Labelled(looked_up(renumbered, labels), kept, threshold)
 
 
 def _ends(label: Label, coloured: bool) -> tuple[float, float] | None:
@@ -155,7 +155,7 @@ def _positions(values: np.ndarray, ranges: list[tuple[float, float]]) -> np.ndar
         return np.where(some <= highs[at], at, len(ranges)).astype(kind)
 
     return (
-        find(np.arange(int(values.max()) + 1))[values]
+        looked_up(find(np.arange(int(values.max()) + 1)), values)
         if is_small_integer(values)
         else in_chunks(find, values)
     )

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from homogcli.errors import InputError, option
+from homogcli.threads import run_spans, spans
 
 _CHUNK = 1 << 18
 
@@ -21,6 +22,16 @@ def in_chunks(function: Callable[[np.ndarray], np.ndarray], values: np.ndarray) 
     return np.concatenate(parts).reshape(values.shape)
 
 
+def looked_up(table: np.ndarray, indices: np.ndarray) -> np.ndarray:
+    """table[indices], on all cores."""
+    flat, found = indices.reshape(-1), np.empty((indices.size, *table.shape[1:]), table.dtype)
+    run_spans(
+        lambda start, stop: table.take(flat[start:stop], 0, found[start:stop], "clip"),
+        spans(flat.size, flat.size // _CHUNK),
+    )
+    return found.reshape(*indices.shape, *table.shape[1:])
+
+
 def histogram(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct values in rising order, and how often each occurs."""
     if not is_small_integer(values):
@@ -28,7 +39,11 @@ def histogram(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     flat = values.reshape(-1)
     counts = np.zeros(int(flat.max()) + 1, np.int64)
     for start in range(0, flat.size, _CHUNK):  # bincount copies its input as int64
-        counts += np.bincount(flat[start : start + _CHUNK].astype(np.intp), minlength=counts.size)
+        part = flat[start : start + _CHUNK]
+        if counts.size <= 8:
+            counts += [np.count_nonzero(part == level) for level in range(counts.size)]
+        else:
+            counts += np.bincount(part.astype(np.intp), minlength=counts.size)
     levels = np.flatnonzero(counts)
     return levels, counts[levels]
 

@@ -9,6 +9,7 @@ import numpy as np
 from homogcli.model.arrays import Array, along, diagonal
 from homogcli.model.batch import Batch
 from homogcli.model.problem import Conditions, Held, Periodic
+from homogcli.threads import run_spans
 
 
 def _components(count: int, one: Array, other: Array) -> Array:
@@ -38,22 +39,28 @@ class Clusters:
         alive: Array = conducts[..., 0] if conducts.shape[-1] == 1 else np.asarray(conducts.any(axis=-1))
         starts = np.ones(alive.shape, dtype=bool)
         starts[..., 1:] = (alive[..., 1:] | alive[..., :-1]) > self._open(0)[..., :-1]
-        firsts = np.flatnonzero(starts)
+        firsts = self._firsts = np.flatnonzero(starts)
         self._lengths = np.diff(firsts, append=alive.size)
-        self._run = self._spread(np.arange(len(firsts), dtype=np.int32 if alive.size < 2**31 else np.int64))
-        ends = []
-        for axis in range(1, dim):
-            # One face is enough of those that join the same two runs.
-            joins, low, high = self._open(axis), along(axis, slice(-1)), along(axis, slice(1, None))
-            fresh = starts.copy()
-            fresh[low] |= starts[high]
-            fresh[..., 1:] |= ~joins[..., :-1]
+
+        def joined_runs(axis: int, _: int) -> Array:
+            """One face is enough of those that join the same two runs."""
+            joins, fresh = self._open(axis), starts.copy()
+            fresh[along(axis, slice(-1))] |= starts[along(axis, slice(1, None))]
+            np.greater_equal(fresh[..., 1:], joins[..., :-1], out=fresh[..., 1:])
             faces = np.flatnonzero(np.logical_and(fresh, joins, out=fresh))
-            ends.append([self._run.take(faces), self._run.take(faces + prod(alive.shape[-axis:]))])
+            return np.stack([self._runs(faces), self._runs(faces + prod(alive.shape[-axis:]))])
+
+        ends = run_spans(joined_runs, [(axis, axis + 1) for axis in range(1, dim)])
         root = _components(len(firsts), *np.concatenate(ends, axis=1))
         conducting = alive.take(firsts)
         numbers = np.cumsum((root == np.arange(len(root))) & conducting, dtype=root.dtype)
         self._label_of_run, self.count = numbers[root] * conducting, int(numbers[-1]) + 1
+
+    def _runs(self, blocks: Array) -> Array:
+        """Of blocks with these flat indices."""
+        return (self._firsts.searchsorted(blocks, "right") - 1).astype(
+            np.int32 if len(self._firsts) < 2**31 else np.int64
+        )
 
     def _open(self, axis: int) -> Array:
         """For each block, whether it conducts into the next along `axis`."""
@@ -75,7 +82,11 @@ class Clusters:
     def side(self, axis: int, end: int) -> Array:
         """The labels that conduct through the low (0) or high (-1) side of `axis`, as (fields, blocks)."""
         index = along(axis, end)
-        labels = self._label_of_run[self._run[index]]
+        shape = self.conducts.shape[:-1]
+        steps = [np.arange(n) * prod(shape[place + 1 :]) for place, n in enumerate(shape)]
+        steps[-1 - axis] = steps[-1 - axis][[end]]
+        blocks = np.asarray(sum(np.ix_(*steps)))[index]
+        labels = self._label_of_run[self._runs(blocks)]
         return (labels * self.conducts[..., axis][index]).reshape(self.fields, -1)
 
     def touching(self, axis: int, end: int) -> Array:

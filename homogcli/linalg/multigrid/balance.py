@@ -37,30 +37,28 @@ def _plane_sums(nodal: Array) -> list[Array]:
 class Balancer:
     def __init__(self, system: System, board: Chessboard, scale: Array) -> None:
         self.system, self.board, self.scale = system, board, scale.reshape(-1, *[1] * system.dim)
-        self.strides = [prod(system.nodes[axis + 1 :]) for axis in range(system.dim)]
+        strides = [prod(system.nodes[axis + 1 :]) for axis in range(system.dim)]
         self.sizes = abs(system.basis).max(axis=(1, 2))
-        self.basis = system.basis / np.where(self.sizes > 0, self.sizes, 1)[:, None, None]
+        basis = system.basis / np.where(self.sizes > 0, self.sizes, 1)[:, None, None]
+        self.stencils = [
+            stencil(term[None], strides, lambda flat: flat + 2 * strides[0], 0, 1) for term in basis
+        ]
         count = system.nodes[0] - board.ghosts[0]
         self.slabs = spans(count, min(count // 8, len(system) * prod(system.nodes) // _SLAB_NODES))
-        self._stencils: dict[int, tuple[Array, Array]] = {}
 
     def _outflows(self, psi: Array, start: int, stop: int) -> Array:
         """Of these planes of nodes along the first axis."""
-        system, plane = self.system, self.strides[0]
+        system, plane = self.system, prod(self.system.nodes[1:])
         # One plane on each side has the neighbours, and a second keeps their addresses within the arrays.
         x = np.zeros((len(psi), stop - start + 4, *system.nodes[1:]))
-        y, weights = np.zeros(x.shape), np.zeros((len(self.basis), *x.shape))
+        y, weights = np.zeros(x.shape), np.zeros(x.shape)
         first = max(0, start - 1)
         nodes, elements = psi[:, first : stop + 1], system.weights[:, first:stop]
         x[:, first - start + 2 :][:, : nodes.shape[1]] = nodes
-        for term, size in enumerate(self.sizes):
-            part = weights[term, :, first - start + 2 :][*map(slice, elements.shape[:-1])]
-            np.multiply(elements[..., term], size / self.scale, out=part)
-        if x.size not in self._stencils:
-            self._stencils[x.size] = stencil(
-                self.basis, self.strides, lambda flat: flat + 2 * plane, x.size, 1
-            )
-        add_outflows(*self._stencils[x.size], weights.ravel(), x.ravel(), y.ravel(), 0, x.size - 4 * plane)
+        part = weights[:, first - start + 2 :][*map(slice, elements.shape[:-1])]
+        for term, rows in enumerate(self.stencils):
+            np.multiply(elements[..., term], self.sizes[term] / self.scale, out=part)
+            add_outflows(*rows, weights.ravel(), x.ravel(), y.ravel(), 0, x.size - 4 * plane)
         outflows = y[:, 2:-2]
         if system.ground is not None:
             outflows += system.ground[:, start:stop] / self.scale * psi[:, start:stop]

@@ -73,7 +73,7 @@ class ElementEquations:
     def precondition(self, r: Array, z: Array) -> None:
         b, (red, black) = r.reshape(2, -1), z.reshape(2, -1)
         self.network.reduce(b, black, red)
-        self.network.cycle(red, *b, red, black)
+        self.network.cycle(red, b[RED], b[BLACK], red, black)
 
     def apply(self, p: Array, q: Array) -> None:
         copy_entries(p, *self.board.repeats)

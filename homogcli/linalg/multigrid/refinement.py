@@ -14,6 +14,7 @@ from homogcli.linalg.multigrid.equations import ElementEquations, ReducedEquatio
 from homogcli.linalg.multigrid.network import Network, is_network
 from homogcli.linalg.multigrid.vectors import on_pieces
 from homogcli.linalg.system import System
+from homogcli.machine import return_freed_memory
 from homogcli.model.arrays import Array
 from homogcli.threads import spans
 
@@ -93,6 +94,8 @@ class Refinement:
         for turn in range(_MOST_PASSES):
             residual: Array = np.zeros((2, board.half), self.dtype)
             balance = self.balancer.measure([*others, psi], loads, residual, unit)
+            if board.count > 2**22:
+                return_freed_memory()
             r, z, error = self.equations.start(residual)
             error, energy = abs(error) * unit**2, abs(balance.products[:, -1])
             if turn == 0:
