@@ -89,7 +89,7 @@ def _confine_unreached(
     clusters = Clusters(batch)
     labels = clusters.labels[:, *part.own].reshape(len(batch), -1)
     for axis in range(batch.dim):
-        if (unreached := ~clusters.spanning(axis)[labels].any(axis=1)).any():
+        if len(unreached := np.flatnonzero(~clusters.spanning(axis)[labels].any(axis=1))):
             confined = cell_tensors(own.part(unreached), "confined", scheme, refine, (axis,)).tensors
             tensors[unreached, axis] = tensors[unreached, :, axis] = 0
             tensors[unreached, axis, axis] = confined[:, axis, axis]
