@@ -1,7 +1,7 @@
 """Tensors from confined flow through a window around each cell, which sees the cell's neighbours."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from math import prod
 
 import numpy as np
@@ -37,39 +37,61 @@ def oversampled_media(
 
 
 def _field(fine: FineModel, cell: Shape) -> Array:
-    whole, refine, dim = Batch.of(fine.medium), fine.refine_in(cell), len(cell)
+    whole, scheme, refine, dim = Batch.of(fine.medium), fine.scheme, fine.refine_in(cell), len(cell)
     require_solvable(window_shape(whole.shape, cell), refine)
     # The mean gradient needs a potential in the blocks that do not conduct, too.
     filled, done = whole if whole.is_definite else with_floor(whole), 0
     field = np.empty((*cell_counts(whole.shape, cell), dim, dim))
     with progress("cell problems") as advance:
-        for group in windows(whole.shape, cell, margins(cell)):
-            step = max(1, _ELEMENTS_AT_ONCE // (prod(group.shape) * refine**dim))
-            for start in range(0, len(group.cells), step):
-                part = group.part(slice(start, start + step))
+        for parts in _rounds(windows(whole.shape, cell, margins(cell)), _ELEMENTS_AT_ONCE // refine**dim):
+            batches = [filled.boxes(part.origins, part.shape) for part in parts]
+            for part, batch, flows in zip(parts, batches, _flows(batches, scheme, refine), strict=True):
                 own = whole.boxes(part.cells * cell, tuple(cut.stop - cut.start for cut in part.own))
-                found = _window_tensors(
-                    filled.boxes(part.origins, part.shape), part, own, fine.scheme, refine
-                )
+                found = _window_tensors(batch, flows, part, own, scheme, refine)
                 tensors = _within_means(symmetric_part(found), own)
                 if not whole.is_definite:
                     _confine_unreached(
-                        tensors, whole.boxes(part.origins, part.shape), part, own, fine.scheme, refine
+                        tensors, whole.boxes(part.origins, part.shape), part, own, scheme, refine
                     )
                 field[*part.cells.T] = tensors + 0.0
                 done += len(part.cells)
-                advance(done * dim**2 / field.size)
+            advance(done * dim**2 / field.size)
     return field
 
 
-def _window_tensors(batch: Batch, part: Windows, own: Batch, scheme: Scheme, refine: int) -> Array:
+def _rounds(groups: Iterable[Windows], blocks: int) -> Iterator[list[Windows]]:
+    """About `blocks` blocks at a time. Windows that are equal once turned come together, to share lanes."""
+    parts, room = [], blocks
+    for group in sorted(groups, key=lambda group: sorted(group.shape)):
+        step = max(1, blocks // prod(group.shape))
+        for start in range(0, len(group.cells), step):
+            parts.append(group.part(slice(start, start + step)))
+            if (room := room - len(parts[-1].cells) * prod(group.shape)) <= blocks // 2:
+                yield parts
+                parts, room = [], blocks
+    yield parts
+
+
+def _flows(batches: list[Batch], scheme: Scheme, refine: int) -> list[list[Array]]:
+    """For each batch, the potentials of confined flow along each axis."""
+    systems, flows = [], []
+    for batch in batches:
+        for axis in range(batch.dim):
+            systems.append(
+                scheme.system(batch, sides_of(along_one_axis(axis, batch.dim)), (refine,) * batch.dim)
+            )
+        flows.append([np.zeros((len(batch), 1, *systems[-1].nodes)) for _ in range(batch.dim)])
+        for axis, u in enumerate(flows[-1]):
+            u[along(axis, 0)] = 1
+    AutoSolver().solve(systems, [u for potentials in flows for u in potentials])
+    return flows
+
+
+def _window_tensors(
+    batch: Batch, potentials: list[Array], part: Windows, own: Batch, scheme: Scheme, refine: int
+) -> Array:
     """The tensor that turns the cell's mean gradients into its mean fluxes."""
-    dim, repeat = batch.dim, (refine,) * batch.dim
-    systems = [scheme.system(batch, sides_of(along_one_axis(axis, dim)), repeat) for axis in range(dim)]
-    potentials = [np.zeros((len(batch), 1, *system.nodes)) for system in systems]
-    for axis, u in enumerate(potentials):
-        u[along(axis, 0)] = 1
-    AutoSolver().solve(systems, potentials)
+    repeat = (refine,) * batch.dim
     inside: tuple = (..., *(slice(refine * cut.start, refine * cut.stop) for cut in part.own))
     elements, mean = batch.refined(repeat), own.refined(repeat).mean
     gradients, fluxes = (

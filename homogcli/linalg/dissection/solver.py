@@ -60,7 +60,7 @@ class Dissection(Solver):
     def solve(self, systems: Sequence[System], values: Sequence[Array]) -> None:
         pools: dict[tuple, Pool] = defaultdict(list)
         for system, its_values in zip(systems, values, strict=True):
-            order, axes, sides = _turn(system.sides, its_values.shape[2:])
+            order, axes, sides = turn(system.sides, its_values.shape[2:])
             turned = its_values.transpose(axes)
             pools[sides, turned.shape[1:]].append((system, order, turned))
         for (sides, _), pool in pools.items():
@@ -85,7 +85,7 @@ class Dissection(Solver):
 
 
 @lru_cache(maxsize=256)
-def _turn(sides: Sides, nodes: Shape) -> tuple[Order, Order, Sides]:
+def turn(sides: Sides, nodes: Shape) -> tuple[Order, Order, Sides]:
     """An order of the axes in which all turned copies of a lattice are equal, so that flow along y shares a
     plan with flow along x; the same for arrays of values; and the sides in it."""
     order = sorted(

@@ -4,6 +4,7 @@ Elimination costs the sixth power of `repeat`. Here it solves only the lattice o
 incomplete factorisation sees to the rest. D jumps only between boxes, so its contrast does not slow this.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from math import prod
@@ -19,7 +20,7 @@ from homogcli.linalg.dissection.iteration import Factored, Vectors
 from homogcli.linalg.dissection.links import box_interpolation, links_of
 from homogcli.linalg.dissection.plan import Layout, levelled
 from homogcli.linalg.dissection.program import program_of
-from homogcli.linalg.dissection.solver import in_chunks
+from homogcli.linalg.dissection.solver import in_chunks, turn
 from homogcli.linalg.dissection.tracing import LANES
 from homogcli.linalg.solver import Prepared, Solver
 from homogcli.linalg.system import System, corner_offsets
@@ -37,7 +38,7 @@ _LAYOUT = Layout(True, gradients=3)
 
 
 def _suits(system: System) -> bool:
-    is_refined = system.dim == 3 and min(system.repeat) > 1 and len(system) > 1
+    is_refined = system.dim == 3 and min(system.repeat) > 1
     return is_refined and system.symmetric and system.definite and system.ground is None
 
 
@@ -155,6 +156,29 @@ class _Group:
         return solved
 
 
+def _turned(system: System, values: Array) -> tuple[System, Array]:
+    """Without its edges, which potentials do not need."""
+    order, axes, sides = turn(system.sides, values.shape[2:])
+    places = np.arange(8).reshape(2, 2, 2).transpose(order).ravel()
+    weights, basis = (
+        system.weights.transpose(0, *np.add(order, 1), 4),
+        system.basis[:, *np.ix_(places, places)],
+    )
+    repeat = tuple(system.repeat[axis] for axis in order)
+    return System(weights, basis, (np.ones((1, 1, 1, 1)),) * 3, sides, repeat), values.transpose(axes)
+
+
+def _solve_together(systems: Sequence[System], each: Sequence[Array]) -> None:
+    system = replace(systems[0], weights=np.concatenate([system.weights for system in systems]))
+    values, batch = np.concatenate(each), _Batch(system)
+    if (left := ~batch.run(lambda group: group.solve(values, batch.number), 1)).any():
+        rest = np.ascontiguousarray(np.nan_to_num(values[left]))
+        AutoSolver().solve([system.part(left).expanded()], [rest])
+        values[left] = rest
+    for target in each:
+        target[:], values = values[: len(target)], values[len(target) :]
+
+
 class TwoLevel(Solver):
     """What does not suit it, or does not converge, goes to the other solvers, as boxes of one element."""
 
@@ -164,16 +188,16 @@ class TwoLevel(Solver):
         return AutoSolver().prepare(system.expanded())
 
     def solve(self, systems: Sequence[System], values: Sequence[Array]) -> None:
-        others = []
+        pools, others = defaultdict(list), []
         for system, own in zip(systems, values, strict=True):
-            if not _suits(system) or own.shape[1] > 1:
+            if _suits(system) and own.shape[1] == 1:
+                system, own = _turned(system, own)
+                key = system.sides, system.repeat, own.shape[1:], system.basis.tobytes()
+                pools[key].append((system, own))
+            else:
                 others.append((system.expanded(), own))
-                continue
-            batch = _Batch(system)
-            left = ~batch.run(lambda group, batch=batch, own=own: group.solve(own, batch.number), 1)  # type: ignore[misc]
-            if left.any():
-                AutoSolver().solve([system.part(left).expanded()], [rest := np.nan_to_num(own[left])])
-                own[left] = rest
+        for pool in pools.values():
+            _solve_together(*zip(*pool, strict=True))
         AutoSolver().solve([system for system, _ in others], [own for _, own in others])
 
     def condense(self, system: System, columns: Sequence[int]) -> Array:
