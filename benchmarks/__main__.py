@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-GROUPS = ("rivals", "images", "studies", "growth", "startup", "limits")
+GROUPS = ("rivals", "images", "studies", "growth", "startup", "cliffs", "limits")
 OPTIONAL = ("electrode", "coverage")
 DOCS = Path(__file__).parent.parent / "docs"
 

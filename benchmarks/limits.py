@@ -1,87 +1,88 @@
-"""Where the time goes, and how near the kernels come to this machine's matrix-multiply rate. On one core."""
+"""Where elimination's time goes, and how near its kernels come to this machine's rates. On one core."""
 
-import cProfile
-import pstats
+import time
+from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from typing import Any
 from unittest.mock import patch
 
 import numpy as np
-from homogcli.solver.direct import batch, dense
-from homogcli.solver.direct.vectors import LANES
 
 import homogcli
 from benchmarks.measuring import image, one_thread, race, row
 from benchmarks.rivals import paper_grid
+from homogcli.linalg.dissection import dense, iteration, lanes
+from homogcli.linalg.dissection.links import Links
+from homogcli.linalg.dissection.plan import Plan
+from homogcli.linalg.dissection.program import Program
+from homogcli.upscaling import plane_sums
+from homogcli.upscaling.cells import cell_media
+from homogcli.upscaling.fine import FineModel
 
 
-def _profile(work: Callable[[], Any]) -> dict[str, float]:
-    """Seconds within each function, by name, and in all; from the fastest of three runs."""
-    runs = []
-    for _ in range(3):
-        with cProfile.Profile() as profile:
-            work()
-        stats: Any = pstats.Stats(profile)
-        runs.append({name: entry[3] for (_, _, name), entry in stats.stats.items()} | {"all": stats.total_tt})
-    return min(runs, key=lambda seconds: seconds["all"])
+def _in_lanes(program: tuple, problems: tuple, *_: Any) -> float:
+    """Idle lanes do not count."""
+    return Program(*program).flops * len(problems[1])
 
 
-def _shares(seconds: dict[str, float], parts: dict[str, str]) -> str:
-    shares = {label: seconds[name] / seconds["all"] for name, label in parts.items()}
-    return ", ".join(
-        f"{label} {share:.0%}" for label, share in (shares | {"the rest": 1 - sum(shares.values())}).items()
-    )
+def _in_fronts(plan: Plan, *_: Any) -> float:
+    return sum(len(step.unknowns) ** 3 - (len(step.unknowns) - step.pivots) ** 3 for step in plan.steps) / 3
 
 
-def _operations(work: Callable[[], Any]) -> tuple[float, float]:
-    """Of the eliminations in the lanes, idle lanes not counted, and in dense fronts."""
-    with (
-        patch.object(batch, "_run", wraps=batch._run) as lanes,
-        patch.object(dense, "_sweep", wraps=dense._sweep) as fronts,
-    ):
-        work()
-    in_lanes = sum(batch.program_of(call.args[0]).flops * len(call.args[2]) for call in lanes.call_args_list)
-    steps = [step for call in fronts.call_args_list for step in call.args[0].steps]
-    return in_lanes, sum(
-        len(step.unknowns) ** 3 - (len(step.unknowns) - step.pivots) ** 3 for step in steps
-    ) / 3
+def _in_links(operations: int) -> Callable[..., float]:
+    return lambda links, *rest: operations * len(Links(*links).ends) * rest[-2].size
+
+
+# What each kernel does, and the operations of one call.
+_KERNELS: tuple[tuple[Any, str, str, Callable[..., float]], ...] = (
+    (lanes, "condense", "condensing small fronts", _in_lanes),
+    (lanes, "sweep", "solving by small fronts", _in_lanes),
+    (dense, "schur_complement", "large fronts", _in_fronts),
+    (iteration, "turn", "the operator", _in_links(4)),
+    (iteration, "step", "the two levels", _in_links(4)),
+    (plane_sums, "_sums", "the errors", lambda nodes, *_: 38 * nodes.size),
+)
+
+
+def _profile(work: Callable[[], Any]) -> tuple[Counter, Counter, float]:
+    """Each kernel's seconds and operations, and the seconds in all. A profiler would slow the Python."""
+    seconds, operations = Counter[str](), Counter[str]()
+
+    def timed(kernel: Callable[..., Any], what: str, count: Callable[..., float]) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            started, result = time.perf_counter(), kernel(*arguments)
+            seconds[what] += time.perf_counter() - started
+            operations[what] += count(*arguments)
+            return result
+
+        return call
+
+    with ExitStack() as stack:
+        for module, name, what, count in _KERNELS:
+            stack.enter_context(patch.object(module, name, timed(getattr(module, name), what, count)))
+        return seconds, operations, race(work, turns=1)[0].seconds
 
 
 def rows() -> Iterator[dict[str, Any]]:
-    small, large, volume, matrix = (
-        image(60, 60),
-        image(1024, 1024),
-        image(128, 128, 128),
-        np.ones((2000, 2000)),
-    )
-
-    def grids() -> None:
-        for _ in range(10):
-            paper_grid(small)
-
-    def tensor() -> None:
-        homogcli.effective_diffusivity(large, refine=1)
-
+    small, matrix, cells = image(60, 60), np.ones((2000, 2000)), image(24, 24, 24)
+    large = image(1024, 1024) ** 3  # Multigrid declines this contrast.
+    works = {
+        "The paper's grid": lambda: [paper_grid(small) for _ in range(10)],
+        "A 1024² tensor at ratio 1e6": lambda: homogcli.effective_diffusivity(large, refine=1),
+        "6³ cells at refine 3": lambda: cell_media(
+            FineModel(homogcli.Medium(cells)), [(6, 6, 6)], ["periodic"]
+        ),
+    }
     with one_thread():
         peak = 2 * 2000**3 / race(lambda: matrix @ matrix, turns=8)[0].seconds
         yield row("Matrix multiply, 2000²", f"{peak / 1e9:.0f} Gflop/s")
-        study, picture = _profile(grids), _profile(tensor)
-        in_study, (in_lanes, in_fronts) = _operations(grids)[0], _operations(tensor)
-        for work, rate in (
-            (f"Small fronts in {LANES} lanes, the paper's grid", in_study / study["run"]),
-            ("Small fronts, 1024² tensor", in_lanes / picture["run"]),
-            ("Large fronts, 1024² tensor", in_fronts / picture["_sweep"]),
-        ):
-            yield row(work, f"{rate / 1e9:.0f} Gflop/s: {rate / peak:.0%} of that")
-        parts = {
-            "coarse_fields": "cell problems",
-            "_on_fine_mesh": "constant mesh",
-            "_varying": "varying mesh",
-        }
-        yield row("Time of the paper's grid", _shares(study, parts))
-        yield row(
-            "Time of the 1024² tensor", _shares(picture, {"_sweep": "large fronts", "merge": "small fronts"})
-        )
-        seconds = _profile(lambda: homogcli.effective_diffusivity(volume, refine=1))
-        parts = {"cycle": "multigrid cycles", "apply": "the operator", "_system": "set-up"}
-        yield row("Time of a 128³ tensor", _shares(seconds, parts))
+        for name, work in works.items():
+            seconds, operations, whole = min((_profile(work) for _ in range(4)), key=lambda run: run[2])
+            for what, spent in seconds.items():
+                rate = operations[what] / spent
+                measured = (
+                    f"{spent / whole:.0%} of the time; {rate / 1e9:.0f} Gflop/s, {rate / peak:.0%} of that"
+                )
+                yield row(f"{name}: {what}", measured)
+            yield row(f"{name}: the rest", f"{1 - seconds.total() / whole:.0%} of the time")

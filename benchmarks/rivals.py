@@ -67,7 +67,7 @@ def _upscale_row(D: np.ndarray, k: int) -> dict[str, Any]:
 
 
 def rows() -> Iterator[dict[str, Any]]:
-    yield _paper_row("The paper's grid, per medium, one core", "aggregated", 60, 100)
+    yield _paper_row("The paper's grid, per medium, one core", "aggregated", 90, 150)
     yield _paper_row("The same on `lognormal` media", "lognormal", 30, 60)
     D = image(1024, 1024)
     yield _image_row(

@@ -9,7 +9,7 @@ from homogcli.machine import require_memory
 from homogcli.model.sizes import Shape, format_size
 
 # Elimination takes systems up to this size. It costs the cube of the longest cut, so that is limited too.
-_DISSECTION_ELEMENTS, _DISSECTION_CUT = {2: 2_600_000, 3: 20_000}, {2: 1600, 3: 230}
+_DISSECTION_ELEMENTS, _DISSECTION_CUT = {2: 2_600_000, 3: 20_000}, {2: 1600, 3: 170}
 _RESCUE_ELEMENTS = {2: 1_000_000, 3: 70_000}
 # Measured peaks for scalar D, with a margin: by elimination, and by iteration.
 _BYTES_PER_ELEMENT = {2: (550, 230), 3: (5000, 260)}
@@ -27,15 +27,15 @@ def _is_tiny(work: Workload) -> bool:
 
 
 def _is_large_plane(work: Workload) -> bool:
-    """From 500² it is about three times as fast as elimination, which pays for the attempts that fail."""
-    return len(work.elements) == 2 and prod(work.elements) >= 250_000 and min(work.elements) >= 128
+    """From about 300² it is faster than elimination, and from 500² three times as fast."""
+    return len(work.elements) == 2 and prod(work.elements) >= 100_000 and min(work.elements) >= 128
 
 
 def _is_refined_batch(work: Workload) -> bool:
     """From 10³ elements two levels beat elimination, until the boxes alone are too many for it."""
     count, repeat = prod(work.elements), work.repeat
-    is_refined = len(repeat) == 3 and min(repeat) > 1 and max(repeat) <= 8 and count // prod(repeat) <= 4096
-    return is_refined and work.systems > 1 and 1000 <= count <= 120_000
+    is_refined = len(repeat) == 3 and min(repeat) > 1 and max(repeat) <= 8 and count // prod(repeat) <= 2200
+    return is_refined and work.systems > 1 and 1000 <= count <= 64_000
 
 
 def _suits_dissection(work: Workload) -> bool:
