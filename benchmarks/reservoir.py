@@ -6,6 +6,7 @@ SPE10 names a .npz file with the arrays kx (which is also ky) and kz, as [z, y, 
 
 import os
 import tempfile
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.measuring import HOMOG, process, row
-from homogcli import Medium, write_medium
+from homogcli import LooseBoundsWarning, Medium, write_medium
 from homogcli.machine import format_bytes
 from homogcli.upscaling.upscale import FlowError, flow_errors, upscale_medium
 
@@ -32,7 +33,8 @@ def model() -> Medium:
 
 
 def errors(medium: Medium, k: str, method: str) -> list[FlowError]:
-    return flow_errors(upscale_medium(medium, k, method, "two-point", 1))
+    with warnings.catch_warnings(action="ignore", category=LooseBoundsWarning):
+        return flow_errors(upscale_medium(medium, k, method, "two-point", 1))
 
 
 def rows() -> Iterator[dict[str, Any]]:

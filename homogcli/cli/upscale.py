@@ -21,6 +21,8 @@ from homogcli.upscaling.methods import ESTIMATE, TENSOR_METHODS
 if TYPE_CHECKING:
     from homogcli.upscaling.upscale import Upscaled
 
+_NO_POROSITY = "The source has no porosity, so PORO is the share of rock. Give your own after the INCLUDE."
+
 
 @click.command("upscale", short_help="Write a coarse grid of tensors for a simulator.")
 @click.option("-k", required=True, metavar="K", help="Blocks along a cell's edge: 6, or per axis 6x22.")
@@ -54,6 +56,7 @@ def command(
     from homogcli.api.arguments import as_medium
     from homogcli.media.read import read_medium
     from homogcli.media.write import check_output, write_medium
+    from homogcli.upscaling.faces import as_reservoir
     from homogcli.upscaling.upscale import upscale_medium
 
     size = parse_k(k)
@@ -61,16 +64,20 @@ def command(
     medium = as_medium(read_medium(path, **options))
     cell = medium.grid.cell(size)
     check_output(output, medium.grid.coarsen(size), medium.files)
+    note = None
+    if output.suffix.lower() == ".grdecl":
+        note = _NO_POROSITY if medium.capacity is None else None
+        medium = as_reservoir(medium)
     with warnings_last():
         found = upscale_medium(medium, size, method, scheme, refine)
         attributes = {"source": path.name, "k": cell[::-1], "cell_bc": method, "refine": found.refine}
-        write_medium(output, found.medium, attributes | {"scheme": found.scheme})
+        write_medium(output, found.medium, attributes | {"scheme": found.scheme, "note": note})
         click.echo(medium_line(path, medium))
         how = f"k = {k_text(k_of(cell))}, {method}{scheme_note(found.scheme)}, refine {found.refine}"
         click.echo(f"Wrote {click.format_filename(output)}: {format_size(found.medium.shape)} cells ({how}).")
         _echo_tensors(found)
-        if found.medium.capacity is None and output.suffix.lower() == ".grdecl":
-            click.echo("  The source has no porosity, so PORO is 1. Give your own below the file's INCLUDE.")
+        if note:
+            click.echo(f"  {note}")
         if found.scheme == "two-point":
             _echo_errors(found)
 

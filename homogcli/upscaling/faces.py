@@ -4,6 +4,7 @@ A cell problem gives 0 along an axis that no path crosses, as in a cell that is 
 cut off the rock in it, and any well there.
 """
 
+from dataclasses import replace
 from math import prod
 
 import numpy as np
@@ -14,6 +15,12 @@ from homogcli.model.sizes import Shape, cell_counts
 from homogcli.upscaling.coarse import at_cell_faces, revised
 
 _DETOUR = 1e-3  # what a link counts for, where its block is cut off within the cell from the cell's main rock
+
+
+def as_reservoir(medium: Medium) -> Medium:
+    """Unless it says otherwise, the blocks that conduct are active, and all pore."""
+    active = np.asarray(medium.diagonal.any(axis=-1)) if medium.active is None else medium.active
+    return replace(medium, active=active, capacity=active if medium.capacity is None else medium.capacity)
 
 
 def conductances(medium: Medium, axis: int) -> Array:

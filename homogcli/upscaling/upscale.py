@@ -84,8 +84,8 @@ def upscale_medium(
         coarse = coarse_medium(medium, cell, tensor_field(medium, cell, estimates))
     else:
         coarse = coarse_media(fine, [cell], [chosen.name])[cell, chosen.name]
-    # On a reservoir grid, `connected` may have changed the cells' tensors.
-    known = {scheme: coarse.D} if chosen.name == chosen.cell_bc and medium.active is None else {}
+    may_be_opened = fine.scheme.cell_centred and medium.active is not None and not medium.diagonal.all()
+    known = {scheme: coarse.D} if chosen.name == chosen.cell_bc and not may_be_opened else {}
     half_widths = (
         np.empty(0) if chosen.fitted else _sample_brackets(medium, cell, chosen.cell_bc, refine, known)
     )

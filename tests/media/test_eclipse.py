@@ -54,6 +54,7 @@ SAME_GRID = {
     + "MULTIPLY   PERMX by 2, to match\n PERMX 2 /\n/\nMULTIPLY PERMX .5 /\n/\n",
     "empty title": DECK.replace(" MULTX study", ""),
     "SKIP300": DIMENS + SIZES + f"SKIP300\n{PERMX}ENDSKIP\nSKIP100\nNTG\n 12*0.5 /\nENDSKIP\n",
+    "names of wells": DECK + "SCHEDULE\nWELSPECS\n MULTI1 G 1 1 /\n END G 2 1 /\n/\n",
     "reports": DECK + "SCHEDULE\nRPTSCHED\n MULTX\n/\n",
 }
 
@@ -151,6 +152,11 @@ def test_one_barrier_written_in_many_ways(save, text):
 def test_a_warning_says_where_simulators_differ(save, text, said):
     with pytest.warns(HomogWarning, match=said):
         read_medium(save("g.grdecl", text))
+
+
+def test_the_group_field_is_no_unit(save):
+    text = DECK.replace("FIELD\n", "") + "SCHEDULE\nGCONPROD\n FIELD\n ORAT 100 /\n/\n"
+    assert (read_medium(save("a.DATA", text)).unit, read_medium(save("b.DATA", DECK)).unit) == (None, "ft")
 
 
 def test_the_last_permx_wins_with_a_warning(save):

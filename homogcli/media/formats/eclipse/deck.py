@@ -97,7 +97,10 @@ class Deck:
     def _take(self, keyword: Keyword, rest: str, lines: Lines) -> None:
         name, in_grid = keyword.name, self._section in known.GRID_SECTIONS
         is_heading = name in known.GRID_SECTIONS | known.OTHER_SECTIONS and not rest.endswith("/")
-        rest = "" if _is_remark(name, rest) else rest
+        if _is_remark(name, rest):
+            if not in_grid and rest.endswith("/"):
+                return  # a record that starts with the name of a well or a group
+            rest = ""
         if is_heading:
             self._section = name
             self.is_whole |= name == "RUNSPEC"
@@ -110,7 +113,7 @@ class Deck:
             pass
         elif (effect := known.unapplied_effect(name)) and (in_grid or not rest):
             raise not_applied(keyword, effect)
-        elif not in_grid and name not in known.IN_RUNSPEC:
+        elif not in_grid and (self._section != "RUNSPEC" or name not in known.IN_RUNSPEC) and name != "PATHS":
             self._pass_over(keyword, rest, lines)
         else:
             if name in known.OPERATIONS | known.MANY_RECORDS:
