@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 GROUPS = ("rivals", "images", "studies", "growth", "startup", "cliffs", "limits")
-OPTIONAL = ("electrode", "coverage")
+OPTIONAL = ("electrode", "reservoir", "coverage")
 DOCS = Path(__file__).parent.parent / "docs"
 
 
