@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from homogcli.reporting.statistics.answer import answer
+from homogcli.reporting.summary.rows import csv_files
 from homogcli.reporting.terminal import ensemble_lines
 
 METHODS = ["periodic", "uniform"]
@@ -42,6 +43,15 @@ def test_a_lead_within_the_noise_is_no_lead(made_up):
 def test_a_lucky_large_k_is_not_advised(made_up):
     found = answer(made_up(errors([[0.03], [0.2], [0.001]]), k=[2, 3, 6], methods=METHODS[:1]))
     assert (found.at.k, found.sentences["Which k?"][-21:]) == (2, "is under 5% at k = 2.")
+
+
+def test_problems_of_the_users_own_go_by_their_names(made_up):
+    E_U = np.concatenate([errors([[0.02]]), errors([[np.nan]])], axis=-2)
+    no_flux = np.full(E_U.shape, np.nan)
+    ensemble = made_up(E_U, k=[2], methods=METHODS[:1], bcs=["=dry", "unsteady"], E_J_G=no_flux)
+    assert "(=dry, constant mesh)" in sentences(ensemble)[2]
+    assert "percolate" not in "".join(ensemble_lines(ensemble, []))
+    assert b",'=dry," in csv_files([ensemble])["summary.csv"]
 
 
 def test_no_accurate_k(made_up):

@@ -157,6 +157,15 @@ def test_a_file_without_the_flux_field_reports_without_it(report):
     assert "flux field" not in result.page
 
 
+def test_files_with_a_swept_interface(homog, study, report, tmp_path):
+    for name in "ab":
+        np.save(tmp_path / f"{name}.npy", np.eye(4, dtype=int))
+    mine = {"files": ["a.npy", "b.npy"], "phases": {0: 1, 1: 5}, "interface": {"0:1": [0, 1]}}
+    path = study(ensembles={"mine": mine}, k=[2], scheme="two-point", **ONE_PANEL)
+    assert "of each file, interface 1" in report(path).page
+    assert homog("report", path, "--check", tmp_path / "out" / "summary.csv").exit_code == 0
+
+
 def test_volumes_are_shown_as_slices(study, report):
     change = {"x": [1, 3], "y": [1, 2], "z": [2, 4], "value": 0}
     figures = [{"kind": "cells", "k": [2]}, {"kind": "changes", "k": [2], "bc": "BC3", "changes": [change]}]

@@ -7,7 +7,7 @@ import numpy as np
 
 from homogcli.model.grid import Grid
 from homogcli.model.medium import Medium
-from homogcli.model.names import AXES, driven_axis
+from homogcli.model.names import AXES, BCS
 from homogcli.model.sizes import CellSize, parse_k
 from homogcli.reporting.figures.plane import Plane, Raster
 from homogcli.reporting.statistics.ensemble import EnsembleView, is_fine
@@ -35,7 +35,7 @@ class Scene:
     def of(cls, ensemble: EnsembleView, entry: dict[str, Any]) -> "Scene":
         case = ensemble.case_with(**entry["parameters"])
         medium = ensemble.stored.medium(case, entry["geometry"])
-        plane = Plane.through(medium.grid, driven_axis(entry["bc"], medium.dim))
+        plane = Plane.through(medium.grid, BCS.index(entry["bc"]) if entry["bc"] in BCS else 0)
         if entry.get("changes") and plane.normal is not None:
             start, stop = entry["changes"][0][AXES[plane.normal]]
             plane = replace(plane, layer=(start + stop - 1) // 2)

@@ -89,7 +89,10 @@ def _tables(ensemble: EnsembleView) -> Iterator[Block]:
         yield from (tables.cost_table(ensemble, case) for case in shown)
     yield from (tables.overview_table(ensemble, case) for case in shown)
     if "files" in ensemble.stored.settings and 1 < ensemble.count <= _MOST_FILES_TABULATED:
-        yield Folded("Each file", [tables.files_table(ensemble, measure) for measure in ensemble.errors])
+        yield Folded(
+            "Each file",
+            [tables.files_table(ensemble, case, name) for case in shown for name in ensemble.errors],
+        )
     every = len(ensemble.cases) <= _MOST_CASES_TABULATED
     cases, scope = (ensemble.cases, "") if every else (shown, " (the cases above; the CSV files hold all)")
     yield Folded(f"All means{scope}", [tables.full_table(ensemble, case) for case in cases])
@@ -170,6 +173,11 @@ def build_document(
     names = [
         name
         for ensemble in ensembles
-        for name in (ensemble.label, printable(ensemble.results.path.name), *ensemble.geometry_names)
+        for name in (
+            ensemble.label,
+            printable(ensemble.results.path.name),
+            *ensemble.geometry_names,
+            *ensemble.bcs,
+        )
     ]
     return files | {"index.html": render_page(_TITLE, lead, sections, names)}

@@ -3,6 +3,7 @@
 import numpy as np
 
 from homogcli.model.medium import Medium
+from homogcli.model.names import BCS
 from homogcli.model.problem import Problem
 from homogcli.reporting.blocks import Table
 from homogcli.reporting.statistics.ensemble import Case, EnsembleView, Setting
@@ -36,8 +37,8 @@ def _affordable(ensemble: EnsembleView, case: Case) -> int:
     return int((elements <= _ELEMENTS_SOLVED[ensemble.stored.dim]).sum())
 
 
-def _row(ensemble: EnsembleView, case: Case) -> list[str]:
-    bc, count = ensemble.bcs[0], _affordable(ensemble, case)
+def _row(ensemble: EnsembleView, case: Case, bc: str) -> list[str]:
+    count = _affordable(ensemble, case)
     errors = [
         mesh_errors(ensemble.stored.medium(case, g), bc, ensemble.refine[0], ensemble.stored.scheme)
         for g in range(count)
@@ -56,13 +57,14 @@ def reference_table(ensemble: EnsembleView) -> Table | None:
     """For a study with a refined fine model, whose media are small enough to solve again."""
     refine = ensemble.refine[0]
     cases = [case for case in ensemble.shown_cases if _affordable(ensemble, case)]
-    if refine == 1 or not cases:
+    bc = next((bc for bc in ensemble.bcs if bc in BCS), None)
+    if refine == 1 or not cases or not bc:
         return None
     caption = (
         f"The reference mesh's own error: the fine model with 1 element per block edge, as in the paper, "
-        f"against this study's {refine}, under {ensemble.bcs[0]}, on the first geometries."
+        f"against this study's {refine}, under {bc}, on the first geometries."
     )
     if ensemble.coarse_ks:
         caption += f" Under each k, its E_U as a share of that of {ensemble.compared_methods[0]}."
     header = ["case", "geometries", "E_U", "E_J", *(f"k={k_label(k)}" for k in ensemble.coarse_ks)]
-    return Table(caption, header, [_row(ensemble, case) for case in cases])
+    return Table(caption, header, [_row(ensemble, case, bc) for case in cases])

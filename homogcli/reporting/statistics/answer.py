@@ -114,7 +114,7 @@ def _which_k(method: str, errors: dict[CellSize, float]) -> tuple[CellSize, str]
 
 
 def _how_wrong(ensemble: EnsembleView, at: Setting) -> str:
-    flow = f"flow along {AXES[BCS.index(at.bc)]}"
+    flow = f"flow along {AXES[BCS.index(at.bc)]}" if at.bc in BCS else at.bc
     where = ", ".join(filter(None, (ensemble.describe(at.case), flow, f"{at.mesh} mesh")))
     hardest = " in the hardest case" if len(ensemble.cases) * len(ensemble.bcs) > 1 else ""
     E_U = ensemble.estimate("E_U", at)

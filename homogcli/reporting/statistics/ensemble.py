@@ -56,7 +56,8 @@ class EnsembleView:
         self.geometry_names = [printable(name[folder:]) for name in stored.geometries]
         self.ks: list[CellSize] = sorted(stored.k, key=self._cell_blocks)
         self.coarse_ks = [k for k in self.ks if not is_fine(k)]
-        self.methods, self.bcs, self.meshes = list(stored.methods), list(stored.bcs), list(stored.meshes)
+        self.methods, self.meshes = list(stored.methods), list(stored.meshes)
+        self.bcs = [printable(bc) for bc in stored.bcs]  # BC1 to BC3, or the user's own names
         self.done = np.asarray(stored.done)
         self.scheme = stored.scheme
         self.stored_errors = [*ERRORS, *(name for name in LATER_ERRORS if stored.has(f"{name}_G"))]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from homogcli.model.names import CELL_BCS
+from homogcli.model.names import BCS, CELL_BCS
 from homogcli.model.sizes import CellSize, format_size
 from homogcli.reporting.statistics.ensemble import LEFT_OUT, Case, EnsembleView, Setting
 from homogcli.reporting.statistics.estimates import ROUNDING, difference, mean_of, ratio
@@ -62,7 +62,7 @@ def notices(ensemble: EnsembleView) -> list[str]:
         )
     blocked = (np.isnan(ensemble.all_of("E_J")) & ~np.isnan(ensemble.all_of(LEFT_OUT))).any(axis=(-1, -3, -4))
     counts = blocked.reshape(-1, len(ensemble.bcs)).sum(axis=0)
-    if where := [f"{n:,} under {bc}" for bc, n in zip(ensemble.bcs, counts, strict=True) if n]:
+    if where := [f"{n:,} under {bc}" for bc, n in zip(ensemble.bcs, counts, strict=True) if n and bc in BCS]:
         found.append(
             f"Media that do not percolate, of {blocked[..., 0].size:,}: {', '.join(where)}. They have no "
             "flux error, so the means of E_J and E_J_eff leave them out; (n=…) counts the rest. Their E_U "

@@ -99,9 +99,9 @@ def paired_table(ensemble: EnsembleView, case: Case) -> Table:
     return Table(caption, _header(ensemble, "BC", "methods"), rows, 2)
 
 
-def files_table(ensemble: EnsembleView, measure: str) -> Table:
+def files_table(ensemble: EnsembleView, case: Case, measure: str) -> Table:
     """For an ensemble of files, whose mean may say little about any one of them."""
-    (case,), rows = ensemble.cases, []
+    rows = []
     for (index, name), bc, method in product(
         enumerate(ensemble.geometry_names), ensemble.bcs, ensemble.compared_methods
     ):
@@ -114,7 +114,7 @@ def files_table(ensemble: EnsembleView, measure: str) -> Table:
                 *(number(_denoised(ensemble.sample(measure, at)[index])) for at in row),
             ]
         )
-    caption = f"{measure} of each file, {ensemble.shared_mesh} mesh"
+    caption = _caption(f"{measure} of each file", ensemble.describe(case), f"{ensemble.shared_mesh} mesh")
     return Table(caption, _header(ensemble, "file", "BC", "method"), rows, 3)
 
 

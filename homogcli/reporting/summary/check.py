@@ -6,9 +6,10 @@ from math import isclose, isnan
 from pathlib import Path
 
 from homogcli.errors import InputError
+from homogcli.model.names import BCS
 from homogcli.reporting.statistics.ensemble import LATER_ERRORS, EnsembleView
 from homogcli.reporting.summary.baseline import SavedRow, plain_number, read_summary
-from homogcli.reporting.summary.rows import VALUE_COLUMNS, TidyRow, summary_rows
+from homogcli.reporting.summary.rows import NAME_COLUMNS, VALUE_COLUMNS, TidyRow, summary_rows
 from homogcli.reporting.text import counted, printable
 
 # Well above the rounding of another machine and of the CSV's seven digits; well below a change of method.
@@ -63,7 +64,7 @@ class SummaryCheck:
 
 def _label(column: str, text: str) -> str:
     """One spelling for all that a spreadsheet may make of a label."""
-    if column == "ensemble":
+    if column in NAME_COLUMNS and text.upper() not in BCS:
         return " ".join(text.replace("−", "-").split()).lstrip("' ")
     try:
         return f"{float(plain_number(text.removesuffix('%'))) / (100 if text.endswith('%') else 1):.9g}"

@@ -13,6 +13,7 @@ from homogcli.reporting.statistics.estimates import Estimate, difference
 from homogcli.reporting.text import k_label, setting
 
 VALUE_COLUMNS = ("mean", "standard_error", "count")
+NAME_COLUMNS = ("ensemble", "bc")  # which may hold the user's own words
 FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
 # Column -> text or number.
@@ -77,7 +78,7 @@ def difference_rows(ensembles: Sequence[EnsembleView]) -> Iterator[TidyRow]:
 def _field(column: str, value: str | float) -> str:
     if isinstance(value, str):
         # An apostrophe keeps a spreadsheet from running a name as a formula.
-        return f"'{value}" if column == "ensemble" and value.lstrip().startswith(FORMULA_STARTS) else value
+        return f"'{value}" if column in NAME_COLUMNS and value.lstrip().startswith(FORMULA_STARTS) else value
     if isinstance(value, int):
         return str(value)
     if isnan(value):
