@@ -18,7 +18,7 @@ from homogcli.model.sizes import Shape
 class Batch:
     """Every array has a leading axis for the media, then the blocks' axes."""
 
-    D: Array
+    D: Array  # of dtype uint8 only as a mask of 0 and 1, on equal blocks without resistances
     kind: Kind
     sizes: tuple[Array, ...]  # block widths for each axis, x first; of length 1 where they do not vary
     resistances: tuple[Array, ...] | None = None
@@ -68,7 +68,7 @@ class Batch:
     @property
     def memory_weight(self) -> int:
         """How many times the memory of a scalar solve one of these takes."""
-        return 1 if self.kind is Kind.SCALAR else 3 if self.kind is Kind.GENERAL else 2
+        return 1 if self.kind is Kind.SCALAR else 4 if self.kind is Kind.GENERAL else 2
 
     @cached_property
     def is_definite(self) -> bool:

@@ -45,21 +45,25 @@ def cell_tensors(
     batch: Batch, cell_bc: str, scheme: Scheme, refine: int, axes: tuple[int, ...] | None = None
 ) -> CellTensors:
     """Each medium of the batch as one cell. `axes` are the columns wanted; by default all."""
-    require_solvable(batch.shape, refine, batch.memory_weight)
+    phase, potentials = _lone_phase(batch), 1 if cell_bc == "confined" else len(axes or batch.shape)
+    require_solvable(batch.shape, refine, 0.25 + 0.05 * potentials if phase else batch.memory_weight)
     batch, dim = _in_element_units(batch, refine), batch.dim
     tensors, percolates = np.full((len(batch), dim, dim), np.nan), np.ones((len(batch), dim), dtype=bool)
     for conditions, columns in cell_conditions(cell_bc, axes or tuple(range(dim)), dim):
-        found, percolates = _columns(batch, conditions, columns, scheme, refine, cell_bc == "uniform")
+        found, percolates = _columns(batch, conditions, columns, scheme, refine, cell_bc == "uniform", phase)
         tensors[:, :, columns] = found[:, :, columns]
     is_symmetric = cell_bc != "confined" and batch.kind is not Kind.GENERAL and not np.isnan(tensors).any()
     return CellTensors((symmetric_part(tensors) if is_symmetric else tensors) + 0.0, percolates)
 
 
-def _is_scan_of_one_phase(batch: Batch, carries: Array, D: float) -> bool:
-    """Then a mask of bytes stands for it, from here to the solver's kernels."""
+def _lone_phase(batch: Batch) -> float | None:
+    """The diffusivity of a large scan in which all voxels that conduct are alike. A mask of bytes then stands
+    for it, from here to the solver's kernels, and it takes about a third of the memory."""
     if batch.dim < 3 or prod(batch.shape) < _SCAN_BLOCKS or batch.kind is not Kind.SCALAR:
-        return False
-    return batch.is_even and not batch.resistances and not (carries > np.equal(batch.D, D)).any()
+        return None
+    highest = float(batch.D.max())
+    alike = np.count_nonzero(np.equal(batch.D, highest)) == np.count_nonzero(batch.D > 0)
+    return highest if alike and batch.is_even and not (batch.resistances or batch.is_definite) else None
 
 
 def _columns(
@@ -69,15 +73,16 @@ def _columns(
     scheme: Scheme,
     refine: int,
     all_held: bool,
+    phase: float | None,
 ) -> CellTensors:
     dim = batch.dim
-    percolates, projector, unit = np.ones((len(batch), dim), dtype=bool), None, 1.0
+    percolates, projector = np.ones((len(batch), dim), dtype=bool), None
     if not batch.is_definite:
         from homogcli.model.connectivity import cell_paths
 
         carries, percolates, projector = cell_paths(batch, conditions)
-        if _is_scan_of_one_phase(batch, carries, highest := float(batch.D.max())):
-            batch, unit = replace(batch, D=carries.view(np.uint8)), highest
+        if phase:
+            batch = replace(batch, D=carries.view(np.uint8))
         else:
             batch = batch.where(carries) if scheme.cell_centred else regularised(batch.where(carries))
         del carries
@@ -105,7 +110,7 @@ def _columns(
             warnings.warn(message, HomogWarning, stacklevel=2)
     if projector is not None:
         tensors = projector @ tensors @ projector
-    return CellTensors(np.where(conducts[:, None, :], unit * tensors, 0), percolates)
+    return CellTensors(np.where(conducts[:, None, :], (phase or 1) * tensors, 0), percolates)
 
 
 def cell_batches(medium: Medium, cell: Shape, step: int = 1) -> Iterator[tuple[Windows, Batch]]:
