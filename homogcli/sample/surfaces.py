@@ -5,7 +5,7 @@ stands for |n_a| times its own area, since the squares of these add up to 1.
 """
 
 from itertools import combinations
-from math import prod
+from math import cos, prod, radians
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,8 @@ from homogcli.model.arrays import Array, along
 from homogcli.model.grid import Grid
 from homogcli.sample.phases import Phases
 
-SMOOTHING = 2.0  # the standard deviation, in blocks, of the Gaussian that smooths the labels
+SMOOTHINGS = (2.0, 1.0)  # the standard deviations, in blocks, of the Gaussians that smooth the labels
+MOST_TURN = radians(20)
 _LEAST_SHARE = 1e-3  # so that no face is closed
 
 
@@ -59,23 +60,31 @@ def _gradients(field: Array, grid: Grid, at: tuple[Array, ...], axis: int) -> Ar
     )
 
 
-def smooth_shares(labels: Array, grid: Grid, faces: list[Faces]) -> list[Array]:
-    """|n_a| for the faces across each axis. n is the direction in which the smoothed share of one of a face's
-    phases gains on the other's."""
+def _normals(labels: Array, grid: Grid, faces: list[Faces], smoothing: float) -> list[Array]:
+    """For the faces across each axis, as (dim, faces): the direction in which the smoothed share of one of a
+    face's phases gains on the other's. It is 0 where there is none."""
     from scipy.ndimage import gaussian_filter
 
-    normals = [np.zeros((grid.dim, len(across.low))) for across in faces]
+    normals = [np.zeros((grid.dim, len(across.low)), np.float32) for across in faces]
+    widest = max(map(max, grid.widths))
     for phase in np.unique(np.concatenate([side for across in faces for side in (across.low, across.high)])):
-        smooth = gaussian_filter((labels == phase).astype(np.float32), SMOOTHING, mode="nearest")
+        smooth = gaussian_filter((labels == phase).astype(np.float32), smoothing, mode="nearest")
         for axis, (at, low, high) in enumerate(faces):
-            for side, sign in ((low, 1), (high, -1)):
+            for side, sign in ((low, widest), (high, -widest)):
                 own = np.flatnonzero(side == phase)
                 normals[axis][:, own] += sign * _gradients(smooth, grid, tuple(i[own] for i in at), axis)
+    return [normal / np.maximum(np.linalg.norm(normal, axis=0), 1e-30) for normal in normals]
+
+
+def smooth_shares(labels: Array, grid: Grid, faces: list[Faces]) -> list[Array]:
+    """|n_a| for the faces across each axis. The wide smoothing hides the steps, but also features of its own
+    size: where it turns the normal far, the narrow one counts."""
     shares = []
-    for axis, normal in enumerate(normals):
-        size = np.linalg.norm(normal, axis=0)
-        share = np.divide(abs(normal[axis]), size, out=np.ones(len(size)), where=size > 0)
-        shares.append(np.maximum(share, _LEAST_SHARE))
+    both = zip(*(_normals(labels, grid, faces, smoothing) for smoothing in SMOOTHINGS), strict=True)
+    for axis, (wide, narrow) in enumerate(both):
+        normal = np.where((wide * narrow).sum(axis=0) > cos(MOST_TURN), wide, narrow)
+        share = abs(normal[axis]).astype(float)
+        shares.append(np.where(np.count_nonzero(normal, axis=0) > 1, np.maximum(share, _LEAST_SHARE), 1))
     return shares
 
 

@@ -6,6 +6,9 @@ from numpy.testing import assert_allclose
 
 import homogcli
 from homogcli import InputError, Medium
+from homogcli.media.generators import generate
+from homogcli.sample.phases import phases_of
+from homogcli.sample.surfaces import specific_areas
 
 
 def test_factors_of_one_conducting_phase():
@@ -60,6 +63,13 @@ def test_the_area_of_a_ball(ball, n, dim):
     exact = labels.mean() * dim / radius
     assert found.specific_areas["1.0:2.0"] == pytest.approx(exact, rel=0.015)
     assert found.specific_face_areas["1.0:2.0"] == pytest.approx(exact * (4 / np.pi, 1.5)[dim - 2], rel=0.04)
+
+
+def test_the_area_of_fine_features():
+    """Lines meet an isotropic surface alike in every direction, so its faces are 3/2 of its area."""
+    D = generate("aggregated", (32, 32, 32), length=1.2)
+    smooth, faces = specific_areas(phases_of(Medium(D)), Medium(D).grid)
+    assert smooth["0.01:1.0"] == pytest.approx(faces["0.01:1.0"] / 1.5, rel=0.03)
 
 
 def test_the_area_of_a_disc_in_flat_blocks():

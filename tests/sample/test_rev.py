@@ -86,7 +86,12 @@ FINE = np.exp(0.3 * noise((96, 96), 0.7))
     [
         (np.exp(noise((96, 96), 7, 1)), "too small", "blocks or more", [True, True]),
         (np.tile(FINE[0], (96, 1)), "too small", "along y they are as long", [True, True]),
-        (np.exp(noise((96, 96), 0.1) + 0.4 * noise((96, 96), 8, 3)), "too small", "regions of their own", [True, True]),
+        (
+            np.exp(noise((96, 96), 0.1) + 0.4 * noise((96, 96), 8, 3)),
+            "too small",
+            "regions of their own",
+            [True, True],
+        ),
         (FINE * np.linspace(1, 1.5, 96), "trend", "trend along x", [True, True]),
         (wall(noise((96, 96), 0.7) < 0.9), "percolation", "does not percolate along x", [True, False]),
         (np.where(noise((96, 96), 1.4, 2) < 0, 1, 1e-6), "percolation", "barely percolates", [True, True]),

@@ -16,9 +16,9 @@ from homogcli.reporting.figures.plane import Plane, Raster
 from homogcli.reporting.figures.saving import save_figure
 from homogcli.sample.fields import Fields, layer_means
 
-_PORES, _POTENTIAL = "#0072b2", "black"
+_PORES, _POTENTIAL, _STEEPEST = "#0072b2", "black", "#00c2a8"
 _FLUX = colormaps["inferno"].with_extremes(bad="0.75")
-_NOTICEABLE = 1.5  # times the mean slope, from which the steepest place is marked
+_NOTICEABLE = 2  # times the mean slope, from which the steepest place is marked
 
 
 class Profile(NamedTuple):
@@ -60,7 +60,7 @@ def flow_figure(fields: Fields, title: str) -> Figure:
     heights = [float(np.clip(2.5 * plane.aspect, 1.5, 3.6)) + 0.9 for _, plane in rows]
     how = f"{fields.cell_bc} cell, {fields.scheme}, refine {fields.refine}"
     figure = new_figure(15, sum(heights), f"{title}: {how}" if title else how)
-    panels = figure.subplots(len(rows), 4, squeeze=False, height_ratios=heights)
+    panels = figure.subplots(len(rows), 4, squeeze=False, height_ratios=heights, gridspec_kw={"wspace": 0.05})
     slices = [plane.diffusivity(medium.D) for _, plane in rows]
     shades = drawing.MediumShades(slices, tensor=medium.D.ndim > medium.dim)
     for row, (drive, plane), blocks in zip(panels, rows, slices, strict=True):
@@ -73,7 +73,7 @@ def flow_figure(fields: Fields, title: str) -> Figure:
         if (steepest := profiles[drive].steepest) is not None and axis in plane.axes:
             for panel in (row[0], row[2]):
                 line = panel.axvline if axis == plane.axes[0] else panel.axhline
-                line(profiles[drive].places[steepest], color="#00c2a8", linestyle="--", linewidth=1.2)
+                line(profiles[drive].places[steepest], color=_STEEPEST, linestyle="--", linewidth=1.2)
         if len(fields.drives) > 1 or row[3] is panels[0, 3]:
             _draw_profile(row[3], fields, drive, profiles[drive])
         else:
@@ -123,7 +123,7 @@ def _draw_profile(panel: Axes, fields: Fields, drive: int, found: Profile) -> No
     panel.plot([0, edges[-1]], [0, 1], color="0.7", linewidth=0.8)
     panel.plot(found.places, found.potential, color=_POTENTIAL, label="mean ψ / L")
     if found.steepest is not None:
-        panel.axvline(found.places[found.steepest], color="#00c2a8", linestyle="--", label="steepest rise")
+        panel.axvline(found.places[found.steepest], color=_STEEPEST, linestyle="--", label="steepest rise")
     flows = not np.isnan(found.potential).all()
     panel.set(xlim=(0, edges[-1]), xlabel=name, title=f"Layers across {name}" + ": no path" * (not flows))
-    panel.legend(loc="best", fontsize=8, frameon=True, framealpha=0.8, edgecolor="none")
+    panel.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, fontsize=8, columnspacing=1)
