@@ -92,7 +92,9 @@ def _draw_fields(figure: Figure, panels: Sequence[Axes], plane: Plane, fields: F
     flux[plane.diffusivity(fields.medium.D) == 0] = np.nan
     # A few blocks at corners would take most of the scale.
     top = max(float(np.nanquantile(np.append(flux, 0), 0.995)), 1.0)
-    image = drawing.draw_image(panels[0], plane, Raster(potential, plane.edges(grid)), vmin=0, vmax=1)
+    reached = np.append(potential, [0, 1])  # A periodic cell's may overshoot.
+    scale = {"vmin": np.nanmin(reached), "vmax": np.nanmax(reached)}
+    image = drawing.draw_image(panels[0], plane, Raster(potential, plane.edges(grid)), **scale)
     label = "ψ / L" + " (white: no flow)" * bool(np.isnan(potential).any())
     figure.colorbar(image, label=label, **_beside(panels[0]))
     image = drawing.draw_image(
@@ -126,4 +128,4 @@ def _draw_profile(panel: Axes, fields: Fields, drive: int, found: Profile) -> No
         panel.axvline(found.places[found.steepest], color=_STEEPEST, linestyle="--", label="steepest rise")
     flows = not np.isnan(found.potential).all()
     panel.set(xlim=(0, edges[-1]), xlabel=name, title=f"Layers across {name}" + ": no path" * (not flows))
-    panel.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, fontsize=8, columnspacing=1)
+    panel.legend(loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=4, ncols=2, fontsize=8)
