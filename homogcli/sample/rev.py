@@ -130,6 +130,8 @@ def sampling_interval(
 
     typical = value.mean() or parts.values.mean() or medium.diagonal.max() or 1.0
     field = scatter.influence(medium.diagonal.mean(axis=-1), typical, dim)
+    if medium.resistances and medium.labels is not None and np.ptp(field) <= scatter.ROUNDING:
+        field = medium.labels.astype(float)  # The phases differ by their interface alone.
     is_uniform = np.ptp(field) <= scatter.ROUNDING
     lengths = np.array([0.0 if is_uniform else scatter.feature_length(field, axis) for axis in range(dim)])
     correlation = scatter.neighbour_correlation(field, tuple(max(1, n // 2) for n in parts.shape[::-1]))

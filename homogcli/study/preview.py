@@ -28,6 +28,7 @@ def _ensemble_rows(ensemble: Ensemble, design: Design) -> Iterator[tuple[str, st
         labels = list(ensemble.geometries)
         yield "files", ", ".join(labels if len(labels) <= 4 else [*labels[:2], "...", labels[-1]])
         yield "blocks", ", ".join(map(format_size, ensemble.shapes()))
+        yield from ((key, ", ".join(f"{v:g}" for v in values)) for key, values in ensemble.parameters.items())
     yield "k", ", ".join(cell.label for cell in design.resolutions)
     yield from zip(
         ("method", "bc", "mesh"), map(", ".join, (design.methods, design.bcs, design.meshes)), strict=True

@@ -107,6 +107,11 @@ def test_doubts_take_the_place_of_the_interval(D, kind, words, withheld):
     assert "no interval" in repr(found)
 
 
+def test_features_that_only_an_interface_marks(homog, labelled):
+    options = "--phases", "0=1,1=1", "--interface", "0:1=9", "--refine", 1
+    assert "too small" in homog("rev", labelled(noise((32, 32), 3, 1) > 0), *options).stdout
+
+
 def test_the_command_says_what_it_withholds(homog, data, saved):
     words = "rev", saved(FINE * np.linspace(1, 2, 96)[:, None]), "--refine", 1
     result, found = homog(*words, "--plot", "rev.png"), data(*words)
