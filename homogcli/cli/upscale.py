@@ -1,5 +1,6 @@
 """`homog upscale`"""
 
+from math import isnan
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -97,13 +98,13 @@ def _echo_tensors(found: "Upscaled") -> None:
         note = f"; 0 in the {closed:,} of {values.size:,} cells where it does not percolate" if closed else ""
         click.echo(f"  D_{name}{name} from {values.min():.4g} to {values.max():.4g}{note}")
     for name, factors in zip(coarse.axes, coarse.multipliers or (), strict=False):
-        if not np.allclose(factors, 1):
+        if not np.allclose(factors, 1, atol=1e-3):
             closed, span = (
                 np.count_nonzero(factors == 0),
                 f"{factors[factors > 0].min():.3g} to {factors.max():.3g}",
             )
             click.echo(
-                f"  Multipliers across {name} from {span}" + f"; {closed:,} faces closed" * bool(closed)
+                f"  Multipliers across {name} from {span}" + f"; closed faces: {closed:,}" * bool(closed)
             )
     if count := len(found.half_widths):
         which = "the cells' bounds" if count == active.size else f"the bounds of a sample of {count:,} cells"
@@ -130,4 +131,4 @@ def _echo_errors(found: "Upscaled") -> None:
         if axis is not None:
             miss = f"{rate / fine_rate - 1:+.2%}" if fine_rate else "no flow"
             rates = f"{miss:>12}{rate:>12.6g}{fine_rate:>12.6g}"
-        click.echo(f"  {flow:<22}{error:>10.3g}{rates}")
+        click.echo(f"  {flow:<22}{'-' if isnan(error) else f'{error:.3g}':>10}{rates}")

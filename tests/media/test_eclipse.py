@@ -219,6 +219,7 @@ def test_a_keyword_that_cannot_be_applied_is_refused(save, refusal, keyword):
         (GRID + "PORO\n 11*1 -1 /\n", "PORO has the negative"),
         (GRID + "MULTNUM\n 12*1 /\nMULTREGT\n 1 1 0.1 /\n/\n", "within region 1"),
         (GRID + "FAULTS\n F 1 1 1 1 1 1 W /\n/\nMULTFLT\n F 0 /\n/\n", "the face W"),
+        (GRID + "EDIT\nMULTIPLY\n DZ 2 /\n/\n", "changes DZ in EDIT"),
         (GRID + "SKIP\nNTG\n 12*0.5 /\n", "ENDSKIP"),
         (DECK + "SCHEDULE\nMULTX  after the workover\n 12*0.5 /\n", "MULTX"),
         (DECK + "MULTIPLY  to match\n PERMX 2 /\n/\n", "PERMX"),

@@ -37,6 +37,9 @@ class Cells:
         """Apply the EDIT section, where PORV starts from the pore volumes."""
         self._box, self._pore_volumes = self.whole, pore_volumes
         self._apply(keyword for keyword in self._keywords if keyword.section == "EDIT")
+        for name in self.origins.keys() & {*known.SIZES, "TOPS"}:
+            if self.origins[name].section == "EDIT":
+                raise InputError(f"{self.origins[name]} changes {name} in EDIT. Move it to the GRID section.")
 
     def get(self, name: str) -> np.ndarray:
         """An array or its default, which is read-only."""

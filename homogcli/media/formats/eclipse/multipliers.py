@@ -39,12 +39,15 @@ def multipliers(
         adjacent = following == np.roll(own, -1, 2 - axis)
         by_region = np.full(active.shape, np.nan)
         for regions, records in borders:
-            there = regions.flat[following]
-            for (low, high), (value, letters, links) in records.items():
+            on = np.isnan(by_region) & (regions != regions.flat[following]) & ~np.isnan(regions)
+            sides = np.stack([regions[on], regions.flat[following[on]]], axis=1)
+            pairs, index = np.unique(np.sort(sides, axis=1), axis=0, return_inverse=True)
+            values = np.full((len(pairs), 2), np.nan)  # across collapsed cells, and between neighbours
+            for row, pair in zip(values, map(tuple, pairs.tolist()), strict=True):
+                value, letters, links = records.get(pair, (1, "", None))
                 if letter in letters:
-                    on = (np.minimum(regions, there) == low) & (np.maximum(regions, there) == high)
-                    on &= {"NNC": ~adjacent, "NONNC": adjacent}.get(links, True)
-                    by_region[on & np.isnan(by_region)] = value
+                    row[:] = np.nan if links == "NONNC" else value, np.nan if links == "NNC" else value
+            by_region[on] = values[index.ravel(), adjacent[on].astype(int)]
         factors.append(factor * np.nan_to_num(by_region, nan=1) * cells.checked(f"TRAN{letter}", active))
     return tuple(factors)
 
