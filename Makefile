@@ -47,8 +47,8 @@ check: $(VENV)/.has-homog  # rerun the paper from nothing, and compare with the 
 bench: $(VENV)/.has-bench  # ONLY=rivals picks one group
 	$(BIN)/python -m benchmarks $(ONLY)
 
-bench-electrode: $(VENV)/.has-homog $(VENV)/taufactor/.installed
-	ELECTRODE="$(ELECTRODE)" TAUFACTOR_PYTHON=$(VENV)/taufactor/bin/python $(BIN)/python -m benchmarks electrode
+bench-electrode: $(VENV)/.has-homog $(if $(TAUFACTOR),$(VENV)/taufactor/.installed)  # TAUFACTOR=1 adds that peer
+	ELECTRODE="$(ELECTRODE)" TAUFACTOR_PYTHON=$(if $(TAUFACTOR),$(VENV)/taufactor/bin/python) $(BIN)/python -m benchmarks electrode
 
 clean:  # keeps the results of studies
 	rm -rf $(VENV) results/report build dist .pytest_cache .mypy_cache .ruff_cache .hypothesis

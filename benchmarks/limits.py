@@ -1,16 +1,12 @@
 """Where elimination's time goes, and how near its kernels come to this machine's rates. On one core."""
 
-import time
-from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 
 import homogcli
-from benchmarks.measuring import image, one_thread, race, row
+from benchmarks.measuring import image, one_thread, profile, race, row
 from benchmarks.rivals import paper_grid
 from homogcli.linalg.dissection import dense, iteration, lanes
 from homogcli.linalg.dissection.links import Links
@@ -45,25 +41,6 @@ _KERNELS: tuple[tuple[Any, str, str, Callable[..., float]], ...] = (
 )
 
 
-def _profile(work: Callable[[], Any]) -> tuple[Counter, Counter, float]:
-    """Each kernel's seconds and operations, and the seconds in all. A profiler would slow the Python."""
-    seconds, operations = Counter[str](), Counter[str]()
-
-    def timed(kernel: Callable[..., Any], what: str, count: Callable[..., float]) -> Callable[..., Any]:
-        def call(*arguments: Any) -> Any:
-            started, result = time.perf_counter(), kernel(*arguments)
-            seconds[what] += time.perf_counter() - started
-            operations[what] += count(*arguments)
-            return result
-
-        return call
-
-    with ExitStack() as stack:
-        for module, name, what, count in _KERNELS:
-            stack.enter_context(patch.object(module, name, timed(getattr(module, name), what, count)))
-        return seconds, operations, race(work, turns=1)[0].seconds
-
-
 def rows() -> Iterator[dict[str, Any]]:
     small, matrix, cells = image(60, 60), np.ones((2000, 2000)), image(24, 24, 24)
     large = image(1024, 1024) ** 3  # Multigrid declines this contrast.
@@ -78,7 +55,9 @@ def rows() -> Iterator[dict[str, Any]]:
         peak = 2 * 2000**3 / race(lambda: matrix @ matrix, turns=8)[0].seconds
         yield row("Matrix multiply, 2000²", f"{peak / 1e9:.0f} Gflop/s")
         for name, work in works.items():
-            seconds, operations, whole = min((_profile(work) for _ in range(4)), key=lambda run: run[2])
+            seconds, operations, whole = min(
+                (profile(work, _KERNELS) for _ in range(4)), key=lambda run: run[2]
+            )
             for what, spent in seconds.items():
                 rate = operations[what] / spent
                 measured = (

@@ -5,9 +5,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -50,6 +52,28 @@ def race(*rivals: Callable[[], Any], turns: int) -> list[Timed]:
             result = rival()
             best[place] = Timed(min(best[place].seconds, time.perf_counter() - started), result)
     return best
+
+
+def profile(work: Callable[[], Any], kernels: Sequence[tuple]) -> tuple[Counter, Counter, float]:
+    """Each kernel's seconds and operations, and the seconds in all. A profiler would slow the Python.
+
+    A kernel is its module, its name, what it does, and a function that counts one call's operations.
+    """
+    seconds, operations = Counter[str](), Counter[str]()
+
+    def timed(kernel: Callable[..., Any], what: str, count: Callable[..., float]) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            started, result = time.perf_counter(), kernel(*arguments)
+            seconds[what] += time.perf_counter() - started
+            operations[what] += count(*arguments)
+            return result
+
+        return call
+
+    with ExitStack() as stack:
+        for module, name, what, count in kernels:
+            stack.enter_context(patch.object(module, name, timed(getattr(module, name), what, count)))
+        return seconds, operations, race(work, turns=1)[0].seconds
 
 
 def require_agreement(work: str, ours: Any, theirs: Any, tolerance: float) -> None:
