@@ -47,7 +47,7 @@ def _plot(curves: dict[tuple[int, str, int], list[float]]) -> None:
             if own == dim:
                 style = ("C0" if scheme == "cvfe" else "C1") + ("o-" if refine == 1 else "s--")
                 axes.loglog(_EDGES[dim], times, style, markersize=4, label=f"{scheme}, refine {refine}")
-        axes.set_xticks(_EDGES[dim], map(str, _EDGES[dim]), fontsize=8)
+        axes.set_xticks(_EDGES[dim], map(str, _EDGES[dim]), rotation=90)
         axes.set_xticks([], minor=True)
         axes.set(title=f"{dim}D", xlabel="elements along a cell's edge")
         axes.grid(alpha=0.3)

@@ -9,7 +9,7 @@ from homogcli.machine import require_memory
 from homogcli.model.sizes import Shape, format_size
 
 # Elimination takes systems up to this size. It costs the cube of the longest cut, so that is limited too.
-_DISSECTION_ELEMENTS, _DISSECTION_CUT = {2: 2_600_000, 3: 20_000}, {2: 1600, 3: 170}
+_DISSECTION_ELEMENTS, _DISSECTION_CUT = {2: 2_600_000, 3: 20_000}, {2: 1600, 3: 150}
 _RESCUE_ELEMENTS = {2: 1_000_000, 3: 70_000}
 # Measured peaks for scalar D, with a margin: by elimination, and by iteration.
 _BYTES_PER_ELEMENT = {2: (550, 230), 3: (5000, 260)}

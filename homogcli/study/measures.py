@@ -44,6 +44,9 @@ def warm_up(dim: int) -> None:
     """Compile now every kernel that a study may need, so that its workers only load them."""
     medium = Medium(1.0 + np.arange(4**dim).reshape((4,) * dim))
     measure(medium, Design((Resolution((2,) * dim, 1, 3),), CELL_BCS, BCS[:dim], MESHES))
+    if dim == 3:  # for the two-level solver
+        cells = Design((Resolution((4, 4, 4), 1, 3),), CELL_BCS[:1], BCS[:1], MESHES[:1])
+        measure(Medium(np.tile(medium.D, (2, 1, 1))), cells)
     tiled = np.tile(medium.D, (32, 32) if dim == 2 else (4, 4, 4))
     # High contrast is iterated on in double precision.
     for large, scheme in product((Medium(tiled), Medium(tiled**4)), SCHEMES):

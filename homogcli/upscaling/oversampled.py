@@ -111,7 +111,7 @@ def _confine_unreached(
     clusters = Clusters(batch)
     labels = clusters.labels[:, *part.own].reshape(len(batch), -1)
     for axis in range(batch.dim):
-        if len(unreached := np.flatnonzero(~clusters.spanning(axis)[labels].any(axis=1))):
+        if len(unreached := np.flatnonzero(~np.logical_or.reduce(clusters.spanning(axis)[labels], axis=1))):
             confined = cell_tensors(own.part(unreached), "confined", scheme, refine, (axis,)).tensors
             tensors[unreached, axis] = tensors[unreached, :, axis] = 0
             tensors[unreached, axis, axis] = confined[:, axis, axis]

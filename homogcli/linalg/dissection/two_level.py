@@ -28,7 +28,7 @@ from homogcli.model.arrays import Array, corners, diagonal
 from homogcli.threads import run_spans
 
 # Errors that are allowed: of an energy, relative to itself, and of a potential, relative to its range.
-_ENERGY_ERROR, _POTENTIAL_ERROR = 1e-7, 1e-7
+_ENERGY_ERROR, _POTENTIAL_ERROR = 3e-7, 1e-7
 # An energy is found no better than this share of that of the mean gradient alone.
 _ROUNDING = 1e-17
 _MOST_STEPS, _MOST_ANISOTROPY = 150, 1e6
@@ -162,7 +162,7 @@ def _turned(system: System, values: Array) -> tuple[System, Array]:
     places = np.arange(8).reshape(2, 2, 2).transpose(order).ravel()
     weights, basis = (
         system.weights.transpose(0, *np.add(order, 1), 4),
-        system.basis[:, *np.ix_(places, places)],
+        system.basis[:, places[:, None], places],
     )
     repeat = tuple(system.repeat[axis] for axis in order)
     return System(weights, basis, (np.ones((1, 1, 1, 1)),) * 3, sides, repeat), values.transpose(axes)
