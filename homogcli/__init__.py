@@ -8,6 +8,7 @@ from homogcli.version import __version__
 if TYPE_CHECKING:
     from homogcli.api.models import compare as compare
     from homogcli.api.models import recommend as recommend
+    from homogcli.api.models import simulate as simulate
     from homogcli.api.models import solve as solve
     from homogcli.api.samples import fields as fields
     from homogcli.api.samples import rev as rev
@@ -26,6 +27,9 @@ if TYPE_CHECKING:
     from homogcli.media.write import write_medium as write_medium
     from homogcli.model.grid import Grid as Grid
     from homogcli.model.medium import Medium as Medium
+    from homogcli.model.problem import Flux as Flux
+    from homogcli.model.problem import Held as Held
+    from homogcli.model.problem import Transfer as Transfer
     from homogcli.reporting.api import report as report
     from homogcli.reporting.figures.flow import plot_fields as plot_fields
     from homogcli.reporting.figures.sampling import plot_rev as plot_rev
@@ -33,7 +37,7 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that `homog --help` does not wait for NumPy.
 _MODULES = {
-    "api.models": ("compare", "recommend", "solve"),
+    "api.models": ("compare", "recommend", "simulate", "solve"),
     "api.samples": ("fields", "rev", "with_interface"),
     "api.tensors": ("bounds", "coarsen", "effective_diffusivity", "tensor", "upscale"),
     "errors": ("HomogWarning", "InputError", "LooseBoundsWarning", "RunError"),
@@ -42,6 +46,7 @@ _MODULES = {
     "media.write": ("write_medium",),
     "model.grid": ("Grid",),
     "model.medium": ("Medium",),
+    "model.problem": ("Flux", "Held", "Transfer"),
     "reporting.api": ("report",),
     "reporting.figures.flow": ("plot_fields",),
     "reporting.figures.sampling": ("plot_rev",),

@@ -1,63 +1,140 @@
 """Fine and coarse models of a flow through a medium."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any, overload
 
 from homogcli.api.arguments import as_medium
+from homogcli.api.problems import in_time, pose
 from homogcli.errors import InputError, option
 from homogcli.model.arrays import Array
-from homogcli.model.names import BCS, MESHES, choose, driven_axis
-from homogcli.model.problem import Problem
+from homogcli.model.names import BCS, MESHES, choose
+from homogcli.model.sides import name_of
 from homogcli.model.sizes import whole_number
+from homogcli.solving.solution import Solution
 from homogcli.upscaling.advice import MeasuredAdvice, PaperAdvice, measured_advice, paper_advice
 from homogcli.upscaling.comparison import Comparison, compare_models
 from homogcli.upscaling.fine import FineModel
 from homogcli.upscaling.methods import method_named
 
+if TYPE_CHECKING:
+    from homogcli.solving.history import History
+    from homogcli.upscaling.in_time import TimeComparison
+
+Times = float | str | Sequence[float] | Array
+
 
 def solve(
-    D: Any, bc: str = "BC1", spacing: Any = None, *, refine: int = 1, scheme: str | None = None
+    D: Any,
+    bc: Any = "BC1",
+    spacing: Any = None,
+    *,
+    refine: int = 1,
+    scheme: str | None = None,
+    source: Any = None,
+    times: Any = None,
+    capacity: Any = None,
+    initial: Any = None,
 ) -> Array:
     """u with 1 at the low end of x (BC1), y (BC2) or z (BC3), 0 at the high end, and the other sides sealed.
 
     At refine 1 cvfe gives the blocks' corners, (ny + 1, nx + 1), and two-point the blocks, (ny, nx). What
-    zeros cut off from both ends is NaN.
+    zeros cut off from both ends is NaN. With `times` there is a leading axis for them. `simulate` describes
+    the arguments for a problem of your own, and gives more than the values.
 
     >>> solve([[1, 3]]).round(9).tolist()
     [[1.0, 0.25, 0.0], [1.0, 0.25, 0.0]]
+    >>> solve([[1, 3]], times=[0.1, 100])[:, 0].round(3).tolist()
+    [[1.0, 0.082, 0.0], [1.0, 0.25, 0.0]]
+    """
+    own = {"source": source, "times": times, "capacity": capacity, "initial": initial}
+    return simulate(D, bc, spacing, refine=refine, scheme=scheme, **own).values
+
+
+@overload
+def simulate(D: Any, bc: Any = ..., spacing: Any = ..., *, times: None = ..., **more: Any) -> Solution: ...
+@overload
+def simulate(D: Any, bc: Any = ..., spacing: Any = ..., *, times: Times, **more: Any) -> "History": ...
+def simulate(  # type: ignore[misc]
+    D: Any,
+    bc: Any = "BC1",
+    spacing: Any = None,
+    *,
+    refine: int = 1,
+    scheme: str | None = None,
+    source: Any = None,
+    times: Times | None = None,
+    capacity: Any = None,
+    initial: Any = None,
+) -> "Solution | History":
+    """Solve c·∂u/∂t = ∇·(D∇u) + f: the steady `Solution` or, with `times`, the `History`.
+
+    bc: BC1 to BC3, or a mapping from sides (xmin, xmax, ..., x for both, all) to a number at which it is
+        held, a `Flux` or a `Transfer`. The other sides are sealed.
+    source, capacity, initial: f, c and u at time 0. Each is a number, an array of blocks, a mapping by label
+        or a file. By default f and u are 0, and c is the medium's own capacity or else 1.
+
+    >>> from homogcli import Transfer
+    >>> simulate([[1, 1]], {"xmax": Transfer(4, outside=0)}, source=3).rates.round(9).tolist()
+    [[0.0, -6.0], [0.0, 0.0]]
+    >>> slab = simulate([[2.0] * 60], times=[100, 1000])
+    >>> slab.uptake.round(3).tolist(), round(slab.time_lag)
+    ([0.531, 0.997], 300)
     """
     fine = FineModel(as_medium(D, spacing), scheme, refine)
-    return fine.solve([Problem.driven(fine.medium, bc)])[0].values
+    problem = pose(fine.medium, bc, source)
+    transient = in_time(problem, times, capacity, initial)
+    return fine.solve_in_time(transient) if transient else fine.solve([problem])[0]
 
 
-def compare(
+@overload
+def compare(D: Any, k: Any, *names: Any, times: None = ..., **more: Any) -> Comparison: ...
+@overload
+def compare(D: Any, k: Any, *names: Any, times: Times, **more: Any) -> "TimeComparison": ...
+def compare(  # type: ignore[misc]
     D: Any,
     k: int | Sequence[int] | str,
     method: str = "periodic",
-    bc: str = "BC1",
+    bc: Any = "BC1",
     mesh: str | None = None,
     *,
     scheme: str | None = None,
     spacing: Any = None,
     refine: int | None = None,
     refine_fine: int = 1,
-) -> Comparison:
+    source: Any = None,
+    times: Times | None = None,
+    capacity: Any = None,
+    initial: Any = None,
+) -> "Comparison | TimeComparison":
     """A coarse model with cells of k blocks against the fine model, as `homog solve -k` computes it.
 
     mesh: "constant" (the default, where the method has one) or "varying", which has one element per cell.
+    bc, source, times, capacity, initial: as for `simulate`.
     The result has the errors, such as `.E_U`, `.E_J` and `.E_J_eff`, the coarse `.medium`, and the
-    solutions `.fine` and `.coarse`, whose `.values` are both on the fine mesh.
+    solutions `.fine` and `.coarse`, whose `.values` are both on the fine mesh. With `times` those are
+    histories, and `.E_U_t` has the error at each time.
 
     >>> found = compare([[1, 3, 1, 3]] * 2, 2)
     >>> round(found.E_U, 3), round(found.E_J_eff, 9), found.coarse.values.shape
     (0.218, 0.0, (3, 5))
+    >>> compare([[1, 3, 1, 3]] * 2, 2, times=[1, 100]).E_U_t.round(3).tolist()
+    [0.365, 0.218]
     """
     medium, chosen = as_medium(D, spacing), method_named(method)
     mesh = choose(mesh or chosen.meshes[0], MESHES, option("mesh"))
     fine = FineModel(medium, chosen.check(mesh=mesh).default_scheme(scheme), refine_fine, refine)
-    problems = [Problem.driven(medium, bc)]
-    return next(compare_models(fine, problems, [medium.grid.cell(k)], [chosen.name], [mesh]))[0]
+    problem, model = pose(medium, bc, source), ([medium.grid.cell(k)], [chosen.name], [mesh])
+    transient = in_time(problem, times, capacity, initial)
+    if transient or problem.axis is None:
+        chosen.require_medium()
+    if not transient:
+        return next(compare_models(fine, [problem], *model))[0]
+    from homogcli.upscaling.in_time import compare_in_time
+
+    _, found = next(compare_in_time(fine, [transient], *model))
+    found.steady = next(compare_models(fine, [problem], *model))[0] if problem.has_level else None
+    return found
 
 
 def recommend(
@@ -66,17 +143,22 @@ def recommend(
     max_mesh: int | None = None,
     tolerance: float | None = None,
     k: Any = None,
-    bc: str | Iterable[str] | None = None,
+    bc: Any = None,
     mesh: str | None = None,
     scheme: str | None = None,
     spacing: Any = None,
     refine: int | None = None,
+    source: Any = None,
+    times: Times | None = None,
+    capacity: Any = None,
+    initial: Any = None,
 ) -> PaperAdvice | MeasuredAdvice:
     """How coarse may a model be? Give one of:
 
     max_mesh: the most elements along an axis, for the paper's rule.
     tolerance: the largest E_U, to measure. `k` is a list of those to try, in which a tuple is one k with a
-        part for each axis; `bc` defaults to every axis, and `mesh` to "varying".
+        part for each axis; `bc` defaults to every axis, and `mesh` to "varying". `bc`, `source`, `times`,
+        `capacity` and `initial` are as for `simulate`, and `bc` may be a list. The worst time counts.
 
     >>> import numpy as np
     >>> recommend(np.ones((1009, 997)), max_mesh=100).k
@@ -90,9 +172,9 @@ def recommend(
         )
     medium = as_medium(D, spacing)
     if max_mesh is not None:
-        if given := [
-            n for n, v in {"k": k, "bc": bc, "mesh": mesh, "scheme": scheme, "refine": refine}.items() if v
-        ]:
+        how = {"k": k, "bc": bc, "mesh": mesh, "scheme": scheme, "refine": refine}
+        own = {"source": source, "times": times, "capacity": capacity, "initial": initial}
+        if given := [n for n, v in how.items() if v] + [n for n, v in own.items() if v is not None]:
             raise InputError(
                 f"{option('max_mesh')} measures nothing. Leave out {', '.join(map(option, given))}, "
                 f"or use {option('tolerance')}."
@@ -100,9 +182,12 @@ def recommend(
         return paper_advice(medium.shape, whole_number(max_mesh, option("max_mesh")))
     if not (isinstance(tolerance, Real) and 0 < tolerance <= 1):
         raise InputError(f"{option('tolerance')} is a relative error: give a number above 0 and up to 1.")
-    bcs = [bc] if isinstance(bc, str) else list(bc or BCS[: medium.dim])
-    problems = {BCS[driven_axis(name, medium.dim)]: Problem.driven(medium, name) for name in bcs}
+    bcs = [bc] if isinstance(bc, str | Mapping) else list(bc or BCS[: medium.dim])
+    problems = {name_of(problem): problem for problem in (pose(medium, each, source) for each in bcs)}
+    transients = list(filter(None, (in_time(p, times, capacity, initial) for p in problems.values())))
     ks = [] if k is None else [k] if isinstance(k, tuple | str) or not isinstance(k, Iterable) else k
     mesh = choose(mesh or "varying", MESHES, option("mesh"))
     fine = FineModel(medium, scheme, 1, refine)
-    return measured_advice(fine, problems, tolerance, mesh, [medium.grid.cell(each) for each in ks])
+    return measured_advice(
+        fine, problems, tolerance, mesh, [medium.grid.cell(each) for each in ks], transients
+    )

@@ -20,6 +20,7 @@ from homogcli.cli.common import (
     scheme_option,
 )
 from homogcli.cli.medium_options import medium_options
+from homogcli.cli.problem_options import ProblemOptions, problem_options
 from homogcli.model.names import BCS, MESHES
 from homogcli.model.sizes import format_size
 from homogcli.upscaling.methods import METHODS
@@ -55,6 +56,7 @@ if TYPE_CHECKING:
     multiple=True,
     help="A flow direction to measure; repeatable.  [default: all]",
 )
+@problem_options
 @click.option("--mesh", type=Name(MESHES), help="The mesh to measure on.  [default: varying]")
 @scheme_option()
 @refine_option
@@ -77,8 +79,12 @@ def command(
     from homogcli.media.read import read_medium
     from homogcli.upscaling.advice import PaperAdvice
 
+    own = ProblemOptions.take(options)
     medium = read_medium(path, **options)
     how: dict[str, Any] = {"k": list(ks), "bc": bcs, "mesh": mesh, "scheme": scheme, "refine": refine}
+    if own.sides and max_mesh and not tolerance:
+        raise click.UsageError("--max-mesh measures nothing. Leave out --side, or use --tolerance.")
+    how |= own.on(medium, options)[0] | {"bc": [*bcs, *filter(None, [own.sides])]}
     advice = recommend(medium, max_mesh=max_mesh, tolerance=tolerance, **how)
     if as_json:
         echo_json(advice)
@@ -87,6 +93,8 @@ def command(
     if isinstance(advice, PaperAdvice):
         _echo_rule(advice)
     else:
+        if own.times:
+            click.echo(f"In time, with {own.capacity_note(medium)}")
         _echo_measured(advice)
 
 
@@ -109,6 +117,8 @@ def _echo_measured(advice: "MeasuredAdvice") -> None:
         mark = "!" if not candidate.connected_alike else "*" if advice.tolerance >= candidate.E_U else " "
         rows.setdefault(k_text(candidate.k), []).append(figure(candidate.E_U, 3) + mark)
     how = f"on the {advice.mesh} mesh{scheme_note(advice.scheme)}, the largest over {', '.join(advice.bc)}"
+    if advice.times:
+        how += f" at t = {' to '.join(dict.fromkeys(map(figure, (advice.times[0], advice.times[-1]))))}"
     click.echo(f"\nE_U {how} (* is within {advice.tolerance:g})")
     echo_table(
         [["k", *(f"{method} " for method in methods)], *([k, *row] for k, row in reversed(rows.items()))]
@@ -129,6 +139,8 @@ def _echo_measured(advice: "MeasuredAdvice") -> None:
         names = ["E_U", "E_J_eff" if METHODS[best.method].gives_medium else "E_J"]
         names += [name for name in ("E_U_cells", "E_U_unfitted") if not isnan(getattr(best, name))]
         errors = ", ".join(f"{name} {figure(getattr(best, name), 3)}" for name in names)
+        if best.E_U in best.E_U_t:
+            errors = f"E_U {figure(best.E_U, 3)}, at t = {figure(advice.times[best.E_U_t.index(best.E_U)])}"
         cells = format_size(best.cells[::-1])
         click.echo(f"{label}: k = {k_text(best.k)}, {best.method} ({cells} cells; {errors}).")
     finest = advice.table[-1]

@@ -1,18 +1,28 @@
-"""The fields of one solve, in a file."""
+"""The fields of one solve, in a file or a series of them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import prod
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 
-from homogcli.atomic import atomic_path
+from homogcli.atomic import atomic_path, write_bytes
+from homogcli.cli.solve_summary import CURVES
 from homogcli.errors import InputError
+from homogcli.model.batch import Batch
+from homogcli.model.grid import Grid
 from homogcli.model.medium import Kind, Medium
+from homogcli.solving.solution import Solution
 from homogcli.upscaling.comparison import Comparison
 
-_SUFFIXES = (".h5", ".hdf5", ".npz", ".npy")
+if TYPE_CHECKING:
+    from homogcli.upscaling.in_time import TimeComparison
+
+_VTK = (".vti", ".vtr", ".pvd")
+_SUFFIXES = (".h5", ".hdf5", ".npz", ".npy", *_VTK)
+_IN_TIME = ("E_U_t", "E_change_t", *CURVES, *(f"fine_{name}" for name in CURVES))
 
 
 def check_suffix(path: Path) -> None:
@@ -22,36 +32,105 @@ def check_suffix(path: Path) -> None:
         )
 
 
+def files_of(path: Path, grid: Grid, times: Sequence[float] | None) -> list[Path]:
+    """The file to open, then any that it refers to: a VTK series is a .pvd and a file for each time."""
+    if (suffix := path.suffix.lower()) == ".vti":
+        from homogcli.media.formats.vtk.export import require_even
+
+        require_even(grid)
+    if suffix != ".pvd" and not (times and suffix in _VTK):
+        return [path]
+    each = suffix if suffix != ".pvd" else ".vti" if grid.is_even else ".vtr"
+    frames = (path.with_name(f"{path.stem}_{i:04}{each}") for i in range(len(times or [0])))
+    return [path if suffix == ".pvd" else path.with_suffix(".pvd"), *frames]
+
+
+def _axes(grid: Grid, suffix: str) -> dict[str, Any]:
+    place = grid.edges if suffix == "_node" else grid.centres
+    return {grid.axes[axis] + suffix: place(axis) for axis in reversed(range(grid.dim))}
+
+
 def _block_axes(medium: Medium, suffix: str) -> dict[str, Any]:
-    axes: dict[str, Any] = {
-        medium.axes[a] + suffix: medium.grid.centres(a) for a in reversed(range(medium.dim))
-    }
-    return axes if medium.kind is Kind.SCALAR else axes | {"row": medium.axes, "column": medium.axes}
+    components = {} if medium.kind is Kind.SCALAR else {"row": medium.axes, "column": medium.axes}
+    return _axes(medium.grid, suffix) | components
 
 
-def write_solution(path: Path, found: Comparison, figures: Mapping[str, Any]) -> None:
-    """`u` and `U` are the fine and the coarse solution, `D` and `D_eff` their diffusivities."""
-    fine, medium = found.fine, found.fine.problem.medium
-    place, suffix = (
-        (fine.mesh.centres, "_element") if fine.scheme.cell_centred else (fine.mesh.edges, "_node")
-    )
-    nodes = {medium.axes[axis] + suffix: place(axis) for axis in reversed(range(medium.dim))}
-    fields: dict[str, Any] = {"u": (fine.values, nodes), "D": (medium.D, _block_axes(medium, ""))}
+def write_solution(
+    paths: list[Path], found: "Comparison | TimeComparison", figures: Mapping[str, Any]
+) -> None:
+    """`paths` are from `files_of`. `u`, `flux` and `D` are the fine model's, and `U`, `flux_coarse` and
+    `D_eff` the coarse one's."""
+    if isinstance(found, Comparison):
+        times, fine, coarse = None, [found.fine], [found.coarse]
+    else:
+        times, fine, coarse = found.times, found.fine.solutions, found.coarse.solutions
+    models, media = {("u", "flux"): fine}, {"D": fine[0].problem.medium}
     if prod(found.model.cell) > 1:
-        fields["U"] = (found.coarse.values, nodes)
-        if found.medium is not None:
-            fields["D_eff"] = (found.medium.D, _block_axes(found.medium, "_cell"))
-    with atomic_path(path) as temporary:
-        if path.suffix.lower() in (".h5", ".hdf5"):
-            from homogcli.media.formats.hdf5.export import add_array, add_widths, new_file
+        models["U", "flux_coarse"] = coarse
+        media |= {"D_eff": found.medium} if found.medium else {}
+    if (suffix := paths[0].suffix.lower()) in _VTK:
+        return _write_vtk(paths, models, media, times, figures)
 
-            with new_file(temporary, figures) as file:
-                for name, (values, axes) in fields.items():
-                    add_array(file, name, values, axes)
-                add_widths(file, medium.grid, medium.unit)
-            return
-        with open(temporary, "wb") as stream:
-            if path.suffix.lower() == ".npy":
-                np.save(stream, found.coarse.values)
-            else:
-                np.savez(stream, **{name: values for name, (values, _) in fields.items()}, **figures)
+    def series(solutions: list[Solution], name: str) -> np.ndarray:
+        return (
+            getattr(solutions[0], name) if times is None else np.stack([getattr(s, name) for s in solutions])
+        )
+
+    if suffix == ".npy":
+        with atomic_path(paths[0]) as temporary, open(temporary, "wb") as stream:
+            return np.save(stream, series(coarse, "values"))
+    mesh, when = fine[0].mesh, {} if times is None else {"time": times}
+    nodes = when | _axes(mesh, "_element" if fine[0].scheme.cell_centred else "_node")
+    fields = {name: (it.D, _block_axes(it, "" if name == "D" else "_cell")) for name, it in media.items()}
+    for (values, fluxes), solutions in models.items():
+        fields[values] = (series(solutions, "values"), nodes)
+        fields[fluxes] = (
+            series(solutions, "fluxes"),
+            when | _axes(mesh, "_element") | {"component": mesh.axes},
+        )
+    for name in _IN_TIME if when else ():
+        by_side = {"component": mesh.axes, "end": ("min", "max")} if figures[name].ndim > 1 else {}
+        fields[name] = (figures[name], when | by_side)
+    notes = {name: value for name, value in figures.items() if name not in fields}
+    with atomic_path(paths[0]) as temporary:
+        if suffix == ".npz":
+            notes |= {name: values for name, (values, _) in fields.items()}
+            with open(temporary, "wb") as stream:
+                return np.savez(stream, **notes)
+        from homogcli.media.formats.hdf5.export import add_array, add_widths, new_file
+
+        with new_file(temporary, notes | {"times": None}) as file:
+            for name, (array, axes) in fields.items():
+                add_array(file, name, array, axes)
+            add_widths(file, media["D"].grid, media["D"].unit)
+
+
+def _write_vtk(
+    paths: list[Path],
+    models: dict[tuple[str, str], list[Solution]],
+    media: dict[str, Medium],
+    times: np.ndarray | None,
+    figures: Mapping[str, Any],
+) -> None:
+    """Everything is on the fine mesh."""
+    from homogcli.media.formats.vtk.export import write_vtk
+
+    first, medium, diffusivities = models["u", "flux"][0], media["D"], {}
+    for name, each in media.items():
+        batch, repeat = Batch.of(each).on(each.grid, first.mesh)
+        diffusivities[name] = batch.refined(repeat).D[0]
+    root = Element("VTKFile", type="Collection", version="1.0")
+    collection = SubElement(root, "Collection")
+    for i, path in enumerate(paths[1:] or paths):
+        values = {name: solutions[i].values for (name, _), solutions in models.items()}
+        cells = {name: solutions[i].fluxes for (_, name), solutions in models.items()} | diffusivities
+        cells, points = (values | cells, {}) if first.scheme.cell_centred else (cells, values)
+        notes = {name: value[i] if name in _IN_TIME else value for name, value in figures.items()}
+        notes |= {"times": None, "TimeValue": None if times is None else times[i], "length_unit": medium.unit}
+        with atomic_path(path) as temporary:
+            where = {"thickness": medium.thickness, "placement": medium.placement}
+            write_vtk(temporary, first.mesh, cells, points, notes=notes, **where)  # type: ignore[arg-type]
+        SubElement(collection, "DataSet", timestep=repr(float(notes["TimeValue"] or 0)), file=path.name)
+    if paths[1:]:
+        indent(root)
+        write_bytes(paths[0], tostring(root, encoding="utf-8", xml_declaration=True))

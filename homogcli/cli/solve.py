@@ -1,16 +1,14 @@
 """`homog solve`"""
 
-from math import isnan, prod
+from math import prod
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from homogcli.cli.common import (
     Name,
     echo_json,
-    echo_table,
-    figure,
     json_option,
     k_text,
     medium_line,
@@ -19,23 +17,10 @@ from homogcli.cli.common import (
     scheme_option,
 )
 from homogcli.cli.medium_options import medium_options
+from homogcli.cli.problem_options import ProblemOptions, problem_options
 from homogcli.model.names import BCS, MESHES
 from homogcli.model.sizes import parse_k
 from homogcli.upscaling.methods import METHODS
-
-if TYPE_CHECKING:
-    from homogcli.upscaling.comparison import Comparison
-
-_MEANINGS = {
-    "E_U": "relative error of the solution",
-    "E_J": "of the mean flux, with the fine D (the paper's)",
-    "E_J_eff": "of the mean flux, with D_eff",
-    "E_flux": "of the flux field",
-    "E_U_cells": "of the cells' values",
-    "E_U_unfitted": "of the solution, on a flow that it was not fitted to",
-    "E_U_cells_unfitted": "of the cells' values, likewise",
-}
-_ALWAYS_SHOWN = ("E_U", "E_J", "E_J_eff")
 
 
 @click.command("solve", short_help="Solve the fine and a coarse model, and compare them.")
@@ -54,9 +39,8 @@ _ALWAYS_SHOWN = ("E_U", "E_J", "E_J_eff")
     show_default=True,
     help="The coarse model.",
 )
-@click.option(
-    "--bc", type=Name(BCS), default="BC1", show_default=True, help="Drive the flow along x, y or z."
-)
+@click.option("--bc", type=Name(BCS), help="Drive the flow along x, y or z.  [default: BC1]")
+@problem_options
 @click.option(
     "--mesh",
     type=Name(MESHES),
@@ -77,13 +61,13 @@ _ALWAYS_SHOWN = ("E_U", "E_J", "E_J_eff")
     "--output",
     type=click.Path(path_type=Path),
     metavar="FILE",
-    help="Save the fields: .h5, .npz, or .npy for the model's solution alone.",
+    help="Save the fields: .h5, .npz, .vti, .vtr, .pvd, or .npy for the model's solution alone.",
 )
 @click.option(
     "--plot",
     type=click.Path(path_type=Path),
     metavar="PNG",
-    help="Draw the medium, both solutions and their difference.",
+    help="Draw the medium, both solutions and their difference; in time, the solutions and the curves.",
 )
 @json_option
 @medium_options
@@ -91,7 +75,7 @@ def command(
     path: Path,
     k: str,
     method: str,
-    bc: str,
+    bc: str | None,
     mesh: str | None,
     scheme: str | None,
     refine: int | None,
@@ -101,14 +85,22 @@ def command(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Hold one side of MEDIUM at 1 and the opposite side at 0, and measure the error of cells of K blocks."""
+    """Solve a problem on MEDIUM, and measure the error of cells of K blocks.
+
+    By default one side is held at 1 and the opposite side at 0, in the steady state.
+    """
     from homogcli.api.models import compare
-    from homogcli.cli.solution_file import check_suffix, write_solution
+    from homogcli.cli import solve_summary
+    from homogcli.cli.solution_file import check_suffix, files_of, write_solution
     from homogcli.media.guard import guard_outputs
     from homogcli.media.read import read_medium
+    from homogcli.model.sides import name_of
+    from homogcli.upscaling.comparison import Comparison
     from homogcli.upscaling.fine import refine_for
 
-    size = parse_k(k)
+    size, own = parse_k(k), ProblemOptions.take(options)
+    if bc and own.sides:
+        raise click.UsageError("give --bc or --side, not both. BC1 is --side xmin=1 --side xmax=0.")
     METHODS[method].check(scheme=scheme, mesh=mesh)
     if output:
         check_suffix(output)
@@ -117,73 +109,35 @@ def command(
 
         image_format(plot)
     medium = read_medium(path, **options)
-    guard_outputs([output, plot], [path, *medium.files])
-    found = compare(medium, size, method, bc, mesh, scheme=scheme, refine=refine, refine_fine=refine_fine)
-    figures = _figures(found) | {"bc": bc, "refine": refine_for(medium, refine, found.model.cell)}
-    figures["refine_fine"], is_fine = refine_fine, prod(found.model.cell) == 1
+    keywords, files = own.on(medium, options)
+    written = files_of(output, medium.grid, own.times) if output else []
+    guard_outputs([*written, plot], [path, *medium.files, *files])
+    keywords |= {"scheme": scheme, "refine": refine, "refine_fine": refine_fine}
+    found = compare(medium, size, method, own.sides or bc or "BC1", mesh, **keywords)
+
+    first = found.fine if isinstance(found, Comparison) else found.fine[0]
+    is_fine, cell_refine = prod(found.model.cell) == 1, refine_for(medium, refine, found.model.cell)
+    settings = {"k": found.k, "method": method, "mesh": found.model.mesh, "scheme": first.scheme.name}
+    settings |= {"bc": name_of(first.problem), "refine": cell_refine, "refine_fine": refine_fine}
+    figures = solve_summary.figures(found) | settings if as_json or output else {}
     title = "fine model" if is_fine else f"k = {k_text(found.k)}, {method}, {found.model.mesh} mesh"
-    title = f"{bc}, {title}{scheme_note(found.fine.scheme.name)}"
+    title = f"{settings['bc']}, {title}{scheme_note(first.scheme.name)}"
     if as_json:
         echo_json(figures | {"shape": medium.shape[::-1]})
     else:
         click.echo(medium_line(path, medium))
-        click.echo(title if is_fine or not found.medium else f"{title}, cells at refine {figures['refine']}")
-        _echo_result(found, figures, is_fine)
+        click.echo(title if is_fine or not found.medium else f"{title}, cells at refine {cell_refine}")
+        solve_summary.echo(found, own.capacity_note(medium))
     if output:
-        write_solution(output, found, figures)
+        write_solution(written, found, figures)
+        click.echo(f"Wrote {click.format_filename(written[0])}", err=as_json)
     if plot:
-        plot_solution(plot, f"{path.name}: {title}", found.fine, None if is_fine else found.coarse, found.k)
-    for target in filter(None, (output, plot)):
-        click.echo(f"Wrote {click.format_filename(target)}", err=as_json)
+        if isinstance(found, Comparison):
+            plot_solution(
+                plot, f"{path.name}: {title}", found.fine, None if is_fine else found.coarse, found.k
+            )
+        else:
+            from homogcli.reporting.figures.history import plot_history
 
-
-def _figures(found: "Comparison") -> dict[str, Any]:
-    axis = found.fine.problem.axis
-    return found.errors | {
-        "mean_flux": found.flux,
-        "mean_flux_eff": found.flux_eff,
-        "fine_mean_flux": found.fine.mean_flux,
-        "percolates": bool(found.fine.mean_flux[axis]),
-        "coarse_percolates": bool(found.coarse.mean_flux[axis]),
-        "nodes_left_out": found.nodes_left_out,
-        "nodes": found.fine.values.size,
-        "k": found.k,
-        "method": found.model.method,
-        "mesh": found.model.mesh,
-        "scheme": found.fine.scheme.name,
-    }
-
-
-def _echo_result(found: "Comparison", figures: dict[str, Any], is_fine: bool) -> None:
-    medium, fluxes = found.fine.problem.medium, {"fine model": found.fine.mean_flux}
-    if not is_fine:
-        shown = {
-            name: value for name, value in found.errors.items() if name in _ALWAYS_SHOWN or not isnan(value)
-        }
-        click.echo()
-        for name, value in shown.items():
-            click.echo(f"  {name:<{max(map(len, shown))}} {figure(value, 4):>10}  {_MEANINGS[name]}")
-        if METHODS[found.model.method].fitted:
-            click.echo("  The others are on a flow that the method was fitted to, and so flatter it.")
-        fluxes["coarse, with the fine D"] = found.flux
-        if found.medium:
-            fluxes["coarse, with D_eff"] = found.flux_eff
-    click.echo()
-    echo_table([["mean flux", *medium.axes], *([name, *map(figure, flux)] for name, flux in fluxes.items())])
-    name = medium.axes[BCS.index(figures["bc"])]
-    if not figures["percolates"]:
-        click.echo(f"The medium does not percolate along {name}: the flux is 0, and has no relative error.")
-    if figures["coarse_percolates"] != figures["percolates"]:
-        does = "does not percolate" if figures["percolates"] else "percolates"
-        click.echo(
-            f"Unlike the medium, the coarse model {does} along {name}. Try another --method or a smaller k."
-        )
-    if found.nodes_left_out:
-        click.echo(
-            f"{found.nodes_left_out:,} of {figures['nodes']:,} nodes lie among zeros, or are cut off from "
-            "both driven sides: they are NaN, and left out of the errors."
-        )
-    if not is_fine and found.model.mesh == "constant":
-        click.echo("An exported grid has one element per cell: --mesh varying measures that.")
-    if figures["refine_fine"] == 1 and figures["percolates"] and medium.is_refinable:
-        click.echo("The fine model has a mesh error of its own: --refine-fine 3 shows how much.")
+            plot_history(plot, f"{path.name}: {title}", found.fine, None if is_fine else found.coarse)
+        click.echo(f"Wrote {click.format_filename(plot)}", err=as_json)

@@ -20,7 +20,8 @@ Result = TypeVar("Result")
 class AutoSolver(Solver):
     name = "auto"
 
-    def __init__(self) -> None:
+    def __init__(self, solves: int = 1) -> None:
+        self.solves = solves  # about how many each `prepare` is to serve
         self.used = ""  # the name of the solver that last succeeded
 
     def _attempt(self, paths: list[str], action: Callable[[Solver], Result]) -> Result:
@@ -73,7 +74,7 @@ class AutoSolver(Solver):
 class _Prepared:
     def __init__(self, auto: AutoSolver, system: System) -> None:
         self.auto, self.system = auto, system
-        self.paths = choice.candidates(Workload(system.elements, len(system)))
+        self.paths = choice.candidates(Workload(system.elements, len(system), solves=auto.solves))
         self.by_solver: dict[str, Prepared] = {}
 
     def solve(self, values: Array, loads: Array | None = None) -> None:

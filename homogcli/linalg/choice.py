@@ -19,6 +19,7 @@ class Workload(NamedTuple):
     elements: Shape  # of each system
     systems: int
     repeat: Shape = (1,)  # elements along each axis of a box of equal ones
+    solves: int = 1  # with each system
 
 
 def _is_tiny(work: Workload) -> bool:
@@ -27,7 +28,10 @@ def _is_tiny(work: Workload) -> bool:
 
 
 def _is_large_plane(work: Workload) -> bool:
-    """From about 300² it is faster than elimination, and from 500² three times as fast."""
+    """From about 300² it is faster than elimination, and from 500² three times as fast. Many solves are
+    cheaper with factors, as long as those take little memory."""
+    if work.solves >= 8 and prod(work.elements) <= 1_200_000 and _suits_dissection(work):
+        return False
     return len(work.elements) == 2 and prod(work.elements) >= 100_000 and min(work.elements) >= 128
 
 

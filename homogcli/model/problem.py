@@ -1,17 +1,17 @@
 """What is to be solved on a medium: ∇·(D∇u) + f = 0, with a condition on each side."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 from homogcli.errors import InputError
-from homogcli.model.arrays import Array
+from homogcli.model.arrays import Array, along, cell_sums
 from homogcli.model.medium import Medium
 from homogcli.model.names import driven_axis
 
 
 @dataclass(frozen=True)
 class Held:
-    """u has this value on the side."""
+    """u has this value on the side. Among a problem's sides, a plain number means the same."""
 
     value: float = 0.0
 
@@ -66,6 +66,8 @@ class Problem:
     conditions: Conditions
     source: Array | None = None  # f in each block; it acts only where the block conducts
     gradient: tuple[float, ...] | None = None
+    # Of a coarse model, for each side: the share of each cell's face through which its blocks conduct.
+    openings: tuple[tuple[Array, Array], ...] | None = None
 
     def __post_init__(self) -> None:
         if len(self.conditions) != self.medium.dim:
@@ -102,9 +104,30 @@ class Problem:
         dim = self.medium.dim
         return next((axis for axis in range(dim) if self.conditions == along_one_axis(axis, dim)), None)
 
+    @property
+    def has_level(self) -> bool:
+        """Whether a side fixes the level of u, as a steady state needs."""
+        return any(isinstance(side, Held | Transfer) for ends in self.conditions for side in ends)
+
     def on_cells(self, coarse: Medium, cell: tuple[int, ...]) -> "Problem":
-        """The same problem for a coarse medium, whose cells get the mean of their blocks' source."""
-        if self.source is None:
-            return Problem(coarse, self.conditions, None, self.gradient)
-        acting = self.source * self.medium.diagonal.any(axis=-1)
-        return replace(self, medium=coarse, source=self.medium.grid.cell_means(acting, cell))
+        """The same problem for a coarse medium, whose cells take in what their blocks do."""
+        medium, source, openings = self.medium, None, None
+        if self.source is not None:
+            source = medium.grid.cell_means(self.source * medium.diagonal.any(axis=-1), cell)
+        if _takes_in_by_area(self.conditions) and not medium.diagonal.all():
+            openings = tuple(
+                (_open_shares(medium, cell, axis, 0), _open_shares(medium, cell, axis, -1))
+                for axis in range(medium.dim)
+            )
+        return Problem(coarse, self.conditions, source, self.gradient, openings)
+
+
+@cache
+def _takes_in_by_area(conditions: Conditions) -> bool:
+    return any(isinstance(side, Flux | Transfer) and side != SEALED for ends in conditions for side in ends)
+
+
+def _open_shares(medium: Medium, cell: tuple[int, ...], axis: int, end: int) -> Array:
+    layer, face = along(axis, end), tuple(k for other, k in enumerate(cell[::-1]) if other != axis)[::-1]
+    areas = medium.grid.areas(axis)[layer]
+    return cell_sums(areas * (medium.along(axis)[layer] > 0), face) / cell_sums(areas, face)

@@ -11,6 +11,7 @@ from homogcli.model.batch import Batch
 from homogcli.model.grid import Grid
 from homogcli.model.medium import Kind
 from homogcli.model.problem import SEALED, Condition, Flux, Held, Problem, Transfer
+from homogcli.model.transient import weighted_mean
 from homogcli.schemes.scheme import Scheme, sides_of
 from homogcli.solving.rounding import regularised
 
@@ -44,12 +45,20 @@ class Discretisation:
         """Each of a side's nodes' share of the area through which that side conducts."""
         layer = along(axis, end)
         areas = self.mesh.areas(axis)[layer] * (self.elements.along(axis)[0][layer] > 0)
+        if self.problem.openings:
+            shares = np.expand_dims(self.problem.openings[axis][end], -1 - axis)
+            areas = areas * self.per_element(np.broadcast_to(shares, self.blocks.shape))[layer]
         return self.scheme.lump(areas, self.mesh.dim - 1)
 
     def lumped(self, density: Array) -> Array:
         """The nodes' shares of what each conducting block has per unit volume."""
         acting = self.per_element(density * self.blocks.diagonal[0].any(axis=-1))
         return self.scheme.lump(acting * self.mesh.volumes, self.mesh.dim)
+
+    def at_nodes(self, values: Array, weights: Array) -> Array:
+        """The weighted mean of the blocks' values in each control volume or, without weight, one of them."""
+        nearby = self.scheme.spread(self.per_element(values), self.mesh.dim, np.maximum)
+        return weighted_mean(self.lumped(weights * values), self.lumped(weights), nearby, values)
 
     @cached_property
     def system(self) -> System:
@@ -106,17 +115,25 @@ class Discretisation:
                 ramp = 0 if self.problem.gradient is None else self.ramp[along(axis, end)]
                 nodes[along(axis, end)] = side.value + ramp
 
-    def rates(self, nodes: Array, storing: Array | float = 0.0) -> Array:
-        """What flows in through each side, as (dim, 2). `storing` is the rate at which each node fills."""
-        u, rates = np.nan_to_num(nodes), np.zeros((self.mesh.dim, 2))
-        # What a node lacks after its sources and its open sides, it gets from the held or joined sides.
-        lacking = (
-            self.system.outflows(u[None, None])[0, 0] + storing - (0 if self.loads is None else self.loads)
-        )
-        lacking += 0 if self.system.ground is None else self.system.ground[0] * u
-        sharers = np.zeros(u.shape)
+    def sharers(self) -> Array:
+        """For each node, the number of held or joined sides that share what enters there."""
+        sharers = np.zeros(self.system.nodes)
         for axis, end, side in self.sides():
             sharers[along(axis, end)] += not isinstance(side, Flux | Transfer)
+        return sharers
+
+    @property
+    def produced(self) -> float:
+        """By the source, per unit of time."""
+        return 0.0 if self.problem.source is None else float(self.lumped(self.problem.source).sum())
+
+    def rates(self, nodes: Array) -> Array:
+        """What flows in through each side, as (dim, 2)."""
+        u, rates = np.nan_to_num(nodes), np.zeros((self.mesh.dim, 2))
+        # What a node lacks after its sources and its open sides, it gets from the held or joined sides.
+        lacking = self.system.outflows(u[None, None])[0, 0] - (0 if self.loads is None else self.loads)
+        lacking += 0 if self.system.ground is None else self.system.ground[0] * u
+        sharers = self.sharers()
         for axis, end, side in self.sides():
             layer = along(axis, end)
             match side:

@@ -17,11 +17,16 @@ class FlowPaths(NamedTuple):
     levels: Array  # off those clusters, the value of the sides that the block is joined to, or NaN
 
 
-def flow_paths(problem: Problem, batch: Batch) -> FlowPaths:
-    """A cluster carries flux if it joins sides of two values, or has an inflow and a side to drain to."""
-    if problem.gradient is not None:
-        carries = cell_paths(batch, problem.conditions).carries
-        return FlowPaths(carries, np.full(carries.shape, np.nan))
+class Supply(NamedTuple):
+    """What reaches each cluster. All but `labels` go by label, and label 0 does not conduct."""
+
+    labels: Array  # (1, *blocks)
+    level: Array  # the lowest value of its held and transfer sides; NaN without any
+    carries: Array  # it joins sides of two values, or has an inflow and a side to drain to
+    fills: Array  # it has an inflow and no such side
+
+
+def supply(problem: Problem, batch: Batch) -> Supply:
     clusters = Clusters(batch)
     lowest, highest = np.full((2, clusters.count), np.nan)
     has_inflow = np.zeros(clusters.count, dtype=bool)
@@ -35,11 +40,19 @@ def flow_paths(problem: Problem, batch: Batch) -> FlowPaths:
                     lowest, highest = np.fmin(lowest, level), np.fmax(highest, level)
                 case Flux(inflow) if inflow:
                     has_inflow |= clusters.touching(axis, end)
-    if stranded := np.count_nonzero((has_inflow & np.isnan(lowest))[1:]):
+    has_inflow[0], drains = False, ~np.isnan(lowest)
+    return Supply(clusters.labels, lowest, (lowest < highest) | (has_inflow & drains), has_inflow & ~drains)
+
+
+def flow_paths(problem: Problem, batch: Batch) -> FlowPaths:
+    if problem.gradient is not None:
+        carries = cell_paths(batch, problem.conditions).carries
+        return FlowPaths(carries, np.full(carries.shape, np.nan))
+    found = supply(problem, batch)
+    if stranded := np.count_nonzero(found.fills):
         message = (
             f"{stranded:,} of the medium's clusters have a source or an inflow but no side to drain to, "
-            "and so no steady state. They are NaN, and their inflow is left out."
+            "and so no steady state. There they are NaN, and their inflow is left out."
         )
         warnings.warn(message, HomogWarning, stacklevel=2)
-    carries = (lowest < highest) | (has_inflow & ~np.isnan(lowest))
-    return FlowPaths(carries[clusters.labels], lowest[clusters.labels])
+    return FlowPaths(found.carries[found.labels], found.level[found.labels])

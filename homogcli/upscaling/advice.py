@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import nan, prod
 
 import numpy as np
@@ -10,10 +10,12 @@ import numpy as np
 from homogcli.errors import HomogWarning, InputError, option
 from homogcli.linalg.choice import solve_memory
 from homogcli.machine import require_memory
+from homogcli.model.arrays import Array
 from homogcli.model.grid import Grid
 from homogcli.model.names import BCS
 from homogcli.model.problem import Problem
 from homogcli.model.sizes import CellSize, Shape, cell_counts, divisors, format_size, k_of
+from homogcli.model.transient import Transient
 from homogcli.progress import progress
 from homogcli.upscaling.comparison import Comparison, compare_models
 from homogcli.upscaling.fine import FineModel
@@ -69,6 +71,7 @@ class Candidate:
     E_flux: float = nan
     E_U_cells: float = nan
     E_U_unfitted: float = nan
+    E_U_t: tuple[float, ...] = ()  # at each time, if there are any; E_U is then the largest of these
 
 
 @dataclass(frozen=True, repr=False)
@@ -83,6 +86,7 @@ class MeasuredAdvice:
     overall: Candidate | None
     table: list[Candidate]
     not_measured: list[CellSize]
+    times: tuple[float, ...] = ()
 
     def __repr__(self) -> str:
         best = {"exportable": self.exportable, "overall": self.overall}
@@ -110,8 +114,14 @@ def cells_to_try(grid: Grid) -> list[Shape]:
 
 
 def measured_advice(
-    fine: FineModel, problems: dict[str, Problem], tolerance: float, mesh: str, cells: Sequence[Shape] = ()
+    fine: FineModel,
+    problems: dict[str, Problem],
+    tolerance: float,
+    mesh: str,
+    cells: Sequence[Shape] = (),
+    transients: Sequence[Transient] = (),
 ) -> MeasuredAdvice:
+    """`transients` are the same problems in time, and then replace their steady E_U."""
     shape, flows = fine.medium.shape, list(problems.values())
     what = f"the fine solve on {format_size(shape)} blocks, which {option('tolerance')} measures against,"
     remedy = f"Use {option('crop')} to measure on a part, or {option('max_mesh')}."
@@ -123,8 +133,9 @@ def measured_advice(
     methods = [
         m.name for m in METHODS.values() if m.supports(len(shape), fine.scheme.name, mesh) and not m.converges
     ]
-    if any(problem.axis is None for problem in flows):
+    if transients or any(problem.axis is None for problem in flows):
         methods = [name for name in methods if METHODS[name].gives_medium]
+    flows = [problem for problem in flows if problem.has_level or not transients]
     table: list[Candidate] = []
 
     def best(exportable: bool) -> Candidate | None:
@@ -134,32 +145,68 @@ def measured_advice(
 
     with progress("measuring") as advance:
         solutions = [(s.problem.axis, s.mean_flux) for s in fine.solve(flows)]
-        if closed := [BCS[axis] for axis, flux in solutions if axis is not None and not flux[axis]]:
+        if not transients and (
+            closed := [BCS[axis] for axis, flux in solutions if axis is not None and not flux[axis]]
+        ):
             message = (
                 f"the medium does not percolate under {' and '.join(closed)}: nothing flows, so a low E_U "
             )
             warnings.warn(message + "there says little.", HomogWarning, stacklevel=2)
         for tried, cell in enumerate(cells, 1):
-            found = map(_candidate, compare_models(fine, flows, [cell], methods, [mesh]))
+            model = [cell], methods, [mesh]
+            found = list(map(_candidate, compare_models(fine, flows, *model))) if flows else []
+            if transients:
+                found = _in_time(fine, transients, model, {each.method: each for each in found})
             table += sorted(found, key=lambda candidate: methods.index(candidate.method))
             advance(tried / len(cells))
             if prod(shape) > _WHOLE_TABLE_BLOCKS and best(exportable=True):
                 break
     untried = [k_of(cell) for cell in cells[tried:]]
+    times = tuple(transients[0].times.tolist()) if transients else ()
     return MeasuredAdvice(
-        tolerance, tuple(problems), mesh, fine.scheme.name, best(True), best(False), table, untried
+        tolerance, tuple(problems), mesh, fine.scheme.name, best(True), best(False), table, untried, times
     )
+
+
+def _keeps_nodes(fine: Array, coarse: Array) -> bool:
+    lost = np.isnan(coarse[~np.isnan(fine)])
+    return bool(lost.sum() <= MOST_NODES_LOST * lost.size)
+
+
+def _in_time(
+    fine: FineModel, transients: Sequence[Transient], model: tuple, steady: dict[str, Candidate]
+) -> list[Candidate]:
+    """One candidate for each method, with its steady errors where there are any."""
+    from homogcli.upscaling.in_time import compare_in_time
+
+    (cell,), methods, _ = model
+    errors: dict[str, list[Array]] = {method: [] for method in methods}
+    alike = dict.fromkeys(methods, True)
+    for _, found in compare_in_time(fine, transients, *model, skip_unstable=True):  # type: ignore[misc]
+        errors[found.model.method].append(found.E_U_t)
+        # What never changes, such as an isolated pore, is not missed.
+        u, U = (history[int(found.times.argmax())] for history in (found.fine, found.coarse))
+        start = u.scheme.values(found.fine.initial, u.mesh.dim)
+        alike[found.model.method] &= _keeps_nodes(np.where(u.values == start, nan, u.values), U.values)
+    candidates = []
+    for method, each in errors.items():
+        bare = Candidate(k_of(cell), method, nan, nan, nan, True, cell_counts(fine.medium.shape, cell)[::-1])
+        known, is_stable = steady.get(method, bare), len(each) == len(transients)
+        E_U_t = np.fmax.reduce(each) if is_stable else transients[0].times + np.inf
+        worst = float(np.fmax.reduce([*E_U_t, known.E_U_unfitted]))
+        is_alike = alike[method] and known.connected_alike
+        candidates.append(replace(known, E_U=worst, E_U_t=tuple(E_U_t.tolist()), connected_alike=is_alike))
+    return candidates
 
 
 def _candidate(comparisons: list[Comparison]) -> Candidate:
     first, alike = comparisons[0], True
     for found in comparisons:
-        lost = np.isnan(found.coarse.values[~np.isnan(found.fine.values)])
-        alike &= lost.sum() <= MOST_NODES_LOST * lost.size
+        alike &= _keeps_nodes(found.fine.values, found.coarse.values)
         if (axis := found.fine.problem.axis) is not None and found.medium is not None:
             alike &= (found.flux_eff[axis] == 0) == (found.fine.mean_flux[axis] == 0)
     names = ("E_U", "E_J", "E_J_eff", "E_flux", "E_U_cells", "E_U_unfitted")
     worst = {name: float(np.fmax.reduce([getattr(found, name) for found in comparisons])) for name in names}
     worst["E_U"] = float(np.fmax(worst["E_U"], worst["E_U_unfitted"]))
     cells = cell_counts(first.fine.problem.medium.shape, first.model.cell)[::-1]
-    return Candidate(first.k, first.model.method, connected_alike=bool(alike), cells=cells, **worst)
+    return Candidate(first.k, first.model.method, connected_alike=bool(alike), cells=cells, E_U_t=(), **worst)

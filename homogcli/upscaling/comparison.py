@@ -80,10 +80,12 @@ def coarse_media(
     coarser = [cell for cell in cells if prod(cell) > 1]
     for builder, names in _by_builder(methods, gives_medium=True).items():
         media |= {(cell, name): fine.medium for cell in cells if cell not in coarser for name in names}
-        built = load(builder)(fine, coarser, names) if coarser else {}
+        known, keys = fine.coarse_media, [(cell, name) for cell in coarser for name in names]
+        built = {} if all(key in known for key in keys) else load(builder)(fine, coarser, names)
         if fine.scheme.cell_centred and fine.medium.active is not None:  # a reservoir grid
             built = {key: connected(fine.medium, coarse, key[0]) for key, coarse in built.items()}
-        media |= built
+        known |= built
+        media |= {key: known[key] for key in built or keys}
     return media
 
 

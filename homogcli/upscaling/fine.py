@@ -1,6 +1,7 @@
 """The fine model, against which coarse ones are built and measured."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from homogcli.errors import InputError, option
 from homogcli.linalg.choice import require_solvable
@@ -11,6 +12,10 @@ from homogcli.model.sizes import Shape, cell_refine, whole_number
 from homogcli.schemes import scheme_for
 from homogcli.solving.solution import Solution
 from homogcli.solving.steady import check_resolved, solve_steady
+
+if TYPE_CHECKING:
+    from homogcli.model.transient import Transient
+    from homogcli.solving.history import History
 
 
 def refine_for(medium: Medium, refine: int | None, cell: Shape) -> int:
@@ -32,6 +37,8 @@ class FineModel:
         self.medium, self.scheme, self._refine_cell = medium, scheme_for(medium, scheme), refine_cell
         self.refine = refine_for(medium, whole_number(refine_fine, option("refine")), medium.shape)
         self._solutions: dict[object, Solution] = {}
+        self._histories: dict[Transient, History] = {}
+        self.coarse_media: dict[tuple[Shape, str], Medium] = {}  # those built so far, by cell and method
 
     def refine_in(self, cell: Shape) -> int:
         return refine_for(self.medium, self._refine_cell, cell)
@@ -51,3 +58,10 @@ class FineModel:
             check_resolved(solution)
             self._solutions[key] = solution
         return [self._solutions[key] for key in keys] + solutions[len(new) :]
+
+    def solve_in_time(self, transient: "Transient") -> "History":
+        from homogcli.solving.transient import solve_in_time
+
+        if transient not in self._histories:
+            self._histories[transient] = solve_in_time(transient, self.scheme, self.mesh)
+        return self._histories[transient]

@@ -52,6 +52,13 @@ class Method:
             raise InputError(f"{self.name} has no {mesh} mesh. Use {option('mesh', self.meshes[0])}.")
         return self
 
+    def require_medium(self) -> None:
+        if not self.gives_medium:
+            raise InputError(
+                f"{self.name} solves only the steady BC1 and BC2. For other sides, a source or times use one "
+                f"of: {', '.join(TENSOR_METHODS)}."
+            )
+
 
 PER_AXIS = -1
 ESTIMATE = "estimate"  # in place of a scheme in `upscale`: the geometric mean of each cell's bounds

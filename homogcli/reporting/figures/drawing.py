@@ -121,12 +121,22 @@ class MediumShades:
         return ticks if len(ticks) > 1 else np.array([self.low, self.high])
 
 
-def draw_solution(panel: Axes, plane: Plane, u: Raster) -> None:
-    """Bands of 0.1 between 0 and 1. What is cut off stays white.
+def solution_limits(solutions: Sequence[Raster]) -> tuple[float, float]:
+    """0 and 1 where those suit the values, and else their own range."""
+    values = np.concatenate([u.values[np.isfinite(u.values)] for u in solutions])
+    low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
+    if low > -0.01 and high < 1.01 and high - low > 0.6:
+        return 0.0, 1.0
+    low = 0.0 if abs(low) < 1e-4 * abs(high) else low
+    return (low, high) if high - low > 1e-6 * abs(high) else (low, low + (abs(low) or 1.0))
+
+
+def draw_solution(panel: Axes, plane: Plane, u: Raster, limits: tuple[float, float] = (0, 1)) -> None:
+    """Ten bands between the limits. What is cut off stays white.
 
     Values of blocks fill their blocks: contours between their centres would lose every narrow pore.
     """
-    values = np.clip(u.values, 1e-9, 1 - 1e-9)
+    values = np.clip((u.values - limits[0]) / (limits[1] - limits[0]), 1e-9, 1 - 1e-9)
     if u.nodes is None or values.size > _MOST_CONTOURED_NODES:
         draw_image(panel, plane, u._replace(values=values), cmap=_BANDS, vmin=0, vmax=1)
     elif np.isfinite(values).any():
@@ -137,10 +147,13 @@ def draw_solution(panel: Axes, plane: Plane, u: Raster) -> None:
             panel.contour(x, y, values, crossed, colors="black", linewidths=0.4, corner_mask=False)
 
 
-def add_solution_bar(figure: Figure, cut_off: bool, **place: Any) -> None:
+def add_solution_bar(
+    figure: Figure, cut_off: bool, limits: tuple[float, float] = (0, 1), /, **place: Any
+) -> None:
     label = "solution" + ("\n(white: cut off)" if cut_off else "")
-    bands = ScalarMappable(BoundaryNorm(LEVELS, _BANDS.N), _BANDS)
-    figure.colorbar(bands, label=label, ticks=LEVELS[::2], **place).minorticks_off()
+    levels = limits[0] + LEVELS * (limits[1] - limits[0])
+    bands = ScalarMappable(BoundaryNorm(levels, _BANDS.N), _BANDS)
+    figure.colorbar(bands, label=label, ticks=levels[::2], **place).minorticks_off()
 
 
 def draw_grid(panel: Axes, plane: Plane, grid: Grid, colour: str = _GRID) -> None:

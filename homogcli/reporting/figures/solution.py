@@ -61,9 +61,10 @@ def solution_figure(
     shades.add_bar(figure, **beside(panels[0]))
     titles = ["Medium", "Fine solution u"]
     solutions = [plane.of_solution(solution) for solution in (fine, coarse) if solution is not None]
+    limits = (0.0, 1.0) if fine.problem.axis is not None else drawing.solution_limits(solutions)
     for panel, u in zip(panels[1:], solutions, strict=False):
-        drawing.draw_solution(panel, plane, u)
-        drawing.add_solution_bar(figure, bool(np.isnan(u.values).any()), **beside(panel))
+        drawing.draw_solution(panel, plane, u, limits)
+        drawing.add_solution_bar(figure, bool(np.isnan(u.values).any()), limits, **beside(panel))
     if coarse is not None:
         titles = [f"Medium, k = {k_label(parse_k(k))}", titles[1], "Coarse solution U", "Difference U − u"]
         drawing.draw_grid(panels[0], plane, medium.grid.coarsen(k))

@@ -1,0 +1,240 @@
+"""C·v' = r − A·v from v = 0, at any times and without steps: shift-and-invert Krylov.
+
+The Laplace transform of v is (A + sC)⁻¹r/s. Repeated solves with A + σC, for one real shift σ, span a small
+space that holds it for every s that matters within two decades of time; how small hardly depends on the mesh
+or the contrast. The equation's Galerkin projection on that space is solved exactly, mode by mode. The
+projection is computed from A itself, so a solver's own error only perturbs the space. C may have zeros, and A
+may be singular or not symmetric.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from math import ceil, log10
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from homogcli.errors import SolveError
+from homogcli.linalg.auto import AutoSolver
+from homogcli.linalg.stencil import Stencil
+from homogcli.linalg.system import System
+from homogcli.model.arrays import Array
+from homogcli.progress import Advance, progress
+
+# The most that the last few vectors may change any value at any time, relative to the largest |v| then.
+# Those gain about a decade, and so the error is less again.
+TOLERANCE, _CHECKED = 3e-6, 4
+_DECADES_PER_SHIFT, _SHIFT_TIMES_TIME = 2.01, 8.0
+USUAL_VECTORS, _MOST_VECTORS = 40, 150
+_ROWS = 8  # times whose values are formed at once
+
+Solve = Callable[[Array], Array]
+
+
+class Course(NamedTuple):
+    """The first axis of each array is time."""
+
+    changes: Array  # v
+    probed: Array  # each probe times v
+    integrals: Array  # of those, from time 0
+    solves: int
+    solver: str
+
+
+class _Space:
+    """Vectors that are nearly orthonormal in the energy of B = A + σC, and the equation projected on them.
+    Unlike the norm of C, that energy sees the nodes without capacity."""
+
+    def __init__(self, system: System, stencil: Stencil, masses: Array, inflows: Array, shift: float) -> None:
+        self.stencil, self.masses, self.inflows, self.shift = stencil, masses, inflows, shift
+        self.symmetric, self.size = system.symmetric, 0
+        # An energy that may be negative is no norm.
+        self.weights = None if system.definite else stencil.strengths() + shift * masses
+        self.vectors = np.empty((USUAL_VECTORS, len(masses)))
+        self.gram, self.B, self.C = np.zeros((3, _MOST_VECTORS + 1, _MOST_VECTORS + 1))
+        self.r = np.zeros(_MOST_VECTORS + 1)
+
+    def _products(self, x: Array) -> list[Array]:
+        """The norm's matrix and σC times x; then, unless they are the first, B and its transpose."""
+        stored = self.shift * self.masses * x
+        forward = self.stencil.times(x) + stored
+        if self.symmetric:
+            return [forward, stored]
+        backward = self.stencil.times(x, transposed=True) + stored
+        return [
+            (forward + backward) / 2 if self.weights is None else self.weights * x,
+            stored,
+            forward,
+            backward,
+        ]
+
+    def add(self, x: Array) -> None:
+        """Unless the space holds it already, but for rounding."""
+        m, left = self.size, 1.0
+        if not (peak := abs(x).max()):
+            return
+        x, known = x / peak, self.vectors[:m]
+        products = self._products(x)
+        energy = x @ products[0]
+        while m:
+            x -= np.linalg.solve(self.gram[:m, :m], known @ products[0]) @ known
+            products = self._products(x)
+            energy, before = x @ products[0], energy
+            if not (left := left * energy / before) > 1e-28:
+                return
+            if energy > 1e-8 * before:
+                break
+        if m == len(self.vectors):
+            self.vectors = np.concatenate([self.vectors, np.empty((USUAL_VECTORS // 2, len(x)))])
+        norm = np.sqrt(energy)
+        x = np.divide(x, norm, out=self.vectors[m])
+        rows = np.stack(products) @ self.vectors[: m + 1].T / norm
+        self.gram[m, : m + 1] = self.gram[: m + 1, m] = rows[0]
+        self.C[m, : m + 1] = self.C[: m + 1, m] = rows[1]
+        self.B[: m + 1, m], self.B[m, : m + 1] = (rows[0], rows[0]) if self.symmetric else rows[2:]
+        self.r[m], self.size = x @ self.inflows, m + 1
+
+    @np.errstate(all="ignore")
+    def coefficients(self, times: Array) -> tuple[Array, Array]:
+        """Of v and of its integral in time, as (times, vectors)."""
+        m = self.size
+        B, C, r = self.B[:m, :m], self.C[:m, :m], self.r[:m]
+        if self.symmetric:
+            shares, modes = linalg.eigh(C, B)
+            loads = r @ modes
+        else:
+            shares, modes = np.linalg.eig(np.linalg.solve(B, C))
+            loads = np.linalg.solve(B @ modes, r)
+        # Each mode obeys share/σ·y' + (1 − share)·y = load. One without capacity follows at once.
+        shares = np.where(abs(shares) > 1e-14 * abs(shares).max(), shares, 1e-100)
+        reach = self.shift * times[:, None] / shares
+        z = (1 - shares) * reach
+        small = abs(z) < 1e-4
+        first = np.where(small, 1 - z / 2 + z * z / 6, -np.expm1(-z) / z)
+        second = np.where(small, 1 / 2 - z / 6 + z * z / 24, (1 - first) / z)
+        y, integral = (((phi * reach * loads) @ modes.T).real for phi in (first, second))
+        return y, integral * times[:, None]
+
+    @np.errstate(all="ignore")
+    def change(self, y: Array, earlier: Array) -> float:
+        """The largest change of v between two sets of coefficients, relative to the largest |v| then."""
+        m = self.size
+        change, C = y - np.pad(earlier, ((0, 0), (0, m - earlier.shape[1]))), self.C[:m, :m]
+        # Mean squares are at hand, and mostly show that there is no need to look at the nodes.
+        moved, size = (abs(((rows @ C) * rows).sum(axis=1)) for rows in (change, y))
+        if not (worst := np.sqrt(moved / (size + 1e-300)).max()) < 10 * TOLERANCE:
+            return float(np.nan_to_num(worst, nan=1))
+        worst = 0
+        for i in range(0, len(y), _ROWS):
+            both = np.concatenate([change[i : i + _ROWS], y[i : i + _ROWS]]) @ self.vectors[:m]
+            moved, size = abs(both).max(axis=1).reshape(2, -1)
+            worst = np.maximum(worst, (moved / (size + 1e-300)).max())
+        return worst
+
+
+def _windows(times: Array) -> Iterator[Array]:
+    """The positions of the positive times, in as few parts of equal ratio as can each share a shift."""
+    order = np.argsort(times)[np.count_nonzero(times <= 0) :]
+    while len(order):
+        decades = np.log10(times[order] / times[order[0]])
+        count = np.count_nonzero(
+            decades <= 1e-9 + decades[-1] / max(1, ceil(decades[-1] / _DECADES_PER_SHIFT))
+        )
+        yield order[:count]
+        order = order[count:]
+
+
+def _grow(space: _Space, times: Array, solve: Solve, advance: Advance) -> int:
+    """Add vectors until the last few change nothing at these times. Returns the number of solves."""
+    space.add(solve(space.inflows))
+    found: deque[Array] = deque(maxlen=_CHECKED + 1)
+    for count in range(2, _MOST_VECTORS):
+        size = space.size
+        if size:
+            space.add(solve(space.masses * space.vectors[size - 1]))
+        if space.size == size:  # It holds every mode that r excites.
+            return count
+        found.append(space.coefficients(times)[0])
+        if len(found) > _CHECKED:
+            if (change := space.change(found[-1], found[0])) <= TOLERANCE:
+                return count
+            advance(log10(min(change, 1)) / log10(TOLERANCE))
+    raise SolveError(
+        "the solution in time does not converge. Use 0 for a phase that hardly conducts, and positive "
+        "definite tensors."
+    )
+
+
+class _Floating:
+    """Clusters without a held node or ground. The mean of v in each rises at a known rate, and is kept out
+    of the space, where rounding in that rate would grow with the time."""
+
+    def __init__(self, stencil: Stencil, masses: Array) -> None:
+        self.labels, self.masses = stencil.clusters(), masses
+        totals = np.bincount(self.labels, masses)
+        self.totals = np.where(totals > 0, totals, np.inf)
+
+    def means(self, amounts: Array) -> Array:
+        """At each node, its cluster's amount per unit of capacity."""
+        return (np.bincount(self.labels, amounts) / self.totals)[self.labels]
+
+    def level(self, x: Array) -> Array:
+        return x - self.means(self.masses * x)
+
+    def balance(self, loads: Array) -> Array:
+        return loads - self.masses * self.means(loads)
+
+
+def follow(system: System, masses: Array, start: Array, loads: Array, times: Array, probes: Array) -> Course:
+    """With r = loads − A·start. `masses` is C; these are flat arrays of nodes, and v stays 0 at the held
+    ones. `probes` has a row for each linear function of v that is wanted.
+
+    Either every cluster has a held node or ground, or none has; then each needs a capacity.
+    """
+    stencil, solver, solves = Stencil(system), AutoSolver(solves=USUAL_VECTORS // 4), 0
+    strengths, held = stencil.strengths(), system.held().ravel()
+    free = ~held & (strengths + masses > 0)
+    masses, inflows = masses * free, (loads - stencil.times(start)) * free
+    changes, (probed, integrals) = np.zeros((len(times), len(masses))), np.zeros((2, len(times), len(probes)))
+    if not inflows.any():
+        return Course(changes, probed, integrals, 0, "no solver")
+    floating = None
+    if not strengths[held].any() and not np.any(system.ground):
+        floating = _Floating(stencil, masses)
+        inflows, changes = floating.balance(inflows), np.outer(times, floating.means(loads * free))
+    unit = abs(inflows).max()
+    # A smaller shift would be lost beside the links, and no mode is that slow.
+    least = 1e-14 * strengths.sum() / masses.sum() if floating else 0
+
+    def shifted(shift: float) -> Solve:
+        ground = (shift * masses).reshape(1, *system.nodes) + (0 if system.ground is None else system.ground)
+        prepared = solver.prepare(replace(system, ground=ground))
+
+        def solve(left: Array) -> Array:
+            x, left = np.zeros((1, 1, *system.nodes)), (floating.balance(left) if floating else left) * free
+            if left.any():
+                prepared.solve(x, left.reshape(x.shape) / abs(left).max())
+            return (floating.level(x.ravel()) if floating else x.ravel()) * free
+
+        return solve
+
+    windows = list(_windows(times)) if unit else []
+    with progress("solving in time") as advance:
+        for done, window in enumerate(windows):
+            some = times[window]
+            shift = max(_SHIFT_TIMES_TIME / np.sqrt(some[0] * some[-1]), least)
+            space = _Space(system, stencil, masses, inflows / unit, shift)
+            solves += _grow(
+                space, some, shifted(shift), lambda part, done=done: advance((done + part) / len(windows))
+            )
+            if not floating:  # With the constant in the space, the projection conserves what is stored.
+                space.add(free.astype(float))
+            (y, integral), vectors = unit * np.stack(space.coefficients(some)), space.vectors[: space.size]
+            for i in range(0, len(window), _ROWS):
+                for place, v in zip(window[i:], y[i : i + _ROWS] @ vectors, strict=False):
+                    changes[place] += floating.level(v) if floating else v
+            probed[window], integrals[window] = np.stack([y, integral]) @ (vectors @ probes.T)
+            del space, vectors
+    return Course(changes, probed, integrals, solves, solver.used or "no solver")

@@ -1,0 +1,57 @@
+"""A system's matrix by its diagonals, for many products with it."""
+
+from math import prod
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from homogcli.linalg.system import System, corner_offsets
+from homogcli.model.arrays import Array, corners
+
+
+class Stencil:
+    """Of one system without wrapped sides. Vectors are its nodes, flattened. As in `System.outflows`, only
+    differences of values enter, so a good conductor beside a poor one loses no digits."""
+
+    def __init__(self, system: System) -> None:
+        weights, at = system.expanded().weights[0], list(corners(system.dim))
+        places = corner_offsets(system.dim) @ np.cumprod((1, *system.nodes[:0:-1]))
+        self.size = prod(system.nodes)
+        self.ground = None if system.ground is None else system.ground.ravel()
+        # By distance d in the flat order: the entries (i, i + d) and, unless they are equal, (i + d, i).
+        entries: dict[int, Array] = {}
+        linked = system.basis.any(axis=0)
+        for low, high in np.argwhere(np.triu(linked | linked.T, 1)):
+            pairs = [(low, high)] if system.symmetric else [(low, high), (high, low)]
+            if (distance := int(places[high] - places[low])) not in entries:
+                entries[distance] = np.zeros((len(pairs), *system.nodes))
+            for diagonal, pair in zip(entries[distance], pairs, strict=True):
+                diagonal[at[low]] += weights @ system.basis[:, *pair]
+        self.diagonals = {d: both.reshape(len(both), -1)[:, :-d] for d, both in entries.items()}
+
+    def times(self, values: Array, transposed: bool = False) -> Array:
+        """Each node's net outflow, with that to ground."""
+        total = np.zeros(len(values)) if self.ground is None else self.ground * values
+        for distance, both in self.diagonals.items():
+            upper, lower = (both[-1], both[0]) if transposed else (both[0], both[-1])
+            rise = values[distance:] - values[:-distance]
+            flow = upper * rise
+            total[:-distance] += flow
+            total[distance:] -= flow if len(both) == 1 else lower * rise
+        return total
+
+    def strengths(self) -> Array:
+        """The sum of the sizes of each node's links."""
+        total = np.zeros(self.size)
+        for distance, both in self.diagonals.items():
+            total[:-distance] += abs(both[0])
+            total[distance:] += abs(both[-1])
+        return total if self.ground is None else total + self.ground
+
+    def clusters(self) -> Array:
+        """For each node, a label that it shares with all that are linked to it."""
+        linked = [both.any(axis=0) for both in self.diagonals.values()]
+        graph = sparse.diags_array(linked, offsets=list(self.diagonals), format="csr", dtype=bool)
+        graph.eliminate_zeros()
+        return connected_components(graph, directed=False)[1]

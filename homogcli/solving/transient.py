@@ -1,0 +1,165 @@
+"""Problems in time. Unlike a steady flow they involve every cluster, since dead ends and pores store."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from homogcli.errors import SolveError, option, warn
+from homogcli.linalg.auto import AutoSolver
+from homogcli.linalg.choice import solve_memory
+from homogcli.linalg.exponential import USUAL_VECTORS, Course, follow
+from homogcli.linalg.stencil import Stencil
+from homogcli.machine import require_memory
+from homogcli.model.arrays import Array, along
+from homogcli.model.batch import Batch
+from homogcli.model.grid import Grid
+from homogcli.model.problem import Held, Transfer
+from homogcli.model.sizes import format_size
+from homogcli.model.transient import Transient
+from homogcli.schemes.scheme import Scheme
+from homogcli.solving.discrete import Discretisation
+from homogcli.solving.history import History, Limit
+from homogcli.solving.paths import Supply, supply
+from homogcli.solving.solution import Solution
+
+
+class _Group(NamedTuple):
+    """Clusters that are solved together."""
+
+    blocks: Array
+    carries: bool  # a steady flow runs through some
+    drains: bool  # each has a held or a transfer side
+
+
+def _groups(found: Supply, stores: Array, apart: bool) -> Iterator[_Group]:
+    """Where blocks share nodes, clusters that tend to different states are kept `apart`, as in the steady
+    solve: they would leak into each other through their corners."""
+    drains = ~np.isnan(found.level)
+    groups = [drains]
+    if apart:
+        still = drains & ~found.carries
+        groups = [found.carries, *(still & (found.level == level) for level in np.unique(found.level[still]))]
+    if void := np.count_nonzero(found.fills & ~stores):
+        warn(
+            f"{void:,} of the medium's clusters have an inflow, but neither capacity nor a side to drain to. "
+            "They are NaN, and their inflow is left out."
+        )
+    for members in (*groups, ~drains & stores):
+        if members.any():
+            yield _Group(members[found.labels], found.carries[members].any(), drains[members].all())
+
+
+class _Equation:
+    """Of one group, for the change v of u since the held sides took their values. Arrays of nodes are flat,
+    and so are those of sides."""
+
+    def __init__(self, transient: Transient, discrete: Discretisation, group: _Group) -> None:
+        self.discrete, self.group = discrete, group
+        scheme, dim = discrete.scheme, discrete.mesh.dim
+        self.own = scheme.spread(discrete.per_element(group.blocks), dim, np.logical_or)
+        masses = discrete.lumped(transient.capacity)
+        before = discrete.at_nodes(transient.initial, transient.capacity)
+        discrete.hold(start := before.copy())
+        self.masses, self.start = masses.ravel(), start.ravel()
+
+        stencil = Stencil(discrete.system)
+        self.loads = np.zeros(start.size) if discrete.loads is None else discrete.loads.ravel()
+        self.inflows = self.loads - stencil.times(self.start)
+        self.rates = discrete.rates(start).ravel()
+        # For each side: what enters at once to fill its held nodes, and how its rate depends on v.
+        self.jumps, self.probes = np.zeros(2 * dim), np.zeros((2 * dim, start.size))
+        for number, (axis, end, side) in enumerate(discrete.sides()):
+            layer, probe = along(axis, end), self.probes[number].reshape(start.shape)
+            if isinstance(side, Transfer):
+                probe[layer] = -side.coefficient * discrete.open_areas(axis, end)
+            elif isinstance(side, Held):
+                probe[layer] = 1 / discrete.sharers()[layer]
+                self.jumps[number] = (probe * masses * (start - before))[layer].sum()
+                self.probes[number] = stencil.times(probe.ravel(), transposed=True)
+
+    def follow(self, times: Array) -> Course:
+        system = self.discrete.system
+        try:
+            return follow(system, self.masses, self.start, self.loads, times, self.probes)
+        except SolveError as error:
+            if system.definite:
+                raise
+            raise SolveError(
+                "u grows without bound, since some tensors have a symmetric part that is not positive. Use "
+                "periodic or uniform cells, or the two-point scheme."
+            ) from error
+
+    @cached_property
+    def limit(self) -> Limit:
+        """Two steady solves: A·v = r gives the final v, and A·w = C·v the integral of what v still lacks."""
+        v, w = np.zeros((2, 1, 1, *self.discrete.system.nodes))
+        if self.group.drains and self.inflows.any():
+            prepared = AutoSolver().prepare(self.discrete.system)
+            free = ~self.discrete.system.held()
+            prepared.solve(v, self.inflows.reshape(v.shape) * free)
+            prepared.solve(w, self.masses.reshape(v.shape) * v)
+        v, w = v.ravel(), w.ravel()
+        rates = (self.rates + self.probes @ v) * self.group.carries
+        gained, moved = self.masses @ v + self.jumps.sum(), self.masses @ abs(v) + abs(self.jumps).sum()
+        return Limit(gained, moved, rates, self.jumps - self.probes @ w)
+
+
+def require_memory_in_time(mesh: Grid, times: int) -> None:
+    """The factors, the space's vectors and the answers."""
+    needed = 2 * solve_memory(mesh.shape) + 8 * prod(mesh.shape) * (USUAL_VECTORS + 3 * times)
+    what = f"a solve at {times:,} times on {format_size(mesh.shape)} elements"
+    require_memory(needed, what, f"Use fewer {option('times')}, or {option('crop')} to take a part.")
+
+
+def solve_in_time(transient: Transient, scheme: Scheme, mesh: Grid | None = None) -> History:
+    """On a mesh or, without it, with one element per block. Sides may be held, flux or transfer."""
+    problem, times = transient.problem, transient.times
+    mesh, blocks = mesh or problem.medium.grid, Batch.of(problem.medium)
+    require_memory_in_time(mesh, len(times))
+    whole, found = Discretisation(problem, scheme, mesh, blocks), supply(problem, blocks)
+    stores = np.bincount(found.labels.ravel(), transient.capacity.ravel(), len(found.level)) > 0
+    stores[0] = False
+
+    shape = whole.held().shape
+    nodes, owners = np.full((len(times), prod(shape)), np.nan), np.zeros(prod(shape))
+    (stored, moved), (rates, passed) = np.zeros((2, len(times))), np.zeros((2, len(times), 2 * mesh.dim))
+    equations, solver, solves, produced = list[_Equation](), "no solver", 0, 0.0
+    for group in _groups(found, stores, apart=not scheme.cell_centred):
+        part = Discretisation(
+            problem, scheme, mesh, blocks if group.blocks.all() else blocks.where(group.blocks)
+        )
+        equations.append(equation := _Equation(transient, part, group))
+        course = equation.follow(times)
+        stored += course.changes @ equation.masses + equation.jumps.sum()
+        rates += equation.rates + course.probed
+        passed += equation.jumps + times[:, None] * equation.rates + course.integrals
+        produced += part.produced
+        solver, solves = course.solver if course.solves else solver, solves + course.solves
+        # A node that groups share has the value of the flow's path, or else the mean of theirs.
+        own = equation.own.ravel()
+        owners += own
+        for i, (u, change) in enumerate(zip(nodes, course.changes, strict=True)):
+            moved[i] += abs(change) @ equation.masses
+            change += equation.start
+            np.copyto(u, np.where(owners == 1, change, u + (change - u) / np.maximum(owners, 1)), where=own)
+        if group.carries:
+            owners[own] = np.inf
+
+    solutions = [Solution(whole, u.reshape(shape), solver) for u in nodes]
+    for solution in solutions:
+        whole.hold(solution.nodes)
+        scheme.complete(solution.nodes, problem.conditions)
+
+    def limit() -> Limit | None:
+        if (found.fills & stores).any():
+            return None
+        none = Limit(0.0, 0.0, *np.zeros((2, 2 * mesh.dim)))
+        return Limit._make(map(sum, zip(none, *(equation.limit for equation in equations), strict=True)))
+
+    terms = np.column_stack([passed, produced * times, -stored])
+    balance = terms.sum(axis=1) / (np.maximum(abs(terms).max(axis=1), moved) + 1e-300)
+    rates, passed = (by_side.reshape(len(times), mesh.dim, 2) for by_side in (rates, passed))
+    return History(transient, solutions, stored, rates, passed, produced, balance, solves, limit)
