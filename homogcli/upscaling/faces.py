@@ -5,6 +5,8 @@ cut off the rock in it, and any well there.
 """
 
 from dataclasses import replace
+from functools import partial
+from itertools import product
 from math import prod
 
 import numpy as np
@@ -46,24 +48,21 @@ def connected(fine: Medium, coarse: Medium, cell: Shape) -> Medium:
     links = [conductances(fine, axis) for axis in range(fine.dim)]
     means = np.stack([fine.grid.cell_means(fine.along(axis), cell) for axis in range(fine.dim)], axis=-1)
     opened = (diagonal(coarse.D) == 0) & (means > 0)
-    shares = _shares(fine, cell, links) if opened.any() else [1.0] * fine.dim
+    shares = _shares(fine, cell, links) if opened.any() else [np.ones(fine.shape)] * fine.dim
+    for axis in (axis for axis in range(fine.dim) if coarse.shape[-1 - axis] == 1):
+        opened[..., axis] &= cell_sums(shares[axis], cell) > 0  # it has no face to take a seal
     found = revised(coarse, coarse.D + (means * opened)[..., None] * np.eye(fine.dim), coarse.kind)
     resistances = []
-    for axis, (own, share) in enumerate(zip(links, shares, strict=True)):
-        fine_step, step = (
-            h + np.roll(h, -1, -1 - axis) for h in (fine.grid.sizes[axis], found.grid.sizes[axis])
-        )
-        is_new = opened[..., axis] | np.roll(opened[..., axis], -1, -1 - axis)
+    for axis, own in enumerate(links):
+        following = partial(np.roll, shift=-1, axis=-1 - axis)
+        fine_step, step = (h + following(h) for h in (fine.grid.sizes[axis], found.grid.sizes[axis]))
+        counted = own * np.minimum(shares[axis], following(shares[axis])) * fine_step
         series = found.series_resistances(axis)
         with np.errstate(divide="ignore", invalid="ignore"):
-            estimate = (
-                found.grid.areas(axis) * step / cell_sums(*at_cell_faces(own * share * fine_step, cell, axis))
-            )
-            faces = np.where(
-                is_new,
-                np.maximum(estimate - series, 0),
-                coarse.resistances[axis] if coarse.resistances else 0,
-            )
+            estimate = found.grid.areas(axis) * step / cell_sums(*at_cell_faces(counted, cell, axis))
+            new = np.maximum(estimate - series, 0)
+        old = coarse.resistances[axis] if coarse.resistances else 0
+        faces = np.where(opened[..., axis] | following(opened[..., axis]), new, old)
         faces[cell_sums(*at_cell_faces(own, cell, axis)) == 0] = np.inf
         faces[np.isinf(series)] = faces[along(axis, -1)] = 0
         resistances.append(faces)
@@ -72,10 +71,11 @@ def connected(fine: Medium, coarse: Medium, cell: Shape) -> Medium:
 
 
 def _shares(fine: Medium, cell: Shape, links: list[Array]) -> list[Array]:
-    """What each link counts for. A cell has one pressure, so a seal through it must move to one of its faces.
+    """What each block's links count for. A cell has one pressure, so a seal through it moves to a face.
 
     Its main rock is its largest piece of the largest compartment that it holds. Links of other
-    compartments do not count.
+    compartments do not count. Nor do any along an axis on which the cell would join its main rock to a side
+    of the grid that only other compartments reach.
     """
     counts = cell_counts(fine.shape, cell)
     owners = np.ravel_multi_index(
@@ -91,8 +91,14 @@ def _shares(fine: Medium, cell: Shape, links: list[Array]) -> list[Array]:
     np.maximum.at(last, owners.flat[order], np.arange(order.size))
     main = order[last][owners.ravel()]
     share = np.select([pieces == pieces[main], compartments == compartments[main]], [1, _DETOUR], 0)
-    share = share.reshape(fine.shape)
-    return [np.minimum(share, np.roll(share, -1, -1 - axis)) for axis in range(fine.dim)]
+    own, mains = compartments.reshape(fine.shape), compartments[main].reshape(fine.shape)
+    shares = [share.reshape(fine.shape).copy() for _ in links]
+    for axis, end in product(range(fine.dim), (0, -1)):
+        side = along(axis, end)
+        reach = fine.along(axis)[side] > 0
+        sealed = owners[side][reach & ~np.isin(mains[side], own[side][reach])]
+        shares[axis][np.isin(owners, sealed)] = 0
+    return shares
 
 
 def _clusters(links: list[Array]) -> Array:

@@ -115,6 +115,16 @@ def test_a_seal_within_a_cell_moves_to_one_of_its_faces(gap):
     assert_array_equal(links[0, :2] > 0, True if gap else links[1, :2] > 0)
 
 
+@pytest.mark.parametrize("k", [3, 6])
+@pytest.mark.parametrize("column", range(1, 5))
+def test_a_seal_stays_tight_wherever_it_is(column, k):
+    found = compare(
+        reservoir([np.arange(6) != column] * 6), k, "confined", mesh="varying", scheme="two-point"
+    )
+    assert found.flux_eff[0] == 0
+    assert found.medium.along(1).min() > 0
+
+
 def test_upscale_prints_the_error_of_what_it_wrote(homog, tmp_path):
     np.save(path := tmp_path / "D.npy", D := channels((8, 8)))
     printed = homog("upscale", path, "-k", 2, "--scheme", "two-point", "-o", tmp_path / "c.h5").stdout
