@@ -122,7 +122,7 @@ def compare(  # type: ignore[misc]
     [0.365, 0.218]
     """
     medium, chosen = as_medium(D, spacing), method_named(method)
-    mesh = choose(mesh or chosen.meshes[0], MESHES, option("mesh"))
+    mesh = choose(mesh or chosen.meshes[0 if medium.is_refinable else -1], MESHES, option("mesh"))
     fine = FineModel(medium, chosen.check(mesh=mesh).default_scheme(scheme), refine_fine, refine)
     problem, model = pose(medium, bc, source), ([medium.grid.cell(k)], [chosen.name], [mesh])
     transient = in_time(problem, times, capacity, initial)

@@ -141,3 +141,7 @@ def test_any_medium_with_zeros_is_connected_for_a_simulator(homog, tmp_path):
     coarse = read_medium(tmp_path / "c.grdecl")
     assert conductances(coarse, 0)[:, 0].all()
     assert_allclose(coarse.capacity, [[0.5, 1]] * 2)
+
+
+def test_a_stand_in_is_compared_on_the_varying_mesh():
+    assert compare(Medium(channels((4, 4)), stands_for="a corner-point grid"), 2).model.mesh == "varying"
