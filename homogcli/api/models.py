@@ -109,7 +109,7 @@ def compare(  # type: ignore[misc]
 ) -> "Comparison | TimeComparison":
     """A coarse model with cells of k blocks against the fine model, as `homog solve -k` computes it.
 
-    mesh: "constant" (the default, where the method has one) or "varying", which has one element per cell.
+    mesh: "constant" (the default, where method and medium have one) or "varying", one element per cell.
     bc, source, times, capacity, initial: as for `simulate`.
     The result has the errors, such as `.E_U`, `.E_J` and `.E_J_eff`, the coarse `.medium`, and the
     solutions `.fine` and `.coarse`, whose `.values` are both on the fine mesh. With `times` those are

@@ -44,7 +44,7 @@ from homogcli.upscaling.methods import METHODS
 @click.option(
     "--mesh",
     type=Name(MESHES),
-    help="The fine mesh, or one element per cell.  [default: constant; varying for multiscale]",
+    help="The fine mesh, or one element per cell.  [default: constant, where the model has one]",
 )
 @scheme_option()
 @refine_option
