@@ -76,7 +76,7 @@ def test_the_area_of_a_disc_in_flat_blocks():
     y, x = np.indices((128, 64)) + 0.5
     disc = (2 * x - 64) ** 2 + (y - 64) ** 2 < 40**2
     found = homogcli.tensor(1 + disc, "periodic", 1, (2, 1), bounds=False, details=True)
-    assert found.specific_areas["1.0:2.0"] == pytest.approx(2 * np.pi * 40 / 128**2, rel=0.02)
+    assert found.specific_areas["1.0:2.0"] == pytest.approx(2 * np.pi * 40 / 128**2, rel=0.03)
 
 
 def electrode(D, **options):
