@@ -12,7 +12,7 @@ from homogcli.model.sizes import Shape, format_size
 _DISSECTION_ELEMENTS, _DISSECTION_CUT = {2: 2_600_000, 3: 20_000}, {2: 1600, 3: 150}
 _RESCUE_ELEMENTS = {2: 1_000_000, 3: 70_000}
 # Measured peaks for scalar D, with a margin: by elimination, and by iteration.
-_BYTES_PER_ELEMENT = {2: (550, 230), 3: (5000, 260)}
+_BYTES_PER_ELEMENT = {2: (550, 230), 3: (5000, 190)}
 
 
 class Workload(NamedTuple):
