@@ -1,4 +1,7 @@
-"""python -m benchmarks [GROUP]...: measure, and rewrite each group's table on its page in docs/."""
+"""python -m benchmarks [GROUP]...: measure, and rewrite each group's table on its page in docs/.
+
+Targets are printed here, and stay out of the manual.
+"""
 
 import re
 import sys
@@ -25,8 +28,11 @@ def main(groups: list[str]) -> int:
         for row in import_module(f"benchmarks.{group}").rows():
             print(_line(row), flush=True)
             rows.append(row)
-        header = ["work", "measured", "target", ""][: 2 if rows[0]["met"] is None else 4]
-        table = [f"| {' | '.join(header)} |", "| --- " * len(header) + "|", *map(_line, rows)]
+        table = [
+            "| work | measured |",
+            "| --- | --- |",
+            *(f"| {r['work']} | {r['measured']} |" for r in rows),
+        ]
         (page,) = (page for page in DOCS.glob("*.md") if f"<!-- {group} -->".encode() in page.read_bytes())
         before, _, after = re.split(f"<!-- /?{group} -->", page.read_text(encoding="utf-8"))
         page.write_text(

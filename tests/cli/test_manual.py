@@ -48,14 +48,18 @@ def test_tutorial_in_python():
 
 
 def test_readme(homog):
-    commands = [
-        shlex.split(line, comments=True)
-        for line in blocks("README.md", "sh")[1].replace("&&", "\n").splitlines()
-    ]
-    for words in commands:
-        if words[1] != "recommend":  # the tutorial's
-            assert homog(*words[1:]).exit_code == 0, words
-    assert all(Path(name).exists() for name in ("errors.png", "coarse.vti", "results/quick/index.html"))
+    shutil.copytree(ROOT / "docs" / "reservoir", "docs/reservoir")
+    for line in "".join(blocks("README.md", "sh")).replace("&&", "\n").splitlines():
+        program, *words = shlex.split(line, comments=True)
+        if program == "homog" and words[0] != "recommend":  # the tutorial's
+            assert homog(*words).exit_code == 0, words
+    assert all(Path(name).exists() for name in ("errors.png", "coarse.grdecl", "results/quick/index.html"))
+
+
+def test_the_reference_values_can_be_checked_as_described(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    exec(*blocks("tests/reference/README.md", "python"), {})
+    assert float(capsys.readouterr().out) < 1e-9
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
