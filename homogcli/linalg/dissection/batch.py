@@ -18,6 +18,10 @@ _THREADED_FROM_FLOPS = 2e7
 _CACHE_LINE = 8  # floats
 _buffers = threading.local()
 
+# Once it has seen a block of this size freed, glibc keeps smaller ones for reuse. Otherwise each batch's
+# arrays come as fresh pages, which take a tenth of a small study's time.
+np.empty(16 << 20, dtype=np.uint8)
+
 
 def _aligned(vectors: int) -> Array:
     space = np.zeros(LANES * vectors + _CACHE_LINE)
