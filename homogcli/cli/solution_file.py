@@ -14,6 +14,7 @@ from homogcli.errors import InputError
 from homogcli.model.batch import Batch
 from homogcli.model.grid import Grid
 from homogcli.model.medium import Kind, Medium
+from homogcli.model.names import ENDS
 from homogcli.solving.solution import Solution
 from homogcli.upscaling.comparison import Comparison
 
@@ -89,7 +90,7 @@ def write_solution(
             when | _axes(mesh, "_element") | {"component": mesh.axes},
         )
     for name in _IN_TIME if when else ():
-        by_side = {"component": mesh.axes, "end": ("min", "max")} if figures[name].ndim > 1 else {}
+        by_side = {"component": mesh.axes, "end": ENDS} if figures[name].ndim > 1 else {}
         fields[name] = (figures[name], when | by_side)
     notes = {name: value for name, value in figures.items() if name not in fields}
     with atomic_path(paths[0]) as temporary:

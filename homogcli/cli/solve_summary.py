@@ -8,7 +8,8 @@ import numpy as np
 
 from homogcli.cli.common import echo_table, figure
 from homogcli.model.arrays import Array
-from homogcli.model.sides import condition_text, side_names
+from homogcli.model.names import side_names
+from homogcli.model.sides import condition_text
 from homogcli.solving.solution import Solution
 from homogcli.upscaling.comparison import Comparison
 from homogcli.upscaling.methods import METHODS

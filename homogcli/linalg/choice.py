@@ -69,6 +69,11 @@ def solve_memory(shape: Shape, refine: int = 1) -> int:
     return max(direct * min(elements, _DISSECTION_ELEMENTS[dim]), iterative * elements)
 
 
+def memory_in_time(shape: Shape, times: int, refine: int = 1) -> int:
+    """Likewise in time: the kept factors, a Krylov space and the answers."""
+    return 2 * solve_memory(shape, refine) + 8 * prod(shape) * refine ** len(shape) * (40 + 3 * times)
+
+
 def require_solvable(shape: Shape, refine: int = 1, weight: float = 1) -> None:
     """`weight` is the memory of the medium's kind of solve, in scalar solves."""
     remedy = (

@@ -27,7 +27,7 @@ from homogcli.progress import Advance, progress
 # Those gain about a decade, and so the error is less again.
 TOLERANCE, _CHECKED = 3e-6, 4
 _DECADES_PER_SHIFT, _SHIFT_TIMES_TIME = 2.01, 8.0
-USUAL_VECTORS, _MOST_VECTORS = 40, 150
+_USUAL_VECTORS, _MOST_VECTORS = 40, 150
 _ROWS = 8  # times whose values are formed at once
 
 Solve = Callable[[Array], Array]
@@ -52,7 +52,7 @@ class _Space:
         self.symmetric, self.size = system.symmetric, 0
         # An energy that may be negative is no norm.
         self.weights = None if system.definite else stencil.strengths() + shift * masses
-        self.vectors = np.empty((USUAL_VECTORS, len(masses)))
+        self.vectors = np.empty((_USUAL_VECTORS, len(masses)))
         self.gram, self.B, self.C = np.zeros((3, _MOST_VECTORS + 1, _MOST_VECTORS + 1))
         self.r = np.zeros(_MOST_VECTORS + 1)
 
@@ -87,7 +87,7 @@ class _Space:
             if energy > 1e-8 * before:
                 break
         if m == len(self.vectors):
-            self.vectors = np.concatenate([self.vectors, np.empty((USUAL_VECTORS // 2, len(x)))])
+            self.vectors = np.concatenate([self.vectors, np.empty((_USUAL_VECTORS // 2, len(x)))])
         norm = np.sqrt(energy)
         x = np.divide(x, norm, out=self.vectors[m])
         rows = np.stack(products) @ self.vectors[: m + 1].T / norm
@@ -193,7 +193,7 @@ def follow(system: System, masses: Array, start: Array, loads: Array, times: Arr
 
     Either every cluster has a held node or ground, or none has; then each needs a capacity.
     """
-    stencil, solver, solves = Stencil(system), AutoSolver(solves=USUAL_VECTORS // 4), 0
+    stencil, solver, solves = Stencil(system), AutoSolver(solves=_USUAL_VECTORS // 4), 0
     strengths, held = stencil.strengths(), system.held().ravel()
     free = ~held & (strengths + masses > 0)
     masses, inflows = masses * free, (loads - stencil.times(start)) * free

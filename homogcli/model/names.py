@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from homogcli.errors import InputError, option
 
 AXES = ("x", "y", "z")
+ENDS = ("min", "max")
 BCS = ("BC1", "BC2", "BC3")
 CELL_BCS = ("periodic", "uniform", "confined")
 MESHES = ("constant", "varying")
@@ -22,3 +23,8 @@ def choose(value: object, names: Iterable[str], what: str) -> str:
 def driven_axis(bc: str, dim: int) -> int:
     """0 (x) for BC1, 1 for BC2, 2 for BC3."""
     return BCS.index(choose(bc, BCS[:dim], f"{option('bc')} of a {dim}D medium"))
+
+
+def side_names(axes: Iterable[str]) -> list[str]:
+    """xmin, xmax, ymin, ...: the order of a flattened (dim, 2) array."""
+    return [axis + end for axis in axes for end in ENDS]

@@ -107,7 +107,14 @@ class Problem:
     @property
     def has_level(self) -> bool:
         """Whether a side fixes the level of u, as a steady state needs."""
-        return any(isinstance(side, Held | Transfer) for ends in self.conditions for side in ends)
+        return bool(levels_of(self.conditions))
+
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether nothing drives a steady flow."""
+        if len(levels_of(self.conditions)) > 1 or self.source is not None or self.gradient is not None:
+            return False
+        return not any(isinstance(side, Flux) and side.inflow for ends in self.conditions for side in ends)
 
     def on_cells(self, coarse: Medium, cell: tuple[int, ...]) -> "Problem":
         """The same problem for a coarse medium, whose cells take in what their blocks do."""
@@ -120,6 +127,14 @@ class Problem:
                 for axis in range(medium.dim)
             )
         return Problem(coarse, self.conditions, source, self.gradient, openings)
+
+
+@cache
+def levels_of(conditions: Conditions) -> frozenset[float]:
+    """The values of the held sides, and those outside the transfer sides."""
+    sides = [side for ends in conditions for side in ends]
+    held = [side.value for side in sides if isinstance(side, Held)]
+    return frozenset(held + [side.outside for side in sides if isinstance(side, Transfer)])
 
 
 @cache

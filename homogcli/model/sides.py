@@ -6,7 +6,7 @@ from numbers import Real
 from typing import Any
 
 from homogcli.errors import InputError
-from homogcli.model.names import BCS, choose, driven_axis
+from homogcli.model.names import BCS, ENDS, choose, driven_axis, side_names
 from homogcli.model.problem import (
     SEALED,
     Condition,
@@ -19,12 +19,6 @@ from homogcli.model.problem import (
 )
 
 _KINDS: dict[str, Any] = {"held": Held, "flux": Flux, "transfer": Transfer}
-_ENDS = ("min", "max")
-
-
-def side_names(axes: Sequence[str]) -> list[str]:
-    """xmin, xmax, ymin, ...: the order of a flattened (dim, 2) array."""
-    return [axis + end for axis in axes for end in _ENDS]
 
 
 def parse_condition(given: Any, side: str) -> Condition:
@@ -100,5 +94,5 @@ def conditions_of(bc: Any, axes: Sequence[str]) -> Conditions:
             raise InputError(f"the side {side} is given twice. Remove one.")
         named[side] = parse_condition(given, side)
     rest = named.get("all", SEALED)
-    ends = ([named.get(axis + end, named.get(axis, rest)) for end in _ENDS] for axis in axes)
+    ends = ([named.get(axis + end, named.get(axis, rest)) for end in ENDS] for axis in axes)
     return tuple((low, high) for low, high in ends)

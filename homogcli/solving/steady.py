@@ -12,7 +12,7 @@ from homogcli.linalg.choice import require_solvable
 from homogcli.model.arrays import Array
 from homogcli.model.batch import Batch
 from homogcli.model.grid import Grid
-from homogcli.model.problem import SEALED, Held, Periodic, Problem, Transfer
+from homogcli.model.problem import SEALED, Periodic, Problem
 from homogcli.schemes.scheme import Scheme
 from homogcli.solving.discrete import Discretisation
 from homogcli.solving.rounding import Cancellation
@@ -57,15 +57,15 @@ def discretise(
     problem: Problem, scheme: Scheme, mesh: Grid, blocks: Batch
 ) -> tuple[Discretisation, "FlowPaths | None"]:
     """Without the clusters that carry no flux, where there may be any."""
-    sides = [side for ends in problem.conditions for side in ends]
-    if not any(isinstance(side, Held | Transfer) for side in sides):
+    if not problem.has_level:
+        sides = [side for ends in problem.conditions for side in ends]
         is_cell = problem.gradient and all(side in (Periodic(), SEALED) for side in sides)
         if problem.source is not None or not is_cell:
             raise InputError(
                 "the steady problem has no unique solution, since no side fixes the level of u. "
                 "Hold one side at a value, or give it a transfer coefficient."
             )
-    if blocks.is_definite:
+    if blocks.is_definite and not problem.is_at_rest:
         return Discretisation(problem, scheme, mesh, blocks), None
     from homogcli.solving.paths import flow_paths
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from homogcli.errors import SolveError, option, warn
 from homogcli.linalg.auto import AutoSolver
-from homogcli.linalg.choice import solve_memory
-from homogcli.linalg.exponential import USUAL_VECTORS, Course, follow
+from homogcli.linalg.choice import memory_in_time
+from homogcli.linalg.exponential import Course, follow
 from homogcli.linalg.stencil import Stencil
 from homogcli.machine import require_memory
 from homogcli.model.arrays import Array, along
@@ -107,18 +107,13 @@ class _Equation:
         return Limit(gained, moved, rates, self.jumps - self.probes @ w)
 
 
-def require_memory_in_time(mesh: Grid, times: int) -> None:
-    """The factors, the space's vectors and the answers."""
-    needed = 2 * solve_memory(mesh.shape) + 8 * prod(mesh.shape) * (USUAL_VECTORS + 3 * times)
-    what = f"a solve at {times:,} times on {format_size(mesh.shape)} elements"
-    require_memory(needed, what, f"Use fewer {option('times')}, or {option('crop')} to take a part.")
-
-
 def solve_in_time(transient: Transient, scheme: Scheme, mesh: Grid | None = None) -> History:
     """On a mesh or, without it, with one element per block. Sides may be held, flux or transfer."""
     problem, times = transient.problem, transient.times
     mesh, blocks = mesh or problem.medium.grid, Batch.of(problem.medium)
-    require_memory_in_time(mesh, len(times))
+    what = f"a solve at {len(times):,} times on {format_size(mesh.shape)} elements"
+    remedy = f"Use fewer {option('times')}, or {option('crop')} to take a part."
+    require_memory(memory_in_time(mesh.shape, len(times)), what, remedy)
     whole, found = Discretisation(problem, scheme, mesh, blocks), supply(problem, blocks)
     stores = np.bincount(found.labels.ravel(), transient.capacity.ravel(), len(found.level)) > 0
     stores[0] = False

@@ -9,6 +9,7 @@ from homogcli.study.config.load import Study
 from homogcli.study.design import Design, count_points, points, remainder
 from homogcli.study.ensemble import Ensemble, Index
 from homogcli.study.jobs import Job
+from homogcli.study.scenarios import scenario
 from homogcli.study.store.finished import Finished
 
 
@@ -22,9 +23,9 @@ class Task(NamedTuple):
 
     def job(self) -> Job:
         ensemble, index = self.ensemble, self.position
-        return Job(
-            ensemble.label(index), self.key, ensemble.source(index), ensemble.medium(index), self.designs
-        )
+        medium = ensemble.medium(index)
+        arrays = ensemble.arrays(index, medium)
+        return Job(ensemble.label(index), self.key, ensemble.source(index), medium, self.designs, arrays)
 
 
 @dataclass
@@ -94,5 +95,15 @@ def _differences(stored: Design, kept: Design | None) -> Iterator[str]:
         if cell not in kept.resolutions:
             other = "another refine" if cell.scheme == kept.scheme else f"scheme {cell.scheme}"
             yield other if cell.edges in edges else f"k = {cell.label}"
-    for axis, theirs, ours in zip(("method", "bc", "mesh"), stored[1:], kept[1:], strict=True):
+    for axis, theirs, ours in (
+        ("method", stored.methods, kept.methods),
+        ("mesh", stored.meshes, kept.meshes),
+    ):
         yield from (f"{axis} {name}" for name in theirs if name not in ours)
+    for name, _, time in (scenario(text) for text in stored.bcs if text not in kept.bcs):
+        if name not in kept.names:
+            yield f"bc {name}"
+        elif time is None:
+            yield f"bc {name} as it was defined"
+        else:
+            yield f"bc {name} in time, as it was defined" if time in kept.times else f"time {time:g}"

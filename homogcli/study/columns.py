@@ -6,11 +6,11 @@ from itertools import accumulate
 import numpy as np
 
 from homogcli.study.design import Design
-from homogcli.study.layout import COLUMNS, SCALARS, VECTORS
+from homogcli.study.layout import COLUMNS, DESIGN_AXES, IN_TIME, VECTORS
 
 
 def width(dim: int) -> int:
-    return len(SCALARS) + dim * len(VECTORS)
+    return len(COLUMNS) + (dim - 1) * len(VECTORS)
 
 
 def _starts(dim: int) -> dict[str, int]:
@@ -41,6 +41,53 @@ def unpack(tables: np.ndarray, design: Design) -> dict[str, np.ndarray]:
     }
     measures["fine_flux"] = np.fmax.reduce(measures["fine_flux"], axis=(-5, -4, -2))
     return measures
+
+
+def _by_time(values: np.ndarray, problems: int) -> np.ndarray:
+    """The timed scenarios of [geometry, k, method, scenario, mesh], as [..., bc, mesh, time]."""
+    timed = values[:, :, :, problems:]
+    return timed.reshape(*timed.shape[:3], problems, -1, timed.shape[-1]).swapaxes(-1, -2)
+
+
+def _joined(steady: np.ndarray, timed: np.ndarray) -> np.ndarray:
+    return np.concatenate(
+        [steady, timed.swapaxes(-1, -2).reshape(*steady.shape[:3], -1, steady.shape[-1])], 3
+    )
+
+
+def _lacking(name: str) -> tuple[int, ...]:
+    """The axes of `_by_time` along which a measure does not vary."""
+    return tuple(at for at, axis in enumerate((*DESIGN_AXES, "time"), 1) if axis not in IN_TIME[name])
+
+
+def to_datasets(tables: np.ndarray, done: np.ndarray, design: Design) -> dict[str, np.ndarray]:
+    """Some geometries of a whole study's design, as a results file has them: with time as an axis."""
+    measures, count, done = unpack(tables, design), len(design.names), done.reshape(-1, *design.shape)
+    datasets = {"fine_flux_G": measures.pop("fine_flux")[:, :count], "done": done[:, :, :, :count]}
+    datasets |= {f"{name}_G": it[:, :, :, :count] for name, it in measures.items() if name not in IN_TIME}
+    if design.times:
+        datasets |= {
+            f"{name}_G": np.fmax.reduce(_by_time(measures[name], count), _lacking(name)) for name in IN_TIME
+        }
+        datasets["done_t"] = _by_time(done, count)
+    return datasets
+
+
+def from_datasets(datasets: Mapping[str, np.ndarray], design: Design) -> tuple[np.ndarray, np.ndarray]:
+    """The inverse of `to_datasets`."""
+    measures, done = {name[:-2]: it for name, it in datasets.items() if name.endswith("_G")}, datasets["done"]
+    if design.times:
+        timed, more = datasets["done_t"], len(design.bcs) - len(design.names)
+        for name, values in measures.items():
+            if name in IN_TIME:
+                spread = np.broadcast_to(np.expand_dims(values, _lacking(name)), timed.shape)
+                measures[name] = _joined(np.full(done.shape, np.nan), spread)
+            else:
+                at = 1 if name == "fine_flux" else 3
+                pads = [(0, more * (axis == at)) for axis in range(values.ndim)]
+                measures[name] = np.pad(values, pads, constant_values=np.nan)
+        done = _joined(done, timed)
+    return pack(measures, design), done
 
 
 def lacks_measures(table: np.ndarray, dim: int) -> bool:

@@ -1,4 +1,4 @@
-"""The points at which one medium is measured: every k, method, bc and mesh."""
+"""The points at which one medium is measured: every k, method, bc and mesh. A bc may be at a time."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from homogcli.model.sizes import k_of
 from homogcli.schemes import scheme_named
 from homogcli.study.layout import ERRORS
+from homogcli.study.scenarios import NamedProblem, scenario
 from homogcli.upscaling.methods import METHODS
 
 
@@ -36,7 +37,7 @@ Point = tuple[Resolution, str, str, str]
 class Design(NamedTuple):
     resolutions: tuple[Resolution, ...]
     methods: tuple[str, ...]
-    bcs: tuple[str, ...]
+    bcs: tuple[str, ...]  # scenarios
     meshes: tuple[str, ...]
 
     @property
@@ -55,6 +56,21 @@ class Design(NamedTuple):
             any(METHODS[m].fitted for m in self.methods),
         )
         return tuple(e for e in ERRORS if (on_cells or "cells" not in e) and (fitted or "unfitted" not in e))
+
+    @property
+    def names(self) -> list[str]:
+        """Of its problems."""
+        return list(dict.fromkeys(scenario(text).name for text in self.bcs))
+
+    @property
+    def times(self) -> list[float]:
+        return sorted({time for _, _, time in map(scenario, self.bcs) if time is not None})
+
+    @property
+    def problems(self) -> list[NamedProblem]:
+        """Of a whole study's design, which has each problem steady and at every time."""
+        definitions = {(name, time is None): text for name, text, time in map(scenario, self.bcs)}
+        return [NamedProblem(n, definitions[n, True], definitions.get((n, False), "")) for n in self.names]
 
     @property
     def dim(self) -> int:

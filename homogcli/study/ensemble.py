@@ -7,6 +7,7 @@ import itertools
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from math import prod
 from pathlib import Path
@@ -19,6 +20,7 @@ from homogcli.media.options import Label, parse_options
 from homogcli.model.names import AXES
 from homogcli.model.sizes import Shape
 from homogcli.schemes import SCHEMES, scheme_named
+from homogcli.study.scenarios import BlockInputs
 
 if TYPE_CHECKING:
     from homogcli.model.medium import Medium
@@ -33,7 +35,6 @@ def digest(*description: object, content: Any = b"") -> bytes:
 
 
 def medium_key(medium: Medium) -> bytes:
-    """All that determines this medium's results, beside the point of the design."""
     faces = [digest(content=each.astype("<f8", order="C")) for each in medium.resistances or ()]
     content = medium.D.astype("<f8", order="C", copy=False)
     return digest(version.NUMERICS_VERSION, medium.D.shape, medium.spacing, *faces, content=content)
@@ -59,6 +60,7 @@ class Ensemble(ABC):
     settings: dict[str, Any]  # its resolved config
     parameters: dict[str, list[Any]]  # those that are swept
     geometries: Sequence[Any]  # labels
+    block_inputs: BlockInputs | None = field(default=None, kw_only=True)
 
     @property
     def axes(self) -> tuple[int, ...]:
@@ -107,11 +109,37 @@ class Ensemble(ABC):
         return f"{self.name}, geometry {self.geometries[index[-1]]}{swept}"
 
     def key(self, index: Index) -> bytes:
+        """All that determines this medium's results, beside the point of the design."""
+        key, marks = (
+            self._medium_key(index),
+            self.block_inputs and self.block_inputs.marks[self._place(index)],
+        )
+        return digest(key, marks) if marks else key
+
+    def _medium_key(self, index: Index) -> bytes:
         return medium_key(self.medium(index))
+
+    def _place(self, index: Index) -> object:
+        """Media with one place have the same marks."""
+        return self.shape(index)
+
+    def distinct_inputs(self) -> dict[object, Index]:
+        """A medium for each place."""
+        return {self._place(index): index for index in self.indices()}
+
+    def arrays(self, index: Index, medium: Medium) -> dict[str, Any]:
+        """Its block inputs."""
+        if not self.block_inputs:
+            return {}
+        with suppress(InputError):
+            arrays, marks = self.block_inputs.read(medium)
+            if marks == self.block_inputs.marks[self._place(index)]:
+                return arrays
+        raise RunError(f"a file for {self.label(index)} changed during the run. Run again once it is final.")
 
     def inputs(self) -> list[object]:
         """What its results depend on that its settings do not show."""
-        return []
+        return [marks for marks in self.block_inputs.marks.values() if marks] if self.block_inputs else []
 
     @abstractmethod
     def outlined(self) -> list[Outline]:
@@ -155,14 +183,15 @@ class Generated(Ensemble):
 
         arguments, parameters = self._recipe(index)
         medium = Medium(generate(*arguments, **parameters), self.settings["spacing"])
-        if not (interface := self._interface(index)):
+        interface, inputs = self._interface(index), self.block_inputs
+        if not interface and not (inputs and inputs.given and "diffusivity_ratio" in parameters):
             return medium
         from homogcli.media.interfaces import add_interface
 
         medium.phases = {0: 1 / parameters["diffusivity_ratio"], 1: 1.0}
         parameters["diffusivity_ratio"] = None  # which gives the labels, also where the two are alike in D
         medium.labels = generate(*arguments, **parameters).astype("u1")
-        return add_interface(medium, {(0, 1): interface[0]}, interface[1])
+        return add_interface(medium, {(0, 1): interface[0]}, interface[1]) if interface else medium
 
     def _interface(self, index: Index) -> tuple[Any, ...]:
         """Its resistance and its shape, if there is one."""
@@ -188,8 +217,11 @@ class FromFiles(Ensemble):
     def shape(self, index: Index) -> Shape:
         return self.outlines[index].shape
 
-    def key(self, index: Index) -> bytes:
+    def _medium_key(self, index: Index) -> bytes:
         return self.outlines[index].key
+
+    def _place(self, index: Index) -> object:
+        return index
 
     def inputs(self) -> list[object]:
         return [(self.geometries[index[-1]], self.key(index), self.source(index)) for index in self.indices()]

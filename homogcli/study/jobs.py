@@ -2,6 +2,7 @@
 
 import itertools
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ class Job(NamedTuple):
     source: bytes
     medium: Medium
     designs: tuple[Design, ...]
+    arrays: Mapping[str, np.ndarray] = {}  # its sources, capacities and initial states
 
 
 class Part(NamedTuple):
@@ -48,13 +50,13 @@ def _refines(cell: Resolution) -> tuple[int, int]:
     return cell.refine_fine, cell.refine_cell
 
 
-def _measure(medium: Medium, design: Design) -> Part:
+def _measure(job: Job, design: Design) -> Part:
     from homogcli.study.measures import measure  # Only workers need the solvers.
 
     with warnings.catch_warnings(record=True, action="ignore") as caught:
         for category in (HomogWarning, RuntimeWarning):  # Others are about libraries, not about the numbers.
             warnings.simplefilter("always", category)
-        measures = measure(medium, design)
+        measures = measure(job.medium, design, job.arrays)
     lines = {" ".join(str(warning.message).split()) for warning in caught}
     return Part(design, pack(measures, design), tuple(sorted(lines)))
 
@@ -65,7 +67,7 @@ def compute(job: Job) -> JobResult:
     try:
         for design in job.designs:
             for _, cells in itertools.groupby(sorted(design.resolutions, key=_refines), _refines):
-                outcome.parts.append(_measure(job.medium, design._replace(resolutions=tuple(cells))))
+                outcome.parts.append(_measure(job, design._replace(resolutions=tuple(cells))))
     except Exception as error:
         outcome.failure = describe_failure(error)
     return outcome

@@ -11,8 +11,16 @@ ERRORS = ("E_U", "E_J", "E_J_eff", "E_flux", "E_U_cells", "E_U_unfitted", "E_U_c
 # What is measured at each point of the design. A dataset <name>_G holds it for each geometry.
 SCALARS = (*ERRORS, "nodes_left_out")
 VECTORS = ("flux", "flux_eff", "fine_flux")
+# What is measured at each time, and the axes of its dataset <name>_G after those of the geometry.
+TIME_ERRORS = ("E_U_t", "E_change_t")
+IN_TIME = {
+    **dict.fromkeys((*TIME_ERRORS, "stored", "uptake", "outflow"), (*DESIGN_AXES, "time")),
+    **dict.fromkeys(("fine_stored", "fine_uptake", "fine_outflow"), ("bc", "time")),
+    "time_lag": DESIGN_AXES,
+    "fine_time_lag": ("bc",),
+}
 # The order in a journal's tables. New measures go last: a table that ends early lacks them.
-COLUMNS = (*ERRORS[:3], "nodes_left_out", *VECTORS, *ERRORS[3:])
+COLUMNS = (*ERRORS[:3], "nodes_left_out", *VECTORS, *ERRORS[3:], *IN_TIME)
 
 
 def group_name(ensemble: str) -> str:

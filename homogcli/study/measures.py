@@ -1,43 +1,113 @@
 """What a job measures: the errors and fluxes of one medium at every point of a design."""
 
 from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from itertools import product
+from typing import Any
 
 import numpy as np
 
+from homogcli.api.problems import pose
 from homogcli.model.medium import Medium
 from homogcli.model.names import BCS, CELL_BCS, MESHES
 from homogcli.model.problem import Problem
+from homogcli.model.sizes import Shape
+from homogcli.model.transient import Transient
 from homogcli.schemes import SCHEMES
 from homogcli.study.design import Design, Resolution
-from homogcli.study.layout import SCALARS
-from homogcli.upscaling.comparison import compare_models
+from homogcli.study.layout import IN_TIME, SCALARS, TIME_ERRORS, VECTORS
+from homogcli.study.scenarios import Scenario, input_name, scenario
+from homogcli.upscaling.comparison import CoarseModel, compare_models
 from homogcli.upscaling.fine import FineModel
+from homogcli.upscaling.methods import METHODS
+
+Arrays = Mapping[str, np.ndarray]
+Found = Iterator[tuple[CoarseModel, int, dict[str, Any]]]  # a model, a position in `bcs`, and its measures
 
 
-def measure(medium: Medium, design: Design) -> dict[str, np.ndarray]:
-    """As [k, method, bc, mesh]; `fine_flux` is [bc, component]. All resolutions must differ in k alone."""
-    first = design.resolutions[0]
+def measure(medium: Medium, design: Design, arrays: Arrays | None = None) -> dict[str, np.ndarray]:
+    """As [k, method, bc, mesh]; `fine_flux` is [bc, component]. All resolutions must differ in k alone.
+    `arrays` are the medium's block inputs."""
+    first, scenarios = design.resolutions[0], list(map(scenario, design.bcs))
     fine = FineModel(medium, first.scheme, first.refine_fine, first.refine_cell)
-    problems = [Problem.driven(medium, bc) for bc in design.bcs]
     cells = [medium.grid.cell(resolution.edges) for resolution in design.resolutions]
-    results = {name: np.full(design.shape, np.nan) for name in SCALARS}
-    results |= {name: np.full((*design.shape, medium.dim), np.nan) for name in ("flux", "flux_eff")}
-    places, found = [], defaultdict(list)
-    for comparisons in compare_models(
-        fine, problems, list(dict.fromkeys(cells)), design.methods, design.meshes
-    ):
-        cell, method, mesh = comparisons[0].model
-        for bc, comparison in enumerate(comparisons):
+    posed = {i: _posed(each, medium, arrays or {}) for i, each in enumerate(scenarios) if each.time is None}
+    steady = {i: problem for i, (problem, _) in posed.items() if problem.has_level}
+    distinct = list(dict.fromkeys(cells))
+    groups: list[tuple[Found, tuple[str, ...]]] = [
+        (_steady(fine, steady, distinct, design), (*SCALARS, "flux", "flux_eff"))
+    ]
+    if len(posed) < len(scenarios):
+        groups.append((_in_time(fine, scenarios, arrays or {}, distinct, design), tuple(IN_TIME)))
+    results = {}
+    for measured, names in groups:
+        places, found = [], defaultdict(list)
+        for (cell, method, mesh), bc, measures in measured:
             places.append((cells.index(cell), design.methods.index(method), bc, design.meshes.index(mesh)))
-            for name in results:
-                found[name].append(getattr(comparison, name))
-    index = tuple(np.transpose(places))
-    for name, values in found.items():
-        results[name][index] = values
-    # Two k give one cell where both exceed the medium.
-    results = {name: values[[cells.index(cell) for cell in cells]] for name, values in results.items()}
-    return results | {"fine_flux": np.array([solution.mean_flux for solution in fine.solve(problems)])}
+            for name in names:
+                found[name].append(measures[name])
+        index = tuple(np.transpose(places))
+        for name in names:
+            values = np.full((*design.shape, medium.dim) if name in VECTORS else design.shape, np.nan)
+            if places:
+                values[index] = found[name]
+            # Two k give one cell where both exceed the medium.
+            results[name] = values[[cells.index(cell) for cell in cells]]
+    results["fine_flux"] = np.full((len(scenarios), medium.dim), np.nan)
+    for i, solution in zip(steady, fine.solve(list(steady.values())), strict=True):
+        results["fine_flux"][i] = solution.mean_flux
+    return results
+
+
+def _posed(given: Scenario, medium: Medium, arrays: Arrays) -> tuple[Problem, dict[str, Any]]:
+    """Its problem, and its capacity and initial state where it has them."""
+    settings = given.settings
+    sides = settings.pop("sides")
+    values = {key: arrays.get(input_name(key, value), value) for key, value in settings.items()}
+    return pose(medium, sides, values.pop("source", None)), values
+
+
+def _with_media(design: Design) -> list[str]:
+    return [name for name in design.methods if METHODS[name].gives_medium]
+
+
+def _steady(fine: FineModel, problems: dict[int, Problem], cells: list[Shape], design: Design) -> Found:
+    """Methods that give no medium solve only BC1 to BC3."""
+    own = [i for i, problem in problems.items() if problem.axis is None]
+    for places, methods in (
+        ([i for i in problems if i not in own], design.methods),
+        (own, _with_media(design)),
+    ):
+        if places:
+            for comparisons in compare_models(
+                fine, [problems[i] for i in places], cells, methods, design.meshes
+            ):
+                yield from (
+                    (found.model, i, vars(found)) for i, found in zip(places, comparisons, strict=True)
+                )
+
+
+def _in_time(
+    fine: FineModel, scenarios: list[Scenario], arrays: Arrays, cells: list[Shape], design: Design
+) -> Found:
+    from homogcli.upscaling.in_time import compare_in_time
+
+    together = defaultdict(list)
+    for i, each in enumerate(scenarios):
+        if each.time is not None:
+            together[each.name].append(i)
+    transients = []
+    for places in together.values():
+        problem, state = _posed(scenarios[places[0]], fine.medium, arrays)
+        transients.append(Transient.of(problem, [scenarios[i].time for i in places], **state))
+    models = cells, _with_media(design), design.meshes
+    for position, found in compare_in_time(fine, transients, *models, skip_unstable=True):
+        curves = {name: getattr(found, name) for name in TIME_ERRORS}
+        for name in ("stored", "uptake", "outflow", "time_lag"):
+            for prefix, history in (("", found.coarse), ("fine_", found.fine)):
+                curves[prefix + name] = np.broadcast_to(getattr(history, name), len(history))
+        for step, i in enumerate(list(together.values())[position]):
+            yield found.model, i, {name: values[step] for name, values in curves.items()}
 
 
 def warm_up(dim: int) -> None:

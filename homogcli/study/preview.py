@@ -31,8 +31,10 @@ def _ensemble_rows(ensemble: Ensemble, design: Design) -> Iterator[tuple[str, st
         yield from ((key, ", ".join(f"{v:g}" for v in values)) for key, values in ensemble.parameters.items())
     yield "k", ", ".join(cell.label for cell in design.resolutions)
     yield from zip(
-        ("method", "bc", "mesh"), map(", ".join, (design.methods, design.bcs, design.meshes)), strict=True
+        ("method", "bc", "mesh"), map(", ".join, (design.methods, design.names, design.meshes)), strict=True
     )
+    if design.times:
+        yield "times", ", ".join(f"{time:g}" for time in design.times)
     refines = [str(cell.refine_cell) for cell in design.resolutions]
     in_cells = refines[0] if len(set(refines)) == 1 else f"{', '.join(refines)} by k"
     yield "scheme", design.scheme

@@ -18,6 +18,7 @@ from homogcli.model.medium import Medium
 from homogcli.model.names import AXES
 from homogcli.model.sizes import CellSize, parse_k
 from homogcli.study.layout import FORMAT, FORMAT_VERSION, journal_path
+from homogcli.study.scenarios import NamedProblem
 
 _GIVE_OURS = "Give the .h5 file that `homog run` wrote."
 _FILTER_BYTES = 4e6  # With less memory left, a filter may fail for that reason without saying so.
@@ -71,6 +72,8 @@ class EnsembleResults:
     geometries: labels, as text: "0", "1", ... or the files' paths.
     k: ints, or x-first tuples for cells that are not square.
     methods, bcs, meshes: the labels along those axes.
+    problems: the definition of each bc.
+    times: ascending; none in a steady study.
     scheme: "cvfe" or "two-point".
     dim: 2 or 3.
     warnings: what its solves warned of, a line for each kind.
@@ -85,6 +88,9 @@ class EnsembleResults:
         self.k: list[CellSize] = [parse_k(k) for k in self._labels("k")]
         self.methods: list[str] = self._labels("method")
         self.bcs: list[str] = self._labels("bc")
+        defined = json.loads(group.attrs.get("problems", "[]")) or [[name] for name in self.bcs]
+        self.problems = [NamedProblem(*problem) for problem in defined]
+        self.times: list[float] = self._labels("time") if self.has("time") else []
         self.meshes: list[str] = self._labels("mesh")
         self.scheme: str = group.attrs.get("scheme", "cvfe")
         self.dim = len(group["component"])

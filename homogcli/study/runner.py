@@ -76,6 +76,7 @@ def output_path(study: Study, output: str | os.PathLike[str] | None) -> Path:
     if written.endswith(("/", os.sep)):
         raise InputError(f"the output {written!r} is not a file. Give a name such as results/study.h5.")
     media = [file for it in study.ensembles.values() if isinstance(it, FromFiles) for file in it.files]
+    media += [file for it in study.ensembles.values() if it.block_inputs for file in it.block_inputs.files]
     refuse_losses([path], [study.path, *media])
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".json", ".txt", ".html", ".npy", ".npz", ".mat"):
         raise InputError(

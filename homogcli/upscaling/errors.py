@@ -50,6 +50,8 @@ class Reference:
         """Of the driven component or, where no one axis is driven, of the vector."""
         axis, truth = self.axis, self.fine.mean_flux
         if axis is None:
+            if abs(truth).max() < 1e-7 * self.flux_unit:  # It is 0 by symmetry.
+                return nan
             return relative_error(flux / self.flux_unit, truth / self.flux_unit, np.ones(1))[0]
         return float(abs(flux[axis] / truth[axis] - 1)) if truth[axis] else nan
 

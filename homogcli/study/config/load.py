@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from homogcli.errors import InputError, Spelling, spelled
-from homogcli.linalg.choice import solve_memory
+from homogcli.linalg.choice import memory_in_time, solve_memory
 from homogcli.machine import require_memory
 from homogcli.media.generators import GENERATORS
 from homogcli.model.names import BCS, CELL_BCS, MESHES
@@ -21,12 +21,26 @@ from homogcli.study.config.files import FILE_KEYS, read_files, survey
 from homogcli.study.config.generated import PARAMETERS, read_generated
 from homogcli.study.config.node import Node, read_k
 from homogcli.study.config.overrides import apply_override
+from homogcli.study.config.problems import PROBLEM_KEYS, Problems
 from homogcli.study.design import Design, Resolution
 from homogcli.study.ensemble import Ensemble, FromFiles
 from homogcli.study.layout import group_name
+from homogcli.study.scenarios import scenario_texts
 from homogcli.upscaling.methods import COMPARE_METHODS, METHODS
 
-KEYS = ("ensembles", "k", "cell_bc", "compare", "bc", "mesh", "scheme", "refine", "output", "figures")
+KEYS = (
+    "ensembles",
+    "k",
+    "cell_bc",
+    "compare",
+    "bc",
+    "mesh",
+    "scheme",
+    "refine",
+    "output",
+    "figures",
+    *PROBLEM_KEYS,
+)
 _ENSEMBLE_KEYS = ("generator", "count", *PARAMETERS, *FILE_KEYS)
 BYTES_PER_JOB = 1000  # to remember where a medium's results are; the results themselves stay on disk
 
@@ -46,7 +60,7 @@ class Study:
     @property
     def fits_format_1(self) -> bool:
         plain = not any(it.is_uneven or it.has_resistances for it in self.ensembles.values())
-        return plain and all(design.scheme == "cvfe" for design in self.designs.values())
+        return plain and all(it.scheme == "cvfe" and {*it.bcs} <= {*BCS} for it in self.designs.values())
 
     @property
     def results(self) -> int:
@@ -83,7 +97,8 @@ def study_from(root: Node, path: Path) -> Study:
         raise listed.error("two names differ only by / against %2F, which HDF5 stores alike. Rename one.")
     _check_job_count(ensembles, nodes)
     config: dict[str, Any] = {"ensembles": {name: ensemble.settings for name, ensemble in ensembles.items()}}
-    config |= _read_axes(root, path)
+    problems = Problems.read(root)
+    config |= _read_axes(root, path, problems.listed) | problems.shared
 
     designs, job_memory = {}, 0
     files_last = sorted(ensembles, key=lambda name: isinstance(ensembles[name], FromFiles))  # slow to check
@@ -92,8 +107,11 @@ def study_from(root: Node, path: Path) -> Study:
         if isinstance(ensemble, FromFiles):
             survey(ensemble, nodes[name])
         _check_solvable(ensemble, nodes[name], config["refine"]["fine"])
-        designs[name] = _design(ensemble, keys, config)
-        job_memory = max(job_memory, _job_memory(ensemble, designs[name], keys.get("refine", keys["k"])))
+        bcs = scenario_texts(problems.of(ensemble, path.parent), problems.times)
+        designs[name] = _design(ensemble, keys, config, bcs)
+        job_memory = max(
+            job_memory, _job_memory(ensemble, designs[name], keys.get("refine", keys.get("times", keys["k"])))
+        )
     _settle_defaults(config, keys, list(designs.values()))
 
     figures = keys["figures"].entries() if "figures" in keys and keys["figures"].value else []
@@ -122,7 +140,7 @@ def _read_ensemble(name: str, node: Node, folder: Path) -> Ensemble:
     raise node.error(f"needs `files`, or a `generator`: one of {', '.join(GENERATORS)}.")
 
 
-def _read_axes(root: Node, path: Path) -> dict[str, Any]:
+def _read_axes(root: Node, path: Path, bcs: list[Any]) -> dict[str, Any]:
     keys = root.mapping()
 
     def names(key: str, allowed: tuple[str, ...], default: tuple[str, ...]) -> list[str]:
@@ -141,7 +159,7 @@ def _read_axes(root: Node, path: Path) -> dict[str, Any]:
         "k": root.required("k", "[2, 3, 5]").each(read_k),
         "cell_bc": names("cell_bc", CELL_BCS, CELL_BCS),
         "compare": names("compare", COMPARE_METHODS, ()),
-        "bc": names("bc", BCS, BCS),
+        "bc": bcs,
         "mesh": names("mesh", MESHES, MESHES),
         "scheme": keys["scheme"].name(tuple(SCHEMES)) if "scheme" in keys and keys["scheme"].value else None,
         "refine": {"fine": 1, "cell": None} | {key: node.whole() for key, node in refine.items()},
@@ -194,7 +212,9 @@ def _scheme(ensemble: Ensemble, keys: dict[str, Node], named: str | None) -> str
     return named or able[0]
 
 
-def _design(ensemble: Ensemble, keys: dict[str, Node], config: dict[str, Any]) -> Design:
+def _design(
+    ensemble: Ensemble, keys: dict[str, Node], config: dict[str, Any], bcs: tuple[str, ...]
+) -> Design:
     scheme, outlines, refine = (
         _scheme(ensemble, keys, config["scheme"]),
         ensemble.outlined(),
@@ -219,14 +239,25 @@ def _design(ensemble: Ensemble, keys: dict[str, Node], config: dict[str, Any]) -
     for method in config["compare"]:
         with keys["compare"].blamed(f"in ensemble {ensemble.name}, "):
             METHODS[method].check(ensemble.dim, scheme)
-    bcs = tuple(bc for bc in config["bc"] if bc in BCS[: ensemble.dim])
-    if not bcs:
-        raise keys["bc"].error(f"BC3 drives along z, and {ensemble.name} is 2D. Use BC1 or BC2.")
+    if not {*bcs} <= {*BCS} and not config["cell_bc"]:
+        with keys["compare"].blamed():
+            max(
+                (METHODS[name] for name in config["compare"]), key=lambda it: it.gives_medium
+            ).require_medium()
     return Design(tuple(cells), (*config["cell_bc"], *config["compare"]), bcs, tuple(config["mesh"]))
 
 
 def _job_memory(ensemble: Ensemble, design: Design, node: Node) -> int:
     needs = [solve_memory(shape, design.resolutions[0].refine_fine) for shape in ensemble.shapes()]
+    if design.times:  # The fine model's histories are kept, beside one coarse model's.
+        count = len(design.times) * len(design.names)
+        needs += [
+            memory_in_time(shape, count, design.resolutions[0].refine_fine) for shape in ensemble.shapes()
+        ]
+        with node.blamed():
+            require_memory(
+                max(needs), f"a job of {ensemble.name} in time", "Use fewer times, or smaller media."
+            )
     for cell in design.resolutions:
         needs.append(solve_memory(cell_shape(cell.edges, max(ensemble.shapes(), key=prod)), cell.refine_cell))
         with node.blamed():

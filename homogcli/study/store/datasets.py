@@ -7,10 +7,10 @@ from typing import Any
 import h5py
 import numpy as np
 
-from homogcli.model.names import AXES
+from homogcli.model.names import AXES, BCS
 from homogcli.study.design import Design, points
 from homogcli.study.ensemble import Ensemble
-from homogcli.study.layout import DESIGN_AXES, block_length, group_name
+from homogcli.study.layout import DESIGN_AXES, IN_TIME, TIME_ERRORS, block_length, group_name
 
 _MEDIA_CHUNK_EDGE = {2: 256, 3: 32}
 
@@ -21,7 +21,8 @@ def _axis_labels(ensemble: Ensemble, design: Design) -> dict[str, Sequence[Any]]
     extent = np.max(ensemble.shapes(), axis=0)
     labels: dict[str, Sequence[Any]] = {**ensemble.parameters, "geometry": ensemble.geometries}
     labels["k"] = [cell.k if square else cell.label for cell in design.resolutions]
-    labels |= {"method": design.methods, "bc": design.bcs, "mesh": design.meshes, "component": components}
+    labels |= {"method": design.methods, "bc": design.names, "mesh": design.meshes, "component": components}
+    labels |= {"time": design.times} if design.times else {}
     labels |= {axis: range(n) for axis, n in zip(components[::-1], extent, strict=True)}
     return labels | ({"row": components, "column": components} if ensemble.holds_tensors else {})
 
@@ -30,6 +31,8 @@ def create_group(file: h5py.File, ensemble: Ensemble, design: Design) -> h5py.Gr
     group = file.create_group(group_name(ensemble.name), track_order=True)
     group.attrs.update(ensemble=ensemble.name, swept=json.dumps(list(ensemble.parameters)))
     group.attrs.update(scheme=design.scheme, stands_for=json.dumps(ensemble.stand_ins))
+    if not set(design.bcs) <= set(BCS):
+        group.attrs["problems"] = json.dumps(design.problems)
     labels = _axis_labels(ensemble, design)
     for axis, values in labels.items():
         data = np.array(values, dtype=h5py.string_dtype() if isinstance(values[0], str) else None)
@@ -56,6 +59,13 @@ def create_group(file: h5py.File, ensemble: Ensemble, design: Design) -> h5py.Gr
         create(name, (*each, *DESIGN_AXES, "component"), "f8", per_geometry)
     create("fine_flux_G", (*each, "bc", "component"), "f8", per_geometry)
     create("done", (*each, *DESIGN_AXES), "u1", per_geometry, compression="gzip")
+    if design.times:
+        for name, axes in IN_TIME.items():
+            create(f"{name}_G", (*each, *axes), "f8", per_geometry)
+        for name in TIME_ERRORS:
+            create(name, (*swept, *IN_TIME[name]), "f8", per_geometry)
+            create(f"{name}_count", (*swept, *IN_TIME[name]), "i8", per_geometry)
+        create("done_t", (*each, *DESIGN_AXES, "time"), "u1", per_geometry, compression="gzip")
 
     blocks = AXES[: design.dim][::-1]
     tensor = ("row", "column") if ensemble.holds_tensors else ()

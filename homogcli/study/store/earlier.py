@@ -7,11 +7,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from homogcli.study.columns import lacks_measures, pack
+from homogcli.study.columns import from_datasets, lacks_measures
 from homogcli.study.design import Design, Resolution, boxes, overlap, points
 from homogcli.study.ensemble import Index
 from homogcli.study.layout import COLUMNS, block_length
 from homogcli.study.results import EnsembleResults
+from homogcli.study.scenarios import scenario_texts
 from homogcli.study.store.saved import Saved
 
 
@@ -28,31 +29,25 @@ class EarlierEnsemble:
         edges = [(k,) * results.dim if isinstance(k, int) else k for k in results.k]
         refines = zip(edges, results.array("refine_cell").tolist(), strict=True)
         cells = (Resolution(k, refine_fine, refine, results.scheme) for k, refine in refines)
-        self._design = Design(tuple(cells), tuple(results.methods), tuple(results.bcs), tuple(results.meshes))
+        bcs = scenario_texts(results.problems, results.times)
+        self._design = Design(tuple(cells), tuple(results.methods), bcs, tuple(results.meshes))
         self._length = block_length(len(points(self._design)))
         self._block = lru_cache(maxsize=1)(self._read_block)
 
-    def _read_block(self, sweep: Index, start: int) -> np.ndarray:
+    def _read_block(self, sweep: Index, start: int) -> tuple[np.ndarray, np.ndarray]:
         where = (*sweep, slice(start, start + self._length))
-        return pack(
-            {
-                name: self._results.array(f"{name}_G", where)
-                for name in COLUMNS
-                if self._results.has(f"{name}_G")
-            },
-            self._design,
-        )
+        names = filter(self._results.has, (*(f"{name}_G" for name in COLUMNS), "done", "done_t"))
+        return from_datasets({name: self._results.array(name, where) for name in names}, self._design)
 
     def scan(self) -> Iterator[tuple[bytes, Saved]]:
         """All that is done, with its key."""
         sweeps = itertools.product(*(range(len(values)) for values in self._results.parameters.values()))
         for sweep, start in itertools.product(sweeps, range(0, len(self._results.geometries), self._length)):
-            tables = self._block(
-                sweep, start
-            )  # Damage shows now, and not after the work that would rest on it.
+            # Damage shows now, and not after the work that would rest on it.
+            tables, marks = self._block(sweep, start)
             where = (*sweep, slice(start, start + self._length))
-            columns = (self._results.array(name, where) for name in ("key", "source", "done", "warnings"))
-            for geometry, (key, source, done, text) in enumerate(zip(*columns, strict=True), start):
+            columns = (self._results.array(name, where) for name in ("key", "source", "warnings"))
+            for geometry, (key, source, text, done) in enumerate(zip(*columns, marks, strict=True), start):
                 lines, index = tuple(text.decode().splitlines()), (*sweep, geometry)
                 partial = lacks_measures(tables[geometry - start], self._results.dim)
                 for design in _finished(self._design, done.tobytes()):
@@ -60,4 +55,4 @@ class EarlierEnsemble:
 
     def load(self, index: Index, design: Design) -> np.ndarray:
         row = index[-1] % self._length
-        return self._block(index[:-1], index[-1] - row)[row, overlap(design, self._design)[1]]
+        return self._block(index[:-1], index[-1] - row)[0][row, overlap(design, self._design)[1]]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from homogcli.study.design import Design
+from homogcli.study.layout import TIME_ERRORS
 
 ROUNDING = 1e-10  # A mean E_U below this is an exact model's, and a ratio to it means nothing.
 
@@ -16,19 +17,22 @@ class Means:
         self._meshes = [
             design.meshes.index(mesh) for mesh in ("constant", "varying") if mesh in design.meshes
         ]
-        self._sums = {name: np.zeros(design.shape) for name in design.errors}
-        self._counts = {name: np.zeros(design.shape, dtype=np.int64) for name in design.errors}
+        shape = (len(design.resolutions), len(design.methods), len(design.names), len(design.meshes))
+        shapes: dict[str, tuple[int, ...]] = dict.fromkeys(design.errors, shape)
+        shapes |= dict.fromkeys(TIME_ERRORS if design.times else (), (*shape, len(design.times)))
+        self._sums = {name: np.zeros(its) for name, its in shapes.items()}
+        self._counts = {name: np.zeros(its, dtype=np.int64) for name, its in shapes.items()}
         # R compares the two meshes on the same geometries, also where a run is incomplete.
-        self._pair_sums = np.zeros((*design.shape[:-1], 2))
-        self._pair_counts = np.zeros(design.shape[:-1])
+        self._pair_sums = np.zeros((*shape[:-1], 2))
+        self._pair_counts = np.zeros(shape[:-1])
 
     def add(self, measures: dict[str, np.ndarray]) -> None:
-        """Take arrays whose first axis is the geometry."""
+        """Take datasets whose first axis is the geometry."""
         for name in self._sums:
-            self._sums[name] += np.nansum(measures[name], axis=0)
-            self._counts[name] += np.sum(~np.isnan(measures[name]), axis=0)
+            self._sums[name] += np.nansum(measures[f"{name}_G"], axis=0)
+            self._counts[name] += np.sum(~np.isnan(measures[f"{name}_G"]), axis=0)
         if len(self._meshes) == 2:
-            pairs = measures["E_U"][..., self._meshes]
+            pairs = measures["E_U_G"][..., self._meshes]
             whole = ~np.isnan(pairs).any(axis=-1)
             self._pair_sums += pairs.sum(axis=0, where=whole[..., None])
             self._pair_counts += whole.sum(axis=0)

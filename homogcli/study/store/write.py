@@ -14,7 +14,7 @@ from homogcli.atomic import atomic_path
 from homogcli.hdf5_writer import new_hdf5
 from homogcli.model.names import AXES
 from homogcli.progress import progress
-from homogcli.study.columns import unpack, width
+from homogcli.study.columns import to_datasets, width
 from homogcli.study.config.load import Study
 from homogcli.study.design import Design, points
 from homogcli.study.ensemble import Ensemble, Index, digest
@@ -83,16 +83,16 @@ def _write_ensemble(
         means = Means(design)
         for start in range(0, count, length):
             indices = [(*sweep, geometry) for geometry in range(start, min(start + length, count))]
-            measures, block = _gather([next(keys) for _ in indices], design, finished)
+            block = _gather([next(keys) for _ in indices], design, finished)
             block |= _write_media(group, ensemble, indices, on_medium)
             for name, values in block.items():
                 if name in group:  # Not every design has every measure.
                     group[name][(*sweep, slice(start, start + len(indices)))] = values
-            means.add(measures)
+            means.add(block)
             for index, text in zip(indices, block["warnings"], strict=True):
                 cautions.add(ensemble.label(index), text.splitlines())
-            complete &= bool(block["done"].all())
-            left_out = np.nan_to_num(measures["nodes_left_out"]).reshape(len(indices), -1).max(axis=1)
+            complete &= all(block[name].all() for name in ("done", "done_t") if name in block)
+            left_out = np.nan_to_num(block["nodes_left_out_G"]).reshape(len(indices), -1).max(axis=1)
             affected, most = affected + int(np.count_nonzero(left_out)), max(most, int(left_out.max()))
         for name, values in means.datasets().items():
             group[name][sweep] = values
@@ -101,19 +101,15 @@ def _write_ensemble(
     return complete
 
 
-def _gather(
-    keys: list[bytes], design: Design, finished: Finished
-) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """These media's measures, and the same as datasets."""
+def _gather(keys: list[bytes], design: Design, finished: Finished) -> dict[str, np.ndarray]:
+    """These media's measures, as datasets."""
     tables = np.full((len(keys), len(points(design)), width(design.dim)), np.nan)
     done = np.zeros(tables.shape[:2], dtype="u1")
     for key, table, marks in zip(keys, tables, done, strict=True):
         finished.fill(key, design, table, marks)
-    measures = unpack(tables, design)
-    block = {f"{name}_G": values for name, values in measures.items()}
-    block |= {"done": done.reshape(-1, *design.shape), "key": np.array([key.hex() for key in keys], "S32")}
+    block = to_datasets(tables, done, design) | {"key": np.array([key.hex() for key in keys], "S32")}
     block["warnings"] = np.array(["\n".join(finished.warnings(key, design)) for key in keys], dtype=object)
-    return measures, block
+    return block
 
 
 def _write_media(

@@ -76,9 +76,9 @@ def hang_from_geometry_2(job):
 
 
 def _with_warning(message_for, job):
-    def warn_and_measure(medium, design):
+    def warn_and_measure(medium, design, arrays):
         warnings.warn(message_for(medium), HomogWarning, stacklevel=1)
-        return measure(medium, design)
+        return measure(medium, design, arrays)
 
     measure = measures.measure
     with patch.object(measures, "measure", warn_and_measure):
