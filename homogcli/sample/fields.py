@@ -6,7 +6,7 @@ from math import prod
 
 import numpy as np
 
-from homogcli.errors import option, warn
+from homogcli.errors import SolveError, option, warn
 from homogcli.linalg.choice import require_solvable
 from homogcli.machine import require_memory
 from homogcli.model.arrays import Array
@@ -19,7 +19,7 @@ from homogcli.schemes.scheme import Scheme
 from homogcli.solving.steady import solve_steady
 from homogcli.upscaling.properties import volume_mean
 
-MOST_IMBALANCE = 1e-6
+MOST_IMBALANCE, _HOPELESS = 1e-6, 1e-3
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -92,10 +92,13 @@ def cell_fields(medium: Medium, cell_bc: str, scheme: Scheme, refine: int, axes:
     drives = tuple(medium.axes[axis] for axis in axes)
     fields = Fields(medium, cell_bc, scheme.name, refine, drives, potential, flux)
     if (worst := np.nan_to_num(fields.imbalance).max()) > MOST_IMBALANCE:
-        warn(
-            f"the flux differs by {worst:.1g} of itself between planes, since rounding wears it at this "
-            "contrast. Use 0 for a phase that hardly conducts: zeros are exact."
+        message = (
+            f"the flux differs by {worst:.1g} of itself between planes. If a phase hardly conducts, use 0 "
+            f"for it: zeros are exact. Else try another {option('scheme')}."
         )
+        if worst > _HOPELESS:
+            raise SolveError(f"the fields did not converge: {message}")
+        warn(message)
     return fields
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from homogcli.errors import InputError
 from homogcli.linalg.auto import AutoSolver
 from homogcli.linalg.choice import require_solvable
-from homogcli.model.arrays import Array
+from homogcli.model.arrays import Array, along
 from homogcli.model.batch import Batch
 from homogcli.model.grid import Grid
 from homogcli.model.problem import SEALED, Periodic, Problem
@@ -82,10 +82,31 @@ def _solve_loaded(solution: Solution, solver: AutoSolver) -> None:
     else:  # Only φ is periodic, so solve for that.
         loads = loads - system.outflows(np.zeros(u.shape), np.array(gradient))
         loads -= 0 if system.ground is None else system.ground * discrete.ramp
-        u -= discrete.ramp * system.held()
+        u -= discrete.ramp * (held := system.held())
+        if system.ground is None and not held.any():
+            _cancel(loads, discrete)
         solver.prepare(system).solve(u, loads)
         u += discrete.ramp
     solution.solver = solver.used
+
+
+def _cancel(loads: Array, discrete: Discretisation) -> None:
+    """Make the loads of each floating cluster add up to 0, where they do but for rounding. That has nowhere
+    to drain, and where little else is left, as along a laminate, it makes an iteration drift."""
+    labels = np.zeros(loads.size, dtype=int)
+    if not discrete.blocks.is_definite:
+        from homogcli.model.connectivity import Clusters
+
+        of_elements = discrete.per_element(Clusters(discrete.blocks).labels)
+        labels[:] = discrete.scheme.spread(of_elements, discrete.mesh.dim, np.maximum).ravel()
+    noise = 1e-10 * np.bincount(labels, abs(loads).ravel())  # Flat elements add terms far larger than these.
+    for axis, (low, _) in enumerate(discrete.problem.conditions):
+        if isinstance(low, Periodic):
+            loads[along(axis, 0)] += loads[along(axis, -1)]
+            loads[along(axis, -1)] = 0
+    totals, sizes = (np.bincount(labels, each.ravel()) for each in (loads, abs(loads)))
+    shares = np.divide(totals, sizes, out=np.zeros(len(sizes)), where=(sizes > 0) & (abs(totals) <= noise))
+    loads -= abs(loads) * shares[labels].reshape(loads.shape)
 
 
 def fill_still_clusters(nodes: Array, discrete: Discretisation, paths: "FlowPaths") -> None:

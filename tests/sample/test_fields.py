@@ -59,7 +59,18 @@ def test_iteration_converges_the_fields(poor, cell_bc, scheme):
 
 def test_a_flux_that_rounding_has_worn_is_warned_of():
     with pytest.warns(HomogWarning, match="differs by .* between planes"):
-        homogcli.fields(np.tile([1, 1e-13, 1, 1, 1e-13, 1], (2, 1)), "confined", axis="x")
+        homogcli.fields(np.tile([1, 3e-12, 1, 1, 3e-12, 1], (2, 1)), "confined", axis="x")
+    with pytest.raises(homogcli.RunError, match="did not converge"):
+        homogcli.fields(np.tile([1, 1e-15, 1, 1, 1e-15, 1], (2, 1)), "confined", axis="x")
+
+
+@pytest.mark.parametrize("layers", [[500, 50, 200], [500, 0, 200, 0]])
+def test_iteration_along_a_periodic_laminate(layers):
+    """Its loads are nothing but rounding."""
+    D = np.reshape(layers, (-1, 1, 1)) * np.ones((10, 10))
+    with forced_solver("iterative"):
+        found = homogcli.fields(D, spacing=(1000, 1000, [20, 30, 50, 70][: len(D)]), axis="x")
+    assert_allclose(found.flux[0, ..., 0], D, atol=1e-6)
 
 
 @pytest.mark.parametrize("scheme", ["cvfe", "two-point"])
