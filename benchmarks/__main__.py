@@ -9,7 +9,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-GROUPS = ("rivals", "images", "studies", "growth", "startup", "cliffs", "limits")
+GROUPS = ("rivals", "images", "transient", "studies", "growth", "startup", "cliffs", "limits")
 OPTIONAL = ("electrode", "reservoir", "coverage")
 DOCS = Path(__file__).parent.parent / "docs"
 

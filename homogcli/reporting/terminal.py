@@ -9,6 +9,7 @@ from homogcli.reporting.statistics import findings
 from homogcli.reporting.statistics.answer import answer
 from homogcli.reporting.statistics.costs import compares_costs, work_meaning
 from homogcli.reporting.statistics.ensemble import EnsembleView
+from homogcli.reporting.statistics.in_time import time_sentences
 from homogcli.reporting.statistics.tables import overview_table
 from homogcli.reporting.text import wrap_columns
 
@@ -64,7 +65,7 @@ def ensemble_lines(
         if compares_costs(ensemble):
             yield from wrap(work_meaning(ensemble))
     if ensemble.coarse_ks or not ensemble.figures:
-        for finding in findings.findings(ensemble):
+        for finding in [*findings.findings(ensemble), *time_sentences(ensemble)]:
             yield from wrap(finding, "- ")
     if reference:
         yield ""

@@ -1,5 +1,6 @@
 """Named problems and times in studies."""
 
+import csv
 import json
 from pathlib import Path
 
@@ -201,3 +202,34 @@ def test_the_output_is_not_an_input(homog):
         "one of the inputs"
         in homog("run", "study.yaml", "--set", "capacity=c.h5", "-o", "c.h5", "--force").stderr
     )
+
+
+def test_the_report(homog):
+    run("k=[2, 3]", "times=[0, 1, 30, 1e4]", "bc.filling=null")
+    result, data = homog("report", "out.h5", "-o", "page"), opened()
+    assert result.exit_code == 0
+    with open("page/times.csv", newline="") as file:
+        rows = [
+            row
+            for row in csv.DictReader(file)
+            if (row["k"], row["bc"], row["mesh"]) == ("3", "drying", "varying")
+        ]
+    expected = data.E_change_t.sel(k=3, bc="drying", mesh="varying")[0, 1:]
+    assert_allclose(
+        [float(row["mean"]) for row in rows if row["measure"] == "E_change_t"], expected, rtol=1e-6
+    )
+    errors = data.E_change_t.sel(k=2, bc="drying", mesh="constant")[0]
+    first = float(data.time[np.flatnonzero(errors > 0.05)[-1] + 1])
+    text = " ".join(result.stdout.split())
+    assert (
+        f"(drying, constant mesh), the mean error of the change in u stays within 5% "
+        f"from t = {first:.4g} at k = 2" in text
+    )
+    assert Path("page/scan-in-time-2.png").exists()
+
+
+def test_a_report_without_any_steady_state(homog):
+    run("bc={'=a$b$': {xmin: {flux: 1}}}")
+    result = homog("report", "out.h5", "-o", "page")
+    assert (result.exit_code, "In time (=a$b$" in result.stdout) == (0, True)
+    assert Path("page/scan-in-time.png").exists()

@@ -1,18 +1,16 @@
 """The picture of a solve in time: fine beside coarse at each time, above the curves."""
 
-import re
 from math import ceil
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from homogcli.atomic import write_bytes
 from homogcli.reporting.figures import drawing
 from homogcli.reporting.figures.canvas import house_style, mathematics, new_figure, render
+from homogcli.reporting.figures.lines import log_time, short_time, spans_decades
 from homogcli.reporting.figures.plane import Plane
 from homogcli.reporting.figures.solution import image_format
 from homogcli.upscaling.in_time import errors_in_time
@@ -73,7 +71,7 @@ def history_figure(title: str, fine: "History", coarse: "History | None" = None)
 def _draw_curves(figure: SubFigure, models: dict[str, "History"]) -> None:
     fine, times = models["fine"], models["fine"].times
     amount = "stored" if np.isnan(fine.uptake).all() else "uptake"
-    logarithmic = times[-1] > 20 * times[times > 0].min(initial=np.inf)
+    logarithmic = spans_decades(times)
     at = (times > 0) | (not logarithmic)
     panels = figure.subplots(1, 1 + len(models), sharex=True)
     for panel, curve in zip(panels, (amount, "outflow"), strict=False):
@@ -94,15 +92,3 @@ def _draw_curves(figure: SubFigure, models: dict[str, "History"]) -> None:
         panel.grid(color="0.9", linewidth=0.6)
     if logarithmic:
         log_time(panels[0])
-
-
-def log_time(panel: Axes) -> None:
-    panel.set_xscale("log")
-    panel.xaxis.set_major_locator(LogLocator(numticks=6))
-    panel.xaxis.set_major_formatter(FuncFormatter(lambda time, _: short_time(time)))
-    panel.xaxis.set_minor_locator(NullLocator())
-
-
-def short_time(time: float) -> str:
-    """3 digits, as in 3160 or 1e5."""
-    return re.sub(r"e\+?(-?)0?", r"e\1", f"{float(f'{time:.3g}'):.4g}")

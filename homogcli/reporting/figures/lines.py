@@ -1,5 +1,6 @@
 """Panels of lines with 95% intervals. Marker and dash tell lines apart as well as colour does."""
 
+import re
 from collections.abc import Sequence
 from itertools import product
 from math import ceil
@@ -118,6 +119,22 @@ def plain_log_ticks(axis: Axis) -> None:
     axis.set_major_locator(LogLocator(subs=steps, numticks=12))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_locator(NullLocator())
+
+
+def spans_decades(times: Any) -> bool:
+    return bool(max(times) > 20 * min((time for time in times if time > 0), default=np.inf))
+
+
+def log_time(panel: Axes) -> None:
+    panel.set_xscale("log")
+    panel.xaxis.set_major_locator(LogLocator(numticks=6))
+    panel.xaxis.set_major_formatter(FuncFormatter(lambda time, _: short_time(time)))
+    panel.xaxis.set_minor_locator(NullLocator())
+
+
+def short_time(time: float) -> str:
+    """3 digits, as in 3160 or 1e5."""
+    return re.sub(r"e\+?(-?)0?", r"e\1", f"{float(f'{time:.3g}'):.4g}")
 
 
 def scale_errors(panels: np.ndarray) -> None:

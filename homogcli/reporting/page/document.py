@@ -21,6 +21,7 @@ from homogcli.reporting.blocks import (
 from homogcli.reporting.figures import charts, gallery
 from homogcli.reporting.figures.canvas import house_style
 from homogcli.reporting.figures.charts import Sketch
+from homogcli.reporting.figures.time_charts import time_sketches
 from homogcli.reporting.page.easel import Easel
 from homogcli.reporting.page.markup import render_page
 from homogcli.reporting.page.terms import terms
@@ -31,6 +32,7 @@ from homogcli.reporting.statistics import findings, tables
 from homogcli.reporting.statistics.answer import Answer, answer
 from homogcli.reporting.statistics.costs import compares_costs
 from homogcli.reporting.statistics.ensemble import EnsembleView, errors_first
+from homogcli.reporting.statistics.in_time import time_sentences
 from homogcli.reporting.summary.rows import csv_files
 from homogcli.reporting.text import printable
 from homogcli.version import __version__
@@ -75,6 +77,9 @@ def _ensemble_blocks(
     if not found and not ensemble.figures:
         yield gallery.medium_sketch(ensemble, next(ensemble.settings(ensemble.shown_cases)))
     opened = charts.opening_sketch(ensemble, found.at).kind if found else None
+    if in_time := time_sentences(ensemble):
+        yield in_time
+        yield from time_sketches(ensemble)
     yield from (sketch for sketch in charts.sketches(ensemble) if sketch.kind != opened)
     if ensemble.coarse_ks:
         yield from _tables(ensemble)

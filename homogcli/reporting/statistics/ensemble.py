@@ -76,8 +76,11 @@ class EnsembleView:
 
     def sample(self, measure: str, at: Setting) -> np.ndarray:
         """The value for each geometry; NaN where there is none."""
-        where = [positions[name] for positions, name in zip(self._positions, at[1:], strict=True)]
-        return self._values[measure][at.case][:, *where]
+        return self._values[measure][at.case][:, *self.place(at)]
+
+    def place(self, at: Setting) -> list[int]:
+        """Along the stored k, method, bc and mesh."""
+        return [positions[name] for positions, name in zip(self._positions, at[1:], strict=True)]
 
     def estimate(self, measure: str, at: Setting) -> Estimate:
         """The mean of an error or of LEFT_OUT, or R (for which the mesh of `at` does not matter)."""
@@ -96,7 +99,11 @@ class EnsembleView:
 
     @property
     def complete(self) -> bool:
-        return bool(self.done.all())
+        return bool(self.done.all() and self.done_in_time.all())
+
+    @cached_property
+    def done_in_time(self) -> np.ndarray:
+        return self.stored.array("done_t") if self.stored.times else np.zeros(0)
 
     @property
     def figures(self) -> list[dict[str, Any]]:

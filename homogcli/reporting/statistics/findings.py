@@ -45,7 +45,12 @@ def notices(ensemble: EnsembleView) -> list[str]:
     """Whatever makes a mean rest on fewer geometries or nodes than the study has, and the run's warnings."""
     found = []
     done = ensemble.done
-    if not ensemble.complete:
+    if not (in_time := ensemble.done_in_time).all():
+        found.append(
+            f"Incomplete in time: {in_time.sum():,} of {in_time.size:,} results are done. Run the study "
+            "again to finish it."
+        )
+    if not done.all():
         counts = done.sum(axis=-5)
         behind = str(counts.min()) if counts.min() == counts.max() else f"{counts.min()} to {counts.max()}"
         found.append(

@@ -10,7 +10,9 @@ import numpy as np
 
 from homogcli.reporting.statistics.ensemble import Case, EnsembleView, Setting
 from homogcli.reporting.statistics.estimates import Estimate, difference
+from homogcli.reporting.statistics.in_time import TimeErrors
 from homogcli.reporting.text import k_label, setting
+from homogcli.study.layout import TIME_ERRORS
 
 VALUE_COLUMNS = ("mean", "standard_error", "count")
 NAME_COLUMNS = ("ensemble", "bc")  # which may hold the user's own words
@@ -75,6 +77,19 @@ def difference_rows(ensembles: Sequence[EnsembleView]) -> Iterator[TidyRow]:
                 )
 
 
+def time_rows(ensembles: Sequence[EnsembleView]) -> Iterator[TidyRow]:
+    parameters = _parameters(ensembles)
+    for ensemble in ensembles:
+        if not (errors := TimeErrors.of(ensemble)):
+            continue
+        for at, measure in product(ensemble.settings(), TIME_ERRORS):
+            labels = _labels(ensemble, at.case, parameters)
+            labels |= {"k": k_label(at.k), "method": at.method, "bc": at.bc, "mesh": at.mesh}
+            for time, estimate in zip(errors.times, errors.estimates(at, measure), strict=True):
+                if estimate.count:
+                    yield labels | {"time": time, "measure": measure} | _values(estimate)
+
+
 def _field(column: str, value: str | float) -> str:
     if isinstance(value, str):
         # An apostrophe keeps a spreadsheet from running a name as a formula.
@@ -103,4 +118,6 @@ def csv_files(ensembles: Sequence[EnsembleView]) -> dict[str, bytes]:
     files = {"summary.csv": as_csv(summary_columns(ensembles), summary_rows(ensembles))}
     if differences := list(difference_rows(ensembles)):
         files["differences.csv"] = as_csv(list(differences[0]), differences)
+    if in_time := list(time_rows(ensembles)):
+        files["times.csv"] = as_csv(list(in_time[0]), in_time)
     return files
