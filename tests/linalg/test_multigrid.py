@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter
 
 from homogcli import machine
 from homogcli.errors import SolveError
-from homogcli.linalg.multigrid import hierarchy, krylov, solver
+from homogcli.linalg.multigrid import balance, hierarchy, krylov, solver
 from homogcli.linalg.multigrid.solver import Multigrid
 from homogcli.linalg.sparse_lu import SparseLU
 from homogcli.linalg.system import Side, System
@@ -23,7 +23,8 @@ LINK = np.array([[1.0, -1.0], [-1.0, 1.0]])
 
 
 @pytest.fixture(autouse=True)
-def several_levels(monkeypatch):
+def several_levels_and_slabs(monkeypatch):
+    monkeypatch.setattr(balance, "_SLAB_NODES", 100)
     monkeypatch.setattr(hierarchy, "_COARSEST_NODES", 20)
 
 
@@ -229,9 +230,8 @@ def test_the_same_flux_crosses_every_plane(kind):
         assert np.ptp(fluxes) < 1e-6 * fluxes[0]
 
 
-@pytest.mark.parametrize("shape", [(102, 104, 101)])
-def test_results_do_not_depend_on_the_threads(shape):
-    system, results = cvfe(medium("two-phase", shape), "periodic", (1,) * len(shape)), []
+def test_results_do_not_depend_on_the_threads():
+    system, results = cvfe(np.exp(2 * noise((62, 64, 63), 0.5)), "periodic", (1, 1, 1)), []
     try:
         for threads in (1, 3):
             machine.limit_threads(threads)
@@ -239,6 +239,31 @@ def test_results_do_not_depend_on_the_threads(shape):
     finally:
         machine.limit_threads(None)
     assert_array_equal(*results)
+
+
+def test_double_precision_takes_over_where_single_stalls(monkeypatch):
+    monkeypatch.setattr(krylov, "_MOST_SINGLE_STEPS", 2)
+    for scheme in (cvfe, two_point):
+        system = scheme(medium("zeros", (9, 12, 10)), "periodic", (1, 1, 1))
+        system = replace(system, weights=system.weights.astype(np.uint8))
+        expected = SparseLU().condense(system, range(3))
+        assert_allclose(Multigrid().condense(system, range(3)), expected, atol=1e-9 * expected.max())
+
+
+def test_conductances_beyond_single_precision():
+    """They add nothing to a tensor, but the potentials among them cannot be trusted."""
+    pores = medium("zeros", (20, 21))
+    without, system = (cvfe(D, "confined", (1, 1)) for D in (pores, pores + 1e-60))
+    expected = SparseLU().condense(without, [0])
+    assert_allclose(Multigrid().condense(system, [0]), expected, atol=1e-6 * expected.max())
+    with pytest.raises(SolveError, match="contrast is too high"):
+        potential(Multigrid(), system)
+
+
+def test_what_the_network_cannot_see_is_an_error():
+    system = cvfe(np.exp(noise((9, 9)))[..., None, None] * (1 - np.eye(2)), "uniform", (1, 1))
+    with pytest.raises(SolveError, match="did not converge"):
+        Multigrid().condense(system, [0])
 
 
 @pytest.mark.parametrize("kind", ["two-phase", "skewed"])

@@ -5,6 +5,7 @@ the lattice in slabs, and so needs little memory.
 """
 
 from collections.abc import Sequence
+from itertools import chain
 from math import prod
 from typing import NamedTuple
 
@@ -18,6 +19,33 @@ from homogcli.model.arrays import Array
 from homogcli.threads import spans
 
 _SLAB_NODES = 2**19
+
+
+class Potential(NamedTuple):
+    """base + sizes·correction. The sum is formed a slab at a time, since it is larger than its parts."""
+
+    base: Array  # (systems, *nodes), which may be a broadcast
+    board: Chessboard
+    correction: Array | None = None  # on the board
+    sizes: Array | None = None  # for each system
+
+    def planes(self, start: int, stop: int) -> Array:
+        base = self.base[:, start:stop]
+        if self.correction is None or self.sizes is None:
+            return base
+        total = np.empty(base.shape)
+        for view, index in self.board.views(self.correction, base.shape[1:], (start, *[0] * (base.ndim - 2))):
+            total[index] = view
+        total *= self.sizes.reshape(-1, *[1] * (base.ndim - 1))
+        return np.add(total, base, out=total)
+
+    def whole(self) -> Array:
+        if self.correction is None:
+            return self.base
+        total: Array = np.empty(self.base.shape)
+        slabs = spans(self.board.nodes[0], total.size // _SLAB_NODES)
+        on_pieces(slabs, lambda start, stop: np.copyto(total[:, start:stop], self.planes(start, stop)))
+        return total
 
 
 class Balance(NamedTuple):
@@ -46,34 +74,36 @@ class Balancer:
         count = system.nodes[0] - board.ghosts[0]
         self.slabs = spans(count, min(count // 8, len(system) * prod(system.nodes) // _SLAB_NODES))
 
-    def _outflows(self, psi: Array, start: int, stop: int) -> Array:
-        """Of these planes of nodes along the first axis."""
+    def _outflows(self, potential: Potential, start: int, stop: int) -> tuple[Array, Array]:
+        """The values and the outflows of these planes of nodes along the first axis."""
         system, plane = self.system, prod(self.system.nodes[1:])
         # One plane on each side has the neighbours, and a second keeps their addresses within the arrays.
-        x = np.zeros((len(psi), stop - start + 4, *system.nodes[1:]))
-        y, weights = np.zeros(x.shape), np.zeros(x.shape)
+        x = np.zeros((len(system), stop - start + 4, *system.nodes[1:]))
         first = max(0, start - 1)
-        nodes, elements = psi[:, first : stop + 1], system.weights[:, first:stop]
+        nodes, elements = potential.planes(first, stop + 1), system.weights[:, first:stop]
         x[:, first - start + 2 :][:, : nodes.shape[1]] = nodes
+        del nodes
+        y, weights = np.zeros(x.shape), np.zeros(x.shape)
         part = weights[:, first - start + 2 :][*map(slice, elements.shape[:-1])]
         for term, rows in enumerate(self.stencils):
             np.multiply(elements[..., term], self.sizes[term] / self.scale, out=part)
             add_outflows(*rows, weights.ravel(), x.ravel(), y.ravel(), 0, x.size - 4 * plane)
-        outflows = y[:, 2:-2]
+        psi, outflows = x[:, 2:-2], y[:, 2:-2]
         if system.ground is not None:
-            outflows += system.ground[:, start:stop] / self.scale * psi[:, start:stop]
-        return outflows
+            outflows += system.ground[:, start:stop] / self.scale * psi
+        return psi, outflows
 
     def measure(
-        self, potentials: Sequence[Array], loads: Array | None, residual: Array, unit: Array
+        self, potentials: Sequence[Potential], loads: Array | None, residual: Array, unit: Array
     ) -> Balance:
         """Of the last of the potentials. Its leftover inflows, divided by `unit`, go into `residual`."""
         board, count = self.board, self.system.nodes[0]
         axes = list(range(1 + len(board.nodes)))
 
         def inflows(start: int, stop: int) -> tuple[Array, Array, list[Array]]:
-            out = self._outflows(potentials[-1], start, stop)
-            products = np.transpose([np.einsum(u[:, start:stop], axes, out, axes, [0]) for u in potentials])
+            psi, out = self._outflows(potentials[-1], start, stop)
+            factors = chain((u.planes(start, stop) for u in potentials[:-1]), [psi])
+            products = np.transpose([np.einsum(u, axes, out, axes, [0]) for u in factors])
             planes = placed(_plane_sums(out), start, stop)
             if loads is not None:
                 out -= loads[:, start:stop] / self.scale

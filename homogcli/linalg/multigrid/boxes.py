@@ -21,19 +21,21 @@ _STRONG = 0.2
 _FREE = 64  # the bit that marks an unknown in no aggregate yet; the six below it mark directions in its box
 
 
+def _boxes(board: Chessboard, axis: int) -> Array:
+    """Of each layer of the padded lattice. The last nodes, and any that halve a seam, share the last box."""
+    return np.minimum(np.arange(board.shape[axis]) - board.ghosts[axis], board.nodes[axis] - 2) // _BOX
+
+
 def _marks(board: Chessboard) -> Array:
-    marks = np.zeros((board.systems, *board.shape), np.uint8)
-    bits: Array = np.array(_FREE, np.uint8)
-    for axis, (size, ghost) in enumerate(zip(board.shape, board.ghosts, strict=True)):
-        place, forward = (np.arange(size) - ghost) % _BOX, 1 << 2 * (len(board.shape) - 1 - axis)
-        along = forward * (place < _BOX - 1) + 2 * forward * (place > 0)
-        bits = bits | along.astype(np.uint8).reshape(-1, *[1] * (len(board.shape) - 1 - axis))
-    marks[:] = bits
-    split = np.zeros((2, board.half), np.uint8)
-    for colour, half in enumerate(split):
-        half[board.margin : -board.margin] = marks.ravel()[colour::2]
-    split.ravel()[board.rim[0]] = 0
-    return split.ravel()
+    bits: Array = np.full((board.systems, *[1] * len(board.shape)), _FREE, np.uint8)
+    for axis in range(len(board.shape)):
+        together = np.diff(_boxes(board, -1 - axis)) == 0
+        ways = (np.append(together, 0) + 2 * np.append(0, together)) << 2 * axis
+        bits = bits | ways.astype(np.uint8).reshape(-1, *[1] * axis)
+    marks = np.zeros((2, board.half), np.uint8)
+    marks[:, board.margin : -board.margin] = bits.ravel()[::2], bits.ravel()[1::2]
+    marks.put(board.rim[0], 0)
+    return marks.ravel()
 
 
 @kernel
@@ -145,11 +147,9 @@ def aggregate(
     lattice = (links.ravel(), units.astype(np.float32), neighbours, link_places)
     marks, group = _marks(board), np.empty((2, board.half), np.uint32)
     # Pieces start where a layer of boxes does.
-    layers = (
-        np.arange(board.ghosts[0], board.shape[0], _BOX)
-        if board.systems == 1
-        else np.arange(board.systems) * board.shape[0]
-    )
+    layers = np.arange(board.systems) * board.shape[0]
+    if board.systems == 1:
+        layers = np.unique(_boxes(board, 0), return_index=True)[1]
     cuts: list[int] = [
         int(layers[start]) * board.strides[0] for start, _ in spans(len(layers), piece_count(board.count))
     ]

@@ -169,4 +169,4 @@ def coarsen(graph: Graph, diagonal: Array, worst: float) -> tuple[Graph, Array]:
         graph, sizes = Graph(starts, others[: starts[-1]], conductances[: starts[-1]]), totals
         place = group if place is None else group[place]
     assert place is not None
-    return graph, place
+    return Graph(*map(np.copy, graph)), place

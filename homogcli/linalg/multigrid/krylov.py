@@ -16,6 +16,8 @@ from homogcli.model.arrays import Array
 from homogcli.progress import progress
 
 MOST_STEPS = 400
+# Beyond these, rounding is the likely cause.
+_MOST_SINGLE_STEPS = 80
 _MOST_RESTARTS = 6
 Action = Callable[[Array, Array], None]
 
@@ -35,7 +37,7 @@ def conjugate_gradients(
     x, p, q = np.zeros(len(r), r.dtype), z.copy(), np.zeros(len(r), r.dtype)
     drops: list[float] = []
     with progress("iterating") as advance:
-        for _ in range(MOST_STEPS):
+        for _ in range(MOST_STEPS if r.dtype == float else min(MOST_STEPS, _MOST_SINGLE_STEPS)):
             apply(p, q)
             curvature, slope = dots(p, q, r)
             if curvature == 0:

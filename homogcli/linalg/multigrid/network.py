@@ -75,13 +75,25 @@ def _lumped(system: System, board: Chessboard, scale: Array) -> tuple[Array, Arr
         if board.ghosts[along]:
             layers = np.moveaxis(nodal, along + 1, 0)
             if len(layers) % 2 == 0:
-                layers[-2:] = 2 * layers[-2]
+                layers[-1] = layers[-2]
+                layers[-2] *= 2
             last = nodal.take([-1 - len(layers) % 2], along + 1)
             board.put(links[axis], last, tuple(-(a == along) for a in range(dim)))
         board.put(links[axis], nodal)
 
     on_pieces([(axis, axis + 1) for axis in range(dim)], lump)
     return links, units
+
+
+def _double_seams(board: Chessboard, links: Array) -> None:
+    """The second half of a halved link. The aggregates are made first, since they end at the seam and stand
+    for the whole link."""
+    for along, (n, ghost) in enumerate(zip(board.nodes, board.ghosts, strict=True)):
+        across = np.arange(len(board.nodes)) == along
+        for place in (-1, n - 1) if ghost and n % 2 == 0 else ():
+            layer = tuple(np.where(across, 1, board.nodes)), tuple(across * place)
+            for view, _ in board.views(links[len(across) - 1 - along], *layer):
+                view *= 2
 
 
 @kernel
@@ -155,6 +167,7 @@ class Network:
             aggregate(board, self.links, self.units, self.ground, self.neighbours, self.link_places),
             2 * board.count,
         )
+        _double_seams(board, self.links)
         self.pieces = [(start + board.margin, stop + board.margin) for start, stop in pieces_of(board.count)]
         self.work_in(np.float32)
 

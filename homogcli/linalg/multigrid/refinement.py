@@ -8,20 +8,18 @@ import numpy as np
 
 from homogcli.errors import SolveError
 from homogcli.linalg.multigrid import krylov
-from homogcli.linalg.multigrid.balance import Balance, Balancer
+from homogcli.linalg.multigrid.balance import Balance, Balancer, Potential
 from homogcli.linalg.multigrid.chessboard import Chessboard, copy_entries
 from homogcli.linalg.multigrid.equations import ElementEquations, ReducedEquations
 from homogcli.linalg.multigrid.network import Network, is_network
-from homogcli.linalg.multigrid.vectors import on_pieces
 from homogcli.linalg.system import System
 from homogcli.machine import return_freed_memory
 from homogcli.model.arrays import Array
-from homogcli.threads import spans
 
-_MOST_PASSES = 10
-# By how much one pass can lower the error in energy, in single and in double precision.
-_DEPTH = {4: 3e-12, 8: 1e-14}
-_SINGLE_CONTRAST = 1e6
+# In single and in double precision: the most passes, and by how much one can lower the error in energy.
+_MOST_PASSES: dict[type, int] = {np.float32: 7, np.float64: 10}
+_DEPTH: dict[type, float] = {np.float32: 5e-13, np.float64: 1e-14}
+_SINGLE_CONTRAST = 1e4
 # An energy this small beside that of the first guess counts as none.
 _NOISE = 1e-13
 
@@ -33,7 +31,7 @@ class Goal(NamedTuple):
 
 
 class Converged(NamedTuple):
-    potential: Array
+    potential: Potential
     balance: Balance
     error: Array  # in each system's energy, as the preconditioner sees it
 
@@ -75,23 +73,25 @@ class Refinement:
         )
 
     def converge(
-        self, psi: Array, goal: Goal, loads: Array | None = None, others: Sequence[Array] = ()
+        self, guess: Array, goal: Goal, loads: Array | None = None, others: Sequence[Potential] = ()
     ) -> Converged:
-        """From ψ, which is left alone. The balance has the products with the `others` too."""
+        """The guess is left alone. The balance has the products with the `others` too."""
         while True:
             try:
-                return self._converge(psi, goal, loads, others)
+                return self._converge(guess, goal, loads, others)
             except SolveError:
                 if self.dtype is np.float64:
                     raise
             self._work_in(np.float64)
 
-    def _converge(self, psi: Array, goal: Goal, loads: Array | None, others: Sequence[Array]) -> Converged:
-        board, nodes = self.board, tuple(range(1, psi.ndim))
-        low, high = _range(psi)
+    def _converge(
+        self, guess: Array, goal: Goal, loads: Array | None, others: Sequence[Potential]
+    ) -> Converged:
+        board, nodes, psi = self.board, tuple(range(1, guess.ndim)), Potential(guess, self.board)
+        low, high = _range(guess)
         unit = np.maximum(-low, high) + (0 if loads is None else abs(loads).max(axis=nodes) / self.scale)
         unit[unit == 0] = 1
-        for turn in range(_MOST_PASSES):
+        for turn in range(_MOST_PASSES[self.dtype]):
             residual: Array = np.zeros((2, board.half), self.dtype)
             balance = self.balancer.measure([*others, psi], loads, residual, unit)
             if board.count > 2**22:
@@ -100,25 +100,22 @@ class Refinement:
             error, energy = abs(error) * unit**2, abs(balance.products[:, -1])
             if turn == 0:
                 least = _NOISE * energy
-            elif not np.isfinite(error).all():
-                break
-            if turn and goal.potential:
-                low, high = _range(psi)
             if self.system.ground is not None:
                 low, high = np.minimum(low, 0), np.maximum(high, 0)
             # No potential in double precision does better than this.
             rounding, energy = 4e-16 * np.maximum(-low, high), np.maximum(energy, least)
             allowed = goal.energy * energy + 4 * prod(board.nodes) * rounding**2
             done = error <= allowed
-            done &= (balance.imbalance - prod(board.nodes) ** (2 / 3) * rounding) * (
-                high - low
-            ) <= goal.imbalance * energy
+            imbalance = balance.imbalance - prod(board.nodes) ** (2 / 3) * rounding
+            done &= imbalance * (high - low) <= goal.imbalance * energy
             if goal.potential:
                 # The energy hardly sees poor conductors.
                 change = abs(board.by_system(z.reshape(-1, board.half))).max(axis=(0, 2)) * unit
                 done &= change <= goal.potential * (high - low) + 100 * rounding
-            if (done := done | (error == 0)).all():
+            if done.all():
                 return Converged(psi, balance, error)
+            if not (np.isfinite(error) & (error > 0) | done).all():
+                break
             # Each system's error becomes 1, so that they all converge alike.
             size = np.sqrt(np.where(done, np.inf, error))
             for vector in (residual, z):
@@ -127,44 +124,29 @@ class Refinement:
             del r, z, vector
             correction = self.equations.correction(x, residual)
             del x, residual
-            psi = self._corrected(psi, correction, np.where(done, 0, size), in_place=turn > 0)
+            copy_entries(correction.ravel(), *board.repeats)
+            psi = Potential(psi.whole(), board, correction, np.where(done, 0, size))
             del correction
+            if goal.potential:
+                psi = Potential(psi.whole(), board)
+                low, high = _range(psi.base)
         raise krylov.no_convergence()
 
     def _iterate(self, r: Array, z: Array, energies: Array, tolerance: float) -> Array:
         """`energies` are in units of each system's error."""
-        count, lowest, depth = len(energies), energies.min(), _DEPTH[r.itemsize]
+        count, lowest, depth = len(energies), energies.min(), _DEPTH[self.dtype]
 
         def enough(dropped: float) -> float:
-            return max(
-                depth * dropped,
-                min(1e-3 * dropped, 0.5 * tolerance * (lowest - dropped / count) * count**0.5),
-            )
+            wanted = 0.5 * tolerance * (lowest - dropped / count) * count**0.5
+            return min(max(wanted, depth * dropped / count**0.5), 1e-3 * dropped)
 
         iterate = krylov.conjugate_gradients if self.system.symmetric else krylov.minimal_residuals
-        return iterate(
-            self.equations.apply, self.equations.precondition, r.ravel(), z.ravel(), enough
-        ).reshape(r.shape)
-
-    def _corrected(self, psi: Array, correction: Array, sizes: Array, in_place: bool) -> Array:
-        copy_entries(correction.ravel(), *self.board.repeats)
-        result, factors = psi if in_place else np.empty(psi.shape), sizes.reshape(-1, *[1] * (psi.ndim - 1))
-
-        def add(start: int, stop: int) -> None:
-            step = np.empty(psi[:, start:stop].shape)
-            for view, index in self.board.views(correction, step.shape[1:], (start, *[0] * (psi.ndim - 2))):
-                step[index] = view
-            step *= factors
-            np.add(psi[:, start:stop], step, out=result[:, start:stop])
-
-        on_pieces(spans(psi.shape[1], psi.size // 2**18), add)
-        return result
+        x = iterate(self.equations.apply, self.equations.precondition, r.ravel(), z.ravel(), enough)
+        return x.reshape(r.shape)
 
 
 def _range(psi: Array) -> tuple[Array, Array]:
     """Of each system's potential, which may be a broadcast one."""
-    distinct, nodes = (
-        psi[:, *(slice(None if stride else 1) for stride in psi.strides[1:])],
-        tuple(range(1, psi.ndim)),
-    )
+    distinct = psi[:, *(slice(None if stride else 1) for stride in psi.strides[1:])]
+    nodes = tuple(range(1, psi.ndim))
     return distinct.min(axis=nodes), distinct.max(axis=nodes)

@@ -6,6 +6,7 @@ from math import prod
 import numpy as np
 
 from homogcli.errors import SolveError
+from homogcli.linalg.multigrid.balance import Potential
 from homogcli.linalg.multigrid.network import WEAKEST, is_network
 from homogcli.linalg.multigrid.refinement import Goal, Refinement
 from homogcli.linalg.solver import Solver
@@ -44,7 +45,7 @@ def _condense(system: System, columns: Sequence[int]) -> Array:
     refinement = Refinement(system)
     system, dim, goal = refinement.system, system.dim, _tensor_goal(system, columns)
     positions = [_positions(system, axis) for axis in range(dim)]
-    tensors, solved = np.zeros((len(system), dim, dim)), dict[int, Array]()
+    tensors, solved = np.zeros((len(system), dim, dim)), dict[int, Potential]()
     for j in dict.fromkeys(columns):
         linear = positions[j].reshape(len(system), *[1] * (dim - 1 - j), -1, *[1] * j)
         guess = np.broadcast_to(linear, (len(system), *system.nodes))
@@ -69,7 +70,9 @@ def _complete(refinement: Refinement, values: Array, loads: Array | None) -> Non
         given = values[:, case]
         level = given[:, held].mean(axis=1) if held.any() else np.zeros(len(given))
         guess = np.where(held, given, level.reshape(-1, *[1] * held.ndim))
-        given[...] = refinement.converge(guess, FIELD, None if loads is None else loads[:, case]).potential
+        given[...] = refinement.converge(
+            guess, FIELD, None if loads is None else loads[:, case]
+        ).potential.whole()
 
 
 class _Hierarchies:
