@@ -107,7 +107,9 @@ class Journal:
             self._write(_STUDY, _STUDY, self.next_study)
             self.study = self.next_study
         description = _encode(part.design, part.warnings)
-        offset = self._write(key, source, description, part.table.tobytes())
+        # The last columns are for measures that few studies have, and reading fills them in.
+        used = 1 + np.flatnonzero(~np.isnan(part.table).all(axis=0)).max(initial=0)
+        offset = self._write(key, source, description, part.table[:, :used].tobytes())
         return Saved(source, *_decode(description), self, offset)  # Decoded designs are shared, not copies.
 
     def _write(self, key: bytes, source: bytes, description: bytes, table: bytes = b"") -> int:
