@@ -69,7 +69,8 @@ def test_any_k_on_continuous_media(shape, ks):
     found = error_table(*arguments)
     with forced_solver("plain"):
         for name, expected in error_table(*arguments).items():
-            assert_allclose(found[name], expected, rtol=1e-7, atol=1e-11)
+            # Refined 3D cells are iterated on, to 1e-7 of the potential's range.
+            assert_allclose(found[name], expected, rtol=1e-7, atol=1e-11 if dim == 2 else 1e-7)
 
 
 def test_k_1_is_the_fine_model(medium):

@@ -28,6 +28,7 @@ def made_up():
             methods=methods,
             bcs=bcs,
             meshes=meshes,
+            times=(),
             dim=2,
             scheme=arrays.pop("scheme", "cvfe"),
             warnings=arrays.pop("warnings", []),

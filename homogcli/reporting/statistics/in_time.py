@@ -19,7 +19,7 @@ class TimeErrors:
         self._values = {name: ensemble.stored.array(f"{name}_G") for name in TIME_ERRORS}
         self.methods = [name for name in ensemble.compared_methods if METHODS[name].gives_medium]
         # From u = 0 the two are one. Otherwise E_U may end as a ratio to nothing, or an offset hide it.
-        self.from_zero = np.array_equal(*self._values.values(), equal_nan=True)
+        self.from_zero = np.array_equal(self._values["E_U_t"], self._values["E_change_t"], equal_nan=True)
         self.measure = TIME_ERRORS[0 if self.from_zero else 1]
 
     @classmethod

@@ -87,7 +87,7 @@ def time_rows(ensembles: Sequence[EnsembleView]) -> Iterator[TidyRow]:
             labels |= {"k": k_label(at.k), "method": at.method, "bc": at.bc, "mesh": at.mesh}
             for time, estimate in zip(errors.times, errors.estimates(at, measure), strict=True):
                 if estimate.count:
-                    yield labels | {"time": time, "measure": measure} | _values(estimate)
+                    yield {**labels, "time": time, "measure": measure, **_values(estimate)}
 
 
 def _field(column: str, value: str | float) -> str:
