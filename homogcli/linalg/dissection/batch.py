@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from homogcli.linalg.dissection import lanes
-from homogcli.linalg.dissection.lanes import Nodal, Problems
+from homogcli.linalg.dissection.lanes import Nodal, PartTables
 from homogcli.linalg.dissection.plan import Plan
 from homogcli.linalg.dissection.program import Program, padded, program_of
 from homogcli.linalg.dissection.tracing import LANES
@@ -44,7 +44,7 @@ def schur_shape(plan: Plan, items: int) -> tuple[int, int]:
     return padded(items), len(program_of(plan).schur_sources) - 1
 
 
-def schur_rows(plan: Plan, problems: Problems, rows: Array) -> None:
+def schur_rows(plan: Plan, problems: PartTables, rows: Array) -> None:
     """Write each problem's Schur complement onto plan.kept into `rows`, which has `schur_shape`."""
     program = program_of(plan)
 
@@ -58,7 +58,7 @@ def schur_rows(plan: Plan, problems: Problems, rows: Array) -> None:
 class LaneFactors:
     """Unless they are kept, each sweep finds them again: that is cheaper than fresh memory."""
 
-    def __init__(self, plan: Plan, problems: Problems) -> None:
+    def __init__(self, plan: Plan, problems: PartTables) -> None:
         self.program, self.problems = program_of(plan), tuple(problems)
         self.kept: Array | None = None
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from homogcli.compiled import kernel
-from homogcli.linalg.dissection.lanes import Nodal, Problems
+from homogcli.linalg.dissection.lanes import Nodal, PartTables
 from homogcli.linalg.dissection.plan import Plan
 from homogcli.model.arrays import Array
 from homogcli.progress import progress
@@ -164,7 +164,7 @@ def _clear(schur: Array, lower_only: bool) -> None:
         schur[i, : i + 1 if lower_only else len(schur)] = 0
 
 
-def schur_complement(plan: Plan, problems: Problems, item: int, factors: list | None = None) -> Array:
+def schur_complement(plan: Plan, problems: PartTables, item: int, factors: list | None = None) -> Array:
     """Onto plan.kept; only its lower triangle where it is symmetric, and not the nodes' diagonal.
     Each front's factors are appended to `factors`."""
     table, offsets, scales = problems
@@ -200,7 +200,7 @@ def schur_complement(plan: Plan, problems: Problems, item: int, factors: list | 
 
 
 class DenseFactors:
-    def __init__(self, plan: Plan, problems: Problems) -> None:
+    def __init__(self, plan: Plan, problems: PartTables) -> None:
         self.kept = plan.kept
         self.factors: list[list] = [[] for _ in problems.offsets]
         for item, factors in enumerate(self.factors):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from homogcli.compiled import kernel
 from homogcli.linalg.dissection import fronts, lanes
-from homogcli.linalg.dissection.lanes import Problems
+from homogcli.linalg.dissection.lanes import PartTables
 from homogcli.linalg.dissection.links import Links
 from homogcli.linalg.dissection.program import Program
 from homogcli.linalg.dissection.tracing import (
@@ -63,7 +63,7 @@ def _parents(links: Links, unknown: Value) -> Iterator[tuple[Value, Value]]:
 
 @traced
 def _factorise(
-    links: Links, problems: Problems, shape: list, scaled: Value, first: Value, into: Factored, row: Pointer
+    links: Links, problems: PartTables, shape: list, scaled: Value, first: Value, into: Factored, row: Pointer
 ) -> None:
     matrix, lower, inverses = into
     offsets, scales = (lanes.lane_rows(array, first, shape) for array in problems[1:])

@@ -10,7 +10,7 @@ import numpy as np
 
 from homogcli.compiled import kernel
 from homogcli.linalg.dissection import fronts
-from homogcli.linalg.dissection.program import Program, Task
+from homogcli.linalg.dissection.program import FrontTask, Program
 from homogcli.linalg.dissection.tracing import (
     LANES,
     Pointer,
@@ -27,7 +27,7 @@ from homogcli.linalg.dissection.tracing import (
 from homogcli.model.arrays import Array
 
 
-class Problems(NamedTuple):
+class PartTables(NamedTuple):
     """Part p of problem i is scales[i, p] times the table from offsets[i, p] on. No scales means ones."""
 
     table: Any
@@ -44,10 +44,12 @@ class Nodal(NamedTuple):
     places: Any
 
 
-def tasks(program: Program, backwards: bool = False) -> Iterator[Task]:
+def tasks(program: Program, backwards: bool = False) -> Iterator[FrontTask]:
     for number in loop(0, program.task_count):
-        row = program.tasks + len(Task._fields) * (program.task_count - number - 1 if backwards else number)
-        yield Task(*(row[field] for field in range(len(Task._fields))))
+        row = program.tasks + len(FrontTask._fields) * (
+            program.task_count - number - 1 if backwards else number
+        )
+        yield FrontTask(*(row[field] for field in range(len(FrontTask._fields))))
 
 
 def each(counted: Pointer) -> Iterator[Value]:
@@ -62,7 +64,7 @@ def lane_rows(array: Pointer, first: Value, shape: list[Value]) -> list[Pointer]
 
 @traced
 def _factorise(
-    program: Program, problems: Problems, shape: list, scaled: Value, first: Value, space: list, kept: Value
+    program: Program, problems: PartTables, shape: list, scaled: Value, first: Value, space: list, kept: Value
 ) -> None:
     (work, factors), indices = space, program.indices
     offsets, scales = (lane_rows(array, first, shape) for array in problems[1:])

@@ -9,7 +9,7 @@ import numpy as np
 
 from homogcli.compiled import kernel
 from homogcli.linalg.dissection import batch
-from homogcli.linalg.dissection.lanes import Problems
+from homogcli.linalg.dissection.lanes import PartTables
 from homogcli.linalg.dissection.plan import Layout, Plan, Widths, make_plan
 from homogcli.linalg.dissection.tracing import LANES
 from homogcli.linalg.system import Side
@@ -37,12 +37,12 @@ class Parts:
     def elements(self) -> Shape:
         return tuple(sum(along) for along in self.widths)
 
-    def flat(self) -> Problems:
+    def flat(self) -> PartTables:
         def rows(values: Array) -> Array:
             values = values.reshape(len(values), -1)
             return values if values.flags.carray else values.copy()  # Any other kind would compile anew.
 
-        return Problems(self.table, rows(self.offsets), _ONES if self.scales is None else rows(self.scales))
+        return PartTables(self.table, rows(self.offsets), _ONES if self.scales is None else rows(self.scales))
 
     def select(self, index: slice | tuple | Array) -> "Parts":
         return replace(

@@ -16,7 +16,7 @@ from homogcli.linalg.dissection.tracing import LANES
 from homogcli.model.arrays import Array
 
 
-class Task(NamedTuple):
+class FrontTask(NamedTuple):
     """One front. Its lists are places in Program.indices."""
 
     at: Any
