@@ -25,6 +25,10 @@ from homogcli.linalg.dissection.tracing import (
 
 TILE = 4
 _SPAN = range(TILE)
+# Entries of a tile, in passes that fit into 16 registers.
+_WHOLE = [[(i, j) for j in pair for i in _SPAN] for pair in ((0, 1), (2, 3))]
+_LOWER = [[(i, j) for j in _SPAN for i in _SPAN[j:]]]
+_TWO_ROWS = [[(i, j) for j in _SPAN for i in (0, 1)]]
 # Kept factors outgrow the cache, and are not visited in an order that the processor foresees.
 _AHEAD = 256
 
@@ -45,18 +49,18 @@ class Triangle(NamedTuple):
 
 
 def _update_tile(
-    front: Pointer, half: Triangle, row: Value, tile: Value, pivots: Value, depth: Value
+    front: Pointer, half: Triangle, row: Value, tile: Value, pivots: Value, depth: Value, passes: list
 ) -> None:
-    """Fetch a tile and subtract the first `depth` pivots' updates. Two columns fit into 16 registers."""
-    columns = half.entries + tile_row(row)
-    for j in (0, 2):
-        at, scaled = tile_row(row) + TILE * (TILE * tile + j), half.factors + TILE * tile * pivots + j
-        sums = registers([front.shifted((half.sources + at)[n])[0] for n in range(2 * TILE)])
+    """Fetch entries of a tile, and subtract the first `depth` pivots' updates."""
+    columns, scaled = half.entries + tile_row(row), half.factors + TILE * tile * pivots
+    at = tile_row(row) + TILE * TILE * tile
+    for entries in passes:
+        sums = registers([front.shifted((half.sources + at)[TILE * j + i])[0] for i, j in entries])
         for p in loop(0, TILE * depth, TILE):
-            for column, i in product(range(2), _SPAN):
-                sums[TILE * column + i] -= (columns + p)[i] * (scaled + p)[column]
-        for n in range(2 * TILE):
-            (half.entries + at)[n] = sums[n]
+            for n, (i, j) in enumerate(entries):
+                sums[n] -= (columns + p)[i] * (scaled + p)[j]
+        for n, (i, j) in enumerate(entries):
+            (half.entries + at)[TILE * j + i] = sums[n]
 
 
 def _pivot_places(tile: Value, pivots: Value) -> list[Value]:
@@ -117,13 +121,17 @@ def eliminate(halves: list[Triangle], size: Value, pivots: Value, nodes: Value) 
     front, tiles, pivot_tiles = halves[0].entries, tiles_of(size), tiles_of(pivots)
     for tile in loop(0, pivot_tiles):
         for half in halves:
-            for row in loop(tile, tiles):
-                _update_tile(front, half, row, tile, pivots, TILE * tile)
+            _update_tile(front, half, tile, tile, pivots, TILE * tile, _LOWER)
+            for row in loop(tile + 1, tiles):
+                _update_tile(front, half, row, tile, pivots, TILE * tile, _WHOLE)
         _factor_columns(halves, tile, tiles, pivots, nodes)
     for half in halves:
         for row in loop(pivot_tiles, tiles):
-            for tile in loop(pivot_tiles, row + 1):
-                _update_tile(front, half, row, tile, pivots, pivots)
+            for passes, condition in ((_WHOLE, TILE * row + 2 < size), (_TWO_ROWS, TILE * row + 3 > size)):
+                with when(condition):
+                    for tile in loop(pivot_tiles, row):
+                        _update_tile(front, half, row, tile, pivots, pivots, passes)
+            _update_tile(front, half, row, row, pivots, pivots, _LOWER)
 
 
 def _below(
