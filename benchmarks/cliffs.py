@@ -65,7 +65,7 @@ def _spe10() -> dict[str, Any]:
         coarse, fine = race(partial(upscale, D, refine=1), partial(upscale, D, refine=3), turns=2)
         with one_thread():
             alone = race(partial(upscale, D, refine=1), partial(upscale, D, refine=3), turns=1)
-        with patch.object(choice, "SOLVERS", [entry for entry in choice.SOLVERS if "Dissection" in entry[0]]):
+        with patch.object(choice, "SOLVERS", [("linalg.dissection.solver:Dissection", lambda _: True)]):
             require_agreement(work, fine.result[:2, :2, :2], upscale(D[:10, :20, :10], refine=3), 1e-6)
     ratio = fine.seconds / coarse.seconds
     measured = (
