@@ -26,6 +26,13 @@ class _Sink(FileIO):
             self.error = error
         return size
 
+    def readinto(self, buffer: Any, /) -> int:
+        """HDF5 reads back what it wrote, and h5py ignores a short read: what was lost must come as zeros."""
+        view = memoryview(buffer).cast("B")
+        count = super().readinto(view) or 0
+        view[count:] = bytes(len(view) - count)
+        return len(view)
+
     def truncate(self, size: int | None = None, /) -> int:
         try:
             return super().truncate(size)

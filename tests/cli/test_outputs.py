@@ -18,6 +18,7 @@ from PIL import Image
 import homogcli
 from homogcli.atomic import write_bytes
 from homogcli.errors import InputError, RunError
+from homogcli.hdf5_writer import _Sink
 from homogcli.media.guard import guard_outputs
 
 NOBODY = 65534
@@ -200,3 +201,15 @@ def test_a_denied_permission_is_named(homog, confined, inputs):
         )
         assert not any(word in message for word in ("damaged", "force", "space")), message
     assert everything() == before
+
+
+def test_what_a_failed_write_lost_reads_back_as_zeros():
+    """HDF5 takes anything else for the addresses of earlier strings, and crashes."""
+    with _Sink("out.h5", "w+") as sink:
+        sink.write(b"kept")
+        sink.error = OSError()
+        sink.write(b"lost")
+        sink.seek(0)
+        buffer = bytearray(b"????????")
+        assert sink.readinto(buffer) == 8
+    assert buffer == b"kept\0\0\0\0"

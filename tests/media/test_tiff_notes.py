@@ -211,7 +211,8 @@ def test_one_bit_with_white_as_zero_says_which_is_label_1(tiff, mask):
         assert_array_equal(read_medium(tiff(mask, metadata=None), phases="0=0,1=1").D, ~mask)
 
 
-def test_a_stack_of_labels_takes_little_more_memory_than_its_diffusivities(tiff):
+def test_a_stack_of_labels_takes_little_more_memory_than_its_diffusivities(tiff, monkeypatch):
+    monkeypatch.setattr("homogcli.machine._thread_limit", 1)  # Each thread has a chunk of its own.
     path = tiff(np.resize(LABELS, (64, 256, 256)))
     read_medium(tiff(name="small.tif"), phases=PHASES)  # imports the reader
     tracemalloc.start()
