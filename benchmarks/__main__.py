@@ -5,9 +5,12 @@ Targets are printed here, and stay out of the manual.
 
 import re
 import sys
+import warnings
 from importlib import import_module
 from pathlib import Path
 from typing import Any
+
+from homogcli import LooseBoundsWarning
 
 GROUPS = ("rivals", "images", "transient", "studies", "growth", "startup", "cliffs", "limits")
 OPTIONAL = ("electrode", "reservoir", "coverage")
@@ -22,6 +25,7 @@ def _line(row: dict[str, Any]) -> str:
 def main(groups: list[str]) -> int:
     if unknown := set(groups) - {*GROUPS, *OPTIONAL}:
         raise SystemExit(f"No such group: {', '.join(unknown)}. Use: {', '.join(GROUPS + OPTIONAL)}.")
+    warnings.simplefilter("ignore", LooseBoundsWarning)
     missed = False
     for group in groups or GROUPS:
         rows = []

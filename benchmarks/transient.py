@@ -17,7 +17,7 @@ from homogcli.solving.history import History
 SIZE = 512
 TIMES = np.geomspace(10, 1e7, 20)
 # The loosest of 1e-3, 3e-4, 1e-4, ... at which BDF is within 1e-5 on the smaller image.
-_BDF_TOLERANCE = 1e-5
+_BDF_TOLERANCE = 3e-6
 _BDF_SIZE, _BDF_SECONDS = 128, 100
 
 
