@@ -22,7 +22,8 @@ from homogcli.upscaling.methods import ESTIMATE, TENSOR_METHODS
 if TYPE_CHECKING:
     from homogcli.upscaling.upscale import Upscaled
 
-_NO_POROSITY = "The source has no porosity, so PORO is the share of rock. Give your own after the INCLUDE."
+_NO_POROSITY = "No porosity was read, so PORO is the share of rock. Give your own after the INCLUDE."
+_DOWNWARDS = "A simulator's z is depth, so the medium's first layer has become the top one."
 
 
 @click.command("upscale", short_help="Write a coarse grid of tensors for a simulator.")
@@ -65,9 +66,10 @@ def command(
     medium = as_medium(read_medium(path, **options))
     cell = medium.grid.cell(size)
     check_output(output, medium.grid.coarsen(size), medium.files)
-    note = None
+    note, is_turned = None, False
     if output.suffix.lower() == ".grdecl":
         note = _NO_POROSITY if medium.capacity is None else None
+        is_turned = medium.active is None and "z" in medium.axes
         medium = as_reservoir(medium)
     with warnings_last():
         found = upscale_medium(medium, size, method, scheme, refine)
@@ -79,6 +81,8 @@ def command(
         _echo_tensors(found)
         if note:
             click.echo(f"  {note}")
+        if is_turned:
+            click.echo(f"  {_DOWNWARDS}")
         if found.scheme == "two-point":
             _echo_errors(found)
 

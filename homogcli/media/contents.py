@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from homogcli.errors import InputError, option
 from homogcli.media.packed import require_bytes
 from homogcli.media.rulers import Ruler
 from homogcli.model.checks import Index, describe_place, field_dim
@@ -43,6 +44,7 @@ class Contents:
     falling: tuple[str, ...] = ()  # the axes whose coordinates fall as the index grows
     placement: Placement | None = None
     stands_for: str | None = None  # as in Medium
+    as_solved: bool = False  # homog wrote it for a medium that was already cut and flipped
     means_stored: bool = False  # its writer, such as ImageJ, takes `stored` for the labels
 
     # Arrays of blocks, which are cut and flipped with the values. All but the first two are as in Medium.
@@ -91,6 +93,19 @@ class Contents:
             if (faces := getattr(self, name)) is not None:
                 changes[name] = tuple(move(faces[axis]) for axis in kept)
         return replace(self, **changes)
+
+
+def as_diagonal(parts: Sequence[Contents]) -> Contents:
+    """From a number for each block along each axis, x first."""
+    first = parts[0]
+    if len(parts) != first.dim or any(part.values.shape != first.shape for part in parts):
+        raise InputError(
+            f"{option('variable')} must name one array, or one for each of the {first.dim} axes, all with a "
+            "number for each of the same blocks."
+        )
+    gaps = [part.missing for part in parts if part.missing is not None]
+    values, missing = np.stack([part.values for part in parts], -1), np.any(gaps, axis=0) if gaps else None
+    return replace(first, values=values, meaning="diffusivity", diagonal=True, missing=missing, stored=None)
 
 
 def require_room(shape: Index, bytes_each: float, remedy: str = "Save a smaller part of it.") -> None:

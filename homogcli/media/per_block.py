@@ -1,6 +1,7 @@
 """A quantity beside D, such as a capacity or a source: from a number, a value for each label, or a file."""
 
 import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -8,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from homogcli.errors import InputError, option
+from homogcli.errors import InputError, option, warn
 from homogcli.media import formats
-from homogcli.media.options import label_values, overlap, parse_options
+from homogcli.media.contents import Contents
+from homogcli.media.options import Options, label_values, overlap, parse_options
 from homogcli.media.packed import plain_suffix
 from homogcli.media.window import flip_y, select
 from homogcli.model.checks import describe_place, first_index
@@ -89,15 +91,55 @@ def _from_file(
     )
     if formats.READERS.get(plain_suffix(path)) is formats.RAW:
         options = replace(options, dtype=parse_options(dtype=given.get("dtype")).dtype)
-    part, grid, _ = select(formats.read_contents(path, replace(options, spacing=(1.0,))), options)
+    contents = formats.read_contents(path, replace(options, spacing=(1.0,)))
+    if contents.as_solved and contents.shape == medium.shape:
+        part = select(contents, parse_options())[0]
+    else:
+        part, grid, _ = select(contents, options)
+        if medium.falling is not None and part.values.shape == medium.shape:
+            part = _matched(path, options, medium) or part
+        part = flip_y(part, grid)[0] if options.flip_y else part
     if part.values.shape != medium.shape or part.coloured:
         raise InputError(
             f"it must hold one number for each of the medium's {format_size(medium.shape)} blocks, but its "
             f"shape is {format_size(part.values.shape)}{', in colour' * part.coloured}. Give it the blocks "
             "of the medium's own file."
         )
-    if part.missing is not None:
+    if part.missing is None:
+        return part.values, part.files
+    if (needed := part.missing & medium.diagonal.any(axis=-1)).any():
         raise InputError(
-            f"it has no data at {part.place(first_index(part.missing))}. Give every block a number."
+            f"it has no data at {part.place(first_index(needed))}. Give every block that conducts a number."
         )
-    return (flip_y(part, grid)[0] if options.flip_y else part).values, part.files
+    return np.where(part.missing, 0, part.values), part.files
+
+
+def _matched(path: Path, options: Options, medium: Medium) -> Contents | None:
+    """The part kept, in the order of the medium's file; None unless both lie on the same ground."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            contents = formats.read_contents(path, options)
+    except InputError:  # Its values could be read, so its coordinates are unusable.
+        return None
+    if contents.origin is None:
+        return None
+    names, dim = contents.axis_names, contents.dim
+    turned = [
+        a for a, name in enumerate(names) if (name in contents.falling) != (name in (medium.falling or ()))
+    ]
+    contents = contents.rearranged(
+        lambda blocks: np.flip(blocks, (*(dim - 1 - a for a in turned),)), range(dim)
+    )
+    spacing = tuple(
+        widths[::-1] if a in turned and isinstance(widths, tuple) else widths
+        for a, widths in enumerate(contents.spacing or ())
+    )
+    part, grid, _ = select(replace(contents, falling=medium.falling or (), spacing=spacing), options)
+    own, slack = medium.grid, 0.1 * min(map(min, medium.grid.widths))
+    if not np.allclose([grid.origin, grid.lengths], [own.origin, own.lengths], 0, slack):
+        warn(f"{path} has other coordinates than the medium. Its blocks are taken in the order of its rows.")
+        return None
+    if turned:
+        along = " and ".join(names[a] for a in turned)
+        warn(f"{path} runs the other way along {along}, so it is reversed to match the medium's coordinates.")
+    return part

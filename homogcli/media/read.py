@@ -84,6 +84,7 @@ def _read(path: Path, options: Options) -> Medium:
         active=part.active,
         spacing_from=part.spacing_from if options.spacing or part.spacing else None,
         unit=part.unit,
+        falling=None if part.origin is None else part.falling,
         files=tuple(dict.fromkeys(file.absolute() for file in part.files)),
     )
     if part.multipliers is not None:

@@ -64,6 +64,7 @@ class Medium:
     active: Array | None = None  # False for the blocks that a deck leaves out, whose D is 0
     spacing_from: str | None = None  # such as "its OME metadata"; None where nothing gave a spacing
     unit: str | None = None  # of the spacing, as the file names it
+    falling: tuple[str, ...] | None = None  # axes whose coordinates in the file fall; None without any
     files: tuple[Path, ...] = ()  # every file that was read, and a folder of slices itself
 
     grid: Grid = field(init=False)

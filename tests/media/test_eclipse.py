@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -294,3 +296,21 @@ class TestInclude:
         for level in range(30):
             save(f"{level}.inc", f"INCLUDE\n {level + 1}.inc /\n" * 2)
         assert "limit of 1000 included files" in refusal(save("30.inc", "ECHO\n").with_name("0.inc"))
+
+
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        ("NGT\n 12*0.5 /\n", "NGT .* If NTG is meant"),
+        ("PREMZ\n 12*1 /\n", "If PERMZ is meant"),
+        ("EQUALS\n PRMZ 0.1 /\n/\n", "of PRMZ .* If PERMZ is meant"),
+        ("ACTNUMS\n 12*1 /\n", "If ACTNUM is meant"),
+        ("PORO\n 12*20 /\n", "PORO is 20 at cell I=1, J=1, K=1"),
+        ("NTG\n 11*1 50 /\n", "NTG is 50 at cell I=3, J=2, K=2"),
+        ("SATNUM\n 12*1 /\nFIPNUM\n 12*1 /\nSWL\n 12*0.1 /\n", None),
+    ],
+)
+def test_a_likely_slip_gets_a_warning(tmp_path, recwarn, more, words):
+    (tmp_path / "grid.grdecl").write_text(GRID + more)
+    read_medium(tmp_path / "grid.grdecl")
+    assert [bool(re.search(words or "", str(found.message))) for found in recwarn] == [True] * bool(words)

@@ -9,7 +9,7 @@ import xarray
 from numpy.testing import assert_allclose, assert_array_equal
 
 from homogcli import read_medium
-from homogcli.errors import HomogWarning
+from homogcli.errors import HomogWarning, InputError
 
 VOLUME = np.random.default_rng(0).random((2, 3, 5))
 PLANE = VOLUME[0]
@@ -242,3 +242,11 @@ def test_a_missing_filter_is_named(tmp_path, refusal):
         dataset.id.write_direct_chunk((0, 0), bytes(9))
     assert "filter 32999, which is not installed" in refusal(path)
     assert "damaged" not in refusal(path)
+
+
+def test_three_variables_are_a_diagonal(netcdf):
+    dims = ("z", "y", "x")
+    path = netcdf(VOLUME, dims, more={"ky": (dims, 2 * VOLUME), "kz": (dims[::-1], 3 * VOLUME.T)})
+    assert_array_equal(read_medium(path, variable="k, ky, kz").diagonal, VOLUME[..., None] * [1, 2, 3])
+    with pytest.raises(InputError, match="one for each of the 3 axes"):
+        read_medium(path, variable="k,kz")

@@ -7,7 +7,7 @@ import os
 import re
 import stat
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -109,7 +109,7 @@ def read_contents(path: Path, options: Options) -> "Contents":
             if getattr(options, key) is not None and key not in form.takes:
                 raise InputError(f"{option(key)} does not apply to {form.name}. Leave it out.")
         with nullcontext(path) if form.unpacks else unpacked(path) as plain:
-            contents: Contents = form.load().read(plain, options)
+            contents = _read(form, plain, options)
     except (HomogError, Warning):
         raise
     except Exception as error:  # the libraries raise every kind of exception on a damaged file
@@ -127,6 +127,19 @@ def read_contents(path: Path, options: Options) -> "Contents":
         )
     contents.files = (path, *contents.files)
     return contents
+
+
+def _read(form: Format, path: Path, options: Options) -> "Contents":
+    """Two or three variables, as in kx,ky,kz, are the diagonal of a tensor."""
+    names = [name.strip() for name in (options.variable or "").split(",")]
+    try:
+        return form.load().read(path, options)
+    except InputError:
+        if len(names) not in (2, 3):
+            raise
+    from homogcli.media.contents import as_diagonal
+
+    return as_diagonal([form.load().read(path, replace(options, variable=name)) for name in names])
 
 
 def _same_blocks(one: tuple[int, ...], other: tuple[int, ...]) -> bool:

@@ -128,7 +128,7 @@ class Cells:
         if target not in self._kept:
             if target.startswith("PERM"):
                 raise InputError(f"{keyword} names the array {target}. Use PERMX, PERMY or PERMZ.")
-            return
+            return _warn_of_slip(what, target)
         if keyword.name == "COPYBOX":
             raise not_applied(what, "is ignored by some simulators")
         if known.TRANSMISSIBILITIES & {target, step.source} and not step.only_scales:
@@ -154,3 +154,9 @@ class Cells:
                 f"{keyword} is a keyword that homog does not know, so it may change the permeability. "
                 "Correct its name, or remove it if it does not."
             )
+        _warn_of_slip(str(keyword), keyword.name)
+
+
+def _warn_of_slip(what: str, name: str) -> None:
+    if meant := known.slip_for(name):
+        warn(f"{what} is passed over as an unknown property. If {meant} is meant, correct the name.")

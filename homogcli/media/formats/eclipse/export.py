@@ -29,7 +29,7 @@ def write(path: Path, medium: Medium, attributes: Mapping[str, Any]) -> None:
         if axis not in medium.axes
     ]
     if medium.capacity is None:
-        notes.append("The source has no porosity, so PORO is 1. Give your own below this file.")
+        notes.append("No porosity was read, so PORO is 1. Give your own below this file.")
     if dropped:
         notes.append(f"Off-diagonal terms are dropped: up to {dropped} of a cell's largest entry.")
     records = dict(medium.placement.records if medium.placement else ())

@@ -58,6 +58,14 @@ def unapplied_effect(name: str) -> str | None:
     return next((effect for names, effect in _NOT_APPLIED.items() if re.fullmatch(names, name)), None)
 
 
+def slip_for(name: str) -> str | None:
+    """The array that matters to us from which an unknown name differs by one letter, or by their order."""
+    edits = (f"{name[:i]}.?{name[i + skip :]}" for i in range(len(name) + 1) for skip in (0, 1))
+    near = "|".join(edits) if re.fullmatch(r"[\w-]{1,9}", name) else ""
+    arrays = (*PERMEABILITIES, *sorted(MULTIPLIERS), "NTG", "ACTNUM", "PORO", "MULTPV")
+    return next((a for a in arrays if sorted(a) == sorted(name) or re.fullmatch(near, a)), None)
+
+
 def changes_flow(name: str) -> bool:
     names = (*MULTIPLIERS, *TRANSMISSIBILITIES, *PERMEABILITIES, *OFF_DIAGONAL)
     return name in (*names, "NTG", "ACTNUM", "MULTFLT", "MULTREGT")

@@ -30,6 +30,13 @@ class Rock:
         self.active = (flags == 1) & (self._bulk > 0)
         for name in ("NTG", "MULTPV"):
             self.active &= cells.checked(name, self.active) > 0
+        for name in ("PORO", "NTG"):
+            if (above := self.active & (cells.get(name) > 1)).any():
+                at = first_index(above)
+                warn(
+                    f"{name} is {cells.get(name)[at]:g} at {place(at)}, and is used so. It is a fraction: if "
+                    "these are percentages, divide them by 100."
+                )
         self.too_small = np.zeros(flags.shape, bool)  # closed by MINPV
         self.porosity: np.ndarray | None = None  # pore volume over bulk volume
 

@@ -97,6 +97,7 @@ def _read(file: h5py.File, name: str, dataset: h5py.Dataset, options: Options) -
         with catch_warnings(action="ignore"):  # they were given for the values
             gaps = contents.in_any_component(arranged(gaps, axes, options, source).values)
         contents.missing = gaps if contents.missing is None else gaps | contents.missing
+    contents.as_solved = "homog_version" in file.attrs and MAIN not in file
     if name == MAIN and "homog_version" in file.attrs:
         contents.axes = contents.axes or tuple(sorted(axis.name for axis in axes))
         contents.stands_for = dataset.attrs.get("stands_for")

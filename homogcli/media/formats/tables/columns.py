@@ -149,9 +149,6 @@ def _entries(columns: Columns, header: list[str], rows: list[Row], options: Opti
     if options.variable is not None:
         choices |= {header[p]: {"": p} for entries in columns.tensors.values() for p in entries.values()}
     choices = columns.tensors | (choices if options.variable is not None or not columns.tensors else {})
-    names = [name.strip() for name in (options.variable or "").split(",")]
-    if len(names) in (2, 3) and all(name in choices and "" in choices[name] for name in names):
-        return {axis * 2: choices[name][""] for axis, name in zip(AXES, names, strict=False)}
     return choices[choose_variable(dict.fromkeys(choices, ()), options, "column")]
 
 
