@@ -7,11 +7,13 @@ from typing import Any
 from homogcli.errors import InputError, option
 from homogcli.model.arrays import Array
 from homogcli.model.medium import Medium
-from homogcli.model.problem import Problem
+from homogcli.model.problem import Condition, Held, Problem, Transfer
 from homogcli.model.sides import conditions_of
 from homogcli.model.transient import Transient
 
 POROSITY = "porosity"
+# From this Biot number on, a side adds less to the resistance than rounding would take from its rate.
+_AS_IF_HELD = 1e8
 
 
 def block_values(
@@ -34,9 +36,18 @@ def block_values(
 
 def pose(medium: Medium, bc: Any, source: Any = None) -> Problem:
     values = block_values(source, medium, "source")[0]
-    return Problem(
-        medium, conditions_of(bc, medium.axes), values if values is not None and values.any() else None
+    conditions = tuple(
+        (_as_posed(low, medium, axis), _as_posed(high, medium, axis))
+        for axis, (low, high) in enumerate(conditions_of(bc, medium.axes))
     )
+    return Problem(medium, conditions, values if values is not None and values.any() else None)
+
+
+def _as_posed(side: Condition, medium: Medium, axis: int) -> Condition:
+    if not isinstance(side, Transfer):
+        return side
+    conductance = medium.along(axis).max() / medium.grid.lengths[axis]
+    return Held(side.outside) if side.coefficient > _AS_IF_HELD * conductance > 0 else side
 
 
 def in_time(problem: Problem, times: Any, capacity: Any = None, initial: Any = None) -> Transient | None:

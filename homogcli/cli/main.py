@@ -1,6 +1,7 @@
 """The `homog` command: finds each subcommand on demand, and turns errors into messages and exit codes."""
 
 import warnings
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -15,8 +16,10 @@ from homogcli.version import __version__
 COMMANDS = ("tensor", "rev", "upscale", "solve", "recommend", "init", "run", "report")
 
 
-def _show_warning(message: Warning | str, *args: Any, **kwargs: Any) -> None:
-    click.echo(f"Warning: {message}", err=True)
+def _show_once(shown: set[str], message: Warning | str, *args: Any, **kwargs: Any) -> None:
+    if str(message) not in shown:
+        shown.add(str(message))
+        click.echo(f"Warning: {message}", err=True)
 
 
 class _Commands(click.Group):
@@ -32,7 +35,7 @@ class _Commands(click.Group):
             with warnings.catch_warnings(), spelled(Spelling.SHELL):
                 warnings.simplefilter("default", HomogWarning)
                 warnings.simplefilter("ignore", DeprecationWarning)  # between libraries, and not for users
-                warnings.showwarning = _show_warning
+                warnings.showwarning = partial(_show_once, set())
                 adapt_to_ulimits()
                 return super().invoke(ctx)
         except HomogError as error:

@@ -67,4 +67,5 @@ class ProblemOptions:
 
     def capacity_note(self, medium: "Medium") -> str:
         default = "1" if medium.capacity is None else "the file's porosity"
-        return f"capacity {self.per_block['capacity'] or default}, from u = {self.per_block['initial'] or 0}"
+        note = f"capacity {self.per_block['capacity'] or default}, from u = {self.per_block['initial'] or 0}"
+        return note + f"; D is taken in {medium.unit}² per unit of time" * bool(medium.unit)

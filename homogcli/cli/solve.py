@@ -18,6 +18,7 @@ from homogcli.cli.common import (
 )
 from homogcli.cli.medium_options import medium_options
 from homogcli.cli.problem_options import ProblemOptions, problem_options
+from homogcli.errors import warn
 from homogcli.model.names import BCS, MESHES
 from homogcli.model.sizes import parse_k
 from homogcli.upscaling.methods import METHODS
@@ -117,6 +118,10 @@ def command(
 
     first = found.fine if isinstance(found, Comparison) else found.fine[0]
     is_fine, cell_refine = prod(found.model.cell) == 1, refine_for(medium, refine, found.model.cell)
+    if METHODS[method].fitted:
+        if refine not in (None, refine_fine):
+            warn(f"{method} is fitted on the fine model's mesh, so --refine does nothing. Use --refine-fine.")
+        cell_refine = refine_fine
     settings = {"k": found.k, "method": method, "mesh": found.model.mesh, "scheme": first.scheme.name}
     settings |= {"bc": name_of(first.problem), "refine": cell_refine, "refine_fine": refine_fine}
     figures = solve_summary.figures(found) | settings if as_json or output else {}

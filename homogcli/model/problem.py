@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cache
 
-from homogcli.errors import InputError
+from homogcli.errors import InputError, warn
 from homogcli.model.arrays import Array, along, cell_sums
 from homogcli.model.medium import Medium
 from homogcli.model.names import driven_axis
@@ -68,6 +68,7 @@ class Problem:
     gradient: tuple[float, ...] | None = None
     # Of a coarse model, for each side: the share of each cell's face through which its blocks conduct.
     openings: tuple[tuple[Array, Array], ...] | None = None
+    subject: str = "the medium"  # for messages
 
     def __post_init__(self) -> None:
         if len(self.conditions) != self.medium.dim:
@@ -121,12 +122,22 @@ class Problem:
         medium, source, openings = self.medium, None, None
         if self.source is not None:
             source = medium.grid.cell_means(self.source * medium.diagonal.any(axis=-1), cell)
+            warn_if_lost(source, coarse)
         if _takes_in_by_area(self.conditions) and not medium.diagonal.all():
             openings = tuple(
                 (_open_shares(medium, cell, axis, 0), _open_shares(medium, cell, axis, -1))
                 for axis in range(medium.dim)
             )
-        return Problem(coarse, self.conditions, source, self.gradient, openings)
+        return Problem(coarse, self.conditions, source, self.gradient, openings, "the coarse model")
+
+
+def warn_if_lost(density: Array, coarse: Medium) -> None:
+    """Of a source or a capacity in each cell."""
+    if density[~coarse.diagonal.any(axis=-1)].any():
+        warn(
+            "some cells do not conduct though blocks in them do, as in dead ends and isolated pores. The "
+            "coarse model lacks their source and what they store. A smaller k, or another method, may help."
+        )
 
 
 @cache

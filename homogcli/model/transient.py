@@ -9,7 +9,7 @@ from homogcli.errors import InputError, option
 from homogcli.model.arrays import Array
 from homogcli.model.checks import describe_place, first_index
 from homogcli.model.medium import Medium
-from homogcli.model.problem import Problem
+from homogcli.model.problem import Problem, warn_if_lost
 from homogcli.model.sizes import Shape
 
 _MOST_TIMES = 10_000
@@ -78,6 +78,7 @@ class Transient:
         """The same for a coarse medium, whose cells store what their blocks do, and start with as much."""
         means = self.problem.medium.grid.cell_means
         capacity = means(self.capacity, cell)
+        warn_if_lost(capacity, coarse)
         initial = weighted_mean(
             means(self.capacity * self.initial, cell), capacity, means(self.initial, cell), self.initial
         )

@@ -75,11 +75,9 @@ class Scheme(ABC):
         """Linearly along each axis. A NaN spreads only where it has weight."""
         for axis in range(mesh.dim):
             low, high, weight = _stencil(type(self), mesh, finer, axis)
-            nodes = self._blend(nodes[along(axis, low)], nodes[along(axis, high)], weight)
+            below = nodes[along(axis, low)]
+            nodes = below + weight * (nodes[along(axis, high)] - below)
         return nodes
-
-    def _blend(self, low: Array, high: Array, weight: Array) -> Array:
-        return low + weight * (high - low)
 
     def interpolate_fluxes(self, elements: Batch, nodes: Array, mesh: Grid, finer: Grid) -> Array | None:
         """The fluxes in the elements of a finer mesh; None if they are those of the interpolated values."""

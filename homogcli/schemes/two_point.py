@@ -120,11 +120,11 @@ class TwoPoint(Scheme):
     def complete(self, nodes: Array, conditions: Conditions) -> None:
         """The rim's edges touch nothing, and a sealed side may not either: both take the next value."""
         edges = self.lump(np.ones(np.subtract(nodes.shape[-len(conditions) :], 2)), len(conditions)) == 0
-        for axis, ends in enumerate(conditions):
-            for side, end, inner in zip(ends, (0, -1), (1, -2), strict=True):
-                if not isinstance(side, Held):
-                    where = side == SEALED or edges[along(axis, inner)]
-                    np.copyto(nodes[along(axis, end)], nodes[along(axis, inner)], where=where)
+        sides = [(ends[end], axis, end) for axis, ends in enumerate(conditions) for end in (0, -1)]
+        for side, axis, end in sorted(sides, key=lambda found: found[0] == SEALED):
+            if not isinstance(side, Held):
+                inner = along(axis, -2 if end else 1)
+                np.copyto(nodes[along(axis, end)], nodes[inner], where=side == SEALED or edges[inner])
 
     def part_seams(self, elements: Batch, nodes: Array, conditions: Conditions) -> None:
         for axis in (axis for axis, (low, _) in enumerate(conditions) if isinstance(low, Periodic)):
@@ -151,10 +151,15 @@ class TwoPoint(Scheme):
             [(q[along(a, slice(-1))] + q[along(a, slice(1, None))]) / 2 for a, q in enumerate(faces)]
         )
 
-    def _blend(self, low: Array, high: Array, weight: Array) -> Array:
-        """Towards an element without a value, u stays constant."""
-        blend = super()._blend(low, high, weight)
-        return np.where(np.isnan(blend), np.where(weight < 0.5, low, high), blend)
+    def interpolate(self, nodes: Array, mesh: Grid, finer: Grid) -> Array:
+        """Elements without a value have no weight, and what lies in them has no value."""
+        if (known := ~np.isnan(nodes)).all():
+            return super().interpolate(nodes, mesh, finer)
+        sums, weights = (
+            Scheme.interpolate(self, u, mesh, finer) for u in (np.nan_to_num(nodes), 1.0 * known)
+        )
+        own = ([0, *np.searchsorted(mesh.edges(a), finer.centres(a)), -1] for a in reversed(range(mesh.dim)))
+        return sums / np.where(known[..., *np.ix_(*own)], weights, np.nan)
 
     def interpolate_fluxes(self, elements: Batch, nodes: Array, mesh: Grid, finer: Grid) -> Array:
         """Each component is linear between an element's two faces across it."""

@@ -127,6 +127,19 @@ class Discretisation:
         """By the source, per unit of time."""
         return 0.0 if self.problem.source is None else float(self.lumped(self.problem.source).sum())
 
+    def rate_noise(self) -> float:
+        """What rounding u at a held or a transfer side may change that side's rate by."""
+        noise = 0.0
+        for axis, end, side in self.sides():
+            if isinstance(side, Held | Transfer):
+                layer = along(axis, end)
+                D, width = self.elements.along(axis)[0][layer], self.mesh.widths[axis][end]
+                level, H = (side.value, 0) if isinstance(side, Held) else (side.outside, side.coefficient)
+                noise = max(
+                    noise, abs(level) * (self.mesh.areas(axis)[layer] * (D / width + H * (D > 0))).sum()
+                )
+        return 1e-16 * noise
+
     def rates(self, nodes: Array) -> Array:
         """What flows in through each side, as (dim, 2)."""
         u, rates = np.nan_to_num(nodes), np.zeros((self.mesh.dim, 2))

@@ -51,8 +51,8 @@ def flow_paths(problem: Problem, batch: Batch) -> FlowPaths:
     found = supply(problem, batch)
     if stranded := np.count_nonzero(found.fills):
         message = (
-            f"{stranded:,} of the medium's clusters have a source or an inflow but no side to drain to, "
-            "and so no steady state. There they are NaN, and their inflow is left out."
+            f"{stranded:,} of {problem.subject}'s clusters have a source or an inflow but no side to drain "
+            "to, and so no steady state. There they are NaN, and their inflow is left out."
         )
         warnings.warn(message, HomogWarning, stacklevel=2)
     return FlowPaths(found.carries[found.labels], found.level[found.labels])

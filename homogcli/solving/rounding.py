@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from homogcli.errors import HomogWarning, SolveError, option
+from homogcli.errors import HomogWarning, SolveError, option, warn
 from homogcli.model.arrays import Array
 from homogcli.model.batch import Batch
 from homogcli.model.medium import Kind
@@ -13,6 +13,7 @@ from homogcli.model.medium import Kind
 # Relative to the terms that cancel in it, a result this small is noise; below _DOUBTFUL it has few digits.
 NOISE = 1e-13
 _DOUBTFUL = 1e-11
+_WORST_RATES = 1e-4
 
 
 def regularised(batch: Batch) -> Batch:
@@ -49,6 +50,16 @@ def with_floor(batch: Batch) -> Batch:
         np.minimum(R, h / floor) for R, h in zip(batch.resistances or (), batch.sizes, strict=False)
     )
     return replace(batch, D=D, resistances=faces or None)
+
+
+def check_rates(relative_error: float) -> None:
+    """A side's rate comes from differences of u, which may be lost beside u itself."""
+    if not relative_error < _WORST_RATES:
+        warn(
+            f"the rates through the sides may be off by {min(relative_error, 1):.0e} of their size, since u "
+            "differs too little near a side. Subtract a common offset from the sides' values, hold a side "
+            "that has a very large transfer coefficient, and use 0 for a phase that hardly conducts."
+        )
 
 
 class Cancellation:

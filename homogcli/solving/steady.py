@@ -12,10 +12,10 @@ from homogcli.linalg.choice import require_solvable
 from homogcli.model.arrays import Array, along
 from homogcli.model.batch import Batch
 from homogcli.model.grid import Grid
-from homogcli.model.problem import SEALED, Periodic, Problem
+from homogcli.model.problem import SEALED, Periodic, Problem, levels_of
 from homogcli.schemes.scheme import Scheme
 from homogcli.solving.discrete import Discretisation
-from homogcli.solving.rounding import Cancellation
+from homogcli.solving.rounding import Cancellation, check_rates
 from homogcli.solving.solution import Solution
 
 if TYPE_CHECKING:
@@ -44,6 +44,8 @@ def solve_steady(problems: Sequence[Problem], scheme: Scheme, mesh: Grid | None 
     for solution in unloaded:
         solution.solver = solver.used
     for solution, paths in zip(solutions, masks, strict=True):
+        if solution.problem.gradient is None and solution.problem.axis is None:
+            _check_sides(solution)
         del solution.discrete.system  # It is as large as the solution, and few callers need it again.
         if paths:
             fill_still_clusters(solution.nodes, solution.discrete, paths)
@@ -77,8 +79,12 @@ def _solve_loaded(solution: Solution, solver: AutoSolver) -> None:
     discrete, u = solution.discrete, solution.nodes[None, None]
     system, gradient = discrete.system, solution.problem.gradient
     loads = np.zeros(u.shape) if discrete.loads is None else discrete.loads[None, None]
-    if gradient is None:
-        solver.prepare(system).solve(u, loads)
+    if gradient is None:  # An iteration's error is relative to what it solves for, so leave out the datum.
+        datum = min(levels_of(solution.problem.conditions), key=abs)
+        u -= datum * system.held()
+        solver.prepare(system).solve(u, loads if system.ground is None else loads - datum * system.ground)
+        u += datum
+        discrete.hold(solution.nodes)
     else:  # Only φ is periodic, so solve for that.
         loads = loads - system.outflows(np.zeros(u.shape), np.array(gradient))
         loads -= 0 if system.ground is None else system.ground * discrete.ramp
@@ -88,6 +94,14 @@ def _solve_loaded(solution: Solution, solver: AutoSolver) -> None:
         solver.prepare(system).solve(u, loads)
         u += discrete.ramp
     solution.solver = solver.used
+
+
+def _check_sides(solution: Solution) -> None:
+    discrete, source = solution.discrete, solution.problem.source
+    if discrete.blocks.D.any():
+        rates, produced = solution.rates, 0 if source is None else discrete.lumped(abs(source)).sum()
+        error = max(abs(rates.sum() + discrete.produced), discrete.rate_noise())
+        check_rates(error / (max(abs(rates).max(), produced) + 1e-300))
 
 
 def _cancel(loads: Array, discrete: Discretisation) -> None:

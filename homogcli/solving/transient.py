@@ -16,13 +16,14 @@ from homogcli.machine import require_memory
 from homogcli.model.arrays import Array, along
 from homogcli.model.batch import Batch
 from homogcli.model.grid import Grid
-from homogcli.model.problem import Held, Transfer
+from homogcli.model.problem import Held, Problem, Transfer
 from homogcli.model.sizes import format_size
 from homogcli.model.transient import Transient
 from homogcli.schemes.scheme import Scheme
 from homogcli.solving.discrete import Discretisation
 from homogcli.solving.history import History, Limit
 from homogcli.solving.paths import Supply, supply
+from homogcli.solving.rounding import check_rates
 from homogcli.solving.solution import Solution
 
 
@@ -34,7 +35,7 @@ class _Group(NamedTuple):
     drains: bool  # each has a held or a transfer side
 
 
-def _groups(found: Supply, stores: Array, apart: bool) -> Iterator[_Group]:
+def _groups(problem: Problem, found: Supply, stores: Array, apart: bool) -> Iterator[_Group]:
     """Where blocks share nodes, clusters that tend to different states are kept `apart`, as in the steady
     solve: they would leak into each other through their corners."""
     drains = ~np.isnan(found.level)
@@ -44,8 +45,8 @@ def _groups(found: Supply, stores: Array, apart: bool) -> Iterator[_Group]:
         groups = [found.carries, *(still & (found.level == level) for level in np.unique(found.level[still]))]
     if void := np.count_nonzero(found.fills & ~stores):
         warn(
-            f"{void:,} of the medium's clusters have an inflow, but neither capacity nor a side to drain to. "
-            "They are NaN, and their inflow is left out."
+            f"{void:,} of {problem.subject}'s clusters have an inflow, but neither capacity nor a side to "
+            "drain to. They are NaN, and their inflow is left out."
         )
     for members in (*groups, ~drains & stores):
         if members.any():
@@ -122,7 +123,7 @@ def solve_in_time(transient: Transient, scheme: Scheme, mesh: Grid | None = None
     nodes, owners = np.full((len(times), prod(shape)), np.nan), np.zeros(prod(shape))
     (stored, moved), (rates, passed) = np.zeros((2, len(times))), np.zeros((2, len(times), 2 * mesh.dim))
     equations, solver, solves, produced = list[_Equation](), "no solver", 0, 0.0
-    for group in _groups(found, stores, apart=not scheme.cell_centred):
+    for group in _groups(problem, found, stores, apart=not scheme.cell_centred):
         part = Discretisation(
             problem, scheme, mesh, blocks if group.blocks.all() else blocks.where(group.blocks)
         )
@@ -156,5 +157,6 @@ def solve_in_time(transient: Transient, scheme: Scheme, mesh: Grid | None = None
 
     terms = np.column_stack([passed, produced * times, -stored])
     balance = terms.sum(axis=1) / (np.maximum(abs(terms).max(axis=1), moved) + 1e-300)
+    check_rates(abs(balance).max())
     rates, passed = (by_side.reshape(len(times), mesh.dim, 2) for by_side in (rates, passed))
     return History(transient, solutions, stored, rates, passed, produced, balance, solves, limit)

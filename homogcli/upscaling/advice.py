@@ -18,6 +18,7 @@ from homogcli.model.sizes import CellSize, Shape, cell_counts, divisors, format_
 from homogcli.model.transient import Transient
 from homogcli.progress import progress
 from homogcli.upscaling.comparison import Comparison, compare_models
+from homogcli.upscaling.errors import warn_of_offset
 from homogcli.upscaling.fine import FineModel
 from homogcli.upscaling.methods import METHODS
 
@@ -152,6 +153,8 @@ def measured_advice(
                 f"the medium does not percolate under {' and '.join(closed)}: nothing flows, so a low E_U "
             )
             warnings.warn(message + "there says little.", HomogWarning, stacklevel=2)
+        for history in map(fine.solve_in_time, transients):
+            warn_of_offset(history.initial, *(solution.nodes for solution in history))
         for tried, cell in enumerate(cells, 1):
             model = [cell], methods, [mesh]
             found = list(map(_candidate, compare_models(fine, flows, *model))) if flows else []
@@ -161,6 +164,11 @@ def measured_advice(
             advance(tried / len(cells))
             if prod(shape) > _WHOLE_TABLE_BLOCKS and best(exportable=True):
                 break
+    if (transients or all(axis is None for axis, _ in solutions)) and np.isnan([c.E_U for c in table]).all():
+        remedy = f"Give earlier {option('times')}" if transients else "Give a side another value, or a source"
+        raise InputError(
+            f"u is 0 or has all but vanished, so there is no relative error to judge by. {remedy}."
+        )
     untried = [k_of(cell) for cell in cells[tried:]]
     times = tuple(transients[0].times.tolist()) if transients else ()
     return MeasuredAdvice(

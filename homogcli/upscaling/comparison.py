@@ -16,7 +16,7 @@ from homogcli.model.sizes import CellSize, Shape, k_of
 from homogcli.solving.solution import Solution
 from homogcli.solving.steady import solve_steady
 from homogcli.upscaling.coarse import revised
-from homogcli.upscaling.errors import Reference
+from homogcli.upscaling.errors import Reference, warn_of_offset
 from homogcli.upscaling.faces import connected
 from homogcli.upscaling.fine import FineModel
 from homogcli.upscaling.methods import METHODS
@@ -113,6 +113,8 @@ def compare_models(
         references = references or [Reference(solution) for solution in fine.solve(flows)]
         elements, found = tuple(fine.refine * k for k in model.cell), []
         for reference, solution in zip(references, solutions, strict=False):
+            if reference.axis is None and solution is not reference.fine:
+                warn_of_offset(reference.fine.nodes)
             coarse = solution.on(reference.fine.mesh)
             found.append(
                 Comparison(model, reference.fine, coarse, medium, **reference.measure(coarse, elements))

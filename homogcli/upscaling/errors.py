@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from homogcli.errors import warn
 from homogcli.model.arrays import Array, cell_sums
 from homogcli.model.sizes import Shape
 from homogcli.solving.solution import Solution
@@ -24,6 +25,16 @@ def relative_error(values: Array, reference: Array, weights: Array) -> tuple[flo
         total, norms = squares[~undefined].sum(), norms[~undefined]
         left_out = int(np.count_nonzero(undefined & (weights > 0)))
     return sqrt(total / norms.sum()) if norms.any() else nan, left_out
+
+
+def warn_of_offset(*states: Array) -> None:
+    """Of the states that u passes through."""
+    low, high = np.fmin.reduce(states, axis=None), np.fmax.reduce(states, axis=None)
+    if 1e-9 * abs(high) < high - low < 0.2 * max(abs(low), abs(high)):
+        warn(
+            "u varies by under a fifth of its size. E_U is relative to that size, and so makes any coarse "
+            "model look good. Subtract a common offset from the sides' values and the initial state."
+        )
 
 
 class Reference:

@@ -33,6 +33,8 @@ times: [1, 30]
 capacity: c.npy
 """
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*Subtract a common offset from the sides' values and")
+
 
 @pytest.fixture(autouse=True)
 def labels(in_a_new_folder):

@@ -121,10 +121,10 @@ class MediumShades:
         return ticks if len(ticks) > 1 else np.array([self.low, self.high])
 
 
-def solution_limits(solutions: Sequence[Raster]) -> tuple[float, float]:
-    """0 and 1 where those suit the values, and else their own range."""
+def solution_limits(solutions: Sequence[Raster], outliers: float = 0) -> tuple[float, float]:
+    """0 and 1 where those suit the values, and else their own range, less this share at each end."""
     values = np.concatenate([u.values[np.isfinite(u.values)] for u in solutions])
-    low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
+    low, high = np.quantile(values, [outliers, 1 - outliers]).tolist() if values.size else (0.0, 1.0)
     if low > -0.01 and high < 1.01 and high - low > 0.6:
         return 0.0, 1.0
     low = 0.0 if abs(low) < 1e-4 * abs(high) else low

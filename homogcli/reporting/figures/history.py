@@ -54,7 +54,9 @@ def history_figure(title: str, fine: "History", coarse: "History | None" = None)
 
     panels = above.subplots(rows, columns, squeeze=False).ravel()
     pictures = [(name, i, plane.of_solution(history[i])) for i in shown for name, history in models.items()]
-    limits = drawing.solution_limits([raster for *_, raster in pictures])
+    # An isolated pore that fills for ever must not set the scale.
+    outliers = 0.02 if fine.produced and np.isnan(fine.uptake).all() else 0
+    limits = drawing.solution_limits([raster for *_, raster in pictures], outliers)
     for panel, (name, i, raster) in zip(panels, pictures, strict=False):
         drawing.draw_solution(panel, plane, raster, limits)
         drawing.frame(panel, plane, f"{name}, t = {short_time(float(fine.times[i]))}")

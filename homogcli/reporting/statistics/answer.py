@@ -70,7 +70,7 @@ def _which_method(ensemble: EnsembleView, errors: dict[str, np.ndarray]) -> tupl
     digits = 2 if len({percent(mean) for mean in means.values()}) == len(means) else 3
 
     def figures(methods: list[str]) -> str:
-        remarks = {method: ", but fitted to these flows" * METHODS[method].fitted for method in methods}
+        remarks = {m: ", but fitted to the flows along the axes" * METHODS[m].fitted for m in methods}
         return listed([f"{_named(m)} ({percent(means[m], digits)}{remarks[m]})" for m in methods])
 
     text = f"The solution error E_U, {over}, is lowest for {figures([best])}"
