@@ -10,6 +10,7 @@ may be singular or not symmetric.
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import reduce
 from math import ceil, log10
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from scipy import linalg
 
 from homogcli.errors import SolveError
 from homogcli.linalg.auto import AutoSolver
-from homogcli.linalg.stencil import Stencil
+from homogcli.linalg.stencil import CACHED, Stencil
 from homogcli.linalg.system import System
 from homogcli.model.arrays import Array
 from homogcli.progress import Advance, progress
@@ -90,7 +91,7 @@ class _Space:
             self.vectors = np.concatenate([self.vectors, np.empty((_USUAL_VECTORS // 2, len(x)))])
         norm = np.sqrt(energy)
         x = np.divide(x, norm, out=self.vectors[m])
-        rows = np.stack(products) @ self.vectors[: m + 1].T / norm
+        rows = np.array([self.vectors[: m + 1] @ product for product in products]) / norm
         self.gram[m, : m + 1] = self.gram[: m + 1, m] = rows[0]
         self.C[m, : m + 1] = self.C[: m + 1, m] = rows[1]
         self.B[: m + 1, m], self.B[m, : m + 1] = (rows[0], rows[0]) if self.symmetric else rows[2:]
@@ -126,12 +127,10 @@ class _Space:
         moved, size = (abs(((rows @ C) * rows).sum(axis=1)) for rows in (change, y))
         if not (worst := np.sqrt(moved / (size + 1e-300)).max()) < 10 * TOLERANCE:
             return float(np.nan_to_num(worst, nan=1))
-        worst = 0
-        for i in range(0, len(y), _ROWS):
-            both = np.concatenate([change[i : i + _ROWS], y[i : i + _ROWS]]) @ self.vectors[:m]
-            moved, size = abs(both).max(axis=1).reshape(2, -1)
-            worst = np.maximum(worst, (moved / (size + 1e-300)).max())
-        return worst
+        both, step = np.concatenate([change, y]), max(64, 2 * CACHED // len(y))
+        parts = (both @ self.vectors[:m, i : i + step] for i in range(0, len(self.masses), step))
+        moved, size = reduce(np.maximum, (abs(part).max(axis=1) for part in parts)).reshape(2, -1)
+        return (moved / (size + 1e-300)).max()
 
 
 def _windows(times: Array) -> Iterator[Array]:

@@ -1,5 +1,6 @@
 """A system's matrix by its diagonals, for many products with it."""
 
+from itertools import product
 from math import prod
 
 import numpy as np
@@ -8,6 +9,8 @@ from scipy.sparse.csgraph import connected_components
 
 from homogcli.linalg.system import System, corner_offsets
 from homogcli.model.arrays import Array, corners
+
+CACHED = 1 << 13  # nodes whose temporaries stay in the processor's cache
 
 
 class Stencil:
@@ -33,12 +36,14 @@ class Stencil:
     def times(self, values: Array, transposed: bool = False) -> Array:
         """Each node's net outflow, with that to ground."""
         total = np.zeros(len(values)) if self.ground is None else self.ground * values
-        for distance, both in self.diagonals.items():
+        for start, (distance, entries) in product(range(0, len(values), CACHED), self.diagonals.items()):
+            both = entries[:, start : start + CACHED]
+            low, high = (slice(first, first + both.shape[1]) for first in (start, start + distance))
             upper, lower = (both[-1], both[0]) if transposed else (both[0], both[-1])
-            rise = values[distance:] - values[:-distance]
+            rise = values[high] - values[low]
             flow = upper * rise
-            total[:-distance] += flow
-            total[distance:] -= flow if len(both) == 1 else lower * rise
+            total[low] += flow
+            total[high] -= flow if len(both) == 1 else lower * rise
         return total
 
     def strengths(self) -> Array:
