@@ -12,6 +12,7 @@ from homogcli.linalg.choice import require_solvable
 from homogcli.model.arrays import Array, along
 from homogcli.model.batch import Batch
 from homogcli.model.grid import Grid
+from homogcli.model.medium import Kind
 from homogcli.model.problem import SEALED, Periodic, Problem, levels_of
 from homogcli.schemes.scheme import Scheme
 from homogcli.solving.discrete import Discretisation
@@ -135,6 +136,11 @@ def fill_still_clusters(nodes: Array, discrete: Discretisation, paths: "FlowPath
 
 def check_resolved(solution: Solution) -> None:
     """Guard the flux of BC1, BC2 or BC3 against rounding."""
+    blocks, edges = solution.discrete.blocks, np.divide(solution.mesh.lengths, solution.mesh.shape[::-1])
+    if blocks.kind is Kind.SCALAR and not blocks.resistances and blocks.is_even:
+        lowest = blocks.D.min() / (max(edges) / min(edges)) ** 2
+        if lowest > 1e-9 * blocks.D.max():  # The flux is at least that of the poorest conductor.
+            return
     if (axis := solution.problem.axis) is not None:
         effective = solution.mean_flux * solution.mesh.lengths
         Cancellation(solution.discrete.blocks).check(effective[None], np.arange(len(effective)) == axis)

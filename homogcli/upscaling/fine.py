@@ -1,6 +1,7 @@
 """The fine model, against which coarse ones are built and measured."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from homogcli.errors import InputError, option
@@ -43,7 +44,7 @@ class FineModel:
     def refine_in(self, cell: Shape) -> int:
         return refine_for(self.medium, self._refine_cell, cell)
 
-    @property
+    @cached_property
     def mesh(self) -> Grid:
         require_solvable(self.medium.shape, self.refine)
         return self.medium.grid.refine(self.refine)
@@ -53,7 +54,7 @@ class FineModel:
         All that are new share one batch on the fine mesh."""
         keys = [(p.conditions, p.gradient) if p.source is None else p for p in problems]
         new = {key: p for key, p in zip(keys, problems, strict=True) if key not in self._solutions}
-        solutions = solve_steady([*new.values(), *others], self.scheme, self.mesh)
+        solutions = solve_steady([*new.values(), *others], self.scheme, self.mesh) if new or others else []
         for key, solution in zip(new, solutions, strict=False):
             check_resolved(solution)
             self._solutions[key] = solution
