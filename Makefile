@@ -6,7 +6,7 @@ OLDEST_PYTHON ?= 3.11
 # The newest for which every dependency has wheels. Both take a version or an interpreter's path.
 NEWEST_PYTHON ?= 3.14
 ENVS ?= $(VENV)/envs
-TESTS ?= -n auto
+TESTS ?= -n auto --dist worksteal
 ELECTRODE ?= ../shared/data/images/electrode.tiff
 
 .PHONY: run install test test-oldest test-newest lint check bench bench-electrode clean
@@ -17,6 +17,9 @@ run: $(VENV)/.has-homog  # the paper's study and its report
 	$(BIN)/homog report results/paper.h5 results/figures.h5
 
 install: $(VENV)/.has-homog
+
+# Every core has a test of its own, and idle BLAS threads spin.
+test test-oldest test-newest: export OPENBLAS_NUM_THREADS = 1
 
 test: $(VENV)/.has-dev
 	$(BIN)/pytest -q $(TESTS)

@@ -32,3 +32,13 @@ def homog():
     from homogcli.cli.main import main
 
     return lambda *words: CliRunner().invoke(main, [str(word) for word in words], catch_exceptions=False)
+
+
+@pytest.fixture
+def blank_figures(monkeypatch):
+    """A report builds its figures but does not render them, which is most of its time."""
+    from homogcli.reporting.page import easel
+
+    picture = (ROOT / "docs" / "sample.png").read_bytes()
+    monkeypatch.setattr(easel, "render", lambda figure, file_format: picture)
+    monkeypatch.setattr(easel, "_for_phone", lambda sketch: None)

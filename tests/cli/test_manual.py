@@ -47,6 +47,7 @@ def test_tutorial_in_python():
     assert names["bracket"].estimate[0, 0] == pytest.approx(0.214818, abs=1e-6)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_readme(homog):
     shutil.copytree(ROOT / "docs" / "reservoir", "docs/reservoir")
     for line in "".join(blocks("README.md", "sh")).replace("&&", "\n").splitlines():

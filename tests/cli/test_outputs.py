@@ -173,6 +173,7 @@ def test_a_write_that_fails_early_or_at_its_last_byte(homog, confined, saved, bl
         assert everything() == before
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_denied_permission_is_named(homog, confined, inputs):
     Path("study.yaml").write_text("ensembles: {a: {files: medium.npy, phases: values}}\nk: [2]\n")
     homog("run", "study.yaml", "-j", 1, "-o", "open/study.h5")

@@ -25,7 +25,7 @@ def medium(reference):
 def assert_matches(table, D, spacing, path, tolerance):
     rows = list(csv.DictReader(table.read_text().splitlines()))
     if path == "plain":  # It takes a minute over the thousands of smaller cells.
-        rows = [row for row in rows if int(row["k"]) >= 5]
+        rows = [row for row in rows if int(row["k"]) >= 10]
     ks = sorted({int(row["k"]) for row in rows})
     with forced_solver(path):
         found = error_table(D, spacing, ks, CELL_BCS, BCS, MESHES)

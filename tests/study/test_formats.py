@@ -44,6 +44,7 @@ def test_a_released_journal_resumes(homog, config, assert_same):
     assert_same("old.h5", "clean.h5")
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_two_point_study_on_uneven_blocks_with_remainders(homog, config):
     path = homogcli.run(config(UNEVEN), jobs=1)
     with open_results(path) as results:

@@ -178,6 +178,7 @@ def test_nodes_that_are_cut_off_are_counted(homog, config):
     assert (dataset("results/study.h5").nodes_left_out_G == 4).all()
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_format_1_opens_and_is_reported(homog, config):
     with open_results(FORMAT_1) as results:
         ensemble = results.ensembles["a"]

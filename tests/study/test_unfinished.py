@@ -50,6 +50,7 @@ def test_the_journal_gives_the_numbers_of_a_clean_run(stopped):
     assert list(stopped.parent.iterdir()) == [stopped] and stopped.read_bytes() == before
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_report_finds_it_and_says_that_it_is_incomplete(homog, stopped):
     result = homog("report")
     assert result.exit_code == 0 and "has not finished" in result.stderr
