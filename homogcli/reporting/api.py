@@ -73,7 +73,7 @@ def report(
 
     >>> import pathlib, tempfile, homogcli
     >>> folder = pathlib.Path(tempfile.mkdtemp())
-    >>> config = "{ensembles: {a: {generator: random, blocks: 8, count: 2}}, k: [2]}"
+    >>> config = "{ensembles: {a: {generator: random, blocks: 8, count: 2}}, k: 2, bc: BC1, mesh: varying}"
     >>> _ = (folder / "a.yaml").write_text(config)
     >>> _ = homogcli.run(folder / "a.yaml", output=folder / "a.h5", jobs=1)
     >>> written = report(folder / "a.h5", folder / "report")

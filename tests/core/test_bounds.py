@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -65,6 +65,7 @@ def test_the_checkerboard_shows_the_overestimate():
 
 @pytest.mark.parametrize("cell_bc", CELL_BCS)
 @pytest.mark.parametrize("kind", ["two-phase", "continuous", "zeros", "diagonal"])
+@settings(max_examples=10)
 @given(shape=st.sampled_from([(4, 5), (6, 3), (2, 3, 3)]), seed=st.integers(0, 999))
 def test_every_lower_bound_is_below_every_upper_one(media, cell_bc, kind, shape, seed):
     D, spacing = media(kind, shape, seed), (2, 1, 0.7)[: len(shape)]

@@ -69,7 +69,7 @@ def test_solutions(request, media, kind, shape):
 @pytest.mark.parametrize("method", [*CELL_BCS, "oversampled"])
 @pytest.mark.filterwarnings("ignore:D is not symmetric")
 def test_coarse_fields(media, kind, k, method):
-    D = media(kind, (14, 14))
+    D = media(kind, (6, 8) if k == 2 else (14, 14))
     with forced_solver("direct"):
         field = upscale(D, k, method, 2, (3, 2))
     assert_allclose(

@@ -12,6 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import homogcli
 from homogcli import InputError, Transfer
+from homogcli.reporting.figures.canvas import render
+from homogcli.reporting.page import easel
 from homogcli.study.config.document import parse_document
 from homogcli.study.config.load import load_study, study_from
 from homogcli.study.runner import run_study
@@ -206,8 +208,14 @@ def test_the_output_is_not_an_input(homog):
     )
 
 
-def test_the_report(homog):
+def test_the_report(homog, blank_figures, monkeypatch):
     run("k=[2, 3]", "times=[0, 1, 30, 1e4]", "bc.filling=null")
+    blank = easel.render
+    monkeypatch.setattr(
+        easel,
+        "render",
+        lambda figure, _: (render if "in time" in figure.get_suptitle() else blank)(figure, "png"),
+    )
     result, data = homog("report", "out.h5", "-o", "page"), opened()
     assert result.exit_code == 0
     with open("page/times.csv", newline="") as file:
