@@ -14,6 +14,7 @@ from homogcli.model.sizes import Shape
 
 # A front costs a pass over all its entries, so one with fewer pivots than this leaves them to its parent.
 _FEWEST_PIVOTS = 3
+_KEEPING = (Side.HELD, Side.WRAPPED)  # sides whose nodes outlast the boxes beside them
 
 # The parts' sizes in elements along each axis, in array order.
 Widths = tuple[tuple[int, ...], ...]
@@ -109,9 +110,12 @@ def _number(points: Array, extent: Shape, sides: Sides) -> tuple[Array, Array, A
     return unknown, folded[first], np.asarray(kinds)[first] > 0
 
 
-def _bisect(numbers: Array, starts: list[list[int]], order: list[int], smallest: int) -> tuple:
-    """Halve a box of parts across its longest edge, down to `smallest` parts. Appends the parts to `order`
-    and returns the tree, each box as (first place in order, last + 1, halves)."""
+def _bisect(
+    numbers: Array, starts: list[list[int]], cheap: list[tuple[bool, bool]], order: list[int], smallest: int
+) -> tuple:
+    """Cut a box of parts across its longest edge, down to `smallest` parts. Appends the parts to `order` and
+    returns the tree, each box as (first place in order, last + 1, halves). A `cheap` side keeps no unknowns
+    of its own, so the half beside it may be the larger."""
     first = len(order)
     halves = []
     if numbers.size <= smallest:
@@ -119,10 +123,12 @@ def _bisect(numbers: Array, starts: list[list[int]], order: list[int], smallest:
     else:
         lengths = [edge[-1] - edge[0] if len(edge) > 2 else 0 for edge in starts]
         axis = lengths.index(max(lengths))
-        middle = numbers.shape[axis] // 2
-        for part, edge in ((slice(middle), slice(middle + 1)), (slice(middle, None), slice(middle, None))):
-            edges = [*starts[:axis], starts[axis][edge], *starts[axis + 1 :]]
-            halves.append(_bisect(numbers[(slice(None),) * axis + (part,)], edges, order, smallest))
+        count, (low, high) = numbers.shape[axis], cheap[axis]
+        cut = (count * (4 + low - high) + 3) // 8
+        for first_part, end, ends in ((0, cut, (low, False)), (cut, count, (False, high))):
+            edges, sides = list(starts), list(cheap)
+            edges[axis], sides[axis] = starts[axis][first_part : end + 1], ends
+            halves.append(_bisect(numbers.take(range(first_part, end), axis), edges, sides, order, smallest))
     return first, len(order), halves
 
 
@@ -145,7 +151,8 @@ def make_plan(widths: Widths, sides: Sides, layout: Layout) -> Plan:
 
     grid = tuple(len(along) for along in widths)
     order: list[int] = []
-    tree = _bisect(np.arange(prod(grid)).reshape(grid), starts, order, 6 if max(sizes) <= 8 else 1)
+    cheap = [(low not in _KEEPING, high not in _KEEPING) for low, high in sides[::-1]]
+    tree = _bisect(np.arange(prod(grid)).reshape(grid), starts, cheap, order, 6 if max(sizes) <= 8 else 1)
     place = np.repeat(np.argsort(order), sizes)
     first, last = np.full(count, len(order)), np.full(count, len(order))
     last[: len(given)][~given] = 0
