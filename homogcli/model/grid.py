@@ -37,7 +37,7 @@ class Grid:
             widths = tuple(tuple(map(float, along)) for along in self.widths)
         except (TypeError, ValueError):
             widths = ()
-        if len(widths) not in (2, 3) or not all(w and all(0 < h < inf for h in set(w)) for w in widths):
+        if len(widths) not in (2, 3) or not _are_positive(widths):
             raise InputError("a grid needs a list of positive block widths for each of 2 or 3 axes, x first.")
         dim = len(widths)
         origin, axes = tuple(map(float, self.origin)) or (0.0,) * dim, tuple(self.axes) or AXES[:dim]
@@ -51,12 +51,11 @@ class Grid:
     def of(cls, shape: Shape, spacing: Any = None, origin: Any = (), axes: Sequence[str] = ()) -> "Grid":
         """For an array of this shape. `spacing` is one number, or for each axis a number or its widths."""
         try:
-            entries = [1.0 if spacing is None else spacing] if not np.iterable(spacing) else list(spacing)
+            entries = list(spacing) if np.iterable(spacing) else [1.0 if spacing is None else spacing]
             entries *= len(shape) if len(entries) == 1 else 1
-            widths = [
-                np.broadcast_to(np.asarray(e, float), n) for e, n in zip(entries, shape[::-1], strict=True)
-            ]
-            usable = not isinstance(spacing, str) and all(((w > 0) & (w < inf)).all() for w in widths)
+            pairs = zip(entries, shape[::-1], strict=True)
+            widths = tuple(tuple(np.full(n, np.asarray(entry, float)).tolist()) for entry, n in pairs)
+            usable = not isinstance(spacing, str) and _are_positive(widths)
         except (TypeError, ValueError):
             usable = False
         if not usable:
@@ -64,7 +63,10 @@ class Grid:
                 f"{option('spacing')} cannot be {spacing!r:.80} for {format_size(shape)} blocks. Give each "
                 f"of the {len(shape)} axes, x first, one positive number or a list of every block's width."
             )
-        return cls(tuple(tuple(w.tolist()) for w in widths), tuple(origin), tuple(axes))
+        return _shared(widths, tuple(origin), tuple(axes))
+
+    def __reduce__(self) -> tuple:
+        return _shared, (self.widths, self.origin, self.axes)
 
     def __hash__(self) -> int:
         return self._hash
@@ -78,7 +80,7 @@ class Grid:
         widths = ", ".join(f"{axis}: {size}" for axis, size in zip(self.axes, sizes, strict=True))
         return f"Grid({format_size(self.shape)} blocks; widths {widths})"
 
-    @property
+    @cached_property
     def dim(self) -> int:
         return len(self.widths)
 
@@ -136,11 +138,25 @@ class Grid:
 
     def coarsen(self, k: Any) -> "Grid":
         """The grid of cells of k blocks. The last cell along an axis takes the remainder."""
-        return _coarsened(self, self.cell(k))
+        return self.of_cells(self.cell(k))
+
+    def of_cells(self, cell: Shape) -> "Grid":
+        """The same for a `cell`."""
+        return _coarsened(self, cell)
 
     def cell_means(self, values: Array, cell: Shape) -> Array:
         """The volume mean in each cell, of an array whose last axes are the blocks."""
-        return cell_sums(values * self.volumes, cell) / _coarsened(self, cell).volumes
+        return cell_sums(values * self.volumes, cell) / self.of_cells(cell).volumes
+
+
+def _are_positive(widths: tuple[tuple[float, ...], ...]) -> bool:
+    return all(along and all(0 < h < inf for h in set(along)) for along in widths)
+
+
+@lru_cache(maxsize=64)
+def _shared(*fields: tuple) -> Grid:
+    """The media of an ensemble share one grid, and with it all that is cached on it."""
+    return Grid(*fields)
 
 
 @lru_cache(maxsize=64)

@@ -1,10 +1,12 @@
 """What is to be solved on a medium: ∇·(D∇u) + f = 0, with a condition on each side."""
 
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, field
+from functools import cache, cached_property, lru_cache
+from typing import NamedTuple
 
 from homogcli.errors import InputError, warn
 from homogcli.model.arrays import Array, along, cell_sums
+from homogcli.model.batch import Batch
 from homogcli.model.medium import Medium
 from homogcli.model.names import driven_axis
 
@@ -58,6 +60,33 @@ def cell_conditions(
     return [(((side, side),) * dim, axes)]
 
 
+class Boundary(NamedTuple):
+    """Conditions, sorted out. A side is listed as its axis, its end (0 or -1) and its condition."""
+
+    sides: list[tuple[int, int, Condition]]
+    held: list[tuple[int, int, Held]]
+    open: list[tuple[int, int, Flux | Transfer]]  # those that take something in by area
+    levels: frozenset[float]  # the values of the held sides, and those outside the transfer sides
+    driven: int | None  # the axis, if these are the sides of BC1, BC2 or BC3
+    is_wrapped: bool
+
+
+@lru_cache(maxsize=256)
+def boundary_of(conditions: Conditions) -> Boundary:
+    wrapped = [[isinstance(side, Periodic) for side in ends] for ends in conditions]
+    if any(low != high for low, high in wrapped):
+        raise InputError("a periodic side is joined to the opposite one. Make both periodic, or neither.")
+    dim = len(conditions)
+    sides = [(axis, end, conditions[axis][end]) for axis in range(dim) for end in (0, -1)]
+    held = [(axis, end, side) for axis, end, side in sides if isinstance(side, Held)]
+    by_area = [
+        (a, end, side) for a, end, side in sides if isinstance(side, Flux | Transfer) and side != SEALED
+    ]
+    levels = [side.value for *_, side in held] + [s.outside for *_, s in sides if isinstance(s, Transfer)]
+    driven = next((axis for axis in range(dim) if conditions == along_one_axis(axis, dim)), None)
+    return Boundary(sides, held, by_area, frozenset(levels), driven, any(map(any, wrapped)))
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """With a mean gradient g, u = g·x + φ, and held and periodic sides are conditions on φ."""
@@ -69,14 +98,14 @@ class Problem:
     # Of a coarse model, for each side: the share of each cell's face through which its blocks conduct.
     openings: tuple[tuple[Array, Array], ...] | None = None
     subject: str = "the medium"  # for messages
+    boundary: Boundary = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         if len(self.conditions) != self.medium.dim:
             raise InputError(
                 f"a {self.medium.dim}D medium needs a pair of conditions for each axis, x first."
             )
-        if any(isinstance(low, Periodic) != isinstance(high, Periodic) for low, high in self.conditions):
-            raise InputError("a periodic side is joined to the opposite one. Make both periodic, or neither.")
+        vars(self)["boundary"] = boundary_of(self.conditions)
         if self.source is not None:
             vars(self)["source"] = self.medium.per_block(self.source, "the source")
 
@@ -97,25 +126,26 @@ class Problem:
         gradient = tuple(-1 / (medium.dim * length) for length in medium.grid.lengths)
         return cls(medium, ((Held(1.0), Held(1.0)),) * medium.dim, gradient=gradient)
 
+    @cached_property
+    def blocks(self) -> Batch:
+        return Batch.of(self.medium)
+
     @property
     def axis(self) -> int | None:
         """The driven axis, if this is BC1, BC2 or BC3."""
-        if self.source is not None or self.gradient is not None:
-            return None
-        dim = self.medium.dim
-        return next((axis for axis in range(dim) if self.conditions == along_one_axis(axis, dim)), None)
+        return self.boundary.driven if self.source is None and self.gradient is None else None
 
     @property
     def has_level(self) -> bool:
         """Whether a side fixes the level of u, as a steady state needs."""
-        return bool(levels_of(self.conditions))
+        return bool(self.boundary.levels)
 
     @property
     def is_at_rest(self) -> bool:
         """Whether nothing drives a steady flow."""
-        if len(levels_of(self.conditions)) > 1 or self.source is not None or self.gradient is not None:
+        if len(self.boundary.levels) > 1 or self.source is not None or self.gradient is not None:
             return False
-        return not any(isinstance(side, Flux) and side.inflow for ends in self.conditions for side in ends)
+        return not any(isinstance(side, Flux) for *_, side in self.boundary.open)
 
     def on_cells(self, coarse: Medium, cell: tuple[int, ...]) -> "Problem":
         """The same problem for a coarse medium, whose cells take in what their blocks do."""
@@ -123,7 +153,7 @@ class Problem:
         if self.source is not None:
             source = medium.grid.cell_means(self.source * medium.diagonal.any(axis=-1), cell)
             warn_if_lost(source, coarse)
-        if _takes_in_by_area(self.conditions) and not medium.diagonal.all():
+        if self.boundary.open and not medium.diagonal.all():
             openings = tuple(
                 (_open_shares(medium, cell, axis, 0), _open_shares(medium, cell, axis, -1))
                 for axis in range(medium.dim)
@@ -138,19 +168,6 @@ def warn_if_lost(density: Array, coarse: Medium) -> None:
             "some cells do not conduct though blocks in them do, as in dead ends and isolated pores. The "
             "coarse model lacks their source and what they store. A smaller k, or another method, may help."
         )
-
-
-@cache
-def levels_of(conditions: Conditions) -> frozenset[float]:
-    """The values of the held sides, and those outside the transfer sides."""
-    sides = [side for ends in conditions for side in ends]
-    held = [side.value for side in sides if isinstance(side, Held)]
-    return frozenset(held + [side.outside for side in sides if isinstance(side, Transfer)])
-
-
-@cache
-def _takes_in_by_area(conditions: Conditions) -> bool:
-    return any(isinstance(side, Flux | Transfer) and side != SEALED for ends in conditions for side in ends)
 
 
 def _open_shares(medium: Medium, cell: tuple[int, ...], axis: int, end: int) -> Array:

@@ -1,5 +1,6 @@
 """Discretisations: from media to linear systems, and from values to fluxes. This table loads no NumPy."""
 
+from functools import cache
 from typing import TYPE_CHECKING
 
 from homogcli.errors import InputError, option
@@ -17,8 +18,13 @@ SCHEMES = {
 }
 
 
+@cache
+def _instance(path: str) -> "Scheme":
+    return load(path)()
+
+
 def scheme_named(name: str) -> "Scheme":
-    return load(SCHEMES[choose(name, SCHEMES, option("scheme"))])()
+    return _instance(SCHEMES[choose(name, SCHEMES, option("scheme"))])
 
 
 def scheme_for(medium: "Medium", name: str | None = None) -> "Scheme":

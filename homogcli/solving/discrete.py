@@ -5,12 +5,12 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from homogcli.linalg.system import Side, System
+from homogcli.linalg.system import System
 from homogcli.model.arrays import Array, along
 from homogcli.model.batch import Batch
 from homogcli.model.grid import Grid
 from homogcli.model.medium import Kind
-from homogcli.model.problem import SEALED, Condition, Flux, Held, Problem, Transfer
+from homogcli.model.problem import Flux, Held, Problem, Transfer
 from homogcli.model.transient import weighted_mean
 from homogcli.schemes.scheme import Scheme, sides_of
 from homogcli.solving.rounding import regularised
@@ -22,6 +22,7 @@ class Discretisation:
 
     def __init__(self, problem: Problem, scheme: Scheme, mesh: Grid, blocks: Batch) -> None:
         self.problem, self.scheme, self.mesh, self.blocks = problem, scheme, mesh, blocks
+        self.boundary = problem.boundary
 
     def on_elements(self, blocks: Batch) -> Batch:
         batch, repeat = blocks.on(self.problem.medium.grid, self.mesh)
@@ -35,11 +36,6 @@ class Discretisation:
     @cached_property
     def elements(self) -> Batch:
         return self.on_elements(self.blocks)
-
-    def sides(self) -> list[tuple[int, int, Condition]]:
-        """Each side's axis, its end (0 or -1) and its condition."""
-        ends = enumerate(self.problem.conditions)
-        return [side for axis, (low, high) in ends for side in ((axis, 0, low), (axis, -1, high))]
 
     def open_areas(self, axis: int, end: int) -> Array:
         """Each of a side's nodes' share of the area through which that side conducts."""
@@ -68,7 +64,7 @@ class Discretisation:
         batch, repeat = blocks.on(problem.medium.grid, self.mesh)
         system = self.scheme.system(batch, sides_of(problem.conditions, problem.gradient is None), repeat)
         ground = None
-        for axis, end, side in self.sides():
+        for axis, end, side in self.boundary.open:
             if isinstance(side, Transfer):
                 ground = np.zeros((1, *system.nodes)) if ground is None else ground
                 ground[along(axis, end)] += side.coefficient * self.open_areas(axis, end)
@@ -78,16 +74,11 @@ class Discretisation:
     def loads(self) -> Array | None:
         """What flows into each node from the source and through the sides, where u is 0."""
         loads = None if self.problem.source is None else self.lumped(self.problem.source)
-        for axis, end, side in self.sides():
-            if isinstance(side, Flux | Transfer) and side != SEALED:
-                loads = np.zeros(self.system.nodes) if loads is None else loads
-                inflow = side.inflow if isinstance(side, Flux) else side.coefficient * side.outside
-                loads[along(axis, end)] += inflow * self.open_areas(axis, end)
+        for axis, end, side in self.boundary.open:
+            loads = np.zeros(self.system.nodes) if loads is None else loads
+            inflow = side.inflow if isinstance(side, Flux) else side.coefficient * side.outside
+            loads[along(axis, end)] += inflow * self.open_areas(axis, end)
         return loads
-
-    @property
-    def is_wrapped(self) -> bool:
-        return any(low is Side.WRAPPED for low, _ in self.system.sides)
 
     @cached_property
     def ramp(self) -> Array:
@@ -110,15 +101,14 @@ class Discretisation:
 
     def hold(self, nodes: Array) -> None:
         """Set u on the held sides. Where two meet, the later axis counts."""
-        for axis, end, side in self.sides():
-            if isinstance(side, Held):
-                ramp = 0 if self.problem.gradient is None else self.ramp[along(axis, end)]
-                nodes[along(axis, end)] = side.value + ramp
+        for axis, end, side in self.boundary.held:
+            ramp = 0 if self.problem.gradient is None else self.ramp[along(axis, end)]
+            nodes[along(axis, end)] = side.value + ramp
 
     def sharers(self) -> Array:
         """For each node, the number of held or joined sides that share what enters there."""
         sharers = np.zeros(self.system.nodes)
-        for axis, end, side in self.sides():
+        for axis, end, side in self.boundary.sides:
             sharers[along(axis, end)] += not isinstance(side, Flux | Transfer)
         return sharers
 
@@ -130,7 +120,7 @@ class Discretisation:
     def rate_noise(self) -> float:
         """What rounding u at a held or a transfer side may change that side's rate by."""
         noise = 0.0
-        for axis, end, side in self.sides():
+        for axis, end, side in self.boundary.sides:
             if isinstance(side, Held | Transfer):
                 layer = along(axis, end)
                 D, width = self.elements.along(axis)[0][layer], self.mesh.widths[axis][end]
@@ -147,7 +137,7 @@ class Discretisation:
         lacking = self.system.outflows(u[None, None])[0, 0] - (0 if self.loads is None else self.loads)
         lacking += 0 if self.system.ground is None else self.system.ground[0] * u
         sharers = self.sharers()
-        for axis, end, side in self.sides():
+        for axis, end, side in self.boundary.sides:
             layer = along(axis, end)
             match side:
                 case Flux(inflow):

@@ -13,7 +13,7 @@ from homogcli.model.arrays import Array, along
 from homogcli.model.batch import Batch
 from homogcli.model.grid import Grid
 from homogcli.model.medium import Kind
-from homogcli.model.problem import SEALED, Periodic, Problem, levels_of
+from homogcli.model.problem import SEALED, Periodic, Problem
 from homogcli.schemes.scheme import Scheme
 from homogcli.solving.discrete import Discretisation
 from homogcli.solving.rounding import Cancellation, check_rates
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 def solve_steady(problems: Sequence[Problem], scheme: Scheme, mesh: Grid | None = None) -> list[Solution]:
     """On one mesh or, without it, each with one element per block."""
-    batches = {medium: Batch.of(medium) for medium in dict.fromkeys(problem.medium for problem in problems)}
+    batches = {medium: one.blocks for medium, one in {p.medium: p for p in problems}.items()}
     if batches:
         largest = max(((mesh or medium.grid).shape for medium in batches), key=prod)
         require_solvable(largest, weight=max(batch.memory_weight for batch in batches.values()))
@@ -37,7 +37,7 @@ def solve_steady(problems: Sequence[Problem], scheme: Scheme, mesh: Grid | None 
         discrete.hold(solution.nodes)
         if paths and not paths.carries.any():
             continue
-        if discrete.loads is None and discrete.system.ground is None and not discrete.is_wrapped:
+        if problem.source is None and not (problem.boundary.open or problem.boundary.is_wrapped):
             unloaded.append(solution)
         else:
             _solve_loaded(solution, solver)
@@ -81,7 +81,7 @@ def _solve_loaded(solution: Solution, solver: AutoSolver) -> None:
     system, gradient = discrete.system, solution.problem.gradient
     loads = np.zeros(u.shape) if discrete.loads is None else discrete.loads[None, None]
     if gradient is None:  # An iteration's error is relative to what it solves for, so leave out the datum.
-        datum = min(levels_of(solution.problem.conditions), key=abs)
+        datum = min(discrete.boundary.levels, key=abs)
         u -= datum * system.held()
         solver.prepare(system).solve(u, loads if system.ground is None else loads - datum * system.ground)
         u += datum

@@ -72,7 +72,7 @@ class _Equation:
         self.rates = discrete.rates(start).ravel()
         # For each side: what enters at once to fill its held nodes, and how its rate depends on v.
         self.jumps, self.probes = np.zeros(2 * dim), np.zeros((2 * dim, start.size))
-        for number, (axis, end, side) in enumerate(discrete.sides()):
+        for number, (axis, end, side) in enumerate(discrete.boundary.sides):
             layer, probe = along(axis, end), self.probes[number].reshape(start.shape)
             if isinstance(side, Transfer):
                 probe[layer] = -side.coefficient * discrete.open_areas(axis, end)

@@ -9,7 +9,7 @@ from homogcli.model.sizes import Shape
 
 def coarse_medium(fine: Medium, cell: Shape, tensors: Array, with_faces: bool = True) -> Medium:
     """It stores what the blocks do and, `with_faces`, keeps the resistances between the cells."""
-    grid = fine.grid.coarsen(cell[::-1])
+    grid = fine.grid.of_cells(cell)
     tensors = tensors.reshape(*grid.shape, fine.dim, fine.dim)
     capacity = None if fine.capacity is None else fine.grid.cell_means(fine.capacity, cell)
     kind = Kind.SYMMETRIC if is_symmetric(tensors) else Kind.GENERAL

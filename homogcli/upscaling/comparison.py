@@ -137,25 +137,25 @@ def _solve_models(
 ) -> Iterator[tuple[CoarseModel, Medium | None, list[Solution]]]:
     """Only a fitted method solves the flows beyond the first `asked`."""
     media = coarse_media(fine, cells, methods)
-    solved = {key: as_solved(medium, fine) for key, medium in media.items()}
+    posed: dict[tuple[Shape, str], list[Problem]] = {}
+    for (cell, name), medium in media.items():
+        own, solved = flows if METHODS[name].fitted else flows[:asked], as_solved(medium, fine)
+        posed[cell, name] = own if prod(cell) == 1 else [problem.on_cells(solved, cell) for problem in own]
     step = max(1, _NODES_AT_ONCE // (len(flows) * prod(fine.mesh.shape)))
     for mesh in sorted(meshes):
         models = [CoarseModel(*key, mesh) for key in media if mesh in METHODS[key[1]].meshes]
         pending = [model for model in models if prod(model.cell) > 1]
         for group in (pending[start : start + step] for start in range(0, len(pending), step)):
-            own = [flows if METHODS[model.method].fitted else flows[:asked] for model in group]
-            coarse = [
-                p.on_cells(solved[m[:2]], m.cell) for m, its in zip(group, own, strict=True) for p in its
-            ]
+            coarse = [problem for model in group for problem in posed[model[:2]]]
             if mesh == "varying":
                 solutions = solve_steady(coarse, fine.scheme)
             else:  # The fine model takes a place in the same batch, unless it is large.
                 beside = flows if len(group) > 1 else []
                 solutions = fine.solve(beside, coarse)[len(beside) :]
-            for model, its in zip(group, own, strict=True):
-                yield model, media[model[:2]], [solutions.pop(0) for _ in its]
+            for model in group:
+                yield model, media[model[:2]], [solutions.pop(0) for _ in posed[model[:2]]]
         for model in (model for model in models if prod(model.cell) == 1):
-            yield model, fine.medium, fine.solve(flows if METHODS[model.method].fitted else flows[:asked])
+            yield model, fine.medium, fine.solve(posed[model[:2]])
     for builder, names in _by_builder(methods, gives_medium=False).items():
         for cell in cells if "varying" in meshes else ():
             if prod(cell) == 1:

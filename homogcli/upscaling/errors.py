@@ -1,14 +1,16 @@
 """How far a coarse model's solution is from the fine one's. docs/method.md defines each measure."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from math import isnan, nan, sqrt
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from homogcli.errors import warn
-from homogcli.model.arrays import Array, cell_sums
+from homogcli.model.arrays import Array, along, cell_sums
+from homogcli.model.grid import Grid
 from homogcli.model.sizes import Shape
+from homogcli.schemes.scheme import Scheme
 from homogcli.solving.solution import Solution
 
 if TYPE_CHECKING:
@@ -37,16 +39,26 @@ def warn_of_offset(*states: Array) -> None:
         )
 
 
+def _weights(mesh: Grid, scheme: Scheme, held: tuple[tuple, ...]) -> tuple[Array, Array]:
+    """Of the elements, their volumes. Of the nodes that are not held, the mean volume of their elements: a
+    control volume, but equal for equal elements."""
+    volumes, shares = mesh.volumes / mesh.volumes.max(), scheme.lump(np.ones(mesh.shape), mesh.dim)
+    weights = scheme.lump(volumes, mesh.dim) / np.where(shares > 0, shares, 1)
+    for axis, end, _ in held:
+        weights[along(axis, end)] = 0
+    return volumes, weights
+
+
+_kept_weights = lru_cache(maxsize=16)(_weights)  # for the many small media of a study
+
+
 class Reference:
     """A fine solution, ready to measure others on its mesh."""
 
     def __init__(self, fine: Solution) -> None:
         self.fine, mesh = fine, fine.mesh
-        self.volumes = mesh.volumes / mesh.volumes.max()
-        # The mean volume of the elements at a node: its control volume, but equal for equal elements.
-        shares = fine.scheme.lump(np.ones(mesh.shape), mesh.dim)
-        self.weights = fine.scheme.lump(self.volumes, mesh.dim) / np.where(shares > 0, shares, 1)
-        self.weights[fine.discrete.held()] = 0
+        weights = _kept_weights if fine.nodes.size < 20_000 else _weights
+        self.volumes, self.weights = weights(mesh, fine.scheme, tuple(fine.problem.boundary.held))
         self.flux_unit, self.axis = abs(fine.fluxes).max() or 1.0, fine.problem.axis
 
     @cached_property
@@ -55,7 +67,7 @@ class Reference:
             return None
         from homogcli.upscaling.plane_sums import PlaneSums
 
-        return PlaneSums(self.fine, self.weights, self.flux_unit)
+        return PlaneSums(self.fine, self.weights, self.volumes, self.flux_unit)
 
     def flux_error(self, flux: Array) -> float:
         """Of the driven component or, where no one axis is driven, of the vector."""

@@ -13,7 +13,7 @@ from homogcli.solving.solution import Solution
 
 
 @summing_kernel
-def _sums(nodes: Array, D: Array, blocks: tuple, nodal: Array, fine: Array, inverses: tuple) -> Array:
+def _sums(nodes: Array, D: Array, blocks: tuple, nodal: Array, fine: Array, inverses: tuple) -> tuple:
     (rows, columns), (across, up, unit) = blocks, inverses
     value = flux = fine_x = fine_y = own_x = own_y = 0.0
     for i in range(len(nodes)):
@@ -34,7 +34,7 @@ def _sums(nodes: Array, D: Array, blocks: tuple, nodal: Array, fine: Array, inve
             own_x += share * q_x
             own_y += share * q_y
             flux += share * ((q_x - fine[i, 4, j]) ** 2 + (q_y - fine[i, 5, j]) ** 2)
-    return np.array([value, flux, fine_x / unit, fine_y / unit, own_x / unit, own_y / unit])
+    return value, flux, (fine_x / unit, fine_y / unit), (own_x / unit, own_y / unit)
 
 
 def _entries(batch: Batch) -> Array:
@@ -52,25 +52,25 @@ def _blocks_of(grid: Grid, mesh: Grid) -> tuple:
 
 
 class PlaneSums:
-    def __init__(self, fine: Solution, weights: Array, flux_unit: float) -> None:
+    def __init__(self, fine: Solution, weights: Array, volumes: Array, flux_unit: float) -> None:
         self.fine, mesh = fine, fine.mesh
-        shares, fluxes = mesh.volumes / mesh.volumes.sum(), fine.fluxes / flux_unit
-        planes = [_entries(fine.discrete.elements) / flux_unit, fluxes, shares[..., None]]
-        self.arrays = (
-            np.stack([fine.nodes, weights]),
-            np.concatenate(planes, axis=-1).swapaxes(1, 2).copy(),
-            (*(0.5 / np.array(widths) for widths in mesh.widths), 1 / flux_unit),
+        planes = np.empty((mesh.shape[0], 7, mesh.shape[1]))
+        planes[:, :4], planes[:, 4:6] = (
+            a.swapaxes(1, 2) for a in (_entries(fine.discrete.elements), fine.fluxes)
         )
-        norms = np.vdot(fine.nodes * weights, fine.nodes), np.vdot(fluxes * shares[..., None], fluxes)
-        self.norms = [float(norm) or np.nan for norm in norms]
+        planes[:, :6] /= flux_unit
+        planes[:, 6] = volumes / volumes.sum()
+        inverses = *(0.5 / np.array(widths) for widths in mesh.widths), 1 / flux_unit
+        self.arrays = np.array([fine.nodes, weights]), planes, inverses
+        self.norms = [norm or np.nan for norm in self._sums(np.zeros(weights.shape), fine)[:2]]
+
+    def _sums(self, nodes: Array, model: Solution) -> tuple:
+        blocks = _blocks_of(model.problem.medium.grid, self.fine.mesh)
+        return _sums(np.ascontiguousarray(nodes), _entries(model.discrete.blocks), blocks, *self.arrays)
 
     def __call__(self, coarse: Solution) -> tuple[float, float, Array, Array]:
         """E_U, E_flux, and the mean flux with the fine D and with its own. E_U is NaN if any node is."""
         if coarse is self.fine:
             return 0 / self.norms[0], 0 / self.norms[1], coarse.mean_flux, coarse.mean_flux
-        blocks = _blocks_of(coarse.problem.medium.grid, self.fine.mesh)
-        sums = _sums(
-            np.ascontiguousarray(coarse.nodes), _entries(coarse.discrete.blocks), blocks, *self.arrays
-        )
-        value, flux = sums[:2].tolist()
-        return (value / self.norms[0]) ** 0.5, (flux / self.norms[1]) ** 0.5, sums[2:4], sums[4:]
+        value, field, flux, own = self._sums(coarse.nodes, coarse)
+        return (value / self.norms[0]) ** 0.5, (field / self.norms[1]) ** 0.5, np.array(flux), np.array(own)

@@ -91,6 +91,8 @@ def _assembly(step: Step, children: list[Step], layout: Layout) -> tuple[Array, 
     sources = np.full(_front_size(size, layout), zero_at)
     sources[targets] = origins
     additions = np.stack([origins, sources[targets]], axis=1)[origins != sources[targets]]
+    # Neighbours often share a target, and would wait for each other, so four runs take turns.
+    additions = additions[np.argsort(np.arange(len(additions)) % (len(additions) // 4 + 1), kind="stable")]
     return LANES * sources, LANES * additions.ravel(), zero_at, end
 
 

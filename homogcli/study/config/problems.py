@@ -151,13 +151,13 @@ class Problems:
         return problems
 
     def _check_sides(self, sides: dict[str, str], node: Node, ensemble: Ensemble) -> None:
-        from homogcli.model.problem import levels_of
+        from homogcli.model.problem import boundary_of
         from homogcli.model.sides import conditions_of
 
         for axes in {outline.axes[: ensemble.dim] for outline in ensemble.outlined()}:
             with node.blamed(f"in ensemble {ensemble.name}, "):
                 conditions = conditions_of(sides, axes)
-            if not self.times and not levels_of(conditions):
+            if not self.times and not boundary_of(conditions).levels:
                 raise node.error(
                     "has no unique steady solution, since no side fixes the level of u. Hold one side at a "
                     "value, give it a transfer coefficient, or add `times`."
