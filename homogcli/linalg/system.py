@@ -1,7 +1,7 @@
 """The one form of linear system that every scheme makes and every solver takes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from itertools import product
 from operator import mul
@@ -31,7 +31,7 @@ class Side(Enum):
 Sides = tuple[tuple[Side, Side], ...]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class System:
     """A batch of systems on one lattice of elements, with a node at every element's corner.
 
@@ -54,6 +54,12 @@ class System:
     symmetric: bool = True
     definite: bool = True  # whether elimination is known to be safe without pivoting
     ground: Array | None = None  # (systems, *nodes): each node's conductance to the value 0
+    elements: Shape = field(init=False)
+    nodes: Shape = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.elements = tuple(map(mul, self.weights.shape[1:], self.repeat))
+        self.nodes = tuple([n + 1 for n in self.elements])
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -61,14 +67,6 @@ class System:
     @property
     def dim(self) -> int:
         return len(self.repeat)
-
-    @property
-    def elements(self) -> Shape:
-        return tuple(map(mul, self.weights.shape[1:], self.repeat))
-
-    @property
-    def nodes(self) -> Shape:
-        return tuple(n + 1 for n in self.elements)
 
     def part(self, index: slice | Array) -> "System":
         """Some systems of the batch."""

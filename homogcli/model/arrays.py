@@ -49,7 +49,7 @@ def cell_sums(values: Array, cell: Shape) -> Array:
 
 
 def diagonal(tensors: Array) -> Array:
-    return np.diagonal(tensors, axis1=-2, axis2=-1)
+    return tensors.diagonal(0, -2, -1)
 
 
 def is_symmetric(tensors: Array) -> bool:

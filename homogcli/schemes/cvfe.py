@@ -105,7 +105,7 @@ class CVFE(Scheme):
         """Two products are quicker for small planes, but would spread a NaN everywhere."""
         if mesh.dim == 2 and max(finer.shape) <= 128 and not isnan(nodes.sum()):
             across, up = _interpolations(mesh, finer)
-            return up.T @ (nodes @ across)
+            return up.T.dot(nodes.dot(across))
         return super().interpolate(nodes, mesh, finer)
 
     def gradients(self, elements: Batch, nodes: Array) -> Array:

@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from itertools import product
+from itertools import product, zip_longest
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -39,20 +40,19 @@ def measure(medium: Medium, design: Design, arrays: Arrays | None = None) -> dic
     ]
     if len(posed) < len(scenarios):
         groups.append((_in_time(fine, scenarios, arrays or {}, distinct, design), tuple(IN_TIME)))
-    results = {}
+    results, shape = {}, design.shape
+    same_cell = np.array([cells.index(cell) for cell in cells])  # Two k give one if both exceed the medium.
     for measured, names in groups:
-        places, found = [], defaultdict(list)
+        places, found, wanted = [], [], itemgetter(*names)
         for (cell, method, mesh), bc, measures in measured:
             places.append((cells.index(cell), design.methods.index(method), bc, design.meshes.index(mesh)))
-            for name in names:
-                found[name].append(measures[name])
+            found.append(wanted(measures))
         index = tuple(np.transpose(places))
-        for name in names:
-            values = np.full((*design.shape, medium.dim) if name in VECTORS else design.shape, np.nan)
+        for name, column in zip_longest(names, zip(*found, strict=True)):
+            values = np.full((*shape, medium.dim) if name in VECTORS else shape, np.nan)
             if places:
-                values[index] = found[name]
-            # Two k give one cell where both exceed the medium.
-            results[name] = values[[cells.index(cell) for cell in cells]]
+                values[index] = column
+            results[name] = values.take(same_cell, axis=0)
     results["fine_flux"] = np.full((len(scenarios), medium.dim), np.nan)
     for i, solution in zip(steady, fine.solve(list(steady.values())), strict=True):
         results["fine_flux"][i] = solution.mean_flux

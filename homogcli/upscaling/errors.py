@@ -76,7 +76,7 @@ class Reference:
             if abs(truth).max() < 1e-7 * self.flux_unit:  # It is 0 by symmetry.
                 return nan
             return relative_error(flux / self.flux_unit, truth / self.flux_unit, np.ones(1))[0]
-        return float(abs(flux[axis] / truth[axis] - 1)) if truth[axis] else nan
+        return abs(flux.item(axis) / expected - 1) if (expected := truth.item(axis)) else nan
 
     def cell_error(self, coarse: Solution, cell: Shape) -> float:
         """Of the volume means in cells of `cell` elements, over the elements where the fine model has one."""

@@ -11,6 +11,8 @@ from homogcli.model.grid import Grid
 from homogcli.model.medium import Kind
 from homogcli.solving.solution import Solution
 
+_UNIT = np.eye(2)
+
 
 @summing_kernel
 def _sums(nodes: Array, D: Array, blocks: tuple, nodal: Array, fine: Array, inverses: tuple) -> tuple:
@@ -23,7 +25,7 @@ def _sums(nodes: Array, D: Array, blocks: tuple, nodal: Array, fine: Array, inve
     for i in range(len(rows)):
         for j in range(len(columns) if i == 0 or rows[i] != rows[i - 1] else 0):
             for entry in range(4):
-                own[entry, j] = unit * D[rows[i], columns[j], entry]
+                own[entry, j] = unit * D[rows[i], columns[j], entry // 2, entry % 2]
         for j in range(len(columns)):
             # Minus the gradient.
             x = ((nodes[i, j] - nodes[i, j + 1]) + (nodes[i + 1, j] - nodes[i + 1, j + 1])) * across[j]
@@ -38,11 +40,9 @@ def _sums(nodes: Array, D: Array, blocks: tuple, nodal: Array, fine: Array, inve
 
 
 def _entries(batch: Batch) -> Array:
+    """As (rows, columns, 2, 2)."""
     D = batch.D[0]
-    if batch.kind is Kind.SCALAR:
-        D = np.zeros((*D.shape, 4))
-        D[..., 0] = D[..., 3] = batch.D[0]
-    return np.ascontiguousarray(D).reshape(*D.shape[:2], 4)
+    return np.multiply.outer(D, _UNIT) if batch.kind is Kind.SCALAR else np.ascontiguousarray(D)
 
 
 @lru_cache(maxsize=64)
@@ -56,7 +56,7 @@ class PlaneSums:
         self.fine, mesh = fine, fine.mesh
         planes = np.empty((mesh.shape[0], 7, mesh.shape[1]))
         planes[:, :4], planes[:, 4:6] = (
-            a.swapaxes(1, 2) for a in (_entries(fine.discrete.elements), fine.fluxes)
+            a.swapaxes(1, 2) for a in (_entries(fine.discrete.elements).reshape(*mesh.shape, 4), fine.fluxes)
         )
         planes[:, :6] /= flux_unit
         planes[:, 6] = volumes / volumes.sum()

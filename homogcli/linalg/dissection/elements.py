@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import accumulate
 from math import prod
 
 import numpy as np
@@ -92,25 +93,25 @@ def element_parts(systems: Sequence[System], orders: Sequence[Order], share: boo
     systems = [system.expanded() for system in systems] if layout.grounded else systems
     terms = [_terms(system, order, layout)[:2] for system, order in zip(systems, orders, strict=True)]
     elements, first = tuple(systems[0].elements[axis] for axis in orders[0]), terms[0][1]
-    offsets, length = np.zeros((sum(map(len, systems)), *elements), dtype=np.int64), first.shape[1]
+    shape, length = (sum(map(len, systems)), *elements), first.shape[1]
     batches = zip(systems, orders, terms, strict=True)
     if len(first) == 1 and all(np.array_equal(rows, first) for _, rows in terms[1:]):
         scales = [_spread(weights[..., 0], system.repeat, order) for system, order, (weights, _) in batches]
         joined = np.concatenate(scales) if len(scales) > 1 else scales[0]
-        return Parts(first.ravel(), offsets, joined, unit_widths(elements), layout)
-    tables, start, free = [], 0, offsets
-    for system, order, (weights, rows) in batches:
-        count, size = len(weights), length * weights[0, ..., 0].size
+        return Parts(first.ravel(), np.zeros(shape, np.int64), joined, unit_widths(elements), layout)
+    factors, start, offsets = [], 0, np.empty(shape, np.int64)
+    for (system, order, (weights, rows)), end in zip(batches, accumulate(map(len, systems)), strict=True):
         if share:
             weights, kind = _kinds(weights)
-            free[:count] = _spread(start + length * kind, system.repeat, order)
+            places = _spread(length * kind, system.repeat, order)
         else:
-            own = _own_rows(weights.shape[1:-1], system.repeat, order, length)
-            starts = (
-                start if count == 1 else (start + size * np.arange(count)).reshape(-1, *(1,) * len(order))
-            )
-            np.add(own, starts, out=free[:count])
-        tables.append(weights.reshape(-1, len(rows)) @ rows)
-        start, free = start + tables[-1].size, free[count:]
-    table = np.concatenate(tables) if len(tables) > 1 else tables[0]
+            places = _own_rows(weights.shape[1:-1], system.repeat, order, length)
+            if len(weights) > 1:
+                places = np.add.outer(length * weights[0, ..., 0].size * np.arange(len(weights)), places[0])
+        np.add(places, length * start, out=offsets[end - len(places) : end])
+        factors.append((start, weights.reshape(-1, len(rows)), rows))
+        start += len(factors[-1][1])
+    table = np.empty((start, length))
+    for start, weights, rows in factors:
+        np.dot(weights, rows, out=table[start : start + len(weights)])
     return Parts(table.ravel(), offsets, None, unit_widths(elements), layout)

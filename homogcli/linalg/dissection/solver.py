@@ -22,7 +22,7 @@ _ELEMENTS_AT_ONCE = 1 << 19
 _BOXES_AT_ONCE = {2: 1 << 17, 3: 1 << 14}
 
 # Fewer elements than this cost less than one more call of the kernel would.
-_FEW_ELEMENTS = 1000
+_FEW_ELEMENTS = 3000
 
 Pool = list[tuple[System, Order, Array]]  # batches, how they are turned, and their turned values
 
