@@ -143,6 +143,10 @@ def _echo_measured(advice: "MeasuredAdvice") -> None:
             errors = f"E_U {figure(best.E_U, 3)}, at t = {figure(advice.times[best.E_U_t.index(best.E_U)])}"
         cells = format_size(best.cells[::-1])
         click.echo(f"{label}: k = {k_text(best.k)}, {best.method} ({cells} cells; {errors}).")
+        if max(best.cells) == 1 and not METHODS[best.method].gives_medium:
+            click.echo(
+                "Its one cell is solved as the fine model is, so it saves nothing. Prefer a smaller k."
+            )
     finest = advice.table[-1]
     if advice.exportable is None and isinstance(finest.k, int):
         example = k_text((*[finest.k] * (len(finest.cells) - 1), 1))

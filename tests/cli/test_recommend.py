@@ -41,6 +41,13 @@ def test_the_coarsest_k_that_meets_the_tolerance(data, homog, saved, blobs):
     )
 
 
+@pytest.mark.parametrize(("k", "is_one_cell"), [(36, True), (12, False)])
+def test_a_multiscale_model_of_one_cell_is_said_to_save_nothing(homog, saved, blobs, k, is_one_cell):
+    said = homog("recommend", saved(blobs), "--tolerance", 0.05, "-k", k).stdout
+    assert "multiscale" in said.split("Best overall")[1]
+    assert ("saves nothing" in said) == is_one_cell
+
+
 def test_none_meets_it(data, homog, saved, blobs):
     found = data("recommend", saved(blobs), "--tolerance", 1e-9, "-k", 6, "-k", "12x4")
     assert (found["exportable"], found["overall"], len(found["table"])) == (None, None, 12)
