@@ -17,8 +17,9 @@ from homogcli.linalg.system import Side, Sides, System
 from homogcli.model.arrays import Array, along, corners
 from homogcli.model.sizes import Shape
 
-# Up to this many elements one plan covers a whole problem, and the lanes hold different problems.
-_ONE_PLAN_ELEMENTS = {2: 15_000, 3: 1_000}
+# Up to this many elements one plan covers a whole problem, and the lanes hold different problems. That is
+# twice as fast as stages, but slow to plan, so it must not be too large a plan for the number of problems.
+_ONE_PLAN_ELEMENTS, _PLANNED_PER_PROBLEM = {2: 15_000, 3: 1_000}, 2_000
 # What elimination without pivoting may leave of the flux terms at a node.
 _BACKWARD_ERROR = 1e-11
 
@@ -46,7 +47,8 @@ class Elimination:
 
     def __init__(self, systems: Sequence[System], orders: Sequence[Order], sides: Sides) -> None:
         self.sides, self.wrapped, self.used = sides, _wrapped_axes(sides), False
-        whole = prod(systems[0].elements) <= _ONE_PLAN_ELEMENTS[len(sides)]
+        most = min(_ONE_PLAN_ELEMENTS[len(sides)], _PLANNED_PER_PROBLEM * sum(map(len, systems)))
+        whole = prod(systems[0].elements) <= most
         parts = element_parts(systems, orders, share=not whole)
         nodes = tuple(n + 1 for n in parts.grid)
         # Factors, where their boxes begin among the nodes, and where their unknowns are from there.
