@@ -2,13 +2,15 @@
 or never affects the arithmetic, so results are the same on any number of cores."""
 
 import os
+import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
 from contextvars import copy_context
 from functools import cache
 from itertools import pairwise
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from homogcli.machine import solver_threads
 
@@ -20,6 +22,25 @@ _THREAD_NAME = "homog-kernels"
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     """Keyed by process too, since threads do not survive a fork."""
     return ThreadPoolExecutor(threads, thread_name_prefix=_THREAD_NAME)
+
+
+@cache
+def _blas(with_scipy: bool) -> Any:
+    """The libraries that are loaded. SciPy brings its own."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """For work whose products are small. After each, BLAS's threads would spin on the kernels' cores."""
+    blas = _blas("scipy.linalg" in sys.modules)
+    # Only who lowers the count restores it, so callers on several threads leave it as it was.
+    with (
+        blas.limit(limits=1) if any(each.num_threads > 1 for each in blas.lib_controllers) else nullcontext()
+    ):
+        yield
 
 
 def spans(count: int, pieces: int) -> list[tuple[int, int]]:

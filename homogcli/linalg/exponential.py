@@ -23,6 +23,7 @@ from homogcli.linalg.stencil import CACHED, Stencil
 from homogcli.linalg.system import System
 from homogcli.model.arrays import Array
 from homogcli.progress import Advance, progress
+from homogcli.threads import one_blas_thread
 
 # The most that the last few vectors may change any value at any time, relative to the largest |v| then.
 # Those gain about a decade, and so the error is less again.
@@ -186,6 +187,7 @@ class _Floating:
         return loads - self.masses * self.means(loads)
 
 
+@one_blas_thread()
 def follow(system: System, masses: Array, start: Array, loads: Array, times: Array, probes: Array) -> Course:
     """With r = loads − A·start. `masses` is C; these are flat arrays of nodes, and v stays 0 at the held
     ones. `probes` has a row for each linear function of v that is wanted.

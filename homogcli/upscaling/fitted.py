@@ -28,6 +28,7 @@ from homogcli.schemes.two_point import face_resistances
 from homogcli.solving.discrete import Discretisation
 from homogcli.solving.solution import Solution
 from homogcli.solving.steady import discretise
+from homogcli.threads import one_blas_thread
 from homogcli.upscaling.cells import cell_media
 from homogcli.upscaling.coarse import revised
 from homogcli.upscaling.faces import connected
@@ -66,6 +67,7 @@ def fitted_media(
     return media
 
 
+@one_blas_thread()
 def _fit(start: Medium, flows: Sequence[Solution], elements: Shape) -> Medium:
     network = _Network(start)
     targets = [_Target.of(flow, network.medium(np.zeros(network.size)), elements) for flow in flows]

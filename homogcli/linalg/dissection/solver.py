@@ -17,6 +17,7 @@ from homogcli.linalg.system import Sides, System
 from homogcli.model.arrays import Array
 from homogcli.model.sizes import Shape
 from homogcli.progress import progress
+from homogcli.threads import one_blas_thread
 
 _ELEMENTS_AT_ONCE = 1 << 19
 _BOXES_AT_ONCE = {2: 1 << 17, 3: 1 << 14}
@@ -32,7 +33,7 @@ def in_chunks(system: System, condense: Callable[[System], Array]) -> Array:
     if len(system) <= step:
         return condense(system)
     chunks = []
-    with progress("cell problems") as advance:
+    with progress("cell problems") as advance, one_blas_thread():
         for start in range(0, len(system), step):
             chunks.append(condense(system.part(slice(start, start + step))))
             advance((start + step) / len(system))

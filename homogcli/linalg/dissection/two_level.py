@@ -25,7 +25,7 @@ from homogcli.linalg.dissection.tracing import LANES
 from homogcli.linalg.solver import Prepared, Solver
 from homogcli.linalg.system import System, corner_offsets
 from homogcli.model.arrays import Array, corners, diagonal
-from homogcli.threads import run_spans
+from homogcli.threads import one_blas_thread, run_spans
 
 # Errors that are allowed: of an energy, relative to itself, and of a potential, relative to its range.
 _ENERGY_ERROR, _POTENTIAL_ERROR = 3e-7, 1e-7
@@ -168,6 +168,7 @@ def _turned(system: System, values: Array) -> tuple[System, Array]:
     return System(weights, basis, (np.ones((1, 1, 1, 1)),) * 3, sides, repeat), values.transpose(axes)
 
 
+@one_blas_thread()
 def _solve_together(systems: Sequence[System], each: Sequence[Array]) -> None:
     system = replace(systems[0], weights=np.concatenate([system.weights for system in systems]))
     values, batch = np.concatenate(each), _Batch(system)
@@ -200,6 +201,7 @@ class TwoLevel(Solver):
             _solve_together(*zip(*pool, strict=True))
         AutoSolver().solve([system for system, _ in others], [own for _, own in others])
 
+    @one_blas_thread()
     def condense(self, system: System, columns: Sequence[int]) -> Array:
         def condense(some: System) -> Array:
             if not _suits(some):

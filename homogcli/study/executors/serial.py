@@ -6,17 +6,17 @@ from contextlib import contextmanager
 from typing import Any
 
 from homogcli import machine
+from homogcli.threads import one_blas_thread
 
 
 @contextmanager
 def limited_threads(count: int) -> Iterator[None]:
     """Give the solver `count` threads. BLAS always has one, since its sums depend on how many it has."""
     import scipy.linalg  # noqa: F401  (its BLAS can be limited only once it is loaded)
-    from threadpoolctl import threadpool_limits
 
     machine.limit_threads(count)
     try:
-        with threadpool_limits(1, user_api="blas"):
+        with one_blas_thread():
             yield
     finally:
         machine.limit_threads(None)
