@@ -274,3 +274,19 @@ def test_no_convergence_is_an_error(monkeypatch, kind):
     with pytest.raises(SolveError, match="did not converge"):
         Multigrid().prepare(system).solve(values)
     assert_array_equal(values[..., [0, -1]], driven(system)[..., [0, -1]])
+
+
+def test_a_singular_iteration_stops_where_rounding_would_make_it_diverge():
+    """A ring in single precision, whose loads do not quite add up to 0, with a goal that is out of reach."""
+    ring = 2 * np.eye(40) - np.roll(np.eye(40), 1, axis=0) - np.roll(np.eye(40), -1, axis=0)
+    exact = np.random.default_rng(0).normal(size=40)
+    grounded = np.linalg.inv(ring + 0.01 * np.eye(40))
+    r = (ring @ exact).astype(np.float32)
+    x = krylov.conjugate_gradients(
+        lambda p, q: np.copyto(q, ring @ p),
+        lambda r, z: np.copyto(z, grounded @ r),
+        r,
+        (grounded @ r).astype(np.float32),
+        enough=lambda dropped: 1e-20 * dropped,
+    )
+    assert_allclose(x - x.mean(), exact - exact.mean(), atol=1e-4)

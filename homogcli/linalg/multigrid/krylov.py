@@ -2,7 +2,7 @@
 
 `apply(p, q)` and `precondition(r, z)` fill their second argument. Both iterations start from 0 with the
 residual r and its preconditioned z, and overwrite them. They stop once the error in energy is below
-`enough(dropped)`, where `dropped` is the error removed so far.
+`enough(dropped)`, where `dropped` is the error removed so far, or can fall no further. The caller measures it.
 """
 
 from collections.abc import Callable
@@ -35,7 +35,7 @@ def conjugate_gradients(
     """The flexible variant, since the K-cycle is not linear. Each step lowers the energy by a known amount;
     what remains is the sum of the steps to come, taken as a geometric series at the recent rate."""
     x, p, q = np.zeros(len(r), r.dtype), z.copy(), np.zeros(len(r), r.dtype)
-    drops: list[float] = []
+    drops, rounding = list[float](), 1e4 * float(np.finfo(r.dtype).eps) ** 2
     with progress("iterating") as advance:
         for _ in range(MOST_STEPS if r.dtype == float else min(MOST_STEPS, _MOST_SINGLE_STEPS)):
             apply(p, q)
@@ -50,7 +50,8 @@ def conjugate_gradients(
             if len(drops) > 3:
                 rate = min(0.99, (drops[-1] / drops[-4]) ** (1 / 3))
                 remaining = min(remaining, max(drops[-1], rate * drops[-2]) * rate / (1 - rate))
-            if remaining <= goal:
+            # Once rounding is all that is left, a singular system's steps grow again, along its constants.
+            if remaining <= goal or min(drops) < drops[-1] < rounding * sum(drops):
                 return x
             advance(log(remaining / sum(drops)) / log(min(0.5, goal / sum(drops))))
             combine(r, 1.0, q, -slope / curvature)
