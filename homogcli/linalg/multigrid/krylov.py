@@ -2,7 +2,8 @@
 
 `apply(p, q)` and `precondition(r, z)` fill their second argument. Both iterations start from 0 with the
 residual r and its preconditioned z, and overwrite them. They stop once the error in energy is below
-`enough(dropped)`, where `dropped` is the error removed so far, or can fall no further. The caller measures it.
+`enough(dropped)`, where `dropped` is the error removed so far, or can fall no further. The caller
+measures what is left.
 """
 
 from collections.abc import Callable
