@@ -14,7 +14,6 @@ from homogcli.linalg.exponential import Course, follow
 from homogcli.linalg.stencil import Stencil
 from homogcli.machine import require_memory
 from homogcli.model.arrays import Array, along
-from homogcli.model.batch import Batch
 from homogcli.model.grid import Grid
 from homogcli.model.problem import Held, Problem, Transfer
 from homogcli.model.sizes import format_size
@@ -111,7 +110,7 @@ class _Equation:
 def solve_in_time(transient: Transient, scheme: Scheme, mesh: Grid | None = None) -> History:
     """On a mesh or, without it, with one element per block. Sides may be held, flux or transfer."""
     problem, times = transient.problem, transient.times
-    mesh, blocks = mesh or problem.medium.grid, Batch.of(problem.medium)
+    mesh, blocks = mesh or problem.medium.grid, problem.blocks
     what = f"a solve at {len(times):,} times on {format_size(mesh.shape)} elements"
     remedy = f"Use fewer {option('times')}, or {option('crop')} to take a part."
     require_memory(memory_in_time(mesh.shape, len(times)), what, remedy)

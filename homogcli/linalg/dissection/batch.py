@@ -36,11 +36,8 @@ def buffer(name: str, vectors: int) -> Array:
 
 
 def _in_groups(task: Callable[[int, int], None], program: Program, items: int, threaded: bool = True) -> None:
-    groups = padded(items) // LANES
-    if threaded and program.flops * items > _THREADED_FROM_FLOPS and (threads := solver_threads()) > 1:
-        run_spans(task, spans(groups, threads))
-    elif groups:
-        task(0, groups)
+    threads = solver_threads() if threaded and program.flops * items > _THREADED_FROM_FLOPS else 1
+    run_spans(task, spans(padded(items) // LANES, threads))
 
 
 def schur_shape(plan: Plan, items: int) -> tuple[int, int]:
