@@ -55,8 +55,30 @@ def concerning(subject: str) -> Iterator[None]:
         _subject.reset(token)
 
 
-def warn(message: str) -> None:
-    warnings.warn(_subject.get() + message, HomogWarning, stacklevel=3)
+_collector: ContextVar[list[HomogWarning] | None] = ContextVar("collector", default=None)
+
+
+def warn(message: str, category: type[HomogWarning] = HomogWarning) -> None:
+    """Issue a warning, or hand it to the innermost `collected_warnings`."""
+    warning = category(_subject.get() + message)
+    if (collected := _collector.get()) is None:
+        warnings.warn(warning, stacklevel=3)
+    else:
+        collected.append(warning)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[HomogWarning]]:
+    """Gather the block's warnings in a list, instead of issuing them.
+
+    Unlike `warnings.catch_warnings`, this changes nothing for other threads.
+    """
+    collected: list[HomogWarning] = []
+    token = _collector.set(collected)
+    try:
+        yield collected
+    finally:
+        _collector.reset(token)
 
 
 class Spelling(Enum):

@@ -2,7 +2,6 @@
 
 import json
 import math
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import is_dataclass
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from homogcli.errors import InputError
+from homogcli.errors import InputError, collected_warnings, warn
 from homogcli.model.names import choose
 from homogcli.model.sizes import CellSize, format_size
 from homogcli.schemes import SCHEMES
@@ -75,11 +74,11 @@ class Tolerance(click.ParamType):
 def warnings_last() -> Iterator[None]:
     """Hold warnings back until the block has printed its results, so that they are not scrolled away."""
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        with collected_warnings() as caught:
             yield
     finally:
         for warning in caught:
-            warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
+            warn(str(warning), type(warning))
 
 
 def scheme_note(scheme: str) -> str:

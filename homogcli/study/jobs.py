@@ -1,14 +1,13 @@
 """A job measures one medium at the points that are missing. It is a pure function, and runs anywhere."""
 
 import itertools
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from homogcli.errors import HomogError, HomogWarning, Spelling, spelled
+from homogcli.errors import HomogError, Spelling, collected_warnings, spelled, warn
 from homogcli.machine import is_out_of_memory, more_memory
 from homogcli.model.medium import Medium
 from homogcli.study.columns import pack
@@ -53,11 +52,10 @@ def _refines(cell: Resolution) -> tuple[int, int]:
 def _measure(job: Job, design: Design) -> Part:
     from homogcli.study.measures import measure  # Only workers need the solvers.
 
-    with warnings.catch_warnings(record=True, action="ignore") as caught:
-        for category in (HomogWarning, RuntimeWarning):  # Others are about libraries, not about the numbers.
-            warnings.simplefilter("always", category)
+    noting = np.errstate(all="call", under="ignore", call=lambda fault, _: warn(f"{fault} encountered"))
+    with collected_warnings() as caught, noting:
         measures = measure(job.medium, design, job.arrays)
-    lines = {" ".join(str(warning.message).split()) for warning in caught}
+    lines = {" ".join(str(warning).split()) for warning in caught}
     return Part(design, pack(measures, design), tuple(sorted(lines)))
 
 

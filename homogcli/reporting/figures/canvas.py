@@ -1,6 +1,6 @@
 """Making and saving Matplotlib figures, without pyplot and whatever the user's matplotlibrc says."""
 
-import warnings
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -11,7 +11,7 @@ import matplotlib
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from homogcli.errors import HomogWarning
+from homogcli.errors import warn
 from homogcli.reporting.figures.fonts import FAMILY, fit_fonts
 from homogcli.reporting.symbols import Symbol, typesetter
 from homogcli.reporting.text import printable, wrap_columns
@@ -40,6 +40,7 @@ _STYLE: dict[Any, Any] = {
 # Without dates, equal results give equal files.
 _METADATA: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
+_one_figure = threading.RLock()  # Matplotlib's settings belong to the process, so threads take turns.
 _undrawable: ContextVar[set[str]] = ContextVar("undrawable")
 on_phone = ContextVar("on_phone", default=False)
 
@@ -49,18 +50,14 @@ def house_style() -> Iterator[None]:
     """Figures are both built and rendered inside this. It warns once of characters that no font has."""
     undrawable: set[str] = set()
     _undrawable.set(undrawable)
-    with matplotlib.rc_context(), warnings.catch_warnings():
+    with _one_figure, matplotlib.rc_context():
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_STYLE)
-        warnings.filterwarnings("ignore", message="Glyph .* missing from")
-        warnings.filterwarnings("ignore", message="Matplotlib currently does not support")
         yield
     if undrawable:
-        warnings.warn(
+        warn(
             f"no installed font has {' '.join(sorted(undrawable)[:10])}, so figures show boxes instead. "
-            "Install a font for that script, such as one of the Noto family.",
-            HomogWarning,
-            stacklevel=3,
+            "Install a font for that script, such as one of the Noto family."
         )
 
 

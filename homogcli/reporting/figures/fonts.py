@@ -8,6 +8,7 @@ from pathlib import Path
 from matplotlib import font_manager
 from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
+from matplotlib.text import Text
 
 FAMILY = "DejaVu Sans"
 
@@ -46,12 +47,16 @@ def _fallbacks(characters: frozenset[str]) -> tuple[list[str], frozenset[str]]:
 
 
 def fit_fonts(figure: Figure) -> tuple[bool, frozenset[str]]:
-    """Give each text the fonts that it needs. Returns whether any were borrowed, and what none has."""
+    """Give each text the fonts that it needs, and a box for each character that no font has.
+
+    Returns whether any font was borrowed, and those characters.
+    """
     borrowed, lacking = False, frozenset[str]()
-    for text in [*figure.texts, *(panel.title for panel in figure.axes)]:
+    for text in figure.findobj(Text):
         if not text.get_text().isascii():
             families, left = _fallbacks(frozenset(text.get_text()) - {"\n"})
             if families:
                 text.set(fontfamily=[FAMILY, *families], fontweight="normal")  # few have a bold face
+            text.set_text(text.get_text().translate(dict.fromkeys(map(ord, left), "□")))
             borrowed, lacking = borrowed or bool(families), lacking | left
     return borrowed, lacking

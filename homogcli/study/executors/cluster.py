@@ -18,14 +18,14 @@ from queue import SimpleQueue
 from typing import Any
 
 from homogcli import version
-from homogcli.errors import HomogWarning, InputError, RunError, option
+from homogcli.errors import InputError, RunError, option, warn
 from homogcli.study.executors.base import ExecutorError
 from homogcli.study.executors.serial import limited_threads
 
 CONNECT_SECONDS = 5
 _CENSUS_SECONDS = 2.0
 _DASK_LOGS = ("distributed", "tornado", "asyncio")
-# Per worker process, since a job changes the process's warning filters.
+# Per worker process, since a job is planned to have the worker's memory to itself.
 _one_job = threading.Lock()
 
 
@@ -117,7 +117,7 @@ class _Cluster:
             self._check_version(reply[0], f"the Dask worker {address}")
         if threads > 1:
             message = "a Dask worker runs one job at a time. To use its cores: --nworkers N --nthreads 1."
-            warnings.warn(message, HomogWarning, stacklevel=2)
+            warn(message)
 
     def _lost(self) -> ExecutorError:
         return ExecutorError(
@@ -148,8 +148,8 @@ class _Cluster:
     def submit(self, function: Callable[[Any], Any], item: Any) -> Future[Any]:
         future: Future[Any] = Future()
         call = pickle.dumps((function, item), pickle.HIGHEST_PROTOCOL)
-        with self._talking(), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")  # A medium has no other way to go.
+        warnings.filterwarnings("ignore", "Sending large graph")  # A medium has no other way to go.
+        with self._talking():
             remote = self._client.submit(self._function, self._version, call, pure=False)
             remote.add_done_callback(lambda finished: self._arrived.put((future, finished)))
         return future

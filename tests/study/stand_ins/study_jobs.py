@@ -3,10 +3,9 @@
 import os
 import signal
 import time
-import warnings
 from unittest.mock import patch
 
-from homogcli.errors import HomogWarning, option
+from homogcli.errors import option, warn
 from homogcli.study import jobs, measures
 
 
@@ -77,7 +76,7 @@ def hang_from_geometry_2(job):
 
 def _with_warning(message_for, job):
     def warn_and_measure(medium, design, arrays):
-        warnings.warn(message_for(medium), HomogWarning, stacklevel=1)
+        warn(message_for(medium))
         return measure(medium, design, arrays)
 
     measure = measures.measure
