@@ -33,6 +33,11 @@ _OPTIONS = {
     "crop": ("x=A:B,y=A:B", "Keep blocks A to B-1 along each axis named, counting from 0."),
     "slice": ("z=N", "Take one plane of a volume, counting from 0."),
 }
+_FLAGS = {
+    "flip-y": "Reverse the rows, for a y that points up. Changes the sign of D_xy.",
+    "inactive-zeros": "Blocks that do not conduct are inactive cells, as in a deck: coarse two-point cells "
+    "are then connected as their blocks are.",
+}
 # Giving one of these twice adds to it.
 _LISTS = ("phases", "interface", "crop", "slice", "select")
 
@@ -52,8 +57,8 @@ def _one_path(ctx: click.Context, param: click.Parameter, values: tuple[str, ...
 
 def medium_options(command: Command) -> Command:
     """Add `path` and the keywords of read_medium to a command."""
-    flip_help = "Reverse the rows, for a y that points up. Changes the sign of D_xy."
-    command = click.option("--flip-y", is_flag=True, help=flip_help)(command)
+    for name, text in reversed(_FLAGS.items()):
+        command = click.option(f"--{name}", is_flag=True, help=text)(command)
     for name, (metavar, text) in reversed(_OPTIONS.items()):
         repeated: dict[str, Any] = {"multiple": True, "callback": _joined} if name in _LISTS else {}
         command = click.option(f"--{name}", metavar=metavar, help=text, **repeated)(command)

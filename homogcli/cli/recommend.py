@@ -112,25 +112,27 @@ def _echo_rule(advice: "PaperAdvice") -> None:
 
 def _echo_measured(advice: "MeasuredAdvice") -> None:
     methods = list(dict.fromkeys(candidate.method for candidate in advice.table))
-    rows: dict[str, list[str]] = {}
+    rows: dict[str, dict[str, str]] = {}
     for candidate in advice.table:
         mark = "!" if not candidate.connected_alike else "*" if advice.tolerance >= candidate.E_U else " "
-        rows.setdefault(k_text(candidate.k), []).append(figure(candidate.E_U, 3) + mark)
+        row = rows.setdefault(k_text(candidate.k), dict.fromkeys(methods, "- "))
+        row[candidate.method] = figure(candidate.E_U, 3) + mark
     how = f"on the {advice.mesh} mesh{scheme_note(advice.scheme)}, the largest over {', '.join(advice.bc)}"
     if advice.times:
         how += f" at t = {' to '.join(dict.fromkeys(map(figure, (advice.times[0], advice.times[-1]))))}"
     click.echo(f"\nE_U {how} (* is within {advice.tolerance:g})")
-    echo_table(
-        [["k", *(f"{method} " for method in methods)], *([k, *row] for k, row in reversed(rows.items()))]
-    )
+    heading = ["k", *(f"{method} " for method in methods)]
+    echo_table([heading, *([k, *row.values()] for k, row in reversed(rows.items()))])
     if not all(candidate.connected_alike for candidate in advice.table):
         click.echo("! changes whether the medium percolates, or cuts off many nodes: never recommended.")
     if fitted := [method for method in methods if METHODS[method].fitted]:
         click.echo(
             f"{', '.join(fitted)}: the worse of the flows that it was fitted to, and one that it was not."
         )
-    if advice.not_measured:
-        click.echo(f"Smaller k were not needed: {', '.join(map(k_text, advice.not_measured))}.")
+    if untried := [k_text(k) for k in advice.not_measured if not isinstance(k, str)]:
+        click.echo(f"Smaller k were not needed: {', '.join(untried)}.")
+    if failed := [name for name in advice.not_measured if isinstance(name, str)]:
+        click.echo(f"Not measured, for the reason in the warning: {', '.join(failed)}.")
     click.echo()
     for label, best in (("Best exportable tensors", advice.exportable), ("Best overall", advice.overall)):
         if best is None:

@@ -58,7 +58,7 @@ def command(
     from homogcli.api.arguments import as_medium
     from homogcli.media.read import read_medium
     from homogcli.media.write import check_output, write_medium
-    from homogcli.upscaling.faces import as_reservoir
+    from homogcli.upscaling.faces import for_simulator
     from homogcli.upscaling.upscale import upscale_medium
 
     size = parse_k(k)
@@ -67,12 +67,12 @@ def command(
     cell = medium.grid.cell(size)
     check_output(output, medium.grid.coarsen(size), medium.files)
     note, is_turned = None, False
-    if output.suffix.lower() == ".grdecl":
-        note = _NO_POROSITY if medium.capacity is None else None
-        is_turned = medium.active is None and "z" in medium.axes
-        medium = as_reservoir(medium)
     with warnings_last():
         found = upscale_medium(medium, size, method, scheme, refine)
+        if output.suffix.lower() == ".grdecl":
+            note = _NO_POROSITY if medium.capacity is None else None
+            is_turned = medium.active is None and "z" in medium.axes
+            found = found._replace(medium=for_simulator(medium, found.medium, cell))
         attributes = {"source": path.name, "k": cell[::-1], "cell_bc": method, "refine": found.refine}
         write_medium(output, found.medium, attributes | {"scheme": found.scheme, "note": note})
         click.echo(medium_line(path, medium))

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import partial
 from itertools import pairwise
 from typing import Any, Literal
 
@@ -46,6 +47,7 @@ class Options:
     select: dict[str, int | str] | None = None  # by an axis's name in the file: an index, or x, y or z
     interface: Interface | None = None
     interface_shape: str | None = None
+    inactive_zeros: bool = False
 
 
 def _refuse(key: str, value: object, wanted: str) -> InputError:
@@ -292,13 +294,14 @@ def parse_select(value: Any) -> dict[str, int | str]:
     return chosen
 
 
-def parse_flip_y(value: Any) -> bool:
+def parse_flag(key: str, value: Any) -> bool:
     word = str(value).strip().lower()
     if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
-        raise _refuse("flip_y", value, "true or false")
+        raise _refuse(key, value, "true or false")
     return word in ("true", "yes", "on", "1")
 
 
+FLAGS = ("flip_y", "inactive_zeros")
 _PARSERS: dict[str, Callable[[Any], Any]] = {
     "phases": parse_phases,
     "threshold": parse_threshold,
@@ -308,7 +311,7 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "dtype": parse_dtype,
     "crop": parse_crop,
     "slice": parse_slice,
-    "flip_y": parse_flip_y,
+    **{key: partial(parse_flag, key) for key in FLAGS},
     "no_data": parse_no_data,
     "select": parse_select,
     "interface": parse_interface,

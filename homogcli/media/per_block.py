@@ -1,7 +1,6 @@
 """A quantity beside D, such as a capacity or a source: from a number, a value for each label, or a file."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -9,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from homogcli.errors import InputError, option, warn
+from homogcli.errors import InputError, collected_warnings, option, warn
 from homogcli.media import formats
 from homogcli.media.contents import Contents
 from homogcli.media.options import Options, label_values, overlap, parse_options
 from homogcli.media.packed import plain_suffix
 from homogcli.media.window import flip_y, select
 from homogcli.model.checks import describe_place, first_index
-from homogcli.model.medium import Label, Medium
+from homogcli.model.medium import Medium
+from homogcli.model.provenance import Label
 from homogcli.model.sizes import format_size
 
 
@@ -117,7 +117,7 @@ def _from_file(
 def _matched(path: Path, options: Options, medium: Medium) -> Contents | None:
     """The part kept, in the order of the medium's file; None unless both lie on the same ground."""
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with collected_warnings():
             contents = formats.read_contents(path, options)
     except InputError:  # Its values could be read, so its coordinates are unusable.
         return None

@@ -17,6 +17,7 @@ from homogcli.media.values import diffusivities
 from homogcli.media.window import flip_y, select
 from homogcli.model.checks import first_index
 from homogcli.model.medium import Medium
+from homogcli.model.provenance import Provenance
 
 
 def read_medium(path: str | os.PathLike[str], **options: Any) -> Medium:
@@ -38,6 +39,7 @@ def read_medium(path: str | os.PathLike[str], **options: Any) -> Medium:
     no_data    the diffusivity of the blocks that are NaN, or that the file marks as having no data
     interface  {(0, 1): R}: between these labels u jumps by R times the flux. R is a length over a diffusivity
     interface_shape  "smooth" for the curved interfaces of a scan, or "blocks" for the faces as they are
+    inactive_zeros   True if blocks that do not conduct are inactive cells, as in a deck
     """
     parsed = parse_options(**options)
     if parsed.interface_shape and not parsed.interface:
@@ -69,24 +71,30 @@ def _read(path: Path, options: Options) -> Medium:
             f"it holds a tensor for each block, not labels. Leave out {option('phases')} and "
             f"{option('threshold')}."
         )
-    medium = Medium(
-        D,
-        grid,
-        capacity=part.capacity,
-        resistances=part.resistances,
-        stands_for=part.stands_for,
+    provenance = Provenance(
         phases=found.phases if found else None,
         labels=found.labels if found else None,
         fractions=found.fractions(grid) if found else None,
         threshold=found.threshold if found else None,
         thickness=thickness,
         placement=part.placement,
-        active=part.active,
         spacing_from=part.spacing_from if options.spacing or part.spacing else None,
         unit=part.unit,
         falling=None if part.origin is None else part.falling,
+        flipped_y=options.flip_y,
         files=tuple(dict.fromkeys(file.absolute() for file in part.files)),
     )
+    medium = Medium(
+        D,
+        grid,
+        capacity=part.capacity,
+        resistances=part.resistances,
+        active=part.active,
+        stands_for=part.stands_for,
+        provenance=provenance,
+    )
+    if options.inactive_zeros and medium.active is None:
+        medium.active = np.asarray(medium.diagonal.any(axis=-1))
     if part.multipliers is not None:
         medium = medium.with_multipliers(part.multipliers)
     if options.interface:

@@ -1,9 +1,10 @@
 """A medium: a grid of blocks, each with a constant diffusivity."""
 
-from dataclasses import KW_ONLY, dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
-from pathlib import Path
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,11 @@ from homogcli.errors import InputError
 from homogcli.model.arrays import Array, is_diagonal, is_symmetric, symmetric_part
 from homogcli.model.checks import check_values, describe_place, field_dim, first_index
 from homogcli.model.grid import Grid
-from homogcli.model.placement import Placement
+from homogcli.model.provenance import FromProvenance, Provenance
 from homogcli.model.sizes import Shape, format_size
 
-# A number in a file, a range '0..89', a colour '#rrggbb', "transparent" or "no-data".
-Label = int | float | str
+
+_UNREAD = Provenance()  # of a medium that no file gave
 
 
 class Kind(IntEnum):
@@ -28,9 +29,9 @@ class Kind(IntEnum):
     GENERAL = 3
 
 
-@dataclass(eq=False, repr=False)
+@dataclass(init=False, eq=False, repr=False)
 class Medium:
-    """Blocks with a diffusivity each.
+    """Blocks with a diffusivity each. All fields but `provenance` enter the equations.
 
     D: [y, x] or [z, y, x], with two more axes for a tensor field. 0 does not conduct.
     spacing: a `Grid`, one number, or for each axis (x first) a number or a list of block widths.
@@ -38,39 +39,56 @@ class Medium:
     resistances: for each axis, x first, an array of blocks: the resistance R of the face on each block's high
         side, across which u jumps by R times the flux. inf closes a face. The last layer counts only in a
         periodic cell. `with_multipliers` gives them as a reservoir simulator does.
+    active: False for the blocks that a deck leaves out, whose D is 0. With it, coarse two-point cells are
+        connected as their blocks are.
+    phases: the diffusivity of each label. The first argument then holds the labels.
+    provenance: what reading found out, such as the unit and the files. Its fields are also keywords and
+        attributes of the medium.
 
+    >>> Medium([[0, 0, 0, 255]], phases={0: 1, 255: 0}).D.tolist()
+    [[1.0, 1.0, 1.0, 0.0]]
     >>> Medium([[1, 0.01], [1, 1]], spacing=(2, [1, 3]))
     Medium(scalar D from 0.01 to 1 on Grid(2x2 blocks; widths x: 2, y: 1 to 3))
     """
 
     D: Array
-    spacing: Any = ()
-    _: KW_ONLY
-    axes: tuple[str, ...] = ()  # the file's names of our axes: ("x", "z") for a vertical section
-    origin: tuple[float, ...] = ()
+    spacing: Any
+    axes: tuple[str, ...]  # the file's names of our axes: ("x", "z") for a vertical section
+    origin: tuple[float, ...]
     capacity: Array | None = None
     resistances: tuple[Array, ...] | None = None
+    active: Array | None = None
     # Where the grid only stands in for blocks that are no boxes: what they are, such as "a corner-point
     # grid". D and the resistances then give the true transmissibilities, at refine 1 alone.
     stands_for: str | None = None
-
-    # What reading it found out.
-    phases: dict[Label, Any] | None = None  # diffusivity of each label present: a number, or a diagonal
-    labels: Array | None = None  # each block's position in `phases`
-    fractions: dict[Label, float] | None = None  # volume fraction of each label present
-    threshold: float | None = None  # the lowest value of label 1, where a threshold made the labels
-    thickness: float | None = None  # of a plane taken from a volume whose spacing is known
-    placement: Placement | None = None
-    active: Array | None = None  # False for the blocks that a deck leaves out, whose D is 0
-    spacing_from: str | None = None  # such as "its OME metadata"; None where nothing gave a spacing
-    unit: str | None = None  # of the spacing, as the file names it
-    falling: tuple[str, ...] | None = None  # axes whose coordinates in the file fall; None without any
-    files: tuple[Path, ...] = ()  # every file that was read, and a folder of slices itself
-
+    provenance: Provenance = _UNREAD
     grid: Grid = field(init=False)
 
-    def __post_init__(self) -> None:
-        self.D = _as_floats(self.D)
+    files, spacing_from, unit, thickness, placement, falling = (FromProvenance() for _ in range(6))
+    threshold, phases, labels, fractions = (FromProvenance() for _ in range(4))
+
+    def __init__(
+        self,
+        D: Any,
+        spacing: Any = (),
+        *,
+        axes: tuple[str, ...] = (),
+        origin: tuple[float, ...] = (),
+        capacity: Any = None,
+        resistances: Any = None,
+        active: Any = None,
+        stands_for: str | None = None,
+        provenance: Provenance = _UNREAD,
+        **found: Any,
+    ) -> None:
+        self.D, self.spacing, self.axes, self.origin = _as_floats(D), spacing, axes, origin
+        self.capacity, self.resistances, self.active = capacity, resistances, active
+        self.stands_for, self.provenance = stands_for, replace(provenance, **found) if found else provenance
+        if found.get("phases") and self.labels is None:
+            self.D, self.labels, self.phases = _apply_phases(self.D, self.phases)
+        self._check()
+
+    def _check(self) -> None:
         dim = field_dim(self.D.shape)
         check_values(self.D, dim)
         shape = self.D.shape[:dim]
@@ -85,6 +103,8 @@ class Medium:
             self.capacity = self.per_block(self.capacity, "capacity")
             if not (np.isfinite(self.capacity).all() and self.capacity.min() >= 0):
                 raise InputError("the capacity must be a finite number of at least 0 in every block.")
+        if self.active is not None:
+            self.active = np.broadcast_to(self.per_block(self.active, "active") != 0, shape)
         if self.resistances is not None:
             self.resistances = tuple(self.per_block(faces, "resistances") for faces in self.resistances)
             usable = (np.all(faces > -self.series_resistances(a)) for a, faces in enumerate(self.resistances))
@@ -213,3 +233,19 @@ def _as_floats(D: Any) -> Array:
         raise InputError(
             "D must be a rectangular array of real numbers. To load a file, use homogcli.read_medium."
         ) from error
+
+
+def _apply_phases(given: Array, phases: Any) -> tuple[Array, Array, dict]:
+    """Return D for an array of labels, each block's position among the phases that are present, and those."""
+    remedy = "For ranges, text and diagonal tensors, use homogcli.read_medium(labels, phases=...)."
+    if not isinstance(phases, Mapping) or not all(isinstance(it, Real) for it in (*phases, *phases.values())):
+        raise InputError(f"phases must map numbers to numbers, as in {{0: 1, 255: 0}}. {remedy}")
+    present, positions = np.unique(given, return_inverse=True)
+    names = {label: label for label in phases}
+    if lacking := [value for value in present.tolist() if value not in names]:
+        names = {value: label for label, value in phases.items()}  # The array may hold diffusivities already.
+        if not all(value in names for value in present.tolist()):
+            raise InputError(f"phases lacks the label {lacking[0]:g}. Give every label a diffusivity.")
+    kept = {names[value]: phases[names[value]] for value in present.tolist()}
+    labels = positions.reshape(given.shape).astype(np.min_scalar_type(len(kept)))
+    return np.array(list(kept.values()), float)[labels], labels, kept

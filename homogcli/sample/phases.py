@@ -6,8 +6,9 @@ import numpy as np
 
 from homogcli.model.arrays import Array
 from homogcli.model.batch import Batch
-from homogcli.model.medium import Kind, Label, Medium
+from homogcli.model.medium import Kind, Medium
 from homogcli.model.problem import Periodic
+from homogcli.model.provenance import Label
 from homogcli.upscaling.properties import value_fractions, volume_mean
 from homogcli.upscaling.tensor import MOST_VALUES
 

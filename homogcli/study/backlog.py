@@ -1,5 +1,6 @@
 """The study beside the finished work: what is missing, what is reused, and what would be dropped."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -44,40 +45,43 @@ class Backlog:
 
 def find_backlog(study: Study, finished: Finished) -> Backlog:
     backlog = Backlog()
-    wanted: dict[bytes, Design] = {}
-    total = study.jobs
+    wanted: dict[bytes, tuple[Design, ...]] = {}  # Equal media have one key, and share what they both need.
+    planned = 0
     with progress("Planning") as advance:
         for name, ensemble in study.ensembles.items():
             design, keys = study.designs[name], backlog.keys.setdefault(name, [])
             for index in ensemble.indices():
-                keys.append(key := ensemble.key(index))
-                missing = count_points(remainder(design, finished.designs(key)))
-                backlog.reused += len(points(design)) - missing
-                due = remainder(design, finished.designs(key, partial=False))
-                if due and key not in wanted:  # Equal media are computed once.
+                keys.append(key := ensemble.key(index, design.scheme))
+                stored, shared = finished.designs(key), wanted.get(key, ())
+                backlog.reused += len(points(design)) - count_points(remainder(design, stored))
+                if due := remainder(design, shared + finished.designs(key, partial=False)):
+                    missing = count_points(remainder(design, shared + stored))
                     backlog.tasks.append(Task(ensemble, index, key, due))
                     backlog.missing += missing
                     backlog.extended += count_points(due) - missing
-                wanted[key] = design
-                advance(len(wanted) / total)
+                wanted[key] = shared if design in shared else (*shared, design)
+                advance((planned := planned + 1) / study.jobs)
     _find_dropped(backlog, study, finished, wanted)
     return backlog
 
 
-def _find_dropped(backlog: Backlog, study: Study, finished: Finished, wanted: dict[bytes, Design]) -> None:
+def _find_dropped(
+    backlog: Backlog, study: Study, finished: Finished, wanted: dict[bytes, tuple[Design, ...]]
+) -> None:
     """Stored results that the study lacks. Those of an edited file or of old numerics are just replaced."""
-    sources: dict[bytes, Design] = {}
+    sources: defaultdict[bytes, tuple[Design, ...]] = defaultdict(tuple)
     if not finished.saved.keys() <= wanted.keys():
         for name, ensemble in study.ensembles.items():
-            sources.update((ensemble.source(index), study.designs[name]) for index in ensemble.indices())
+            for index in ensemble.indices():
+                sources[ensemble.source(index)] += (study.designs[name],)
     losses: dict[tuple[Design, Design | None], None] = {}
     for key, held in finished.saved.items():
         lost: tuple[Design, ...] = ()
         for saved in held:
-            kept = wanted.get(key) or sources.get(saved.source)
-            if gone := remainder(saved.design, (kept, *lost) if kept else lost):
+            kept = wanted.get(key) or sources[saved.source]
+            if gone := remainder(saved.design, kept + lost):
                 lost += gone
-                losses[saved.design, kept] = None
+                losses[saved.design, kept[0] if kept else None] = None
         backlog.dropped += count_points(lost)
         if key not in wanted:
             backlog.outdated += len(

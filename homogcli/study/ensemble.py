@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import hashlib
 import itertools
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -14,7 +12,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from homogcli import version
-from homogcli.errors import InputError, RunError
+from homogcli.digest import digest
+from homogcli.errors import InputError, RunError, collected_warnings
 from homogcli.media.generators import GENERATORS, generate
 from homogcli.media.options import Label, parse_options
 from homogcli.model.names import AXES
@@ -28,16 +27,10 @@ if TYPE_CHECKING:
 Index = tuple[int, ...]  # a position along each swept parameter, then the geometry
 
 
-def digest(*description: object, content: Any = b"") -> bytes:
-    hasher = hashlib.sha256(repr(description).encode())
-    hasher.update(content)
-    return hasher.digest()[:16]
-
-
 def medium_key(medium: Medium) -> bytes:
-    faces = [digest(content=each.astype("<f8", order="C")) for each in medium.resistances or ()]
-    content = medium.D.astype("<f8", order="C", copy=False)
-    return digest(version.NUMERICS_VERSION, medium.D.shape, medium.spacing, *faces, content=content)
+    from homogcli.model.identity import medium_digest
+
+    return medium_digest(medium, version.NUMERICS_VERSION)
 
 
 class Outline(NamedTuple):
@@ -52,6 +45,7 @@ class Outline(NamedTuple):
     stands_for: str | None = None
     schemes: tuple[str, ...] = tuple(SCHEMES)  # those that can solve it
     key: bytes = b""
+    conducts_everywhere: bool = True
 
 
 @dataclass
@@ -108,15 +102,13 @@ class Ensemble(ABC):
         swept = "".join(f", {name} {value}" for name, value in self.chosen(index).items())
         return f"{self.name}, geometry {self.geometries[index[-1]]}{swept}"
 
-    def key(self, index: Index) -> bytes:
+    def key(self, index: Index, scheme: str = "") -> bytes:
         """All that determines this medium's results, beside the point of the design."""
-        key, marks = (
-            self._medium_key(index),
-            self.block_inputs and self.block_inputs.marks[self._place(index)],
-        )
+        key = self._medium_key(index, scheme)
+        marks = self.block_inputs and self.block_inputs.marks[self._place(index)]
         return digest(key, marks) if marks else key
 
-    def _medium_key(self, index: Index) -> bytes:
+    def _medium_key(self, index: Index, scheme: str) -> bytes:
         return medium_key(self.medium(index))
 
     def _place(self, index: Index) -> object:
@@ -217,8 +209,12 @@ class FromFiles(Ensemble):
     def shape(self, index: Index) -> Shape:
         return self.outlines[index].shape
 
-    def _medium_key(self, index: Index) -> bytes:
-        return self.outlines[index].key
+    def _medium_key(self, index: Index, scheme: str) -> bytes:
+        outline = self.outlines[index]
+        if outline.conducts_everywhere or scheme != "two-point":
+            return outline.key
+        # Under its plain key, version 0.2 may have stored the result of a deck with equal D.
+        return digest(outline.key, scheme)
 
     def _place(self, index: Index) -> object:
         return index
@@ -234,6 +230,7 @@ class FromFiles(Ensemble):
 
     def read(self, index: Index) -> tuple[Medium, Outline]:
         from homogcli.media.read import read_medium
+        from homogcli.model.batch import Batch
 
         medium = read_medium(self.paths[index[-1]], **self._options(index)).checked()
         self.files.update([self.paths[index[-1]], *medium.files])
@@ -247,12 +244,13 @@ class FromFiles(Ensemble):
             medium.stands_for,
             schemes,
             medium_key(medium),
+            Batch.of(medium).is_definite,
         )
 
     def medium(self, index: Index) -> Medium:
         changed = f"{self.paths[index[-1]]} changed during the run. Run again once it is final."
         try:
-            with warnings.catch_warnings(action="ignore"):  # They were shown at the first reading.
+            with collected_warnings():  # They were shown at the first reading.
                 medium, outline = self.read(index)
         except InputError as error:
             raise RunError(changed) from error

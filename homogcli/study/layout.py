@@ -28,6 +28,11 @@ def group_name(ensemble: str) -> str:
     return ensemble.replace(".", "%2E") if ensemble in (".", "..") else ensemble.replace("/", "%2F")
 
 
+def parts_group(index: tuple[int, ...]) -> str:
+    """Return where, in its ensemble's group, a medium keeps the fields that have no common dataset."""
+    return f"parts/{','.join(map(str, index))}"
+
+
 def journal_path(results: Path) -> Path:
     return results.with_name(results.name + ".journal")
 

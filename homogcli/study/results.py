@@ -14,10 +14,11 @@ import numpy as np
 
 from homogcli.errors import InputError, RunError, option
 from homogcli.machine import is_out_of_memory, more_memory, usable_memory
+from homogcli.model.identity import restored
 from homogcli.model.medium import Medium
 from homogcli.model.names import AXES
 from homogcli.model.sizes import CellSize, parse_k
-from homogcli.study.layout import FORMAT, FORMAT_VERSION, journal_path
+from homogcli.study.layout import FORMAT, FORMAT_VERSION, journal_path, parts_group
 from homogcli.study.scenarios import NamedProblem
 
 _GIVE_OURS = "Give the .h5 file that `homog run` wrote."
@@ -97,7 +98,7 @@ class EnsembleResults:
         self.warnings: list[str] = json.loads(group.attrs["warning_summary"])
 
     def _labels(self, axis: str) -> list[Any]:
-        return [label.decode() if isinstance(label, bytes) else label for label in self.array(axis).tolist()]
+        return self.array(axis).tolist()
 
     def array(self, name: str, index: tuple[Any, ...] = ()) -> np.ndarray:
         """A dataset, or the part of it at `index`. NaN is what is not done, or has no value.
@@ -114,7 +115,7 @@ class EnsembleResults:
         with _readable(self._path):
             dataset = self._group[name]
         with _readable(self._path, dataset):
-            return np.asarray(dataset[index])
+            return np.asarray((dataset.asstr() if dataset.dtype.kind == "O" else dataset)[index])
 
     def attribute(self, name: str) -> Any:
         with _readable(self._path):
@@ -138,14 +139,13 @@ class EnsembleResults:
             spacing = [
                 self.array(f"width_{a}", (*index, slice(n))) for a, n in zip(AXES, counts, strict=False)
             ]
-        faces = self.array("resistances", (*index, slice(None), *blocks)) if self.has("resistances") else 0
-        stand_ins = json.loads(self._group.attrs.get("stands_for", "{}"))
-        return Medium(
-            self.array("media", index + blocks),
-            spacing,
-            resistances=tuple(faces) if np.any(faces) else None,  # type: ignore[arg-type]
-            stands_for=stand_ins.get(str(geometry)),
-        )
+        own = parts_group(index)
+        parts = {name: self.array(f"{own}/{name}") for name in self._group.get(own, ())}
+        if self.has("resistances") and (faces := self.array("resistances", (*index, ..., *blocks))).any():
+            parts["resistances"] = faces
+        if stands_for := json.loads(self._group.attrs.get("stands_for", "{}")).get(str(geometry)):
+            parts["stands_for"] = np.array(stands_for)
+        return restored(self.array("media", index + blocks), spacing, parts)
 
 
 class Results:

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import json
 import os
-import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from homogcli.atomic import resolved
-from homogcli.errors import HomogWarning, InputError, RunError, option
+from homogcli.errors import InputError, RunError, option, warn
 from homogcli.interrupts import interruptible
 from homogcli.media.guard import refuse_losses
 from homogcli.model.sizes import whole_number
@@ -137,7 +136,7 @@ def _repeat_warnings(path: Path) -> None:
     with open_results(path) as results:
         for ensemble in results.ensembles.values():
             for line in ensemble.warnings:
-                warnings.warn(line, HomogWarning, stacklevel=2)
+                warn(line)
 
 
 def _advance(study: Study, path: Path, cores: int | None, force: bool, scheduler: str | None) -> Summary:

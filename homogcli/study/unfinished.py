@@ -2,14 +2,13 @@
 
 import json
 import os
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from homogcli.atomic import resolved
-from homogcli.errors import HomogWarning, InputError
+from homogcli.errors import InputError, warn
 from homogcli.study.backlog import find_backlog
 from homogcli.study.config.document import parse_document
 from homogcli.study.config.load import Study, study_from
@@ -64,7 +63,7 @@ def open_results_so_far(path: Path) -> Iterator[Results]:
                 raise InputError(f"{unfinished}, so reporting it needs its media. In {error}") from error
             if source == copy:
                 message = f"{unfinished}. This is what its journal holds; `homog run` resumes it."
-                warnings.warn(message, HomogWarning, stacklevel=3)
+                warn(message)
         results = stack.enter_context(open_results(source))
         results.path = path
         yield results

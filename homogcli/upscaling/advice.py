@@ -1,13 +1,12 @@
 """Which model to use: by the paper's rule, or by measuring the candidates on the medium."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import nan, prod
 
 import numpy as np
 
-from homogcli.errors import HomogWarning, InputError, option
+from homogcli.errors import HomogError, InputError, option, warn
 from homogcli.linalg.choice import solve_memory
 from homogcli.machine import require_memory
 from homogcli.model.arrays import Array
@@ -86,7 +85,7 @@ class MeasuredAdvice:
     exportable: Candidate | None  # among the methods that `upscale` can export
     overall: Candidate | None
     table: list[Candidate]
-    not_measured: list[CellSize]
+    not_measured: list[CellSize | str]  # each k that was not needed, then the name of each method that failed
     times: tuple[float, ...] = ()
 
     def __repr__(self) -> str:
@@ -138,6 +137,21 @@ def measured_advice(
         methods = [name for name in methods if METHODS[name].gives_medium]
     flows = [problem for problem in flows if problem.has_level or not transients]
     table: list[Candidate] = []
+    failures: dict[str, HomogError] = {}
+
+    def measure(cell: Shape, names: list[str]) -> list[Candidate]:
+        """Methods share work, so they go together. Only after a failure is each tried alone."""
+        model = [cell], names, [mesh]
+        try:
+            found = list(map(_candidate, compare_models(fine, flows, *model))) if flows else []
+            if transients:
+                found = _in_time(fine, transients, model, {each.method: each for each in found})
+        except HomogError as error:
+            if len(names) > 1:
+                return [candidate for name in names for candidate in measure(cell, [name])]
+            failures.setdefault(names[0], error)
+            return []
+        return found
 
     def best(exportable: bool) -> Candidate | None:
         meeting = (c for c in table if c.connected_alike and tolerance >= c.E_U)
@@ -149,27 +163,27 @@ def measured_advice(
         if not transients and (
             closed := [BCS[axis] for axis, flux in solutions if axis is not None and not flux[axis]]
         ):
-            message = (
+            warn(
                 f"the medium does not percolate under {' and '.join(closed)}: nothing flows, so a low E_U "
+                "there says little."
             )
-            warnings.warn(message + "there says little.", HomogWarning, stacklevel=2)
         for history in map(fine.solve_in_time, transients):
             warn_of_offset(history.initial, *(solution.nodes for solution in history))
         for tried, cell in enumerate(cells, 1):
-            model = [cell], methods, [mesh]
-            found = list(map(_candidate, compare_models(fine, flows, *model))) if flows else []
-            if transients:
-                found = _in_time(fine, transients, model, {each.method: each for each in found})
-            table += sorted(found, key=lambda candidate: methods.index(candidate.method))
+            table += sorted(measure(cell, methods), key=lambda candidate: methods.index(candidate.method))
             advance(tried / len(cells))
             if prod(shape) > _WHOLE_TABLE_BLOCKS and best(exportable=True):
                 break
+    if not table:
+        raise next(iter(failures.values()))
+    for name, error in failures.items():
+        warn(f"{name} is not measured where it fails: {error}")
     if (transients or all(axis is None for axis, _ in solutions)) and np.isnan([c.E_U for c in table]).all():
         remedy = f"Give earlier {option('times')}" if transients else "Give a side another value, or a source"
         raise InputError(
             f"u is 0 or has all but vanished, so there is no relative error to judge by. {remedy}."
         )
-    untried = [k_of(cell) for cell in cells[tried:]]
+    untried: list[CellSize | str] = [*map(k_of, cells[tried:]), *failures]
     times = tuple(transients[0].times.tolist()) if transients else ()
     return MeasuredAdvice(
         tolerance, tuple(problems), mesh, fine.scheme.name, best(True), best(False), table, untried, times

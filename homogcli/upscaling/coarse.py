@@ -13,7 +13,7 @@ def coarse_medium(fine: Medium, cell: Shape, tensors: Array, with_faces: bool = 
     tensors = tensors.reshape(*grid.shape, fine.dim, fine.dim)
     capacity = None if fine.capacity is None else fine.grid.cell_means(fine.capacity, cell)
     kind = Kind.SYMMETRIC if is_symmetric(tensors) else Kind.GENERAL
-    kept = {name: getattr(fine, name) for name in ("stands_for", "thickness", "placement", "unit", "files")}
+    kept = {"stands_for": fine.stands_for, "provenance": fine.provenance.without_labels()}
     active = None if fine.active is None else cell_sums(fine.active.astype(int), cell) > 0
     coarse = Medium.computed(grid, tensors, kind, capacity=capacity, active=active, **kept)
     if fine.resistances and with_faces:

@@ -84,7 +84,11 @@ def coarse_media(
         built = {} if all(key in known for key in keys) else load(builder)(fine, coarser, names)
         if fine.scheme.cell_centred and fine.medium.active is not None:  # a reservoir grid
             built = {key: connected(fine.medium, coarse, key[0]) for key, coarse in built.items()}
-        known |= built
+        # No scheme takes full tensors beside resistances, so such a medium keeps what its own scheme uses.
+        known |= {
+            key: as_solved(coarse, fine) if coarse.resistances or coarse.stands_for else coarse
+            for key, coarse in built.items()
+        }
         media |= {key: known[key] for key in built or keys}
     return media
 

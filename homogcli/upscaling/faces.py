@@ -11,6 +11,7 @@ from math import prod
 
 import numpy as np
 
+from homogcli.errors import option, warn
 from homogcli.model.arrays import Array, along, cell_sums, diagonal
 from homogcli.model.medium import Medium
 from homogcli.model.sizes import Shape, cell_counts
@@ -19,10 +20,16 @@ from homogcli.upscaling.coarse import at_cell_faces, revised
 _DETOUR = 1e-3  # what a link counts for, where its block is cut off within the cell from the cell's main rock
 
 
-def as_reservoir(medium: Medium) -> Medium:
-    """Unless it says otherwise, the blocks that conduct are active, and all pore."""
-    active = np.asarray(medium.diagonal.any(axis=-1)) if medium.active is None else medium.active
-    return replace(medium, active=active, capacity=active if medium.capacity is None else medium.capacity)
+def for_simulator(fine: Medium, coarse: Medium, cell: Shape) -> Medium:
+    """Return the coarse medium with the porosity and the active cells that a simulator needs.
+
+    Unless the fine medium says otherwise, its blocks that conduct are active, and all pore.
+    """
+    active = np.asarray(fine.diagonal.any(axis=-1)) if fine.active is None else fine.active
+    if fine.active is None:
+        warn_of_closed_cells(fine, coarse, cell)
+    rock = fine.grid.cell_means(active, cell)
+    return replace(coarse, active=rock > 0, capacity=rock if coarse.capacity is None else coarse.capacity)
 
 
 def conductances(medium: Medium, axis: int) -> Array:
@@ -33,13 +40,18 @@ def conductances(medium: Medium, axis: int) -> Array:
     return found
 
 
-def closed_cells(fine: Medium, coarse: Medium, cell: Shape) -> int:
-    """How many cells have D = 0 across a face that their blocks are linked through."""
+def warn_of_closed_cells(fine: Medium, coarse: Medium, cell: Shape) -> None:
+    """Warn of cells that have D = 0 across a face through which their blocks are linked."""
     closed = np.zeros(coarse.shape, bool)
     for axis in range(fine.dim):
         linked = cell_sums(*at_cell_faces(conductances(fine, axis), cell, axis)) > 0
         closed |= (linked | np.roll(linked, 1, -1 - axis)) & (coarse.along(axis) == 0)
-    return int(closed.sum())
+    if closed.any():
+        remedy = option("scheme", "two-point") + f" with {option('inactive_zeros')}" * (fine.active is None)
+        warn(
+            f"{closed.sum():,} cells with active rock get permeability 0 along an axis that no path crosses, "
+            f"which cuts them off. Use {remedy} to keep them connected."
+        )
 
 
 def connected(fine: Medium, coarse: Medium, cell: Shape) -> Medium:

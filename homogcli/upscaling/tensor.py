@@ -1,20 +1,20 @@
 """The whole medium as one cell: its tensor, its bounds, and what follows from them."""
 
-import warnings
 from bisect import bisect_right
 from dataclasses import dataclass
 from math import log, prod
 
 import numpy as np
 
-from homogcli.errors import HomogWarning, InputError, LooseBoundsWarning, option
+from homogcli.errors import InputError, LooseBoundsWarning, option, warn
 from homogcli.linalg.choice import solve_memory
 from homogcli.machine import usable_memory
 from homogcli.model.arrays import Array
 from homogcli.model.batch import Batch
 from homogcli.model.grid import Spacing
-from homogcli.model.medium import Kind, Label, Medium
+from homogcli.model.medium import Kind, Medium
 from homogcli.model.names import CELL_BCS, choose
+from homogcli.model.provenance import Label
 from homogcli.schemes import scheme_for
 from homogcli.upscaling import properties
 from homogcli.upscaling.bounds import FAR_APART, Bounds, CellProblems
@@ -189,7 +189,7 @@ def warn_of_seams(medium: Medium, axes: tuple[int, ...]) -> None:
             f"larger material, use {option('cell_bc', 'confined')}; {option('cell_bc', 'periodic')} keeps "
             "it without the warning."
         )
-        warnings.warn(message, HomogWarning, stacklevel=3)
+        warn(message)
 
 
 def warn_of_bounds(medium: Medium, found: EffectiveTensor) -> None:
@@ -207,4 +207,4 @@ def warn_of_bounds(medium: Medium, found: EffectiveTensor) -> None:
         message = f"{apart} Raise {refine}, or give {option('tol')}."
     else:
         return
-    warnings.warn(message, LooseBoundsWarning, stacklevel=3)
+    warn(message, LooseBoundsWarning)

@@ -1,6 +1,5 @@
 """A coarse medium to export, and how far its tensors can be trusted."""
 
-import warnings
 from math import gcd, nan, prod
 from typing import NamedTuple
 
@@ -22,7 +21,7 @@ from homogcli.upscaling.cells import CellTensors, cell_batches, tensor_field
 from homogcli.upscaling.coarse import coarse_medium
 from homogcli.upscaling.comparison import as_solved, coarse_media
 from homogcli.upscaling.errors import Reference
-from homogcli.upscaling.faces import closed_cells
+from homogcli.upscaling.faces import warn_of_closed_cells
 from homogcli.upscaling.fine import FineModel
 from homogcli.upscaling.methods import ESTIMATE, METHODS, TENSOR_METHODS
 
@@ -90,11 +89,8 @@ def upscale_medium(
         np.empty(0) if chosen.fitted else _sample_brackets(medium, cell, chosen.cell_bc, refine, known)
     )
     _warn_if_wide(half_widths, scheme, refine)
-    if medium.active is not None and (closed := closed_cells(medium, coarse, cell)):
-        warn(
-            f"{closed:,} cells with active rock get permeability 0 along an axis that no path crosses, "
-            f"which cuts them off. Use {option('scheme', 'two-point')} to keep them connected."
-        )
+    if medium.active is not None:
+        warn_of_closed_cells(medium, coarse, cell)
     return Upscaled(coarse, scheme, refine, half_widths, fine, cell, chosen.fitted)
 
 
@@ -152,4 +148,4 @@ def _warn_if_wide(half_widths: Array, scheme: str, refine: int) -> None:
         f"the bounds are far apart in {wide:,} of {len(half_widths):,} cells checked (up to "
         f"±{half_widths.max():.0%} at refine {refine}), so {consequence}"
     )
-    warnings.warn(message, LooseBoundsWarning, stacklevel=4)
+    warn(message, LooseBoundsWarning)

@@ -134,9 +134,11 @@ def test_upscale_prints_the_error_of_what_it_wrote(homog, tmp_path):
     assert abs(float(miss.rstrip("%"))) == pytest.approx(100 * found.E_J_eff, abs=0.006)
 
 
-def test_any_medium_with_zeros_is_connected_for_a_simulator(homog, tmp_path):
+def test_any_medium_with_zeros_can_be_connected_for_a_simulator(homog, tmp_path):
     np.save(path := tmp_path / "D.npy", np.array([[0, 2.5, 2.5, 2.5]] * 4))
-    result = homog("upscale", path, "-k", 2, "--scheme", "two-point", "-o", tmp_path / "c.grdecl")
+    words = ("upscale", path, "-k", 2, "--scheme", "two-point", "-o", tmp_path / "c.grdecl")
+    assert "with --inactive-zeros to keep them connected" in homog(*words).stderr
+    result = homog(*words, "--inactive-zeros")
     assert "PORO is the share of rock" in result.stdout
     coarse = read_medium(tmp_path / "c.grdecl")
     assert conductances(coarse, 0)[:, 0].all()

@@ -7,7 +7,7 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
-from homogcli.media.options import OPTION_NAMES, interface_entries, parse_options
+from homogcli.media.options import FLAGS, OPTION_NAMES, interface_entries, parse_options
 from homogcli.progress import progress
 from homogcli.study.config.node import NUMBER, Node
 from homogcli.study.ensemble import FromFiles
@@ -49,9 +49,7 @@ def read_files(name: str, node: Node, folder: Path) -> FromFiles:
     for key, given in keys.items():
         if key in ("files", "interface"):
             continue
-        options[key] = (
-            given.flag() if key == "flip_y" else given.text() if key == "variable" else _plain(given)
-        )
+        options[key] = given.flag() if key in FLAGS else given.text() if key == "variable" else _plain(given)
         with given.blamed():
             parse_options(**{key: options[key]})
     with node.blamed():

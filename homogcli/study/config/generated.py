@@ -1,12 +1,11 @@
 """The keys of an ensemble that has a generator."""
 
-import warnings
 from collections.abc import Callable
 from itertools import product
 from math import ceil
 from typing import Any
 
-from homogcli.errors import HomogWarning
+from homogcli.errors import warn
 from homogcli.media.generators import GENERATORS
 from homogcli.media.options import INTERFACE_SHAPES, parse_spacing, staircase_note
 from homogcli.model.names import AXES
@@ -107,7 +106,7 @@ def read_generated(name: str, node: Node) -> Generated:
         node.required("interface", "0.25")
         settings["interface_shape"] = keys["interface_shape"].name(INTERFACE_SHAPES)
     elif "interface" in keys and generator in _CURVED:
-        warnings.warn(str(keys["interface"].error(staircase_note())), HomogWarning, stacklevel=2)
+        warn(str(keys["interface"].error(staircase_note())))
     ensemble = Generated(name, settings, swept, range(count))
 
     if len({len(shape) for shape in ensemble.shapes()}) > 1:
@@ -143,4 +142,4 @@ def _check_features(ensemble: Generated, node: Node) -> None:
 def _warn_of_rounding(node: Node, layers: int, fraction: float) -> None:
     if abs((rounded := round(fraction * layers) / layers) - fraction) > 0.025:
         message = f"{layers} layers round the fraction {fraction:g} to {rounded:.2g}. Use more layers."
-        warnings.warn(str(node.error(message)), HomogWarning, stacklevel=2)
+        warn(str(node.error(message)))

@@ -48,7 +48,7 @@ class EarlierEnsemble:
             where = (*sweep, slice(start, start + self._length))
             columns = (self._results.array(name, where) for name in ("key", "source", "warnings"))
             for geometry, (key, source, text, done) in enumerate(zip(*columns, marks, strict=True), start):
-                lines, index = tuple(text.decode().splitlines()), (*sweep, geometry)
+                lines, index = tuple(text.splitlines()), (*sweep, geometry)
                 partial = lacks_measures(tables[geometry - start], self._results.dim)
                 for design in _finished(self._design, done.tobytes()):
                     yield unhexlify(key), Saved(unhexlify(source), design, lines, self, index, partial)

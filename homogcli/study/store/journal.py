@@ -9,7 +9,6 @@ import os
 import struct
 import sys
 import time
-import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -21,7 +20,7 @@ from pathlib import Path
 import numpy as np
 
 from homogcli.atomic import write_failure
-from homogcli.errors import HomogWarning, InputError, RunError, option
+from homogcli.errors import InputError, RunError, option, warn
 from homogcli.study.columns import lacks_measures, width
 from homogcli.study.design import Design, Resolution
 from homogcli.study.jobs import Part
@@ -151,7 +150,7 @@ def _try_lock(file: FileIO, path: Path) -> bool:
         if error.errno in (errno.EAGAIN, errno.EACCES):
             return False
         message = f"cannot lock {path} ({error.strerror}): take care to start no second run on this output."
-        warnings.warn(message, HomogWarning, stacklevel=2)
+        warn(message)
     return True
 
 

@@ -11,14 +11,16 @@ import numpy as np
 
 from homogcli import version
 from homogcli.atomic import atomic_path
+from homogcli.digest import digest
 from homogcli.hdf5_writer import new_hdf5
+from homogcli.model.identity import optional_parts
 from homogcli.model.names import AXES
 from homogcli.progress import progress
 from homogcli.study.columns import to_datasets, width
 from homogcli.study.config.load import Study
 from homogcli.study.design import Design, points
-from homogcli.study.ensemble import Ensemble, Index, digest
-from homogcli.study.layout import FORMAT, FORMAT_VERSION, block_length, group_name
+from homogcli.study.ensemble import Ensemble, Index
+from homogcli.study.layout import FORMAT, FORMAT_VERSION, block_length, group_name, parts_group
 from homogcli.study.notices import Notices
 from homogcli.study.store.datasets import create_group
 from homogcli.study.store.finished import Finished
@@ -124,8 +126,14 @@ def _write_media(
         spacings.append([entry if isinstance(entry, float) else np.nan for entry in medium.spacing])
         for axis, widths in zip(AXES, medium.grid.widths, strict=False) if ensemble.is_uneven else ():
             group[f"width_{axis}"][(*index, slice(len(widths)))] = widths
-        if medium.resistances:
-            group["resistances"][(*index, slice(None), *blocks)] = medium.resistances
+        for name, part in optional_parts(medium).items():
+            if name == "resistances":
+                group[name][(*index, slice(None), *blocks)] = part
+            else:
+                text, packed = part.dtype.kind == "U", {"compression": 1, "fletcher32": True}
+                data = part.astype(h5py.string_dtype()) if text else part
+                options = packed if part.ndim and part.size and not text else {}
+                group.create_dataset(f"{parts_group(index)}/{name}", data=data, **options)
         on_medium()
     return {
         "spacing": np.array(spacings),
