@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from homogcli.media.generators import GENERATORS, generate
+from homogcli.media.generators import GENERATORS, generate, generate_medium
 from homogcli.media.generators.noise import smooth_noise
 
 SHAPES = [(20, 30), (6, 10, 12)]
@@ -80,3 +80,19 @@ def test_lognormal_has_its_spread_and_correlation():
     logs = np.log([generate("lognormal", (64, 64), 0, g, sigma=2, length=2) for g in range(60)])
     assert logs.mean() == pytest.approx(0, abs=0.1) and logs.std() == pytest.approx(2, rel=0.04)
     assert np.mean(logs * np.roll(logs, 4, axis=2)) / 4 == pytest.approx(np.exp(-1), abs=0.04)
+
+
+@pytest.mark.parametrize(
+    ("ratio", "conducting", "phases"),
+    [(4, 1, {0: 0.25, 1: 1}), (4, 0, {0: 1, 1: 0.25}), (np.inf, 1, {0: 0, 1: 1}), (1, 1, {0: 1, 1: 1})],
+)
+def test_either_phase_may_conduct_and_the_labels_stay(ratio, conducting, phases):
+    given = {"volume_fraction": 0.25, "diffusivity_ratio": ratio, "conducting": conducting}
+    medium = generate_medium("inclusions", (20, 30), 0, 0, [2, 3], **given)
+    assert (medium.phases, medium.fractions, medium.spacing) == (phases, {0: 0.75, 1: 0.25}, (2, 3))
+    assert np.array_equal(medium.labels, generate("inclusions", (20, 30), volume_fraction=0.25) == 1)
+    assert np.array_equal(medium.D, np.where(medium.labels, phases[1], phases[0]))
+
+
+def test_fractions_are_by_volume():
+    assert generate_medium("checkerboard", (1, 2), 0, 0, [[3, 1], 1]).fractions == {0: 0.25, 1: 0.75}

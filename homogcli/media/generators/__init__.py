@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import numpy as np
 
+    from homogcli.model.medium import Medium
+
 # Name -> parameters and their defaults. The module of that name has `generate(shape, rng, **parameters)`.
 # With a diffusivity_ratio it returns where phase 1 is; without, the diffusivity itself.
 GENERATORS: dict[str, dict[str, Any]] = {
@@ -18,16 +20,40 @@ GENERATORS: dict[str, dict[str, Any]] = {
     "inclusions": {"volume_fraction": 0.5, "diffusivity_ratio": 100.0, "radius": 4.0},
     "lognormal": {"sigma": 1.0, "length": 2.75},
 }
+# These stand in a resolved config, and in its hashes, only where they are given.
+OPTIONAL_PARAMETERS = ("conducting",)
+
+
+def generate_medium(
+    name: str, shape: tuple[int, ...], seed: int, geometry: int, spacing: Any, **parameters: Any
+) -> Medium:
+    """Return one geometry on `shape` blocks (array order). The parameters must have been checked.
+
+    Of two phases, the one that `conducting` names (1 by default) has D = 1, and the other 1/ratio. Both are
+    listed in the medium's `phases`, even where one has no block, so that all media of a sweep have the same.
+    """
+    import numpy as np
+
+    from homogcli.model.grid import Grid
+    from homogcli.model.medium import Kind, Medium
+    from homogcli.model.provenance import Provenance
+
+    settings = GENERATORS[name] | parameters
+    ratio, conducting = settings.pop("diffusivity_ratio", None), settings.pop("conducting", 1)
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(geometry,)))
+    field = import_module(f"{__name__}.{name}").generate(tuple(shape), rng, **settings)
+    grid = Grid.of(field.shape, spacing)
+    if ratio is None:
+        return Medium(field, grid)
+    phases: dict[Any, Any] = {label: 1.0 if label == conducting else 1.0 / ratio for label in (0, 1)}
+    labels = np.ascontiguousarray(field).view(np.uint8)
+    share = np.count_nonzero(field) / field.size if grid.is_even else np.average(field, weights=grid.volumes)
+    found = Provenance(phases=phases, labels=labels, fractions={0: float(1 - share), 1: float(share)})
+    return Medium.computed(grid, np.where(field, phases[1], phases[0]), Kind.SCALAR, provenance=found)
 
 
 def generate(
     name: str, shape: tuple[int, ...], seed: int = 0, geometry: int = 0, **parameters: Any
 ) -> np.ndarray:
-    """The diffusivity of one geometry on `shape` blocks (array order). Phase 1 has 1, phase 0 has 1/ratio."""
-    import numpy as np
-
-    settings = GENERATORS[name] | parameters
-    ratio = settings.pop("diffusivity_ratio", None)
-    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(geometry,)))
-    field = import_module(f"{__name__}.{name}").generate(tuple(shape), rng, **settings)
-    return field if ratio is None else np.where(field, 1.0, 1.0 / ratio)
+    """Return the diffusivity of one geometry on `shape` blocks (array order)."""
+    return generate_medium(name, shape, seed, geometry, None, **parameters).D
