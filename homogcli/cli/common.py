@@ -4,7 +4,6 @@ import json
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +12,7 @@ import click
 from homogcli.errors import InputError, collected_warnings, warn
 from homogcli.model.names import choose
 from homogcli.model.sizes import CellSize, format_size
+from homogcli.sample.record import plain
 from homogcli.schemes import SCHEMES
 
 if TYPE_CHECKING:
@@ -116,16 +116,7 @@ def echo_table(rows: Sequence[Sequence[str]]) -> None:
         click.echo("  ".join(["", label.ljust(widths[0]), *padded]).rstrip())
 
 
-def _plain(value: Any) -> Any:
-    value = vars(value) if is_dataclass(value) else value
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def echo_json(content: Any) -> None:
     """Strict JSON: what is not a finite number is null."""
-    click.echo(json.dumps(_plain(content), allow_nan=False))
+    finite = json.loads(json.dumps(plain(content)), parse_constant=lambda _: None)
+    click.echo(json.dumps(finite))

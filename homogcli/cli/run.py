@@ -17,7 +17,7 @@ import click
     metavar="KEY=VALUE",
     help="Override a key by its dotted path, as ensembles.NAME.count=10. May be repeated.",
 )
-@click.option("--dry-run", is_flag=True, help="Show the grid, its size and what is stored; compute nothing.")
+@click.option("--dry-run", is_flag=True, help="Show the grid, its cost and what is stored; write nothing.")
 @click.option(
     "--force", is_flag=True, help="Replace the output even if that drops results, or it is not ours."
 )
@@ -42,7 +42,7 @@ def command(
     study = load_study(config, overrides)
     path = output_path(study, output)
     if dry_run:
-        for line in preview(study, path):
+        for line in preview(study, path, jobs):
             click.echo(line)
         return
 
@@ -68,6 +68,8 @@ def _echo_notes(path: Path) -> None:
 
     with open_results(path) as results:
         for name, ensemble in results.ensembles.items():
+            if not ensemble.k:
+                continue
             if affected := ensemble.attribute("media_with_nodes_left_out"):
                 most = ensemble.attribute("most_nodes_left_out")
                 click.echo(

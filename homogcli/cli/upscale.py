@@ -17,7 +17,8 @@ from homogcli.cli.common import (
 )
 from homogcli.cli.medium_options import medium_options
 from homogcli.model.sizes import format_size, k_of, parse_k
-from homogcli.upscaling.methods import ESTIMATE, TENSOR_METHODS
+from homogcli.schemes import ESTIMATE
+from homogcli.upscaling.methods import TENSOR_METHODS
 
 if TYPE_CHECKING:
     from homogcli.upscaling.upscale import Upscaled

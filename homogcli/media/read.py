@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from homogcli.errors import InputError, concerning, option, warn
 from homogcli.media import formats
@@ -20,8 +21,10 @@ from homogcli.model.medium import Medium
 from homogcli.model.provenance import Provenance
 
 
-def read_medium(path: str | os.PathLike[str], **options: Any) -> Medium:
+def read_medium(path: str | os.PathLike[str] | ArrayLike, **options: Any) -> Medium:
     """Read a table, array, picture, scan, raster, folder of slices or Eclipse grid.
+
+    An array in place of the path is treated as a .npy file would be.
 
     Each option takes the command line's string or a Python value:
 
@@ -45,16 +48,37 @@ def read_medium(path: str | os.PathLike[str], **options: Any) -> Medium:
     if parsed.interface_shape and not parsed.interface:
         raise InputError(f"{option('interface_shape')} needs a resistance. Give {option('interface')} too.")
     if not isinstance(path, str | os.PathLike):
-        raise InputError(f"read_medium needs the path of a file, not a {type(path).__name__}.")
+        return _read(_array_contents(path, parsed), parsed)
     try:
         with concerning(os.fspath(path)):
-            return _read(Path(os.path.expanduser(path)), parsed)
+            return _read(formats.read_contents(Path(os.path.expanduser(path)), parsed), parsed)
     except InputError as error:
         raise InputError(f"{os.fspath(path)}: {error}") from error.__cause__
 
 
-def _read(path: Path, options: Options) -> Medium:
-    part, grid, thickness = select(formats.read_contents(path, options), options)
+def _array_contents(array: Any, options: Options) -> Contents:
+    from homogcli.media.formats.arrays import array_contents
+
+    try:
+        values = np.asarray(array)
+    except ValueError:  # Its rows differ in length.
+        values = np.empty(())
+    if values.dtype.kind not in "biuf" or not values.ndim:
+        raise InputError(
+            f"read_medium needs the path of a file or an array of numbers, not this {type(array).__name__}."
+        )
+    if unused := [option(key) for key in ("variable", "select", "dtype") if getattr(options, key)]:
+        raise InputError(f"{unused[0]} does not apply to an array. Leave it out.")
+    # A copy of floats, since they may become D and have their gaps filled.
+    contents = array_contents(values.copy() if values.dtype == np.float64 else values, options)
+    if np.ma.is_masked(array) and contents.values.shape == values.shape:
+        contents.missing = contents.in_any_component(np.ma.getmaskarray(array))
+    return contents
+
+
+def _read(contents: Contents, options: Options) -> Medium:
+    part, grid, thickness = select(contents, options)
+    del contents
     if options.flip_y:
         part, grid = flip_y(part, grid)
     found = None

@@ -43,5 +43,12 @@ def medium_digest(medium: Medium, *context: object) -> bytes:
     return digest(*context, medium.D.shape, medium.spacing, *faces, *others, content=_little_endian(medium.D))
 
 
+def sample_digest(medium: Medium, *context: object) -> bytes:
+    """Return a hash that also covers the labels and the unit, on which a sample's properties depend."""
+    found = medium.provenance
+    arrays = [digest(content=_little_endian(it)) for it in (found.labels,) if it is not None]
+    return medium_digest(medium, *context, found.unit, found.threshold, found.phases, *arrays)
+
+
 def _little_endian(values: Array) -> Array:
     return np.ascontiguousarray(values, values.dtype.newbyteorder("<"))

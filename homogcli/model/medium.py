@@ -16,7 +16,6 @@ from homogcli.model.grid import Grid
 from homogcli.model.provenance import FromProvenance, Provenance
 from homogcli.model.sizes import Shape, format_size
 
-
 _UNREAD = Provenance()  # of a medium that no file gave
 
 
@@ -182,6 +181,22 @@ class Medium:
                     "value. Check its off-diagonal terms."
                 )
         return medium
+
+    def part(self, box: tuple[slice, ...]) -> "Medium":
+        """Return a box of the blocks, given in array order. A step makes the blocks that much wider."""
+
+        def cut(blocks: Array | None) -> Array | None:
+            return None if blocks is None else blocks[box]
+
+        return replace(
+            self,
+            D=self.D[box],
+            spacing=self.grid.part(box),
+            capacity=cut(self.capacity),
+            resistances=self.resistances and tuple(faces[box] for faces in self.resistances),
+            active=cut(self.active),
+            provenance=replace(self.provenance, labels=cut(self.labels), fractions=None, placement=None),
+        )
 
     def per_block(self, values: Any, what: str) -> Array:
         """A number or an array of blocks, as the latter."""

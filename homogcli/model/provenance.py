@@ -13,7 +13,7 @@ Label = int | float | str
 
 @dataclass(frozen=True, eq=False)
 class Provenance:
-    """Where a medium came from. Nothing here changes a solve, so none of it is hashed or stored."""
+    """Where a medium came from. Nothing here changes a solve."""
 
     files: tuple[Path, ...] = ()  # every file that was read, and a folder of slices itself
     spacing_from: str | None = None  # such as "its OME metadata"; None where nothing gave a spacing

@@ -9,8 +9,7 @@ from homogcli.model.batch import Batch
 from homogcli.model.medium import Kind, Medium
 from homogcli.model.problem import Periodic
 from homogcli.model.provenance import Label
-from homogcli.upscaling.properties import value_fractions, volume_mean
-from homogcli.upscaling.tensor import MOST_VALUES
+from homogcli.upscaling.properties import MOST_VALUES, value_fractions, volume_mean
 
 
 class Phases(NamedTuple):

@@ -15,11 +15,10 @@ from homogcli.model.medium import Medium
 from homogcli.model.sizes import Shape, format_size
 from homogcli.progress import progress
 from homogcli.sample import scatter
-from homogcli.schemes import scheme_for
+from homogcli.schemes import ESTIMATE, scheme_for
 from homogcli.upscaling.bounds import CellProblems
 from homogcli.upscaling.tensor import percent, whole_cell
 
-ESTIMATE = "estimate"
 LEAST_WINDOWS = 16
 # The table also has these numbers of windows, of which only some are solved.
 _MORE_WINDOWS, _MOST_SOLVED = {2: (4, 64, 256), 3: (8, 216)}, 64

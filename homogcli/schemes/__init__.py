@@ -16,6 +16,7 @@ SCHEMES = {
     "cvfe": "schemes.cvfe:CVFE",
     "two-point": "schemes.two_point:TwoPoint",
 }
+ESTIMATE = "estimate"  # in place of a scheme: the geometric mean of the bounds
 
 
 @cache

@@ -1,17 +1,18 @@
 """The study beside the finished work: what is missing, what is reused, and what would be dropped."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from homogcli.progress import progress
+from homogcli.study.analyses.analysis import Analysis
 from homogcli.study.config.load import Study
-from homogcli.study.design import Design, count_points, points, remainder
+from homogcli.study.design import count_points, points, remainder
 from homogcli.study.ensemble import Ensemble, Index
 from homogcli.study.jobs import Job
-from homogcli.study.scenarios import scenario
 from homogcli.study.store.finished import Finished
+
+Designs = tuple[Any, ...]  # of one analysis
 
 
 class Task(NamedTuple):
@@ -20,20 +21,23 @@ class Task(NamedTuple):
     ensemble: Ensemble
     position: Index
     key: bytes
-    designs: tuple[Design, ...]
+    analysis: type[Analysis]
+    designs: Designs
 
     def job(self) -> Job:
         ensemble, index = self.ensemble, self.position
-        medium = ensemble.medium(index)
-        arrays = ensemble.arrays(index, medium)
-        return Job(ensemble.label(index), self.key, ensemble.source(index), medium, self.designs, arrays)
+        medium, label, source = ensemble.medium(index), ensemble.label(index), ensemble.source(index)
+        return Job(
+            label, self.key, source, medium, self.analysis, self.designs, ensemble.arrays(index, medium)
+        )
 
 
 @dataclass
 class Backlog:
-    """Counts are of results: one medium at one point of the design."""
+    """Counts are of results: one medium at one point of a design."""
 
-    keys: dict[str, list[bytes]] = field(default_factory=dict)  # by ensemble, in the order of its indices
+    # By the names of the ensemble and the analysis, in the order of the ensemble's indices.
+    keys: dict[tuple[str, str], list[bytes]] = field(default_factory=dict)
     tasks: list[Task] = field(default_factory=list)
     reused: int = 0
     missing: int = 0
@@ -44,19 +48,18 @@ class Backlog:
 
 
 def find_backlog(study: Study, finished: Finished) -> Backlog:
-    backlog = Backlog()
-    wanted: dict[bytes, tuple[Design, ...]] = {}  # Equal media have one key, and share what they both need.
-    planned = 0
+    backlog, planned = Backlog(), 0
+    wanted: dict[bytes, Designs] = {}  # Equal media have one key, and share the points that both need.
     with progress("Planning") as advance:
-        for name, ensemble in study.ensembles.items():
-            design, keys = study.designs[name], backlog.keys.setdefault(name, [])
+        for ensemble, analysis in study.measurements():
+            design, keys = analysis.design, backlog.keys.setdefault((ensemble.name, analysis.name), [])
             for index in ensemble.indices():
-                keys.append(key := ensemble.key(index, design.scheme))
+                keys.append(key := analysis.key(ensemble, index))
                 stored, shared = finished.designs(key), wanted.get(key, ())
-                backlog.reused += len(points(design)) - count_points(remainder(design, stored))
+                backlog.reused += analysis.size - count_points(remainder(design, stored))
                 if due := remainder(design, shared + finished.designs(key, partial=False)):
                     missing = count_points(remainder(design, shared + stored))
-                    backlog.tasks.append(Task(ensemble, index, key, due))
+                    backlog.tasks.append(Task(ensemble, index, key, type(analysis), due))
                     backlog.missing += missing
                     backlog.extended += count_points(due) - missing
                 wanted[key] = shared if design in shared else (*shared, design)
@@ -65,49 +68,32 @@ def find_backlog(study: Study, finished: Finished) -> Backlog:
     return backlog
 
 
-def _find_dropped(
-    backlog: Backlog, study: Study, finished: Finished, wanted: dict[bytes, tuple[Design, ...]]
-) -> None:
-    """Stored results that the study lacks. Those of an edited file or of old numerics are just replaced."""
-    sources: defaultdict[bytes, tuple[Design, ...]] = defaultdict(tuple)
+def _find_dropped(backlog: Backlog, study: Study, finished: Finished, wanted: dict[bytes, Designs]) -> None:
+    """Count the stored results that the study lacks. Those of an edited file or of old numerics are just
+    replaced."""
+    sources: defaultdict[tuple[bytes, str], Designs] = defaultdict(tuple)
     if not finished.saved.keys() <= wanted.keys():
-        for name, ensemble in study.ensembles.items():
+        for ensemble, analysis in study.measurements():
             for index in ensemble.indices():
-                sources[ensemble.source(index)] += (study.designs[name],)
-    losses: dict[tuple[Design, Design | None], None] = {}
+                sources[ensemble.source(index), analysis.name] += (analysis.design,)
+    losses: dict[tuple[Analysis, Any], None] = {}
     for key, held in finished.saved.items():
-        lost: tuple[Design, ...] = ()
+        lost: Designs = ()
         for saved in held:
-            kept = wanted.get(key) or sources[saved.source]
+            kept = wanted.get(key) or sources[saved.source, saved.analysis.name]
             if gone := remainder(saved.design, kept + lost):
                 lost += gone
-                losses[saved.design, kept[0] if kept else None] = None
+                losses[saved.analysis, kept[0] if kept else None] = None
         backlog.dropped += count_points(lost)
         if key not in wanted:
-            backlog.outdated += len(
-                {point for saved in held for point in points(saved.design)}
-            ) - count_points(lost)
-    backlog.dropped_kinds = list(dict.fromkeys(kind for loss in losses for kind in _differences(*loss)))
-
-
-def _differences(stored: Design, kept: Design | None) -> Iterator[str]:
-    if kept is None:
-        yield "media that the config no longer has (count, seed, parameters or files)"
-        return
-    edges = [cell.edges for cell in kept.resolutions]
-    for cell in stored.resolutions:
-        if cell not in kept.resolutions:
-            other = "another refine" if cell.scheme == kept.scheme else f"scheme {cell.scheme}"
-            yield other if cell.edges in edges else f"k = {cell.label}"
-    for axis, theirs, ours in (
-        ("method", stored.methods, kept.methods),
-        ("mesh", stored.meshes, kept.meshes),
-    ):
-        yield from (f"{axis} {name}" for name in theirs if name not in ours)
-    for name, _, time in (scenario(text) for text in stored.bcs if text not in kept.bcs):
-        if name not in kept.names:
-            yield f"bc {name}"
-        elif time is None:
-            yield f"bc {name} as it was defined"
+            stored = {point for saved in held for point in points(saved.design)}
+            backlog.outdated += len(stored) - count_points(lost)
+    asked, kinds = {analysis.name for _, analysis in study.measurements()}, list[str]()
+    for analysis, design in losses:
+        if analysis.name not in asked:
+            kinds.append(f"the {analysis.name}, which the config no longer asks for")
+        elif design is None:
+            kinds.append("media that the config no longer has (count, seed, parameters or files)")
         else:
-            yield f"bc {name} in time, as it was defined" if time in kept.times else f"time {time:g}"
+            kinds += analysis.differences(design)
+    backlog.dropped_kinds = list(dict.fromkeys(kinds))

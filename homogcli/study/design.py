@@ -1,8 +1,9 @@
-"""The points at which one medium is measured: every k, method, bc and mesh. A bc may be at a time."""
+"""The points at which one medium is measured. A design is a tuple of axes, and its points their product."""
 
 from __future__ import annotations
 
 import itertools
+import json
 from collections.abc import Collection, Iterator, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -31,10 +32,22 @@ class Resolution(NamedTuple):
         return str(self.k) if isinstance(self.k, int) else "x".join(map(str, self.edges))
 
 
-Point = tuple[Resolution, str, str, str]
+Point = tuple[Any, ...]
+
+
+class PropertyDesign(NamedTuple):
+    """The design of a medium's properties, whose one point is their settings, as JSON."""
+
+    settings: tuple[str]
+
+    @classmethod
+    def of(cls, settings: dict[str, Any]) -> PropertyDesign:
+        return cls((json.dumps(settings, sort_keys=True),))
 
 
 class Design(NamedTuple):
+    """The design of the coarse models' errors: every k, method, bc and mesh. A bc may be at a time."""
+
     resolutions: tuple[Resolution, ...]
     methods: tuple[str, ...]
     bcs: tuple[str, ...]  # scenarios
@@ -77,22 +90,25 @@ class Design(NamedTuple):
         return len(self.resolutions[0].edges)
 
 
+AnyDesign = Design | PropertyDesign
+
+
 @lru_cache(maxsize=256)
-def points(design: Design) -> dict[Point, int]:
+def points(design: AnyDesign) -> dict[Point, int]:
     """Each point's position in the flattened design."""
     return {point: position for position, point in enumerate(itertools.product(*design))}
 
 
 @lru_cache(maxsize=256)
-def overlap(first: Design, second: Design) -> tuple[list[int], list[int]]:
+def overlap(first: AnyDesign, second: AnyDesign) -> tuple[list[int], list[int]]:
     """The flat positions, in each design, of the points that they share."""
     shared = [point for point in points(first) if point in points(second)]
     return [points(first)[point] for point in shared], [points(second)[point] for point in shared]
 
 
-def boxes(wanted: Collection[Point]) -> tuple[Design, ...]:
+def boxes(wanted: Collection[Point], kind: type[AnyDesign] = Design) -> tuple[AnyDesign, ...]:
     """A few designs that hold exactly these points, since a solve takes a whole design at once."""
-    return tuple(Design(*axes) for axes in _products(list(wanted)))
+    return tuple(kind(*axes) for axes in _products(list(wanted)))
 
 
 def _products(tuples: Sequence[tuple[Any, ...]]) -> Iterator[tuple[tuple[Any, ...], ...]]:
@@ -111,10 +127,11 @@ def _products(tuples: Sequence[tuple[Any, ...]]) -> Iterator[tuple[tuple[Any, ..
 
 
 @lru_cache(maxsize=256)
-def remainder(design: Design, covered: tuple[Design, ...]) -> tuple[Design, ...]:
+def remainder(design: AnyDesign, covered: tuple[AnyDesign, ...]) -> tuple[AnyDesign, ...]:
     """What is left of `design` without the points of `covered`."""
-    return boxes([point for point in points(design) if not any(point in points(other) for other in covered)])
+    left = [point for point in points(design) if not any(point in points(other) for other in covered)]
+    return boxes(left, type(design))
 
 
-def count_points(designs: Collection[Design]) -> int:
+def count_points(designs: Collection[AnyDesign]) -> int:
     return sum(len(points(design)) for design in designs)

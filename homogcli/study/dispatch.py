@@ -5,7 +5,6 @@ from contextlib import AbstractContextManager
 from homogcli.machine import machine_memory, require_libraries, usable_cores
 from homogcli.progress import progress
 from homogcli.study.backlog import Task
-from homogcli.study.config.load import Study
 from homogcli.study.executors.base import Executor, stream
 from homogcli.study.executors.pool import pool_executor
 from homogcli.study.executors.serial import serial_executor
@@ -17,12 +16,17 @@ from homogcli.study.store.journal import Journal
 _IDLE_WORKER_BYTES = 250e6
 
 
-def local_executor(study: Study, tasks: int, cores: int | None) -> AbstractContextManager[Executor]:
+def local_workers(job_memory: float, tasks: int, cores: int | None) -> int:
+    return max(
+        1, min(cores or usable_cores(), tasks, int(machine_memory() / (job_memory + _IDLE_WORKER_BYTES)))
+    )
+
+
+def local_executor(job_memory: float, tasks: int, cores: int | None) -> AbstractContextManager[Executor]:
     """A worker per core, as far as jobs and memory go. Cores that are left become the workers' threads."""
     require_libraries(kernels=True)
-    cores = cores or usable_cores()
-    workers = min(cores, tasks, int(machine_memory() / (study.job_memory + _IDLE_WORKER_BYTES)))
-    threads = max(1, min(cores, usable_cores()) // max(1, workers))
+    workers = local_workers(job_memory, tasks, cores)
+    threads = max(1, min(cores or usable_cores(), usable_cores()) // workers)
     return pool_executor(workers, threads) if workers > 1 else serial_executor(threads)
 
 
@@ -30,7 +34,7 @@ def run_tasks(tasks: list[Task], executor: Executor, journal: Journal, finished:
     """Return the failures."""
     failures = Notices()
     if executor.capacity() > 1:  # One worker compiles before any gets a job, and the others load its cache.
-        for dim in sorted({task.designs[0].dim for task in tasks}):
+        for dim in sorted({task.ensemble.dim for task in tasks}):
             list(stream(executor, compile_solver, [dim]))  # If this fails, the jobs will say why.
     total = len(tasks)
     with progress("Jobs", shown=total > 1, foretell=True) as advance:  # A lone job shows the solver's own.

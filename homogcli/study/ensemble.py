@@ -7,45 +7,26 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import prod
 from pathlib import Path
+from statistics import fmean
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from homogcli import version
 from homogcli.digest import digest
 from homogcli.errors import InputError, RunError, collected_warnings
-from homogcli.media.generators import GENERATORS, generate
-from homogcli.media.options import Label, parse_options
+from homogcli.media.generators import GENERATORS, OPTIONAL_PARAMETERS, generate_medium
+from homogcli.media.options import parse_options
 from homogcli.model.names import AXES
 from homogcli.model.sizes import Shape
-from homogcli.schemes import SCHEMES, scheme_named
+from homogcli.schemes import SCHEMES
+from homogcli.study.outline import Outline, medium_key, sample_key
 from homogcli.study.scenarios import BlockInputs
 
 if TYPE_CHECKING:
     from homogcli.model.medium import Medium
 
 Index = tuple[int, ...]  # a position along each swept parameter, then the geometry
-
-
-def medium_key(medium: Medium) -> bytes:
-    from homogcli.model.identity import medium_digest
-
-    return medium_digest(medium, version.NUMERICS_VERSION)
-
-
-class Outline(NamedTuple):
-    """What is known of a medium without making it."""
-
-    shape: Shape
-    axes: tuple[str, ...] = AXES
-    is_tensor: bool = False
-    is_uneven: bool = False
-    has_resistances: bool = False
-    is_refinable: bool = True
-    stands_for: str | None = None
-    schemes: tuple[str, ...] = tuple(SCHEMES)  # those that can solve it
-    key: bytes = b""
-    conducts_everywhere: bool = True
 
 
 @dataclass
@@ -66,7 +47,7 @@ class Ensemble(ABC):
 
     @property
     def dim(self) -> int:
-        return len(self.shapes()[0])
+        return len(self.outlined()[0].shape)
 
     @property
     def holds_tensors(self) -> bool:
@@ -82,12 +63,37 @@ class Ensemble(ABC):
 
     @property
     def stand_ins(self) -> dict[int, str]:
-        """By geometry: what its grid stands for."""
+        """What the grid of each geometry stands for, where it is no box of blocks."""
         outlines = enumerate(self.outlined()[: len(self.geometries)])
         return {geometry: it.stands_for for geometry, it in outlines if it.stands_for}
 
+    @cached_property
+    def phase_labels(self) -> list[str]:
+        return list(dict.fromkeys(label for outline in self.outlined() for label in outline.phases))
+
     def shapes(self) -> list[Shape]:
         return list(dict.fromkeys(outline.shape for outline in self.outlined()))
+
+    def blocks(self) -> float:
+        """Return the number of blocks in all its media."""
+        return self.size * fmean(prod(outline.shape) for outline in self.outlined())
+
+    def scheme(self, named: str | None) -> str:
+        """Return the scheme that is named or else the first that can solve every medium, or refuse."""
+        objections = {name: text for outline in self.outlined() for name, text in outline.objections}
+        if able := [name for name in ([named] if named else SCHEMES) if name not in objections]:
+            return able[0]
+        causes = objections[named] if named else "They need different schemes: give each kind an ensemble."
+        raise InputError(f"{named or 'one scheme'} cannot solve every medium of {self.name}: {causes}")
+
+    def refine(self, given: int | None) -> int | None:
+        """Return the refinement that is given, unless a medium allows only 1: then that, or a refusal."""
+        for outline in self.outlined():
+            if not outline.is_refinable:
+                from homogcli.upscaling.fine import refine_for
+
+                return refine_for(outline, given, outline.shape)
+        return given
 
     def sweeps(self) -> Iterator[Index]:
         return itertools.product(*map(range, self.axes[:-1]))
@@ -103,7 +109,7 @@ class Ensemble(ABC):
         return f"{self.name}, geometry {self.geometries[index[-1]]}{swept}"
 
     def key(self, index: Index, scheme: str = "") -> bytes:
-        """All that determines this medium's results, beside the point of the design."""
+        """Return a hash of all that determines the solves on a medium, its block inputs included."""
         key = self._medium_key(index, scheme)
         marks = self.block_inputs and self.block_inputs.marks[self._place(index)]
         return digest(key, marks) if marks else key
@@ -111,16 +117,20 @@ class Ensemble(ABC):
     def _medium_key(self, index: Index, scheme: str) -> bytes:
         return medium_key(self.medium(index))
 
+    def sample_key(self, index: Index) -> bytes:
+        """Return a hash of all that determines a medium's properties, its labels included."""
+        return sample_key(self.medium(index))
+
     def _place(self, index: Index) -> object:
-        """Media with one place have the same marks."""
+        """Return a value that is equal for media whose block inputs have equal hashes."""
         return self.shape(index)
 
     def distinct_inputs(self) -> dict[object, Index]:
-        """A medium for each place."""
+        """Return one medium's index for each set of media that have the same block inputs."""
         return {self._place(index): index for index in self.indices()}
 
     def arrays(self, index: Index, medium: Medium) -> dict[str, Any]:
-        """Its block inputs."""
+        """Return a medium's block inputs: its sources, capacities and initial states."""
         if not self.block_inputs:
             return {}
         with suppress(InputError):
@@ -130,22 +140,25 @@ class Ensemble(ABC):
         raise RunError(f"a file for {self.label(index)} changed during the run. Run again once it is final.")
 
     def inputs(self) -> list[object]:
-        """What its results depend on that its settings do not show."""
+        """Return what the results depend on that the settings do not show."""
         return [marks for marks in self.block_inputs.marks.values() if marks] if self.block_inputs else []
 
     @abstractmethod
     def outlined(self) -> list[Outline]:
-        """Of each file at each swept value, or of each size of generated medium."""
+        """Return the outline of each file at each swept value, or of each size of generated medium."""
 
     @abstractmethod
     def shape(self, index: Index) -> Shape: ...
+
+    @abstractmethod
+    def spacing(self, index: Index) -> Sequence[Any]: ...
 
     @abstractmethod
     def medium(self, index: Index) -> Medium: ...
 
     @abstractmethod
     def source(self, index: Index) -> bytes:
-        """What the user asked for. Stored work with this source and another key is out of date."""
+        """Return a hash of what the user asked for. Stored work with it and another key is out of date."""
 
 
 def _shape_of(blocks: str) -> Shape:
@@ -154,39 +167,46 @@ def _shape_of(blocks: str) -> Shape:
 
 class Generated(Ensemble):
     def outlined(self) -> list[Outline]:
-        uneven = any(isinstance(entry, list) for entry in self.settings.get("spacing", ()))
-        resists = any(self.parameters.get("interface", [self.settings.get("interface")]))
-        schemes = tuple(name for name in SCHEMES if not resists or scheme_named(name).takes_resistances)
+        typical = Outline(())
+        if any(self.parameters.get("interface", [self.settings.get("interface")])):
+            from homogcli.model.medium import Medium
+
+            typical = Outline.of(Medium([[1.0]], resistances=(1, 1)))
+        given = self.settings.get("spacing")
+        spacing = tuple(given) if isinstance(given, list) else ()
+        phases = ("0", "1") if "diffusivity_ratio" in self.settings else ()
         return [
-            Outline(_shape_of(blocks), is_uneven=uneven, has_resistances=resists, schemes=schemes)
+            typical._replace(shape=_shape_of(blocks), axes=AXES, spacing=spacing, phases=phases)
             for blocks in self.parameters.get("blocks", [self.settings["blocks"]])
         ]
 
     def shape(self, index: Index) -> Shape:
         return _shape_of((self.settings | self.chosen(index))["blocks"])
 
+    def spacing(self, index: Index) -> Sequence[Any]:
+        from homogcli.model.grid import Grid
+
+        if isinstance(spacing := self.settings["spacing"], str):  # The generator chooses it.
+            return self.medium(index).spacing
+        return Grid.of(self.shape(index), spacing).spacing
+
     def _recipe(self, index: Index) -> tuple[tuple[Any, ...], dict[str, Any]]:
         settings = self.settings | self.chosen(index)
-        parameters = {name: settings[name] for name in sorted(GENERATORS[settings["generator"]])}
-        return (settings["generator"], self.shape(index), settings["seed"], index[-1]), parameters
+        names = sorted({*GENERATORS[settings["generator"]], *OPTIONAL_PARAMETERS} & settings.keys())
+        arguments = (settings["generator"], self.shape(index), settings["seed"], index[-1])
+        return arguments, {name: settings[name] for name in names}
 
     def medium(self, index: Index) -> Medium:
-        from homogcli.model.medium import Medium
-
-        arguments, parameters = self._recipe(index)
-        medium = Medium(generate(*arguments, **parameters), self.settings["spacing"])
-        interface, inputs = self._interface(index), self.block_inputs
-        if not interface and not (inputs and inputs.given and "diffusivity_ratio" in parameters):
+        (name, shape, seed, geometry), parameters = self._recipe(index)
+        medium = generate_medium(name, shape, seed, geometry, self.settings["spacing"], **parameters)
+        if not (interface := self._interface(index)):
             return medium
         from homogcli.media.interfaces import add_interface
 
-        medium.phases = {0: 1 / parameters["diffusivity_ratio"], 1: 1.0}
-        parameters["diffusivity_ratio"] = None  # which gives the labels, also where the two are alike in D
-        medium.labels = generate(*arguments, **parameters).astype("u1")
-        return add_interface(medium, {(0, 1): interface[0]}, interface[1]) if interface else medium
+        return add_interface(medium, {(0, 1): interface[0]}, interface[1])
 
     def _interface(self, index: Index) -> tuple[Any, ...]:
-        """Its resistance and its shape, if there is one."""
+        """Return the resistance between the phases and its shape, or nothing without one."""
         settings = self.settings | self.chosen(index)
         shape = settings.get("interface_shape", "blocks")
         return (settings["interface"], shape) if settings.get("interface") else ()
@@ -195,19 +215,31 @@ class Generated(Ensemble):
         return digest(self._recipe(index), self.settings["spacing"], *self._interface(index))
 
 
+class Change(NamedTuple):
+    """What one value of a swept parameter does to the options of a file."""
+
+    key: str
+    value: Any
+    is_entry: bool  # whether it is one entry of a mapping, such as one phase, and leaves the others
+
+
 @dataclass
 class FromFiles(Ensemble):
     paths: list[Path]
     options: dict[str, Any]
-    swept_pair: tuple[Label, Label] | None = None  # the labels whose resistance is the parameter `interface`
+    changes: dict[str, list[Change]] = field(default_factory=dict)  # by swept parameter
     outlines: dict[Index, Outline] = field(default_factory=dict)  # filled when the config is validated
     files: set[Path] = field(default_factory=set)  # all that was read, such as a deck's includes
+    as_samples: bool = False  # whether the outlines have what a study of properties needs
 
     def outlined(self) -> list[Outline]:
         return list(self.outlines.values())
 
     def shape(self, index: Index) -> Shape:
         return self.outlines[index].shape
+
+    def spacing(self, index: Index) -> Sequence[Any]:
+        return self.outlines[index].spacing
 
     def _medium_key(self, index: Index, scheme: str) -> bytes:
         outline = self.outlines[index]
@@ -216,36 +248,32 @@ class FromFiles(Ensemble):
         # Under its plain key, version 0.2 may have stored the result of a deck with equal D.
         return digest(outline.key, scheme)
 
+    def sample_key(self, index: Index) -> bytes:
+        return self.outlines[index].sample_key
+
     def _place(self, index: Index) -> object:
         return index
 
     def inputs(self) -> list[object]:
-        return [(self.geometries[index[-1]], self.key(index), self.source(index)) for index in self.indices()]
+        return [
+            (self.geometries[index[-1]], self.key(index), self.sample_key(index), self.source(index))
+            for index in self.indices()
+        ]
 
-    def _options(self, index: Index) -> dict[str, Any]:
-        if self.swept_pair is None:
-            return self.options
-        swept = {self.swept_pair: self.chosen(index)["interface"]}
-        return self.options | {"interface": self.options["interface"] | swept}
+    def options_at(self, index: Index) -> dict[str, Any]:
+        options = dict(self.options)
+        for name, position in zip(self.parameters, index, strict=False):
+            key, value, is_entry = self.changes[name][position]
+            old, new = (getattr(parse_options(**{key: it}), key) for it in (options.get(key), value))
+            options[key] = old | new if is_entry and isinstance(old, dict) else new
+        return options
 
     def read(self, index: Index) -> tuple[Medium, Outline]:
         from homogcli.media.read import read_medium
-        from homogcli.model.batch import Batch
 
-        medium = read_medium(self.paths[index[-1]], **self._options(index)).checked()
+        medium = read_medium(self.paths[index[-1]], **self.options_at(index)).checked()
         self.files.update([self.paths[index[-1]], *medium.files])
-        traits = (medium.D.shape != medium.shape, not medium.grid.is_even, bool(medium.resistances))
-        schemes = tuple(name for name in SCHEMES if not scheme_named(name).objection(medium))
-        return medium, Outline(
-            medium.shape,
-            medium.axes,
-            *traits,
-            medium.is_refinable,
-            medium.stands_for,
-            schemes,
-            medium_key(medium),
-            Batch.of(medium).is_definite,
-        )
+        return medium, Outline.of(medium, self.as_samples)
 
     def medium(self, index: Index) -> Medium:
         changed = f"{self.paths[index[-1]]} changed during the run. Run again once it is final."
@@ -261,7 +289,7 @@ class FromFiles(Ensemble):
     def source(self, index: Index) -> bytes:
         options = {
             name: sorted(map(repr, value.items())) if isinstance(value, dict) else value
-            for name, value in vars(parse_options(**self._options(index))).items()
+            for name, value in vars(parse_options(**self.options_at(index))).items()
             if value is not None and value is not False
         }
         return digest(str(self.paths[index[-1]].resolve()), sorted(options.items()))

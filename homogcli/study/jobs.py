@@ -1,7 +1,7 @@
 """A job measures one medium at the points that are missing. It is a pure function, and runs anywhere."""
 
-import itertools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,8 +10,8 @@ import numpy as np
 from homogcli.errors import HomogError, Spelling, collected_warnings, spelled, warn
 from homogcli.machine import is_out_of_memory, more_memory
 from homogcli.model.medium import Medium
-from homogcli.study.columns import pack
-from homogcli.study.design import Design, Resolution
+from homogcli.study.analyses.analysis import Analysis
+from homogcli.study.design import AnyDesign
 
 
 class Job(NamedTuple):
@@ -19,14 +19,15 @@ class Job(NamedTuple):
     key: bytes
     source: bytes
     medium: Medium
-    designs: tuple[Design, ...]
+    analysis: type[Analysis]
+    designs: tuple[AnyDesign, ...]
     arrays: Mapping[str, np.ndarray] = {}  # its sources, capacities and initial states
 
 
 class Part(NamedTuple):
     """What one call of the solver gave."""
 
-    design: Design
+    analysis: Analysis
     table: np.ndarray
     warnings: tuple[str, ...]  # one line each
 
@@ -45,27 +46,24 @@ def describe_failure(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}"
 
 
-def _refines(cell: Resolution) -> tuple[int, int]:
-    return cell.refine_fine, cell.refine_cell
-
-
-def _measure(job: Job, design: Design) -> Part:
-    from homogcli.study.measures import measure  # Only workers need the solvers.
-
+@contextmanager
+def noted_warnings() -> Iterator[list[str]]:
+    """Gather the block's warnings, NumPy's too. At its end the list holds one line for each."""
+    lines: list[str] = []
     noting = np.errstate(all="call", under="ignore", call=lambda fault, _: warn(f"{fault} encountered"))
     with collected_warnings() as caught, noting:
-        measures = measure(job.medium, design, job.arrays)
-    lines = {" ".join(str(warning).split()) for warning in caught}
-    return Part(design, pack(measures, design), tuple(sorted(lines)))
+        yield lines
+    lines += dict.fromkeys(" ".join(str(warning).split()) for warning in caught)
 
 
 @spelled(Spelling.CONFIG)  # Its warnings are stored, and read the same from the shell and from Python.
 def compute(job: Job) -> JobResult:
     outcome = JobResult()
     try:
-        for design in job.designs:
-            for _, cells in itertools.groupby(sorted(design.resolutions, key=_refines), _refines):
-                outcome.parts.append(_measure(job, design._replace(resolutions=tuple(cells))))
+        for part in (part for design in job.designs for part in job.analysis(design).parts()):
+            with noted_warnings() as lines:
+                table = part.measure(job.medium, job.arrays)
+            outcome.parts.append(Part(part, table, tuple(sorted(lines))))
     except Exception as error:
         outcome.failure = describe_failure(error)
     return outcome

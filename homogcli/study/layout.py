@@ -1,10 +1,12 @@
 """The names in a results file, for those who write it and those who read it."""
 
+import zlib
+from collections.abc import Container
 from pathlib import Path
 
 FORMAT = "homog results"
-# A study that format 1 can describe is written as that, so that every release opens it.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3  # the newest; a study is written in the oldest that can describe it
+RECORDS = "properties_G"
 
 DESIGN_AXES = ("k", "method", "bc", "mesh")
 ERRORS = ("E_U", "E_J", "E_J_eff", "E_flux", "E_U_cells", "E_U_unfitted", "E_U_cells_unfitted")
@@ -26,6 +28,23 @@ COLUMNS = (*ERRORS[:3], "nodes_left_out", *VECTORS, *ERRORS[3:], *IN_TIME)
 def group_name(ensemble: str) -> str:
     """The ensemble's name, but for what HDF5 would take as a path."""
     return ensemble.replace(".", "%2E") if ensemble in (".", "..") else ensemble.replace("/", "%2F")
+
+
+def spacing_name(swept: Container[str]) -> str:
+    """Return the name of the dataset of block sizes, which gives way to a swept option's axis."""
+    return "block_spacing" if "spacing" in swept else "spacing"
+
+
+def sealed(record: str) -> str:
+    """Return a JSON object with its checksum as a last key, since HDF5 checks no text."""
+    return f'{record[:-1]}, "checksum": {zlib.crc32(record.encode())}}}'
+
+
+def unsealed(text: str) -> str:
+    record = text.rpartition(', "checksum": ')[0] + "}"
+    if sealed(record) != text:
+        raise ValueError("a record of properties fails its checksum")
+    return record
 
 
 def parts_group(index: tuple[int, ...]) -> str:

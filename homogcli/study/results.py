@@ -18,10 +18,19 @@ from homogcli.model.identity import restored
 from homogcli.model.medium import Medium
 from homogcli.model.names import AXES
 from homogcli.model.sizes import CellSize, parse_k
-from homogcli.study.layout import FORMAT, FORMAT_VERSION, journal_path, parts_group
+from homogcli.study.layout import (
+    FORMAT,
+    FORMAT_VERSION,
+    RECORDS,
+    journal_path,
+    parts_group,
+    spacing_name,
+    unsealed,
+)
 from homogcli.study.scenarios import NamedProblem
 
 _GIVE_OURS = "Give the .h5 file that `homog run` wrote."
+_MARKS = {"errors": "done", "properties": RECORDS}  # a dataset that each analysis always has
 _FILTER_BYTES = 4e6  # With less memory left, a filter may fail for that reason without saying so.
 
 
@@ -71,7 +80,9 @@ class EnsembleResults:
         `spacing` and each of the generator's parameters (a list where swept), or `files` and their options.
     parameters: swept name -> values, in axis order. Values are numbers, or text for `blocks` and `normal`.
     geometries: labels, as text: "0", "1", ... or the files' paths.
-    k: ints, or x-first tuples for cells that are not square.
+    analyses: the names of those that it has: "errors", "properties" or both.
+    property_axes: for each dataset NAME_G of the properties, its axes after the geometry.
+    k: ints, or x-first tuples for cells that are not square. Empty without errors.
     methods, bcs, meshes: the labels along those axes.
     problems: the definition of each bc.
     times: ascending; none in a steady study.
@@ -86,19 +97,22 @@ class EnsembleResults:
         self.settings: dict[str, Any] = config["ensembles"][self.name]
         self.parameters = {name: self._labels(name) for name in json.loads(group.attrs["swept"])}
         self.geometries = [str(label) for label in self._labels("geometry")]
+        self.config = config
+        self.analyses = [name for name, mark in _MARKS.items() if self.has(mark)]
         self.k: list[CellSize] = [parse_k(k) for k in self._labels("k")]
         self.methods: list[str] = self._labels("method")
         self.bcs: list[str] = self._labels("bc")
         defined = json.loads(group.attrs.get("problems", "[]")) or [[name] for name in self.bcs]
         self.problems = [NamedProblem(*problem) for problem in defined]
-        self.times: list[float] = self._labels("time") if self.has("time") else []
+        self.times: list[float] = self._labels("time")
         self.meshes: list[str] = self._labels("mesh")
         self.scheme: str = group.attrs.get("scheme", "cvfe")
+        self.property_axes: dict[str, list[str]] = json.loads(group.attrs.get("property_axes", "{}"))
         self.dim = len(group["component"])
         self.warnings: list[str] = json.loads(group.attrs["warning_summary"])
 
     def _labels(self, axis: str) -> list[Any]:
-        return self.array(axis).tolist()
+        return self.array(axis).tolist() if self.has(axis) else []
 
     def array(self, name: str, index: tuple[Any, ...] = ()) -> np.ndarray:
         """A dataset, or the part of it at `index`. NaN is what is not done, or has no value.
@@ -117,6 +131,17 @@ class EnsembleResults:
         with _readable(self._path, dataset):
             return np.asarray((dataset.asstr() if dataset.dtype.kind == "O" else dataset)[index])
 
+    def record_texts(self, index: tuple[Any, ...]) -> list[str]:
+        """Return the JSON of the properties of the geometries at `index`; empty where they are not done."""
+        with _readable(self._path):
+            return [text and unsealed(text) for text in self.array(RECORDS, index).tolist()]
+
+    def records(self, parameter_index: tuple[int, ...]) -> list[dict[str, Any] | None]:
+        """Return each geometry's properties, with the keys of `homog analyse --json`; None where not done."""
+        files = self.geometries if "files" in self.settings else [None] * len(self.geometries)
+        pairs = zip(files, self.record_texts(parameter_index), strict=True)
+        return [{"file": file} | json.loads(text) if text else None for file, text in pairs]
+
     def attribute(self, name: str) -> Any:
         with _readable(self._path):
             return self._group.attrs[name]
@@ -134,7 +159,10 @@ class EnsembleResults:
         """`parameter_index` has one entry per swept name."""
         index = (*parameter_index, geometry)
         counts = self.array("extent", index)
-        blocks, spacing = tuple(map(slice, counts[::-1])), self.array("spacing", index).tolist()
+        blocks, spacing = (
+            tuple(map(slice, counts[::-1])),
+            self.array(spacing_name(self.parameters), index).tolist(),
+        )
         if np.isnan(spacing).any():
             spacing = [
                 self.array(f"width_{a}", (*index, slice(n))) for a, n in zip(AXES, counts, strict=False)
@@ -152,8 +180,9 @@ class Results:
     """A results file that is open.
 
     path: as given.
-    config: the resolved config as a plain dict, with `ensembles`, `k` (ints, or x-first lists), `cell_bc`,
-        `compare`, `bc`, `mesh`, `refine` (`fine`, and `cell`: None where it differs by k) and `figures`.
+    config: the resolved config as a plain dict, with `ensembles`, and `properties` if it asks for them. If it
+        asks for errors, it has `k` (ints, or x-first lists), `cell_bc`, `compare`, `bc`, `mesh`, `refine`
+        (`fine`, and `cell`: None where it differs by k) and `figures`.
     versions: package or library -> version.
     ensembles: the user's name -> its results, in the config's order.
     complete: whether every job is done.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext, suppress
@@ -14,6 +13,7 @@ from homogcli.errors import InputError, RunError, option, warn
 from homogcli.interrupts import interruptible
 from homogcli.media.guard import refuse_losses
 from homogcli.model.sizes import whole_number
+from homogcli.study.config.document import as_yaml
 from homogcli.study.config.load import Study, load_study
 from homogcli.study.ensemble import FromFiles
 from homogcli.study.layout import journal_path
@@ -35,7 +35,7 @@ class Summary(NamedTuple):
 
 
 def run(
-    config: str | os.PathLike[str],
+    config: str | os.PathLike[str] | Mapping[str, Any],
     *,
     output: str | os.PathLike[str] | None = None,
     jobs: int | None = None,
@@ -45,27 +45,18 @@ def run(
 ) -> Path:
     """Run the study in a YAML file, as `homog run` does, and return the path of its results.
 
-    output: in place of the config's.
+    config: the file, or its content as a dict, whose paths are then relative to the working folder.
+    output: in place of the config's. That of a dict is results/study.h5 by default.
     jobs: the cores to use; by default all that this process may.
     overrides: dotted key -> value, such as {"ensembles.mine.count": 10}, or "KEY=VALUE" strings.
     force: replace the output even if that drops stored results, or it is not a results file.
     scheduler: a Dask scheduler's address, or its scheduler file.
     """
     if isinstance(overrides, Mapping):
-        overrides = [
-            f"{key}={json.dumps(value, ensure_ascii=False, default=_plain)}"
-            for key, value in overrides.items()
-        ]
+        overrides = [f"{key}={as_yaml(value)}" for key, value in overrides.items()]
     study = load_study(config, [overrides] if isinstance(overrides, str) else overrides)
     cores = None if jobs is None else whole_number(jobs, "jobs")
     return run_study(study, output_path(study, output), cores, force, os.fspath(scheduler or "") or None).path
-
-
-def _plain(value: Any) -> Any:
-    """For JSON: NumPy's values, ranges and paths."""
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    return list(value) if isinstance(value, range) else str(value)
 
 
 def output_path(study: Study, output: str | os.PathLike[str] | None) -> Path:
@@ -160,7 +151,7 @@ def _advance(study: Study, path: Path, cores: int | None, force: bool, scheduler
                 with (
                     nullcontext(cluster)
                     if cluster
-                    else local_executor(study, len(backlog.tasks), cores) as executor
+                    else local_executor(study.job_memory, len(backlog.tasks), cores) as executor
                 ):
                     failures = run_tasks(backlog.tasks, executor, journal, finished)
         try:

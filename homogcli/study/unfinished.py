@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 from homogcli.atomic import resolved
 from homogcli.errors import InputError, warn
 from homogcli.study.backlog import find_backlog
-from homogcli.study.config.document import parse_document
+from homogcli.study.config.document import document_of
 from homogcli.study.config.load import Study, study_from
 from homogcli.study.layout import journal_path
 from homogcli.study.results import Results, open_results
@@ -29,7 +29,7 @@ def describe_study(study: Study, results: Path) -> bytes:
 
 def _described_study(description: bytes, results: Path) -> Study:
     stored = json.loads(description)
-    root = parse_document(json.dumps(stored["config"], ensure_ascii=False), "its config", numbered=False)
+    root = document_of(stored["config"], "its config")
     return study_from(root, Path(os.path.normpath(results.parent / stored["path"])))
 
 

@@ -17,9 +17,10 @@ from homogcli.solving.steady import check_resolved, solve_steady
 if TYPE_CHECKING:
     from homogcli.model.transient import Transient
     from homogcli.solving.history import History
+    from homogcli.study.outline import Outline
 
 
-def refine_for(medium: Medium, refine: int | None, cell: Shape) -> int:
+def refine_for(medium: "Medium | Outline", refine: int | None, cell: Shape) -> int:
     """Elements per block edge in a box of `cell` blocks."""
     if medium.is_refinable:
         return cell_refine(refine, cell)

@@ -61,7 +61,6 @@ class Method:
 
 
 PER_AXIS = -1
-ESTIMATE = "estimate"  # in place of a scheme in `upscale`: the geometric mean of each cell's bounds
 _CELLS, _MULTISCALE = "upscaling.cells:cell_media", "upscaling.multiscale:multiscale_solutions"
 _BASIS: dict = {"gives_medium": False, "dims": (2,), "meshes": ("varying",), "schemes": ("cvfe",)}
 _FITTED: dict = {"fitted": True, "meshes": ("varying",), "schemes": ("two-point",)}

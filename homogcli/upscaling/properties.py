@@ -5,7 +5,10 @@ import numpy as np
 from homogcli.model.arrays import Array, symmetric_part
 from homogcli.model.batch import Batch
 from homogcli.model.medium import Kind, Medium
+from homogcli.model.provenance import Label
 
+# A medium without labels counts as made of phases up to this many values.
+MOST_VALUES = 12
 # Among fewer layers, the worst contact is too often the seam by chance.
 _FEWEST_LAYERS = 16
 
@@ -31,6 +34,15 @@ def value_fractions(medium: Medium, most: int) -> dict[float, float] | None:
     return (
         {value: volume_mean(medium, value == medium.D) for value in values} if len(values) <= most else None
     )
+
+
+def phase_fractions(medium: Medium) -> dict[Label, float] | None:
+    """Return the volume fraction of each label or, without labels, of each of a few diffusivities."""
+    if medium.fractions:
+        return medium.fractions
+    if medium.labels is not None and medium.phases:
+        return {name: volume_mean(medium, medium.labels == at) for at, name in enumerate(medium.phases)}
+    return value_fractions(medium, MOST_VALUES)  # type: ignore[return-value]
 
 
 def single_phase(medium: Medium) -> tuple[float, float] | None:

@@ -15,14 +15,12 @@ from homogcli.model.grid import Spacing
 from homogcli.model.medium import Kind, Medium
 from homogcli.model.names import CELL_BCS, choose
 from homogcli.model.provenance import Label
-from homogcli.schemes import scheme_for
+from homogcli.schemes import ESTIMATE, SCHEMES, scheme_for
 from homogcli.upscaling import properties
 from homogcli.upscaling.bounds import FAR_APART, Bounds, CellProblems
 from homogcli.upscaling.fine import refine_for
 
 _MOST_ELEMENTS = {2: 5_000_000, 3: 20_000_000}
-# A medium without labels counts as made of phases up to this many values.
-MOST_VALUES = 12
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -124,6 +122,8 @@ def effective_tensor(
     medium: Medium, cell: CellProblems, scheme: str | None, with_bounds: bool
 ) -> EffectiveTensor:
     """Principal axes and tortuosity follow the scheme that the user names, or else the estimate."""
+    if scheme is not None and choose(scheme, (*SCHEMES, ESTIMATE), option("scheme")) == ESTIMATE:
+        scheme = None
     name = scheme_for(medium, scheme).name
     tensor, percolates = (values[0] for values in cell.solved(name))
     bounds = bounds_of(medium, cell) if with_bounds else Bounds(None, None, None)
@@ -131,7 +131,7 @@ def effective_tensor(
     values, directions = (None, None) if np.isnan(best).any() else properties.principal_axes(best)
     arithmetic, harmonic = properties.means(medium)
     phase = properties.single_phase(medium)
-    fractions = medium.fractions or properties.value_fractions(medium, MOST_VALUES)
+    fractions = properties.phase_fractions(medium)
 
     def tortuosity(of: Array | None) -> Array | None:
         """Infinite where nothing percolates."""
@@ -164,7 +164,7 @@ def effective_tensor(
         arithmetic_mean=arithmetic,
         harmonic_mean=harmonic,
         phases=phases,
-        phase_fractions=fractions,  # type: ignore[arg-type]
+        phase_fractions=fractions,
         porosity=phase and phase[0],
         tortuosity_factor=tortuosity(best),
         tortuosity_lower=tortuosity(bounds.upper),

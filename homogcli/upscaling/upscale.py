@@ -14,7 +14,7 @@ from homogcli.model.medium import Kind, Medium
 from homogcli.model.names import BCS, choose
 from homogcli.model.problem import Problem
 from homogcli.model.sizes import Shape, cell_counts
-from homogcli.schemes import SCHEMES
+from homogcli.schemes import ESTIMATE, SCHEMES
 from homogcli.solving.steady import solve_steady
 from homogcli.upscaling.bounds import FAR_APART, UPPER_SCHEME, CellProblems
 from homogcli.upscaling.cells import CellTensors, cell_batches, tensor_field
@@ -23,7 +23,7 @@ from homogcli.upscaling.comparison import as_solved, coarse_media
 from homogcli.upscaling.errors import Reference
 from homogcli.upscaling.faces import warn_of_closed_cells
 from homogcli.upscaling.fine import FineModel
-from homogcli.upscaling.methods import ESTIMATE, METHODS, TENSOR_METHODS
+from homogcli.upscaling.methods import METHODS, TENSOR_METHODS
 
 # All cells of a medium of this many blocks are bracketed; of a larger one as many, or one cell in a hundred.
 _BRACKETED_BLOCKS = 4096

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from homogcli import Medium
 from homogcli.study.config.load import load_study
 from homogcli.study.design import Design, Resolution, boxes, points, remainder
-from homogcli.study.ensemble import medium_key
+from homogcli.study.outline import medium_key
 
 GRID = Design(
     tuple(Resolution((k, k), 1, 3) for k in (2, 3, 4)), ("periodic", "uniform"), ("BC1", "BC2"), ("varying",)

@@ -9,7 +9,6 @@ from pathlib import Path
 import pytest
 
 from homogcli.study import dispatch
-from homogcli.study.config.load import load_study
 from homogcli.study.executors.base import ExecutorError, stream
 from homogcli.study.executors.cluster import cluster_executor
 from homogcli.study.executors.pool import pool_executor
@@ -108,16 +107,14 @@ def test_one_worker_compiles_before_any_job_starts(homog, config, jobs, monkeypa
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
-def test_the_default_is_a_worker_for_each_core_that_we_may_use(config, monkeypatch):
-    study = load_study(config())
+def test_the_default_is_a_worker_for_each_core_that_we_may_use(monkeypatch):
     monkeypatch.setattr(dispatch, "pool_executor", lambda workers, threads: (workers, threads))
     monkeypatch.setattr(dispatch, "serial_executor", lambda threads: (1, threads))
     monkeypatch.setattr(dispatch, "machine_memory", lambda: 1e12)
     monkeypatch.setattr(os, "sched_getaffinity", lambda process: {0, 2, 4, 6})
-    shares = {tasks: dispatch.local_executor(study, tasks, None) for tasks in (1, 2, 100)}
+    shares = {tasks: dispatch.local_executor(1e9, tasks, None) for tasks in (1, 2, 100)}
     assert shares == {1: (1, 4), 2: (2, 2), 100: (4, 1)}
-    study.job_memory = 4e11
-    assert dispatch.local_executor(study, 100, None) == (2, 2)
+    assert dispatch.local_executor(4e11, 100, None) == (2, 2)
 
 
 def test_a_run_names_the_job_of_a_killed_worker(homog, config, jobs, monkeypatch):

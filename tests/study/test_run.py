@@ -205,7 +205,7 @@ def test_files_that_are_not_results(tmp_path):
     (tmp_path / "running.h5.journal").touch()
     h5py.File(tmp_path / "foreign.h5", "w").close()
     with h5py.File(shutil.copy(FORMAT_1, tmp_path / "newer.h5"), "r+") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 4
     assert "there is no results file" in refusal("absent.h5") and "not a file" in refusal(".")
     assert "not HDF5" in refusal("text.h5") and "truncated" in refusal("cut.h5")
     assert "not a homog results file" in refusal("foreign.h5") and "Upgrade" in refusal("newer.h5")
@@ -218,6 +218,6 @@ def test_results_are_not_written_under_another_formats_name(homog, tmp_path):
     assert not list(tmp_path.glob("out*"))
 
 
-def test_a_config_is_a_path():
-    with pytest.raises(ValueError, match="path of a YAML file, not a dict"):
-        homogcli.run({"k": 2})
+def test_a_config_is_a_path_or_a_dict():
+    with pytest.raises(ValueError, match="path of a YAML file or a dict, not a list"):
+        homogcli.run(["k", 2])

@@ -1,9 +1,12 @@
 """YAML text to nodes. PyYAML gives the structure only: its types turn `no` into False and `010` into 8."""
 
 import codecs
+import json
 import os
 import re
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import yaml
 
@@ -56,6 +59,23 @@ def read_document(path: Path) -> Node:
     if root.value is None:
         raise root.error("the config is empty. `homog init quick` writes one to start from.")
     return root
+
+
+def as_yaml(value: object) -> str:
+    """Return a Python value as YAML text. It may hold NumPy's values, ranges, paths and pairs as keys."""
+
+    def plain(item: Any) -> Any:
+        item = item.tolist() if hasattr(item, "tolist") else item
+        if isinstance(item, Mapping):
+            names = (":".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in item)
+            return dict(zip(names, map(plain, item.values()), strict=True))
+        return list(map(plain, item)) if isinstance(item, list | tuple | range) else item
+
+    return json.dumps(plain(value), ensure_ascii=False, default=str)
+
+
+def document_of(config: Mapping[str, Any], origin: str) -> Node:
+    return parse_document(as_yaml(config), origin, numbered=False)
 
 
 def parse_document(text: str, origin: str, key: str = "", numbered: bool = True) -> Node:

@@ -66,10 +66,14 @@ def _geometry(node: Node, ensemble: Ensemble) -> int:
 
 def _parameters(node: Node | None, ensemble: Ensemble) -> dict[str, Any]:
     chosen = {name: values[0] for name, values in ensemble.parameters.items()}
-    known = [name for name in ensemble.settings if name in PARAMETERS]
+    known = dict.fromkeys([*ensemble.parameters, *(name for name in ensemble.settings if name in PARAMETERS)])
     for name, given in node.mapping(known).items() if node else []:
-        values = ensemble.parameters.get(name, [ensemble.settings[name]])
-        if (value := PARAMETERS[name](given)) not in values:
+        values = ensemble.parameters.get(name) or [ensemble.settings[name]]
+        if name in ensemble.settings.get("sweep", ()):
+            value = given.text() if isinstance(values[0], str) else given.plain()
+        else:
+            value = PARAMETERS[name](given)
+        if value not in values:
             raise given.error(
                 f"{ensemble.name} has no such value. Use one of: {', '.join(map(str, values))}."
             )

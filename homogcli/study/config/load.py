@@ -2,45 +2,31 @@
 
 import os
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from math import prod
 from pathlib import Path
 from typing import Any
 
 from homogcli.errors import InputError, Spelling, spelled
-from homogcli.linalg.choice import memory_in_time, solve_memory
 from homogcli.machine import require_memory
 from homogcli.media.generators import GENERATORS
-from homogcli.model.names import BCS, CELL_BCS, MESHES
-from homogcli.model.sizes import cell_refine, cell_shape, format_size, k_per_axis
-from homogcli.schemes import SCHEMES
-from homogcli.study.config.document import read_document
-from homogcli.study.config.figures import read_figure
+from homogcli.model.names import BCS
+from homogcli.study.analyses import analysis_named
+from homogcli.study.analyses.analysis import Analysis
+from homogcli.study.config.document import document_of, read_document
+from homogcli.study.config.errors import ErrorKeys
 from homogcli.study.config.files import FILE_KEYS, read_files, survey
 from homogcli.study.config.generated import PARAMETERS, read_generated
-from homogcli.study.config.node import Node, read_k
+from homogcli.study.config.node import Node
 from homogcli.study.config.overrides import apply_override
-from homogcli.study.config.problems import PROBLEM_KEYS, Problems
-from homogcli.study.design import Design, Resolution
+from homogcli.study.config.properties import PropertyKeys, move_medium_options
+from homogcli.study.design import Design
 from homogcli.study.ensemble import Ensemble, FromFiles
 from homogcli.study.layout import group_name
-from homogcli.study.scenarios import scenario_texts
-from homogcli.upscaling.methods import COMPARE_METHODS, METHODS
 
-KEYS = (
-    "ensembles",
-    "k",
-    "cell_bc",
-    "compare",
-    "bc",
-    "mesh",
-    "scheme",
-    "refine",
-    "output",
-    "figures",
-    *PROBLEM_KEYS,
-)
+# The reader of each analysis's keys. A config asks for an analysis by giving the first of them.
+_READERS: dict[str, Any] = {"errors": ErrorKeys, "properties": PropertyKeys}
+KEYS = ("ensembles", *(key for reader in _READERS.values() for key in reader.KEYS), "output")
 _ENSEMBLE_KEYS = ("generator", "count", *PARAMETERS, *FILE_KEYS)
 BYTES_PER_JOB = 1000  # to remember where a medium's results are; the results themselves stay on disk
 
@@ -50,30 +36,45 @@ class Study:
     path: Path
     config: dict[str, Any]  # resolved: every default filled in, and plain enough for JSON
     ensembles: dict[str, Ensemble]
-    designs: dict[str, Design]  # by ensemble, since they differ between 2D and 3D
+    analyses: dict[str, list[Analysis]]  # by ensemble, since their designs differ between 2D and 3D
     job_memory: int  # estimated peak bytes of the largest job
+
+    def measurements(self) -> Iterator[tuple[Ensemble, Analysis]]:
+        """Yield each ensemble with each of its analyses."""
+        return ((ensemble, it) for name, ensemble in self.ensembles.items() for it in self.analyses[name])
+
+    @property
+    def designs(self) -> dict[str, Design]:
+        """The design of each ensemble's errors."""
+        return {ensemble.name: it.design for ensemble, it in self.measurements() if it.name == "errors"}
 
     @property
     def jobs(self) -> int:
-        return sum(ensemble.size for ensemble in self.ensembles.values())
-
-    @property
-    def fits_format_1(self) -> bool:
-        plain = not any(it.is_uneven or it.has_resistances for it in self.ensembles.values())
-        return plain and all(it.scheme == "cvfe" and {*it.bcs} <= {*BCS} for it in self.designs.values())
+        return sum(ensemble.size for ensemble, _ in self.measurements())
 
     @property
     def results(self) -> int:
-        """One for each medium at each point of its design."""
-        return sum(self.ensembles[name].size * prod(design.shape) for name, design in self.designs.items())
+        """The number of results: one for each medium at each point of its designs."""
+        return sum(ensemble.size * analysis.size for ensemble, analysis in self.measurements())
+
+    @property
+    def format_version(self) -> int:
+        """The oldest results format that can describe the study, so that the most releases open it."""
+        if "properties" in self.config or any("sweep" in it.settings for it in self.ensembles.values()):
+            return 3
+        plain = not any(it.is_uneven or it.has_resistances for it in self.ensembles.values())
+        plain &= all(it.scheme == "cvfe" and {*it.bcs} <= {*BCS} for it in self.designs.values())
+        return 1 if plain else 2
 
 
-def load_study(path: str | os.PathLike[str], overrides: Iterable[str] = ()) -> Study:
+def load_study(config: str | os.PathLike[str] | Mapping[str, Any], overrides: Iterable[str] = ()) -> Study:
     """Read and validate a config. What is wrong is an InputError with file, line, key and remedy."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"a config is the path of a YAML file, not a {type(path).__name__}. Save it as one.")
-    path = Path(path)
-    root = read_document(path)
+    if isinstance(config, Mapping):
+        path, root = Path("study.yaml"), document_of(config, "the config")
+    elif isinstance(config, str | os.PathLike):
+        path, root = Path(config), read_document(Path(config))
+    else:
+        raise InputError(f"a config is the path of a YAML file or a dict, not a {type(config).__name__}.")
     root.mapping()
     for assignment in overrides:
         apply_override(root, assignment)
@@ -92,31 +93,46 @@ def study_from(root: Node, path: Path) -> Study:
     nodes = listed.mapping(what="names, each with its keys indented below it")
     if not nodes:
         raise listed.error("there is none. Give at least one ensemble.")
+    move_medium_options(keys, nodes.values())
     ensembles = {name: _read_ensemble(name, node, path.parent) for name, node in nodes.items()}
     if len(set(map(group_name, nodes))) < len(nodes):
         raise listed.error("two names differ only by / against %2F, which HDF5 stores alike. Rename one.")
     _check_job_count(ensembles, nodes)
+    readers = {name: _READERS[name](root, path.parent) for name in _asked_for(root)}
+    output = keys["output"].text("a path") if "output" in keys else f"results/{path.stem}.h5"
+
+    designs: dict[str, dict[str, Any]] = {analysis: {} for analysis in readers}
+    job_memory = 0
+    for name in sorted(ensembles, key=lambda name: isinstance(ensembles[name], FromFiles)):  # slow ones last
+        if isinstance(ensemble := ensembles[name], FromFiles):
+            survey(ensemble, nodes[name], "properties" in readers)
+        for analysis, reader in readers.items():
+            designs[analysis][name], memory = reader.design(ensemble, nodes[name])
+            job_memory = max(job_memory, memory)
+
     config: dict[str, Any] = {"ensembles": {name: ensemble.settings for name, ensemble in ensembles.items()}}
-    problems = Problems.read(root)
-    config |= _read_axes(root, path, problems.listed) | problems.shared
+    for analysis, reader in readers.items():
+        config |= reader.resolved(ensembles, list(designs[analysis].values()))
+    analyses = {name: [analysis_named(it)(designs[it][name]) for it in readers] for name in ensembles}
+    return Study(path, config | {"output": output}, ensembles, analyses, job_memory)
 
-    designs, job_memory = {}, 0
-    files_last = sorted(ensembles, key=lambda name: isinstance(ensembles[name], FromFiles))  # slow to check
-    for name in files_last:
-        ensemble = ensembles[name]
-        if isinstance(ensemble, FromFiles):
-            survey(ensemble, nodes[name])
-        _check_solvable(ensemble, nodes[name], config["refine"]["fine"])
-        bcs = scenario_texts(problems.of(ensemble, path.parent), problems.times)
-        designs[name] = _design(ensemble, keys, config, bcs)
-        job_memory = max(
-            job_memory, _job_memory(ensemble, designs[name], keys.get("refine", keys.get("times", keys["k"])))
+
+def _asked_for(root: Node) -> list[str]:
+    """Return the names of the analyses that the config asks for."""
+    keys = root.mapping()
+    asked = [name for name, reader in _READERS.items() if reader.KEYS[0] in keys]
+    if not asked:
+        raise root.error(
+            "the key k is missing. Add, for example, `k: [2, 3, 5]` for the errors of coarse models, or "
+            "`properties: true` for each medium's effective diffusivity."
         )
-    _settle_defaults(config, keys, list(designs.values()))
-
-    figures = keys["figures"].entries() if "figures" in keys and keys["figures"].value else []
-    config["figures"] = [read_figure(node, ensembles, config["k"]) for node in figures]
-    return Study(path, config, ensembles, designs, job_memory)
+    for key in ErrorKeys.KEYS if "errors" not in asked else ():
+        if key in keys:
+            raise keys[key].error(
+                "applies to the errors of coarse models. Add `k`, or remove it; the options of the "
+                "properties go under `properties`."
+            )
+    return asked
 
 
 def _read_ensemble(name: str, node: Node, folder: Path) -> Ensemble:
@@ -140,43 +156,6 @@ def _read_ensemble(name: str, node: Node, folder: Path) -> Ensemble:
     raise node.error(f"needs `files`, or a `generator`: one of {', '.join(GENERATORS)}.")
 
 
-def _read_axes(root: Node, path: Path, bcs: list[Any]) -> dict[str, Any]:
-    keys = root.mapping()
-
-    def names(key: str, allowed: tuple[str, ...], default: tuple[str, ...]) -> list[str]:
-        if key not in keys:
-            return list(default)
-        return keys[key].each(lambda node: node.name(allowed), may_be_empty=key in ("cell_bc", "compare"))
-
-    for key, other, misplaced in ("cell_bc", "compare", COMPARE_METHODS), ("compare", "cell_bc", CELL_BCS):
-        for node in keys[key].entries() if key in keys else []:
-            if node.text_or("").lower() in misplaced:
-                raise node.error(f"{node.value} belongs under `{other}`. Move it there.")
-    refine = keys["refine"].mapping(("fine", "cell"), "like {fine: 1, cell: 3}") if "refine" in keys else {}
-    if "cell" in refine and refine["cell"].value is None:  # as a resolved config has it where it varies by k
-        del refine["cell"]
-    axes: dict[str, Any] = {
-        "k": root.required("k", "[2, 3, 5]").each(read_k),
-        "cell_bc": names("cell_bc", CELL_BCS, CELL_BCS),
-        "compare": names("compare", COMPARE_METHODS, ()),
-        "bc": bcs,
-        "mesh": names("mesh", MESHES, MESHES),
-        "scheme": keys["scheme"].name(tuple(SCHEMES)) if "scheme" in keys and keys["scheme"].value else None,
-        "refine": {"fine": 1, "cell": None} | {key: node.whole() for key, node in refine.items()},
-        "output": keys["output"].text("a path") if "output" in keys else f"results/{path.stem}.h5",
-    }
-    if not axes["cell_bc"] + axes["compare"]:
-        raise keys["cell_bc"].error(
-            f"no method is left. Name some here or under compare: {', '.join(METHODS)}."
-        )
-    for method in (METHODS[name] for name in axes["compare"]):
-        if not set(method.meshes) & set(axes["mesh"]):
-            raise keys["mesh"].error(
-                f"{method.name} has no {axes['mesh'][0]} mesh. Add {method.meshes[0]}, or remove the method."
-            )
-    return axes
-
-
 def _check_job_count(ensembles: dict[str, Ensemble], nodes: dict[str, Node]) -> None:
     jobs = 0
     for name, ensemble in ensembles.items():
@@ -185,95 +164,3 @@ def _check_job_count(ensembles: dict[str, Ensemble], nodes: dict[str, Node]) -> 
             require_memory(
                 jobs * BYTES_PER_JOB, f"a study of {jobs:,} jobs", "Lower count, or sweep fewer values."
             )
-
-
-def _check_solvable(ensemble: Ensemble, node: Node, refine: int) -> None:
-    largest = max(ensemble.shapes(), key=prod)
-    key, remedy = (
-        ("files", "Use `crop`") if isinstance(ensemble, FromFiles) else ("blocks", "Use fewer blocks")
-    )
-    with node.mapping()[key].blamed():
-        require_memory(
-            solve_memory(largest, refine),
-            f"a solve on {format_size(largest)} blocks" + (f" at refine.fine {refine}" if refine > 1 else ""),
-            remedy + (", or a lower refine.fine." if refine > 1 else "."),
-        )
-
-
-def _scheme(ensemble: Ensemble, keys: dict[str, Node], named: str | None) -> str:
-    """The one that is named, or the first that can solve all of the ensemble."""
-    able = [name for name in SCHEMES if all(name in outline.schemes for outline in ensemble.outlined())]
-    if not able or named not in (None, *able):
-        remedy = f"Use {able[0]}." if able else "Give media with full tensors an ensemble of their own."
-        raise keys.get("scheme", keys["ensembles"]).error(
-            f"{named or 'one scheme'} cannot solve every medium of {ensemble.name}: cvfe takes no "
-            f"resistances or corner-point grids, and two-point no off-diagonal terms. {remedy}"
-        )
-    return named or able[0]
-
-
-def _design(
-    ensemble: Ensemble, keys: dict[str, Node], config: dict[str, Any], bcs: tuple[str, ...]
-) -> Design:
-    scheme, outlines, refine = (
-        _scheme(ensemble, keys, config["scheme"]),
-        ensemble.outlined(),
-        config["refine"],
-    )
-    if not all(outline.is_refinable for outline in outlines):
-        if {*refine.values()} - {1, None}:
-            raise keys["refine"].error(f"a medium of {ensemble.name} is defined only block by block. Use 1.")
-        refine = {"fine": 1, "cell": 1}
-    cells: list[Resolution] = []
-    for node in keys["k"].entries():
-        k = read_k(node)
-        with node.blamed(f"in ensemble {ensemble.name}, "):
-            edges, *others = {k_per_axis(k, ensemble.dim, outline.axes) for outline in outlines}
-        if others:
-            raise node.error(f"the planes of {ensemble.name} have different axes. Give k for two axes.")
-        largest = cell_shape(edges, max(ensemble.shapes(), key=prod))
-        cell = Resolution(edges, refine["fine"], cell_refine(refine["cell"], largest), scheme)
-        if cell in cells:
-            raise node.error(f"{cell.label} is listed twice. Remove one.")
-        cells.append(cell)
-    for method in config["compare"]:
-        with keys["compare"].blamed(f"in ensemble {ensemble.name}, "):
-            METHODS[method].check(ensemble.dim, scheme)
-    if not {*bcs} <= {*BCS} and not config["cell_bc"]:
-        with keys["compare"].blamed():
-            max(
-                (METHODS[name] for name in config["compare"]), key=lambda it: it.gives_medium
-            ).require_medium()
-    return Design(tuple(cells), (*config["cell_bc"], *config["compare"]), bcs, tuple(config["mesh"]))
-
-
-def _job_memory(ensemble: Ensemble, design: Design, node: Node) -> int:
-    needs = [solve_memory(shape, design.resolutions[0].refine_fine) for shape in ensemble.shapes()]
-    if design.times:  # The fine model's histories are kept, beside one coarse model's.
-        count = len(design.times) * len(design.names)
-        needs += [
-            memory_in_time(shape, count, design.resolutions[0].refine_fine) for shape in ensemble.shapes()
-        ]
-        with node.blamed():
-            require_memory(
-                max(needs), f"a job of {ensemble.name} in time", "Use fewer times, or smaller media."
-            )
-    for cell in design.resolutions:
-        needs.append(solve_memory(cell_shape(cell.edges, max(ensemble.shapes(), key=prod)), cell.refine_cell))
-        with node.blamed():
-            what = f"a cell of k = {cell.label} at refine {cell.refine_cell}"
-            require_memory(needs[-1], what, "Use a lower refine.cell.")
-    return max(needs)
-
-
-def _settle_defaults(config: dict[str, Any], keys: dict[str, Node], designs: list[Design]) -> None:
-    """Fill in what depends on the media."""
-    if all(design.dim == 2 for design in designs) and "BC3" in config["bc"]:
-        if "bc" in keys:
-            raise keys["bc"].error("BC3 drives along z, and these media are 2D. Use BC1 or BC2.")
-        config["bc"].remove("BC3")
-    config["k"] = [cell.k for cell in designs[0].resolutions]
-    schemes = {design.scheme for design in designs}
-    config["scheme"] = schemes.pop() if len(schemes) == 1 else None
-    refines = {cell.refine_cell for design in designs for cell in design.resolutions}
-    config["refine"]["cell"] = refines.pop() if len(refines) == 1 else None

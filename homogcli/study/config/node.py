@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from decimal import Decimal
 from difflib import get_close_matches
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from homogcli.errors import InputError
 from homogcli.model.names import choose
@@ -121,6 +121,17 @@ class Node:
         if exact >= 2**63:
             raise self.error(f"{word} is too large. Give a whole number below 9e18.")
         return int(exact)
+
+    def plain(self) -> Any:
+        """Return the value as lists, dicts, text and numbers, so that 10 and 1e1 are one setting."""
+        if isinstance(self.value, list):
+            return [item.plain() for item in self.value]
+        if isinstance(self.value, dict):
+            return {key: item.plain() for key, item in sorted(self.value.items())}
+        text = self.text("a value")
+        if not NUMBER.fullmatch(text):
+            return text
+        return int(float(text)) if float(text).is_integer() and abs(float(text)) < 2**53 else float(text)
 
     def flag(self) -> bool:
         word = self.word("true or false").lower()

@@ -7,79 +7,74 @@ from typing import Any
 import h5py
 import numpy as np
 
-from homogcli.model.names import AXES, BCS
-from homogcli.study.design import Design, points
+from homogcli.model.names import AXES
+from homogcli.study.analyses.analysis import Analysis, Variable
 from homogcli.study.ensemble import Ensemble
-from homogcli.study.layout import DESIGN_AXES, IN_TIME, TIME_ERRORS, block_length, group_name
+from homogcli.study.layout import block_length, group_name, spacing_name
 
 _MEDIA_CHUNK_EDGE = {2: 256, 3: 32}
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "u1": {"compression": "gzip"},
+    "text": {"fletcher32": False},  # Text takes no checksum.
+}
 
 
-def _axis_labels(ensemble: Ensemble, design: Design) -> dict[str, Sequence[Any]]:
-    components = AXES[: design.dim]
-    square = all(isinstance(cell.k, int) for cell in design.resolutions)
-    extent = np.max(ensemble.shapes(), axis=0)
-    labels: dict[str, Sequence[Any]] = {**ensemble.parameters, "geometry": ensemble.geometries}
-    labels["k"] = [cell.k if square else cell.label for cell in design.resolutions]
-    labels |= {"method": design.methods, "bc": design.names, "mesh": design.meshes, "component": components}
-    labels |= {"time": design.times} if design.times else {}
-    labels |= {axis: range(n) for axis, n in zip(components[::-1], extent, strict=True)}
-    return labels | ({"row": components, "column": components} if ensemble.holds_tensors else {})
+class _Group:
+    """Creates datasets on named axes, which follow those of the swept parameters."""
 
+    def __init__(self, group: h5py.Group, ensemble: Ensemble) -> None:
+        self.group, self.swept = group, tuple(ensemble.parameters)
+        self.add_axes({**ensemble.parameters, "geometry": ensemble.geometries})
 
-def create_group(file: h5py.File, ensemble: Ensemble, design: Design) -> h5py.Group:
-    group = file.create_group(group_name(ensemble.name), track_order=True)
-    group.attrs.update(ensemble=ensemble.name, swept=json.dumps(list(ensemble.parameters)))
-    group.attrs.update(scheme=design.scheme, stands_for=json.dumps(ensemble.stand_ins))
-    if not set(design.bcs) <= set(BCS):
-        group.attrs["problems"] = json.dumps(design.problems)
-    labels = _axis_labels(ensemble, design)
-    for axis, values in labels.items():
-        data = np.array(values, dtype=h5py.string_dtype() if isinstance(values[0], str) else None)
-        group.create_dataset(axis, data=data).make_scale(axis)
+    def add_axes(self, labels: dict[str, Sequence[Any]]) -> None:
+        for axis, values in labels.items():
+            if axis not in self.group:
+                data = np.array(values, dtype=h5py.string_dtype() if isinstance(values[0], str) else None)
+                self.group.create_dataset(axis, data=data).make_scale(axis)
 
-    swept = tuple(ensemble.parameters)
-    per_geometry = dict.fromkeys(swept, 1) | {"geometry": block_length(len(points(design)))}
-
-    def create(name: str, axes: Sequence[str], dtype: Any, chunk: dict[str, int], **options: Any) -> None:
-        shape = [len(labels[axis]) for axis in axes]
-        chunks = tuple(min(n, chunk.get(axis, n)) for axis, n in zip(axes, shape, strict=True))
-        dataset = group.create_dataset(name, shape, dtype, chunks=chunks, **{"fletcher32": True} | options)
+    def create(self, name: str, variable: Variable, chunk: dict[str, int], **options: Any) -> None:
+        axes, chunk = (*self.swept, *variable.axes), dict.fromkeys(self.swept, 1) | chunk
+        shape = [len(self.group[axis]) for axis in axes]
+        if shape:
+            chunks = tuple(min(n, chunk.get(axis, n)) for axis, n in zip(axes, shape, strict=True))
+            options |= {"chunks": chunks, "fletcher32": True} | _OPTIONS.get(variable.dtype, {})
+        dtype = h5py.string_dtype() if variable.dtype == "text" else variable.dtype
+        dataset = self.group.create_dataset(name, shape, dtype, **options)
         for dimension, axis in zip(dataset.dims, axes, strict=True):
-            dimension.attach_scale(group[axis])
+            dimension.attach_scale(self.group[axis])
 
-    each = (*swept, "geometry")
-    for name in (*design.errors, "nodes_left_out"):
-        create(f"{name}_G", (*each, *DESIGN_AXES), "f8", per_geometry)
-    for name in design.errors:
-        create(name, (*swept, *DESIGN_AXES), "f8", per_geometry)
-        create(f"{name}_count", (*swept, *DESIGN_AXES), "i8", per_geometry)
-    create("R", (*swept, *DESIGN_AXES[:-1]), "f8", per_geometry)
-    for name in ("flux_G", "flux_eff_G"):
-        create(name, (*each, *DESIGN_AXES, "component"), "f8", per_geometry)
-    create("fine_flux_G", (*each, "bc", "component"), "f8", per_geometry)
-    create("done", (*each, *DESIGN_AXES), "u1", per_geometry, compression="gzip")
-    if design.times:
-        for name, axes in IN_TIME.items():
-            create(f"{name}_G", (*each, *axes), "f8", per_geometry)
-        for name in TIME_ERRORS:
-            create(name, (*swept, *IN_TIME[name]), "f8", per_geometry)
-            create(f"{name}_count", (*swept, *IN_TIME[name]), "i8", per_geometry)
-        create("done_t", (*each, *DESIGN_AXES, "time"), "u1", per_geometry, compression="gzip")
 
-    blocks = AXES[: design.dim][::-1]
-    tensor = ("row", "column") if ensemble.holds_tensors else ()
-    per_medium = dict.fromkeys(each, 1) | dict.fromkeys(blocks, _MEDIA_CHUNK_EDGE[design.dim])
-    create("media", (*each, *blocks, *tensor), "f8", per_medium, compression=1, fillvalue=np.nan)
-    create("extent", (*each, "component"), "i8", per_geometry)
-    create("spacing", (*each, "component"), "f8", per_geometry)
-    for axis in AXES[: design.dim] if ensemble.is_uneven else ():
-        create(f"width_{axis}", (*each, axis), "f8", per_geometry, fillvalue=np.nan)
+def create_group(file: h5py.File, ensemble: Ensemble, analyses: Sequence[Analysis]) -> h5py.Group:
+    made = _Group(file.create_group(group_name(ensemble.name), track_order=True), ensemble)
+    made.group.attrs.update(ensemble=ensemble.name, swept=json.dumps(list(ensemble.parameters)))
+    made.group.attrs["stands_for"] = json.dumps(ensemble.stand_ins)
+    components, each = AXES[: ensemble.dim], ("geometry",)
+    for analysis in analyses:
+        made.add_axes(analysis.axis_labels(ensemble) | {"component": components})
+        notes = {"key": Variable(each, "S32"), "warnings": Variable(each, "text")}
+        for name, it in (analysis.variables() | {analysis.prefix + n: v for n, v in notes.items()}).items():
+            made.create(name, it, {"geometry": block_length(analysis.size)})
+        analysis.annotate(made.group)
+
+    per_block = {"geometry": block_length(1)}
+    made.create("source", Variable(each, "S32"), per_block)
+    made.create("extent", Variable((*each, "component"), "i8"), per_block)
+    made.create(spacing_name(ensemble.parameters), Variable((*each, "component")), per_block)
+    if any(analysis.stores_media for analysis in analyses):
+        _create_media(made, ensemble)
+    return made.group
+
+
+def _create_media(made: _Group, ensemble: Ensemble) -> None:
+    components = AXES[: ensemble.dim]
+    blocks, tensor = components[::-1], ("row", "column") if ensemble.holds_tensors else ()
+    made.add_axes({axis: range(n) for axis, n in zip(blocks, np.max(ensemble.shapes(), axis=0), strict=True)})
+    made.add_axes(dict.fromkeys(tensor, components))
+    per_medium = {"geometry": 1} | dict.fromkeys(blocks, _MEDIA_CHUNK_EDGE[ensemble.dim])
+    made.create(
+        "media", Variable(("geometry", *blocks, *tensor)), per_medium, compression=1, fillvalue=np.nan
+    )
+    for axis in components if ensemble.is_uneven else ():
+        made.create(f"width_{axis}", Variable(("geometry", axis)), {"geometry": 128}, fillvalue=np.nan)
     if ensemble.has_resistances:
-        create("resistances", (*each, "component", *blocks), "f8", per_medium, compression=1)
-    create("key", each, "S32", per_geometry)
-    create("source", each, "S32", per_geometry)
-    create("warnings", each, h5py.string_dtype(), per_geometry, fletcher32=False)  # Text takes no checksum.
-    create("refine_cell", ("k",), "i8", {})
-    group["refine_cell"][:] = [cell.refine_cell for cell in design.resolutions]
-    return group
+        made.create("resistances", Variable(("geometry", "component", *blocks)), per_medium, compression=1)

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from homogcli.errors import InputError
-from homogcli.study.design import Design, overlap
+from homogcli.study.analyses import analysis_named
+from homogcli.study.design import AnyDesign, overlap
 from homogcli.study.layout import journal_path
 from homogcli.study.results import UnreadableResults, open_results
 from homogcli.study.store.earlier import EarlierEnsemble
@@ -30,20 +31,20 @@ class Finished:
         for key, saved in store.scan():
             self.add(key, saved)
 
-    def designs(self, key: bytes, partial: bool = True) -> tuple[Design, ...]:
+    def designs(self, key: bytes, partial: bool = True) -> tuple[AnyDesign, ...]:
         return tuple(saved.design for saved in self.saved.get(key, ()) if saved.partial <= partial)
 
-    def warnings(self, key: bytes, design: Design) -> list[str]:
+    def warnings(self, key: bytes, design: AnyDesign) -> list[str]:
         used = (saved for saved in self.saved.get(key, ()) if overlap(saved.design, design)[0])
         return sorted({line for saved in used for line in saved.warnings})
 
-    def fill(self, key: bytes, design: Design, table: np.ndarray, done: np.ndarray) -> None:
+    def fill(self, key: bytes, design: AnyDesign, table: np.ndarray, done: np.ndarray) -> None:
         """Put what there is of one medium into its table, and mark those points. A stored number stays."""
         for saved in self.saved.get(key, ()):
             theirs, ours = overlap(saved.design, design)
             if ours:
-                found = saved.store.load(saved.place, saved.design)[theirs]
-                table[ours] = np.where(np.isnan(table[ours]), found, table[ours])
+                found = saved.store.load(saved.place, saved.analysis)[theirs]
+                table[ours] = np.where(table[ours] != table[ours], found, table[ours])  # NaN, among text too
                 done[ours] = 1
 
 
@@ -56,7 +57,8 @@ def finished_work(output: Path, journal: Journal | None) -> Iterator[Finished]:
             if output.exists() and output.stat().st_size:
                 results = stack.enter_context(open_results(output))
                 for ensemble in results.ensembles.values():
-                    finished.add_all(EarlierEnsemble(ensemble, results.config["refine"]["fine"]))
+                    for name in ensemble.analyses:
+                        finished.add_all(EarlierEnsemble(ensemble, analysis_named(name).stored(ensemble)))
         except UnreadableResults as error:
             finished.obstacles.append(error.cause)
         try:

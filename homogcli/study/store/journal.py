@@ -14,15 +14,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 from io import FileIO
-from math import prod
 from pathlib import Path
 
 import numpy as np
 
 from homogcli.atomic import write_failure
 from homogcli.errors import InputError, RunError, option, warn
-from homogcli.study.columns import lacks_measures, width
-from homogcli.study.design import Design, Resolution
+from homogcli.study.analyses import analysis_named
+from homogcli.study.analyses.analysis import Analysis
 from homogcli.study.jobs import Part
 from homogcli.study.layout import journal_path
 from homogcli.study.store.saved import Saved
@@ -35,25 +34,20 @@ _SYNC_SECONDS = 5.0  # A kill loses nothing that was appended. A power cut loses
 
 
 @lru_cache(maxsize=256)
-def _encode(design: Design, lines: tuple[str, ...]) -> bytes:
-    return json.dumps([*design, lines]).encode()
+def _encode(analysis: Analysis, lines: tuple[str, ...]) -> bytes:
+    return json.dumps([analysis.name, *analysis.design, lines]).encode()
 
 
 @lru_cache(maxsize=256)
-def _decode(description: bytes) -> tuple[Design, tuple[str, ...]]:
-    """A design, and the warnings that its solves gave."""
-    cells, *others, lines = json.loads(description)
-    design = Design(
-        tuple(Resolution(tuple(edges), *refines) for edges, *refines in cells), *map(tuple, others)
-    )
-    return design, tuple(lines)
+def _decode(description: bytes) -> tuple[Analysis, tuple[str, ...]]:
+    """Return an analysis, and the warnings that it gave. Older journals hold errors, without a name."""
+    *axes, lines = json.loads(description)
+    name = axes.pop(0) if isinstance(axes[0], str) else "errors"
+    return analysis_named(name).from_axes(axes), tuple(lines)
 
 
-def _table(body: bytes, design: Design) -> np.ndarray:
-    table = np.frombuffer(body, "<f8", offset=_HEAD.size + _HEAD.unpack_from(body)[2]).reshape(
-        prod(design.shape), -1
-    )
-    return np.hstack([table, np.full((len(table), width(design.dim) - table.shape[1]), np.nan)])
+def _table(body: bytes, analysis: Analysis) -> np.ndarray:
+    return analysis.from_bytes(body[_HEAD.size + _HEAD.unpack_from(body)[2] :])
 
 
 class Journal:
@@ -91,24 +85,22 @@ class Journal:
             if key == _STUDY:
                 self.study = description
             else:
-                design, lines = _decode(description)
-                partial = lacks_measures(_table(body, design), design.dim)
-                yield key, Saved(source, design, lines, self, self._end, partial)
+                analysis, lines = _decode(description)
+                partial = analysis.is_partial(_table(body, analysis))
+                yield key, Saved(source, analysis, lines, self, self._end, partial)
             self._end += _FRAME.size + len(body)
 
-    def load(self, offset: int, design: Design) -> np.ndarray:
+    def load(self, offset: int, analysis: Analysis) -> np.ndarray:
         if (body := self._body(offset)) is None:
             raise RunError(f"{self.path} was damaged during the run. Run again to compute what it lost.")
-        return _table(body, design)
+        return _table(body, analysis)
 
     def append(self, key: bytes, source: bytes, part: Part) -> Saved:
         if self.next_study not in (b"", self.study):
             self._write(_STUDY, _STUDY, self.next_study)
             self.study = self.next_study
-        description = _encode(part.design, part.warnings)
-        # The last columns are for measures that few studies have, and reading fills them in.
-        used = 1 + np.flatnonzero(~np.isnan(part.table).all(axis=0)).max(initial=0)
-        offset = self._write(key, source, description, part.table[:, :used].tobytes())
+        description = _encode(part.analysis, part.warnings)
+        offset = self._write(key, source, description, part.analysis.to_bytes(part.table))
         return Saved(source, *_decode(description), self, offset)  # Decoded designs are shared, not copies.
 
     def _write(self, key: bytes, source: bytes, description: bytes, table: bytes = b"") -> int:

@@ -4,18 +4,22 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from homogcli.study.design import Design
+from homogcli.study.analyses.analysis import Analysis
 
 
 class Store(Protocol):
-    def load(self, place: Any, design: Design, /) -> np.ndarray:
-        """The table at `place`, with a row for each point of `design`."""
+    def load(self, place: Any, analysis: Analysis, /) -> np.ndarray:
+        """Return the table at `place`, with a row for each point of the analysis's design."""
 
 
 class Saved(NamedTuple):
     source: bytes
-    design: Design
+    analysis: Analysis
     warnings: tuple[str, ...]
     store: Store
     place: Any
     partial: bool = False  # it lacks a measure, which a run adds
+
+    @property
+    def design(self) -> Any:
+        return self.analysis.design
