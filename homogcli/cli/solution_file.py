@@ -130,7 +130,7 @@ def _write_vtk(
         notes |= {"times": None, "TimeValue": None if times is None else times[i], "length_unit": medium.unit}
         with atomic_path(path) as temporary:
             where = {"thickness": medium.thickness, "placement": medium.placement}
-            write_vtk(temporary, first.mesh, cells, points, notes=notes, **where)  # type: ignore[arg-type]
+            write_vtk(temporary, first.mesh, cells, points, notes=notes, **where)
         SubElement(collection, "DataSet", timestep=repr(float(notes["TimeValue"] or 0)), file=path.name)
     if paths[1:]:
         indent(root)

@@ -84,6 +84,7 @@ def _would_be_slice(target: Path) -> bool:
 
 
 def _holds_study(output: Path) -> bool:
+    """Return whether a file holds a study's results. If that cannot be told, the output is refused."""
     target = resolved(output)
     if os.path.exists(f"{target}.journal"):  # a study that has not finished
         return True
@@ -91,12 +92,20 @@ def _holds_study(output: Path) -> bool:
         return False
     import h5py
 
+    from homogcli.hdf5_reader import open_hdf5
+
     try:
-        with h5py.File(target, "r", locking=False) as file:
+        target.open("rb").close()
+        if not h5py.is_hdf5(target):
+            return False
+        with open_hdf5(target) as file:
             return "format_version" in file.attrs
     except PermissionError as error:
         raise InputError(
             f"the output {output} exists, and permission to read it is denied. Choose another name."
         ) from error
-    except OSError:
-        return False
+    except Exception as error:  # h5py raises every kind of exception on a damaged file
+        raise InputError(
+            f"the output {output} exists and cannot be read ({error!s:.200}), so it may hold a study's "
+            "results. Choose another name, or remove the file if it is not needed."
+        ) from error

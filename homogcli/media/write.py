@@ -45,7 +45,7 @@ def write_medium(
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"write_medium needs the path of a file first, not a {type(path).__name__}.")
     path = Path(os.path.expanduser(path))
-    medium = medium if isinstance(medium, Medium) else Medium(medium)  # type: ignore[arg-type]
+    medium = medium if isinstance(medium, Medium) else Medium(medium)
     check_values(medium.D, medium.dim)
     check_output(path, medium.grid, medium.files)
     given = {name: value for name, value in (attributes or {}).items() if value is not None}

@@ -11,8 +11,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import SimpleNamespace
 
+import h5py
 import numpy as np
 import pytest
+import xarray
 from PIL import Image
 
 import homogcli
@@ -129,6 +131,43 @@ def test_a_study_is_guarded_finished_or_not(homog, inputs):
     for output in ("absent/../study.h5", "running.h5"):
         with pytest.raises(InputError, match="a study's results"):
             guard_outputs([output])
+
+
+HOLDERS = {
+    "xarray": lambda name: xarray.open_dataset(name, engine="h5netcdf"),
+    "h5py": h5py.File,
+    "for writing": lambda name: h5py.File(name, "r+"),
+    "without a lock": lambda name: h5py.File(name, locking=False),
+    "with a lock": lambda name: h5py.File(name, locking=True),
+}
+
+
+@pytest.mark.parametrize("holder", HOLDERS)
+def test_a_file_that_is_open_in_this_process_is_told_for_what_it_is(holder):
+    with h5py.File("study.h5", "w") as file:
+        file.attrs["format_version"] = 2
+    homogcli.write_medium("medium.h5", [[1.5, 2.5]])
+    with HOLDERS[holder]("study.h5"), HOLDERS[holder]("medium.h5"):
+        with pytest.raises(InputError, match="holds a study's results"):
+            homogcli.write_medium("study.h5", [[1.5, 2.5]])
+        assert homogcli.read_medium("medium.h5").D.tolist() == [[1.5, 2.5]]
+        homogcli.write_medium("medium.h5", [[3.5, 4.5]])
+    assert homogcli.read_medium("medium.h5").D.tolist() == [[3.5, 4.5]]
+
+
+def test_a_linked_file_may_be_open_too():
+    with h5py.File("source.h5", "w") as source, h5py.File("link.h5", "w") as file:
+        source["D"], file["D"] = [[1.5, 2.5]] * 2, h5py.ExternalLink("source.h5", "D")
+    with h5py.File("source.h5"):
+        assert homogcli.read_medium("link.h5").D.tolist() == [[1.5, 2.5]] * 2
+
+
+def test_an_hdf5_file_that_cannot_be_opened_is_not_replaced():
+    homogcli.write_medium("cut.h5", [[1.5, 2.5]])
+    os.truncate("cut.h5", 1000)
+    with pytest.raises(InputError, match=r"cannot be read .* may hold a study's results"):
+        homogcli.write_medium("cut.h5", [[1.5, 2.5]])
+    assert os.path.getsize("cut.h5") == 1000
 
 
 def test_outputs_need_names_of_their_own_and_ordinary_files(inputs):

@@ -158,6 +158,8 @@ def _cause(error: Exception, path: Path, form: Format | None) -> str:
                 return f"it refers to {other}, which is not there. Put that file back, or correct its name."
             return "there is no such file or folder. Check the path."
         return f"{other or 'it'} cannot be read: {error.strerror}. Check the path and the drive."
+    if re.search("already open for write|unable to lock|file locking", str(error)):  # HDF5's words
+        return "it, or a file that it refers to, is locked by another program. Close it there first."
     return (
         f"it cannot be read as {form.name if form else 'a compressed file'} "
         f"({str(error) or type(error).__name__:.200}). It is damaged, cut short or in another format: save "

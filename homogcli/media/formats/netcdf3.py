@@ -1,6 +1,5 @@
 """netCDF's classic and 64-bit offset formats."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +20,8 @@ def read(path: Path, options: Options) -> Contents:
             raise InputError("it is in netCDF's CDF-5 format. Convert it, such as with nccopy -k nc4.")
         stream.seek(0)
         file = netcdf_file(stream, mmap=True)
-        variables = file.variables
-        # It warns that the arrays outlive it. They keep the file mapped for as long as they need it.
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            file.close()
-    return _read(variables, options)
+    # Its stream is closed, so SciPy leaves the arrays alone. They keep the file mapped while they need it.
+    return _read(file.variables, options)
 
 
 def _read(variables: dict[str, Any], options: Options) -> Contents:

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 from pathlib import Path
-from warnings import catch_warnings
 
 import h5py
 import numpy as np
 
-from homogcli.errors import InputError, option, warn
+from homogcli.errors import InputError, collected_warnings, option, warn
+from homogcli.hdf5_reader import open_hdf5
 from homogcli.machine import is_out_of_memory
 from homogcli.media.contents import Contents, require_room
 from homogcli.media.formats import conventions
@@ -21,7 +21,7 @@ from homogcli.media.options import Options
 
 
 def read(path: Path, options: Options) -> Contents:
-    with h5py.File(path, "r", locking=False) as file:
+    with open_hdf5(path) as file:
         reach = links.reach(file)
         name, dataset = _chosen(file, reach, options)
         needs = links.needs(dataset)
@@ -94,7 +94,7 @@ def _read(file: h5py.File, name: str, dataset: h5py.Dataset, options: Options) -
     is_netcdf = "_NCProperties" in dataset.file.attrs or "_Netcdf4Coordinates" in dataset.attrs
     contents = conventions.unpacked(contents, dataset.attrs, is_netcdf)
     if (gaps := links.unmapped(dataset)) is not None:
-        with catch_warnings(action="ignore"):  # they were given for the values
+        with collected_warnings():  # they were given for the values
             gaps = contents.in_any_component(arranged(gaps, axes, options, source).values)
         contents.missing = gaps if contents.missing is None else gaps | contents.missing
     contents.as_solved = "homog_version" in file.attrs and MAIN not in file

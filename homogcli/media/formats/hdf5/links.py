@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 
 from homogcli.errors import InputError
+from homogcli.hdf5_reader import open_hdf5
 
 
 @dataclass
@@ -67,7 +68,8 @@ def _absent(name: str, file: Path | None) -> str:
             return f"{file}, and permission to read that is denied"
         except OSError:
             return f"{file}, which is not there"
-    return f"{name}{f' in {file}' if file else ''}, which is not there"
+        return f"{name} in {file}, which is not there, or is locked by another program"
+    return f"{name}, which is not there"
 
 
 @dataclass
@@ -97,7 +99,7 @@ def needs(dataset: h5py.Dataset, depth: int = 0) -> Needs:
             continue
         path = Path(dataset.file.filename) if name == "." else _beside(dataset, name.replace("%%", "%"))
         try:
-            with h5py.File(path, "r", locking=False) as file:
+            with open_hdf5(path) as file:
                 more = needs(file[inner.replace("%%", "%")], depth + 1)
         except (KeyError, OSError) as error:
             raise InputError(
