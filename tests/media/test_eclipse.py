@@ -130,12 +130,20 @@ def test_ntg_scales_the_flow_along_the_layers_and_the_pore_volume(save):
         "EDIT\nMULTIPLY\n TRANX 0.1 1 1 1 2 1 2 /\n/\n",
         "FAULTS\n F1 1 1 1 1 1 2 I /\n F2 2 2 2 2 1 2 X- /\n/\nMULTFLT\n F1 0 /\n 'F*' 0.1 /\n/\n",
         "MULTNUM\n 1 2 3 1 2 3 1 2 3 1 2 3 /\nMULTREGT\n 2 1 0.1 /\n 2 3 0 YZ /\n/\n",
+        "FLUXNUM\n 1 2 2 1 2 2 1 2 2 1 2 2 /\nMULTNUM\n 12*1 /\nMULTREGT\n 1 2 0.1 /\n/\n",
+        "FAULTS\n BOUNDARY_N 1 1 1 1 1 2 X /\n BOUNDARY_S 1 1 2 2 1 2 X /\n/\nMULTFLT\n BOUNDARY_N 0.1 /\n/\n",
     ],
 )
 def test_one_barrier_written_in_many_ways(save, text):
     expected = np.ones((3, *K.shape))
     expected[0, :, :, 0] = 0.1
     assert_allclose(read_medium(save("g.grdecl", GRID + text)).multipliers, expected)
+
+
+def test_lengths_are_brought_into_the_unit_of_the_deck(save):
+    medium = read_medium(save("A.DATA", DECK.replace("GRID\n", "GRID\nGRIDUNIT\n METRES /\n")))
+    assert_allclose(medium.spacing, np.array([20, 10, 2]) / 0.3048)
+    assert (medium.unit, medium.placement.records) == ("ft", (("GRIDUNIT", "FEET"),))
 
 
 @pytest.mark.parametrize(

@@ -24,11 +24,11 @@ PRESSURE
 """
 
 
-def deck(counts, grid, units="METRIC", rest="SCHEDULE\n"):
+def deck(counts, grid, units="METRIC", rest="SCHEDULE\n", options="GRIDOPTS\n YES 9 /"):
     """A single-phase deck around the text of a GRID section."""
     size = " ".join(map(str, counts))
     return (
-        f"RUNSPEC\nDIMENS\n {size} /\nWATER\n{units}\nGRIDOPTS\n YES 9 /\nUNIFOUT\n"
+        f"RUNSPEC\nDIMENS\n {size} /\nWATER\n{units}\n{options}\nUNIFOUT\n"
         f"GRID\nINIT\n{grid}\n{WATER.format(cells=np.prod(counts))}{rest}"
     )
 

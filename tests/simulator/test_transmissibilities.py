@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from homogcli import Medium, coarsen, read_medium
 from homogcli.media.write import write_medium
 from tests.simulator.opm_flow import deck, judge, links_of
-from tests.simulator.random_decks import COUNTS, KINDS, random_grid
+from tests.simulator.random_decks import COUNTS, KINDS, random_grid, records
 
 
 def assert_same(medium, verdict):
@@ -33,6 +33,29 @@ def test_a_random_deck(tmp_path, kind, seed, units):
     assert_same(medium, judge(path, units))
     if seed:
         assert_same(medium, exported(medium, tmp_path, units))
+
+
+@pytest.mark.parametrize(
+    ("kind", "units", "of_grid"),
+    [("box", "", "FEET"), ("pinched", "FIELD", "METRES"), ("folded", "METRIC", "FEET")],
+)
+def test_a_grid_in_other_units_than_its_deck(tmp_path, kind, units, of_grid):
+    grid = f"GRIDUNIT\n {of_grid} /\n{random_grid(kind, 1)}"
+    (path := tmp_path / "FINE.DATA").write_text(deck(COUNTS, grid, units))
+    medium, units = read_medium(path), units or "METRIC"
+    assert_same(medium, judge(path, units))
+    assert_same(medium, exported(medium, tmp_path, units))
+
+
+@pytest.mark.parametrize("options", ["", "GRIDOPTS\n YES /", "GRIDOPTS\n NO 4 /"])
+def test_default_regions_and_the_names_of_faults(tmp_path, options):
+    faults = ("BOUNDARY_W", "BOUNDARY_E", "f1", "F1")
+    grid = random_grid("box", 0).partition("EDIT")[0].replace("MULTREGT\n", "MULTREGT\n 2 3 0.03 /\n")
+    grid += records("FAULTS", *(f"{name} {i} {i} 1 5 1 7 X" for i, name in enumerate(faults, 2)))
+    grid += records("MULTFLT", "BOUNDARY_W 0.01", "F1 0.2")
+    assert "2 3 0.03" in grid
+    (path := tmp_path / "FINE.DATA").write_text(deck(COUNTS, grid, options=options))
+    assert_same(read_medium(path), judge(path))
 
 
 @pytest.mark.filterwarnings("ignore:off-diagonal terms", "ignore:at this contrast")

@@ -59,11 +59,14 @@ class Cells:
             )
         return values
 
+    @property
+    def default_regions(self) -> str:
+        """The array of regions for a record that names none: MULTNUM only with NRMULT in GRIDOPTS."""
+        options = (other.items(least=2)[1] for other in self._keywords if other.name == "GRIDOPTS")
+        return "FLUXNUM" if "FLUXNUM" in self.arrays and next(options, None) in (None, "0") else "MULTNUM"
+
     def regions(self, keyword: Keyword, name: str) -> np.ndarray:
-        if name == "":  # the simulators' default, which GRIDOPTS switches
-            options = (other.items(least=2)[1] for other in self._keywords if other.name == "GRIDOPTS")
-            by_flux = "FLUXNUM" in self.arrays and next(options, None) in (None, "0")
-            name = "FLUXNUM" if by_flux else "MULTNUM"
+        name = name or self.default_regions
         if name not in self.arrays:
             raise InputError(f"{keyword} needs the regions {name}. Give {name} above it.")
         return self.arrays[name]

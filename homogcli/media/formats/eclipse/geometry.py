@@ -106,8 +106,13 @@ def _vertical_pillars(dx: np.ndarray, dy: np.ndarray, depths: np.ndarray) -> np.
     return np.stack([np.stack([x, y, z], axis=-1) for z in (depths[0], depths[-1])], axis=2)
 
 
-def geometry(cells: Cells, given: dict[str, Keyword]) -> FlatLayers | BlockCentred | CornerPoints:
+def geometry(
+    cells: Cells, given: dict[str, Keyword], scale: float
+) -> FlatLayers | BlockCentred | CornerPoints:
+    """Return the cells' shapes, with every length multiplied by `scale`."""
     nx, ny, nz = cells.counts
+    for name in cells.arrays.keys() & {*SIZES, "TOPS"}:
+        cells.arrays[name] *= scale
 
     def values(name: str, *shape: int) -> np.ndarray:
         if name not in given:
@@ -115,7 +120,7 @@ def geometry(cells: Cells, given: dict[str, Keyword]) -> FlatLayers | BlockCentr
         array = runs(given[name]).expand(given[name], int(np.prod(shape)), f"the {nx}x{ny}x{nz} grid")
         if np.isnan(array).any():
             raise InputError(f"{given[name]} leaves values to a default. Give them all.")
-        return array.reshape(shape)
+        return scale * array.reshape(shape)
 
     if "COORD" in given or "ZCORN" in given:
         points = CornerPoints(values("COORD", ny + 1, nx + 1, 2, 3), values("ZCORN", nz, 2, ny, 2, nx, 2))

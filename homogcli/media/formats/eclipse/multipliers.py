@@ -1,5 +1,6 @@
 """What multiplies each transmissibility: MULTX and its like, faults, and the borders between regions."""
 
+from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from itertools import product
 
@@ -9,7 +10,7 @@ from homogcli.errors import InputError, warn
 from homogcli.media.formats.eclipse import keywords as known
 from homogcli.media.formats.eclipse.cells import Cells
 from homogcli.media.formats.eclipse.deck import Keyword, not_applied
-from homogcli.media.formats.eclipse.operations import parse_box, slices
+from homogcli.media.formats.eclipse.operations import Items, parse_box, slices
 from homogcli.media.formats.eclipse.values import number
 
 _FACES = {letter: "XYZ"[axis % 3] for axis, letter in enumerate("XYZIJK")}
@@ -59,32 +60,38 @@ def _factor(keyword: Keyword, item: str | None) -> float:
     return value
 
 
+def _fault_records(keywords: list[Keyword], name: str) -> Iterator[tuple[Keyword, str, Items]]:
+    """Yield each record of these keywords with its fault's name, of which simulators keep eight letters."""
+    for keyword in (keyword for keyword in keywords if keyword.name == name):
+        for record, row in enumerate(keyword.rows(8)):
+            yield keyword, (keyword.items(record, 1)[0] or "")[:8], row
+
+
 def _apply_faults(faces: dict[str, np.ndarray], cells: Cells, keywords: list[Keyword]) -> None:
-    segments = [(keyword, row) for keyword in keywords if keyword.name == "FAULTS" for row in keyword.rows(8)]
-    names = {row[0] or "" for _, row in segments}
-    values: dict[str | None, tuple[Keyword, float]] = {}  # the last one for a fault counts
-    for keyword in (keyword for keyword in keywords if keyword.name == "MULTFLT"):
-        for pattern, item, *_ in keyword.rows(2):
-            if not (matches := sorted(name for name in names if fnmatchcase(name, pattern or ""))):
-                raise InputError(
-                    f"{keyword} names the fault {pattern}, which FAULTS lacks. Correct the name."
+    segments = list(_fault_records(keywords, "FAULTS"))
+    names = sorted({fault for _, fault, _ in segments})
+    values: dict[str, tuple[Keyword, float]] = {}  # the last one for a fault counts
+    for keyword, pattern, row in _fault_records(keywords, "MULTFLT"):
+        matches = [name for name in names if fnmatchcase(name, pattern)]
+        matches = matches or [name for name in names if fnmatchcase(name.upper(), pattern.upper())]
+        if not matches:
+            raise InputError(f"{keyword} names the fault {row[0]}, which FAULTS lacks. Correct the name.")
+        for name in matches:
+            if name in values and values[name][0].section != keyword.section and values[name][1] != 1:
+                warn(
+                    f"for the fault {name}, {keyword} replaces {values[name][0]}, as in OPM Flow 2022. "
+                    "Other simulators apply both."
                 )
-            for name in matches:
-                if name in values and values[name][0].section != keyword.section and values[name][1] != 1:
-                    warn(
-                        f"for the fault {name}, {keyword} replaces {values[name][0]}, as in OPM Flow 2022. "
-                        "Other simulators apply both."
-                    )
-                values[name] = keyword, _factor(keyword, item)
-    for keyword, row in segments:
-        if row[0] in values:
+            values[name] = keyword, _factor(keyword, row[1])
+    for keyword, fault, row in segments:
+        if fault in values:
             face = (row[7] or "?").rstrip("+")
             name = f"MULT{_FACES.get(face[:1], '?')}{face[1:]}"
             if name not in faces:
                 raise InputError(
                     f"{keyword} gives the fault {row[0]} the face {face}. Use X, Y, Z, X-, Y- or Z-."
                 )
-            faces[name][slices(parse_box(keyword, row[1:7], cells.whole, cells.whole))] *= values[row[0]][1]
+            faces[name][slices(parse_box(keyword, row[1:7], cells.whole, cells.whole))] *= values[fault][1]
 
 
 def _borders(cells: Cells, keywords: list[Keyword]) -> list[tuple[np.ndarray, dict]]:
@@ -93,7 +100,7 @@ def _borders(cells: Cells, keywords: list[Keyword]) -> list[tuple[np.ndarray, di
     The last record for a pair of numbers counts. Where two arrays have a border, the first by name does.
     """
     latest = {}
-    name = "MULTNUM"
+    name = cells.default_regions
     for keyword in (keyword for keyword in keywords if keyword.name == "MULTREGT"):
         for first, second, item, letters, links, array, *_ in keyword.rows(6):
             name = known.REGIONS.get(array or "", array or name)

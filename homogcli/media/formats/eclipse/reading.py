@@ -16,7 +16,7 @@ from homogcli.media.formats.eclipse.deck import Deck, Keyword, not_applied
 from homogcli.media.formats.eclipse.export import AXES_COMMENT
 from homogcli.media.formats.eclipse.geometry import BlockCentred, FlatLayers, geometry
 from homogcli.media.formats.eclipse.multipliers import multipliers
-from homogcli.media.formats.eclipse.rock import Rock, length_unit
+from homogcli.media.formats.eclipse.rock import Rock, length_units
 from homogcli.media.formats.eclipse.stand_in import mean_grid, to_blocks
 from homogcli.media.formats.eclipse.values import number, runs
 from homogcli.media.options import Options
@@ -35,8 +35,9 @@ def read(path: Path, options: Options) -> Contents:
     given = {keyword.name: keyword for keyword in deck.keywords}
     counts = _counts(deck.keywords, given, options)
     cells = Cells(counts, deck.keywords)
-    shapes = geometry(cells, given)
-    rock = Rock(cells, given, shapes.volumes)
+    unit, scale = length_units(given, deck.is_whole)
+    shapes = geometry(cells, given, scale)
+    rock = Rock(cells, given, shapes.volumes, unit)
     least_of_all = "PINCH" in given and given["PINCH"].rows(5)[0][4] == "ALL"
     contents = Contents(
         _permeabilities(cells, rock.active),
@@ -44,8 +45,8 @@ def read(path: Path, options: Options) -> Contents:
         diagonal=True,
         place=place,
         files=tuple(deck.included),
-        spacing_from="the deck",
-        unit={"METRES": "m", "FEET": "ft", "CM": "cm"}.get(length_unit(given) or ""),
+        spacing_from="the deck" if scale == 1 else "the deck, converted from its GRIDUNIT",
+        unit={"METRES": "m", "FEET": "ft", "CM": "cm"}.get(unit or ""),
         capacity=rock.porosity,
         active=rock.active,
         multipliers=multipliers(cells, deck.keywords, rock.active, shapes.collapsed, least_of_all),
@@ -62,10 +63,10 @@ def read(path: Path, options: Options) -> Contents:
         contents = _stand_in(contents, shapes.cut(*cut), cut)
         _warn_where_simulators_differ(contents, shapes, given, deck.is_whole)
 
-    records = tuple(
-        (name, " ".join(given[name].records[0]).strip()) for name in known.ON_THE_MAP if name in given
-    )
-    contents.placement = replace(contents.placement or Placement(), records=records)
+    records = {name: " ".join(given[name].records[0]).strip() for name in known.ON_THE_MAP if name in given}
+    if scale != 1:
+        records["GRIDUNIT"] = " ".join(filter(None, [unit, *given["GRIDUNIT"].items()[1:]]))
+    contents.placement = replace(contents.placement or Placement(), records=tuple(records.items()))
     contents.multipliers = _acting_multipliers(contents)
     # In our own files, a plane one cell wide is still told from a volume one cell thick.
     stated = re.search(rf"{AXES_COMMENT} (x y z|x y|x z|y z)$", deck.first_comment.strip())

@@ -17,10 +17,12 @@ _NEGLIGIBLE_MINPV = 1e-6  # the simulators' default
 class Rock:
     """Applies the EDIT section to the cells, since that can change their pore volumes."""
 
-    def __init__(self, cells: Cells, given: dict[str, Keyword], volumes: np.ndarray) -> None:
+    def __init__(
+        self, cells: Cells, given: dict[str, Keyword], volumes: np.ndarray, unit: str | None
+    ) -> None:
         self._cells, self._given = cells, given
         # Without cell sizes there is still a porosity.
-        self._bulk = np.nan_to_num(volumes, nan=1) * _volume_unit(given)
+        self._bulk = np.nan_to_num(volumes, nan=1) / (_CUBIC_FEET if unit == "FEET" else 1)
         cells.edit(self._pore_volumes)
         flags = cells.get("ACTNUM")
         if not np.isin(flags, (0, 1)).all():
@@ -110,18 +112,13 @@ def _first_number(keyword: Keyword, default: float) -> float:
     return value
 
 
-def length_unit(given: dict[str, Keyword]) -> str | None:
-    """Of the grid's coordinates."""
-    return given["GRIDUNIT"].rows(1)[0][0] if "GRIDUNIT" in given else _unit_of_deck(given)
-
-
-def _unit_of_deck(given: dict[str, Keyword]) -> str | None:
-    return next((unit for system, unit in _LENGTH_UNITS.items() if system in given), None)
-
-
-def _volume_unit(given: dict[str, Keyword]) -> float:
-    """What turns the cube of the grid's lengths into the unit of PORV and MINPV."""
-    of_grid = length_unit(given) or ""
-    of_deck = _unit_of_deck(given) or of_grid
-    ratio = _METRES.get(of_grid, 1) / _METRES.get(of_deck, 1)
-    return ratio**3 / (_CUBIC_FEET if of_deck == "FEET" else 1)
+def length_units(given: dict[str, Keyword], is_deck: bool) -> tuple[str | None, float]:
+    """Return the deck's unit of length, and the factor that brings the grid's lengths (GRIDUNIT) into it."""
+    of_grid = (given["GRIDUNIT"].rows(1)[0][0] or "METRES") if "GRIDUNIT" in given else None
+    stated = (unit for system, unit in _LENGTH_UNITS.items() if system in given)
+    of_deck = next(stated, "METRES" if is_deck and of_grid else of_grid)
+    if of_grid == of_deck or not (of_grid and of_deck):
+        return of_deck, 1.0
+    if of_grid not in _METRES:
+        raise InputError(f"{given['GRIDUNIT']} has the unit {of_grid:.40}. Use METRES, FEET or CM.")
+    return of_deck, _METRES[of_grid] / _METRES[of_deck]
