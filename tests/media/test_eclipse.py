@@ -130,8 +130,8 @@ def test_ntg_scales_the_flow_along_the_layers_and_the_pore_volume(save):
         "EDIT\nMULTIPLY\n TRANX 0.1 1 1 1 2 1 2 /\n/\n",
         "FAULTS\n F1 1 1 1 1 1 2 I /\n F2 2 2 2 2 1 2 X- /\n/\nMULTFLT\n F1 0 /\n 'F*' 0.1 /\n/\n",
         "MULTNUM\n 1 2 3 1 2 3 1 2 3 1 2 3 /\nMULTREGT\n 2 1 0.1 /\n 2 3 0 YZ /\n/\n",
-        "FLUXNUM\n 1 2 2 1 2 2 1 2 2 1 2 2 /\nMULTNUM\n 12*1 /\nMULTREGT\n 1 2 0.1 /\n/\n",
-        "FAULTS\n BOUNDARY_N 1 1 1 1 1 2 X /\n BOUNDARY_S 1 1 2 2 1 2 X /\n/\nMULTFLT\n BOUNDARY_N 0.1 /\n/\n",
+        "FLUXNUM\n 1 2 3 1 2 3 1 2 3 1 2 3 /\nMULTNUM\n 12*1 /\nMULTREGT\n 1 2 0.1 /\n/\n",
+        "FAULTS\n BOUNDARY_N 1 1 1 1 1 2 X /\n BOUNDARY_S 1 1 2 2 1 2 X /\n/\nMULTFLT\n BOUNDARY_N .1 /\n/\n",
     ],
 )
 def test_one_barrier_written_in_many_ways(save, text):

@@ -1,6 +1,7 @@
 """Lists of blocks and of points, and the text grids of ESRI, GRASS, GSLIB and MODFLOW."""
 
 import itertools
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -159,6 +160,32 @@ def test_numbered_columns_are_put_in_order(save, names):
 
 def test_gaps_in_a_table_are_no_data(save):
     assert read_medium(save("d.csv", "5,,.5\nNA,4,\n"), no_data=9).D.tolist() == [[5, 9, 0.5], [9, 4, 9]]
+
+
+@pytest.mark.parametrize(
+    ("heading", "line", "shape"),
+    [
+        ("x,y,k\n", "{x},{y},0.25\n", None),
+        ("x;y;k\n", "{x};{y};0,25\n", None),
+        ("", "{x} {y} 0.25\n", None),
+        ("", ".5\n", "150,100"),
+        ("", ".5 ", "150,100"),
+        ("150 100 1\n1\nk\n", ".5 ", None),
+    ],
+)
+def test_the_guard_knows_what_a_list_takes(save, refusal, monkeypatch, heading, line, shape):
+    path = save("p.txt", heading + "".join(line.format(x=x, y=y) for y, x in np.ndindex(100, 150)))
+    read_medium(save("small.txt", ".5 .5"))  # imports the reader
+    tracemalloc.start()
+    try:
+        assert read_medium(path, shape=shape).shape == (100, 150)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 350 * 150 * 100
+    monkeypatch.setattr("homogcli.media.packed._ALWAYS_FITS", 0)
+    monkeypatch.setattr("homogcli.machine.usable_memory", lambda: peak)
+    assert "of memory" in refusal(path, shape=shape)
 
 
 class TestRasters:

@@ -7,7 +7,7 @@ from itertools import groupby
 from pathlib import Path
 
 from homogcli.errors import InputError, option
-from homogcli.media.packed import opened, require_content
+from homogcli.media.packed import opened, require_bytes, require_content
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -15,13 +15,17 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_BYTES_PER_CHARACTER = 12  # the text, its lines and the numbers in them
+# The peak memory of reading text, as measured on tables, lists of every layout and decks.
+_BYTES_PER_CHARACTER = 12
+_BYTES_PER_LINE = 300
+_BYTES_PER_CHARACTER_OF_A_LINE = 60  # while that line is split into words
+_REMEDY = "Save the medium as .npy."
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[+-]?\d)")
 _PLAIN = {"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " ", "\u3000": " ", "−": "-"}
 
 
 def read_lines(path: Path) -> list[str]:
-    require_content(path, _BYTES_PER_CHARACTER, "Save the medium as .npy.")
+    require_content(path, _BYTES_PER_CHARACTER, _REMEDY)
     with opened(path) as file:
         text = _decode(file.read())
     if "\0" in text:
@@ -33,7 +37,17 @@ def read_lines(path: Path) -> list[str]:
         text = text.replace(odd, plain)
     for ending in ("\r\r\n", "\r\n", "\r"):
         text = text.replace(ending, "\n")
-    return text.split("\n")
+    require_lines(count := text.count("\n") + 1, len(text))
+    lines = text.split("\n")
+    require_lines(count, len(text), max(map(len, lines)))
+    return lines
+
+
+def require_lines(count: int, characters: int, longest: int = 0) -> None:
+    """Refuse text that cannot be parsed within the memory. Short lines take many times their size."""
+    needed = count * _BYTES_PER_LINE + characters * _BYTES_PER_CHARACTER
+    what = f"a text of {characters:,} characters in {count:,} lines"
+    require_bytes(needed + longest * _BYTES_PER_CHARACTER_OF_A_LINE, what, _REMEDY)
 
 
 def _decode(data: bytes) -> str:

@@ -50,7 +50,7 @@ def numbers(
                 "header's size and type."
             )
         return np.memmap(path, dtype, "r", stored - size if start == AT_END else start, shape)
-    require_room(shape, dtype.itemsize)
+    require_room(shape, 60 if encoding == "text" else dtype.itemsize)
     if encoding in ("text", "hex"):
         require_content(path, 12, "Save it in binary.")
     if start == AT_END:

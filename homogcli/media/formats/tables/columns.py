@@ -89,7 +89,7 @@ def read(header: list[str], rows: list[Row], options: Options) -> Contents:
     ]
     wanted = [*placing, *dict.fromkeys(entries.values())]
     table = dict(
-        zip(wanted, np.stack(parse_numbers(rows, wanted, options.no_data is not None)).T, strict=True)
+        zip(wanted, np.transpose(parse_numbers(rows, wanted, options.no_data is not None)), strict=True)
     )
     for position in placing:
         if not np.isfinite(table[position]).all():

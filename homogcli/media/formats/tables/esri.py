@@ -8,7 +8,7 @@ import numpy as np
 from homogcli.errors import InputError
 from homogcli.media.contents import Contents, require_room
 from homogcli.media.formats.dimensions import Dimension, measured
-from homogcli.media.formats.tables.rows import parse_numbers, split_rows
+from homogcli.media.formats.tables.rows import in_reading_order, parse_numbers, split_rows
 from homogcli.media.options import Options
 from homogcli.media.packed import plain_name
 from homogcli.media.rulers import Ruler
@@ -43,7 +43,7 @@ def read(path: Path, lines: list[str], options: Options) -> Contents | None:
         null = header.get("null", "*")
         body = [" ".join("nan" if word == null else word for word in line.split()) for line in body]
     rows = [row for row in split_rows(body) if row.cells()]
-    values = np.concatenate(parse_numbers(rows, 0, options.no_data is not None)) if rows else np.empty(0)
+    values = in_reading_order(parse_numbers(rows, 0, options.no_data is not None)) if rows else np.empty(0)
     if values.size != nx * ny or min(nx, ny) < 1:
         raise InputError(
             f"its header says {nx} columns and {ny} rows, but {values.size:,} values follow. It is cut "

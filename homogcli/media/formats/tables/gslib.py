@@ -12,7 +12,7 @@ from homogcli.media.formats import lists
 from homogcli.media.formats.dimensions import Dimension, measured, regular, selection
 from homogcli.media.formats.tables import columns
 from homogcli.media.formats.tables.rows import Row, is_name, is_number, split_rows
-from homogcli.media.formats.text import plain_exponents
+from homogcli.media.formats.text import plain_exponents, require_lines
 from homogcli.media.options import Options
 from homogcli.model.names import AXES
 
@@ -46,6 +46,7 @@ def read(lines: list[str], options: Options) -> Contents | None:
 
 def _read(title: str, definition: list[str], names: list[str], rows: list[Row], options: Options) -> Contents:
     if len(names) == 1 and len(rows[0].cells()) > 1:  # one column may wrap
+        require_lines(sum(len(row.cells()) for row in rows), sum(len(row.text) for row in rows))
         rows = [replace(row, text=cell, separator=";") for row in rows for cell in row.cells()]
     if len(columns.columns_of(names).axes) > 1:
         selection([], (), options)

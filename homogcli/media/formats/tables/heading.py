@@ -114,11 +114,9 @@ def _counts_up(cells: Sequence[str]) -> bool:
     return any(numbers == list(range(start, start + len(cells))) for start in (0, 1))
 
 
-def split_labels(
-    header: list[str], rows: list[Row], firsts: list[str], margin: int
-) -> tuple[list[str], list[Row], int]:
+def split_labels(header: list[str], rows: list[Row], margin: int) -> tuple[list[str], list[Row], int]:
     """Set aside a header of column numbers and a column of row labels, where the table marks them as such."""
-    top = rows[0].cells()[margin:]
+    top, firsts = rows[0].cells()[margin:], [row.chosen([margin])[0] for row in rows]
     if not is_number(firsts[0]) and len(top) > 2 and len(rows) > 2 and _INDEX_NAME.fullmatch(firsts[0]):
         if _counts_up(top[1:]) and (_counts_up(firsts[1:]) or all(map(is_name, firsts[1:]))):
             return top, rows[1:], margin + 1

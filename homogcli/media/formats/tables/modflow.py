@@ -8,7 +8,7 @@ import numpy as np
 from homogcli.errors import InputError
 from homogcli.media.contents import Contents, require_room
 from homogcli.media.formats import lists
-from homogcli.media.formats.tables.rows import parse_numbers, split_rows
+from homogcli.media.formats.tables.rows import in_reading_order, parse_numbers, split_rows
 from homogcli.media.formats.text import plain_exponents
 from homogcli.media.options import Options
 
@@ -31,7 +31,7 @@ def read(lines: list[str], options: Options) -> Contents | None:
         if control[1].upper() == "CONSTANT":
             layers.append(np.full(prod(options.shape[:2] if len(controls) > 1 else options.shape), number))
         elif rows := split_rows([""] * (start + 1) + lines[start + 1 : stop]):
-            layers.append(np.concatenate(parse_numbers(rows, 0)) * (number or 1))  # a factor of 0 means 1
+            layers.append(in_reading_order(parse_numbers(rows, 0)) * (number or 1))  # a factor of 0 means 1
         else:
             raise InputError(f"no values follow row {start + 1}. The file is cut short: copy it again.")
     values = np.concatenate(layers)

@@ -11,7 +11,7 @@ from homogcli.errors import InputError, option, warn
 from homogcli.media.contents import Contents
 from homogcli.media.formats import lists
 from homogcli.media.formats.tables import columns, heading
-from homogcli.media.formats.tables.rows import Row, parse_numbers, split_rows
+from homogcli.media.formats.tables.rows import Numbers, Row, in_reading_order, parse_numbers, split_rows
 from homogcli.media.options import Options
 from homogcli.model.checks import Index
 
@@ -32,7 +32,7 @@ def read(lines: list[str], options: Options) -> Contents:
     gaps = options.no_data is not None
     if order := heading.column_order(header, rows):
         rows = rows if header else rows[1:]
-        values = np.stack(parse_numbers(rows, order, gaps))
+        values = np.asarray(parse_numbers(rows, order, gaps))
         if (
             options.shape
             and options.shape != values.shape[::-1]
@@ -41,11 +41,9 @@ def read(lines: list[str], options: Options) -> Contents:
             return found
         return Contents(values, place=lambda at: f"row {rows[at[0]].line}, column {order[at[1]] + 1}")
 
-    starts = [(row.cells() or [""])[:64] for row in rows]
-    margin = min(next((i for i, cell in enumerate(cells) if cell), 0) for cells in starts)
-    header, rows, skipped = heading.split_labels(
-        header[margin:], rows, [cells[margin] for cells in starts], margin
-    )
+    indents = (next((i for i, cell in enumerate(row.cells()) if cell), 0) for row in rows)
+    margin = 0 if rows[0].cells()[0] else min(indents)
+    header, rows, skipped = heading.split_labels(header[margin:], rows, margin)
     if gaps and len({len(row.all_cells()) for row in rows}) == 1:  # a row may end in gaps
         numbers = parse_numbers(rows, list(range(skipped, max(len(row.cells()) for row in rows))), gaps)
     else:
@@ -80,14 +78,12 @@ def _plane(values: np.ndarray, rows: list[Row], skipped: int) -> Contents:
     return Contents(values, place=lambda at: f"row {rows[at[0]].line}, column {skipped + at[1] + 1}")
 
 
-def _to_shape(
-    rows: list[Row], numbers: list[np.ndarray], skipped: int, options: Options, wraps: bool
-) -> Contents:
+def _to_shape(rows: list[Row], numbers: Numbers, skipped: int, options: Options, wraps: bool) -> Contents:
     assert options.shape
     count, ragged = sum(map(len, numbers)), len(set(map(len, numbers))) > 1
     if count == prod(options.shape):
         return _folded(rows, numbers, skipped, options.shape)
-    values = np.concatenate(numbers).reshape(-1 if ragged else (len(numbers), -1))
+    values = in_reading_order(numbers).reshape(-1 if ragged else (len(numbers), -1))
     top, left = (0, 0) if ragged else _surplus(values, options.shape)
     if not (top or left):
         if found := lists.folded(values, options, wraps=wraps or ragged):
@@ -97,7 +93,7 @@ def _to_shape(
     return _plane(values[top:, left:], rows[top:], skipped + left)
 
 
-def _rectangle(rows: list[Row], numbers: list[np.ndarray], skipped: int) -> np.ndarray:
+def _rectangle(rows: list[Row], numbers: Numbers, skipped: int) -> np.ndarray:
     width = Counter(map(len, numbers)).most_common(1)[0][0]
     for row, values in zip(rows, numbers, strict=True):
         if len(values) != width:
@@ -107,10 +103,10 @@ def _rectangle(rows: list[Row], numbers: list[np.ndarray], skipped: int) -> np.n
                 f"row {row.line}, column {column} {fault}: that row has {len(values)} values where others "
                 f"have {width}. Make all rows equally long, or give {option('shape')} for a list that wraps."
             )
-    return np.stack(numbers)
+    return np.asarray(numbers)
 
 
-def _folded(rows: list[Row], numbers: list[np.ndarray], skipped: int, shape: Index) -> Contents:
+def _folded(rows: list[Row], numbers: Numbers, skipped: int, shape: Index) -> Contents:
     """The numbers in reading order, folded to the shape."""
     widths = {len(values) for values in numbers}
     if len(shape) == 2 and shape[0] != shape[1] and widths == {shape[1]} and min(shape) > 1:
@@ -125,7 +121,7 @@ def _folded(rows: list[Row], numbers: list[np.ndarray], skipped: int, shape: Ind
         row = int(np.searchsorted(ends, position, side="right"))
         return f"row {rows[row].line}, column {skipped + position - ends[row] + len(numbers[row]) + 1}"
 
-    return Contents(np.concatenate(numbers).reshape(shape[::-1]), place=place)
+    return Contents(in_reading_order(numbers).reshape(shape[::-1]), place=place)
 
 
 def _surplus(values: np.ndarray, shape: Index) -> tuple[int, int]:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from array import array
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ _WHOLE_WITH_POINTS = re.compile(r"\d{1,3}|[1-9]\d{0,2}\.\d{3}")
 _MANY_ROWS = 50
 
 Positions = int | list[int]  # every column from this one on, or just these
+Numbers = np.ndarray | list[np.ndarray]  # of each row; only rows that differ in length need the list
 
 
 def is_number(cell: str) -> bool:
@@ -75,18 +77,21 @@ def holds_words(rows: list[Row], column: int) -> bool:
 
 def split_rows(lines: list[str]) -> list[Row]:
     """The lines that are neither blank nor comments."""
-    numbered = [
-        (number, _TRAILING_COMMENT.sub("", line) if "#" in line else line)
+    rows = [
+        Row(number, _TRAILING_COMMENT.sub("", line) if "#" in line else line, None)
         for number, line in enumerate(lines, 1)
         if line.strip() and not _COMMENT.match(line)
     ]
-    if numbered and (declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', numbered[0][1], re.I)):
-        return [Row(number, line, declared[1]) for number, line in numbered[1:]]
-    sample = [line[:2000] for _, line in numbered[-40:]]
-    votes = Counter(_separator(line) for line in [line for line in sample if _mostly_digits(line)] or sample)
-    votes.pop("", None)
-    separator = votes.most_common(1)[0][0] if votes else None
-    return [Row(number, line, separator) for number, line in numbered]
+    if rows and (declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', rows[0].text, re.I)):
+        rows, separator = rows[1:], declared[1]
+    else:
+        sample = [row.text[:2000] for row in rows[-40:]]
+        votes = Counter(map(_separator, [line for line in sample if _mostly_digits(line)] or sample))
+        votes.pop("", None)
+        separator = votes.most_common(1)[0][0] if votes else None
+    for row in rows:
+        row.separator = separator
+    return rows
 
 
 def _mostly_digits(line: str) -> bool:
@@ -105,7 +110,7 @@ def _separator(line: str) -> str | None:
     return "," if "," in line else "\t" if "\t" in line else None if " " in line else ""
 
 
-def parse_numbers(rows: list[Row], columns: Positions, gaps: bool = False) -> list[np.ndarray]:
+def parse_numbers(rows: list[Row], columns: Positions, gaps: bool = False) -> Numbers:
     """The numbers of each row in those columns. With `gaps`, an empty cell or NA is NaN."""
     commas = _has_decimal_commas(rows, columns)
     if rows[0].separator == ";" and not commas:
@@ -113,8 +118,8 @@ def parse_numbers(rows: list[Row], columns: Positions, gaps: bool = False) -> li
     if rows[0].separator == "," and not commas:
         _warn_of_split_decimals(rows)
     if not commas and rows[0].width is None and (table := _at_once(rows, columns)) is not None:
-        return list(table)
-    parsed = []
+        return table
+    parsed, ends = array("d"), array("q")
     for row in rows:
         cells = row.chosen(columns)
         if gaps:
@@ -125,10 +130,16 @@ def parse_numbers(rows: list[Row], columns: Positions, gaps: bool = False) -> li
         try:
             if "_" in text or (commas and "." in text):
                 raise ValueError
-            parsed.append(np.array(text.replace(",", ".").split("\n"), dtype=np.float64))
+            parsed.extend(map(float, text.replace(",", ".").split("\n")))
         except ValueError:
             raise _bad_cell(row, columns, commas) from None
-    return parsed
+        ends.append(len(parsed))
+    values = np.array(parsed)
+    return np.split(values, ends[:-1]) if np.ptp(np.diff(ends, prepend=0)) else values.reshape(len(rows), -1)
+
+
+def in_reading_order(numbers: Numbers) -> np.ndarray:
+    return numbers.ravel() if isinstance(numbers, np.ndarray) else np.concatenate(numbers)
 
 
 def _at_once(rows: list[Row], columns: Positions) -> np.ndarray | None:
