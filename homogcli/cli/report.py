@@ -22,11 +22,14 @@ import click
     help="Compare with a saved summary.csv, and exit 1 if rows differ. Writes a report only with -o, and "
     "only if they agree.",
 )
-def command(results: tuple[Path, ...], output: Path | None, summary: Path | None) -> None:
+@click.option(
+    "--full", is_flag=True, help="Print every table and finding, and not only what fits in 40 lines."
+)
+def command(results: tuple[Path, ...], output: Path | None, summary: Path | None, full: bool) -> None:
     """Turn results files into tables, figures and one HTML page.
 
     Without RESULTS, every results/*.h5 is reported.
     """
     from homogcli.reporting.api import report
 
-    report(results, output, summary, echo=click.echo)
+    report(results, output, summary, full=full, echo=click.echo)

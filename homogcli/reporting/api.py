@@ -8,6 +8,7 @@ from pathlib import Path
 
 from homogcli.errors import InputError, RunError
 from homogcli.media.guard import refuse_losses
+from homogcli.reporting.error_text import error_passages
 from homogcli.reporting.folder import require_free, write_folder
 from homogcli.reporting.paper.claims import Claim, judge_claims
 from homogcli.reporting.paper.reference import reference_table
@@ -15,7 +16,7 @@ from homogcli.reporting.statistics.answer import answer
 from homogcli.reporting.statistics.ensemble import EnsembleView, errors_first, load_ensembles
 from homogcli.reporting.summary.check import SummaryCheck, check_summary
 from homogcli.reporting.summary.rows import TidyRow, summary_rows
-from homogcli.reporting.terminal import ensemble_lines
+from homogcli.reporting.terminal import HEIGHT, all_lines, summary_lines
 from homogcli.reporting.text import counted
 from homogcli.study.unfinished import open_results_so_far
 
@@ -61,6 +62,7 @@ def report(
     output: PathLike | None = None,
     check: PathLike | None = None,
     *,
+    full: bool = False,
     echo: Callable[[str], object] | None = None,
 ) -> Report:
     """Turn results files into tables, figures and one HTML page, as `homog report` does.
@@ -69,6 +71,7 @@ def report(
     output: the folder for the page, figures and CSV files. By default results/report; with `check`, none.
     check: a summary.csv saved earlier. If rows differ, nothing is written and a RunError is raised, whose
         `check.moved`, `check.missing` and `check.extra` name them.
+    full: whether the text has all tables and findings, and not only what fits into 40 lines.
     echo: a function such as `print`, which gets each part of the text as soon as it is known.
 
     >>> import pathlib, tempfile, homogcli
@@ -101,7 +104,8 @@ def report(
             refuse_losses(
                 [folder / "index.html", folder / "summary.csv"], [*paths, *([Path(check)] if check else [])]
             )
-            page = _write(ensembles, claims, folder, say)
+            room = None if full else HEIGHT - sum(part.count("\n") + 1 for part in text)
+            page = _write(ensembles, claims, folder, say, room)
         by_label = {ensemble.label: judged for ensemble, judged in claims.items()}
         answers = {
             each.label: list(found.sentences.values()) for each in ensembles if (found := answer(each))
@@ -141,14 +145,19 @@ def _check(ensembles: list[EnsembleView], summary: Path, named: bool, say: Say) 
 
 
 def _write(
-    ensembles: list[EnsembleView], claims: dict[EnsembleView, list[Claim]], folder: Path, say: Say
+    ensembles: list[EnsembleView],
+    claims: dict[EnsembleView, list[Claim]],
+    folder: Path,
+    say: Say,
+    room: int | None,
 ) -> Path:
+    """Write the folder, and say what it holds in at most `room` lines, or in full without."""
     from homogcli.reporting.page.document import build_document  # A check needs no Matplotlib.
 
     require_free(folder, ["index.html", "summary.csv"])
     references = {ensemble: reference_table(ensemble) for ensemble in ensembles}
-    for ensemble in errors_first(ensembles):
-        say(ensemble_lines(ensemble, claims[ensemble], references[ensemble]))
+    sections = [error_passages(each, claims[each], references[each]) for each in errors_first(ensembles)]
+    say(all_lines(sections) if room is None else summary_lines(sections, room - 1))
     write_folder(folder, build_document(ensembles, claims, references))
     say([f"Wrote {folder / 'index.html'}, with the figures and CSV files beside it."])
     return folder / "index.html"

@@ -1,19 +1,32 @@
-"""The report as text of at most 100 columns."""
+"""The report as text of at most 100 columns and, unless all of it is asked for, of at most 40 lines."""
 
 from collections.abc import Iterator, Sequence
+from enum import IntEnum, auto
 from itertools import groupby
+from typing import NamedTuple
 
+from homogcli.errors import option
 from homogcli.reporting.blocks import Table
-from homogcli.reporting.paper.claims import Claim
-from homogcli.reporting.statistics import findings
-from homogcli.reporting.statistics.answer import answer
-from homogcli.reporting.statistics.costs import compares_costs, work_meaning
-from homogcli.reporting.statistics.ensemble import EnsembleView
-from homogcli.reporting.statistics.in_time import time_sentences
-from homogcli.reporting.statistics.tables import overview_table
-from homogcli.reporting.text import wrap_columns
+from homogcli.reporting.text import counted, wrap_columns
 
-WIDTH = 100
+WIDTH, HEIGHT = 100, 40
+
+
+class Rank(IntEnum):
+    """The order in which passages get room."""
+
+    ANSWER = auto()
+    NOTICE = auto()
+    RESULT = auto()
+    SETUP = auto()
+    DETAIL = auto()
+
+
+class Passage(NamedTuple):
+    rank: Rank
+    lines: Sequence[str]
+    brief: Sequence[str] = ()  # what is always said of it, where its lines have no room
+    divisible: bool = False  # whether its first lines are of use without the rest
 
 
 def wrap(text: str, bullet: str = "") -> list[str]:
@@ -45,41 +58,46 @@ def table_lines(table: Table) -> Iterator[str]:
         yield ""
 
 
-def ensemble_lines(
-    ensemble: EnsembleView, claims: Sequence[Claim], reference: Table | None = None
-) -> Iterator[str]:
-    yield from wrap(f"== {ensemble.label}: {findings.introduction(ensemble)}")
-    if found := answer(ensemble):
-        for question, sentence in found.sentences.items():
-            yield from wrap(sentence, f"{question:<15}")
-        yield ""
-    yield from wrap(findings.setup(ensemble))
-    for notice in findings.notices(ensemble):
-        yield from wrap(notice, "! ")
-    if ensemble.coarse_ks:
-        yield ""
-        for case in ensemble.shown_cases:
-            if (table := overview_table(ensemble, case)).rows:
-                yield from table_lines(table)
-        yield from wrap(findings.reading_aid(ensemble))
-        if compares_costs(ensemble):
-            yield from wrap(work_meaning(ensemble))
-    if ensemble.coarse_ks or not ensemble.figures:
-        for finding in [*findings.findings(ensemble), *time_sentences(ensemble)]:
-            yield from wrap(finding, "- ")
-    if reference:
-        yield ""
-        yield from table_lines(reference)
-    if ensemble.figures:
-        yield from wrap(
-            f"Figures on the page: {', '.join(entry['kind'] for entry in ensemble.figures)}.", "- "
-        )
-    if claims:
-        yield ""
-        yield "The paper's claims (the page has the numbers and the rules):"
-        for claim in claims:
-            changes = claim.halved_verdict != claim.verdict
-            halved = f" (with the tolerance halved: {claim.halved_verdict})" if changes else ""
-            yield from wrap(claim.statement + halved, f"  {claim.verdict:<16}")
-        yield from wrap("The rules were settled with results in view. Unmarked verdicts survive halving.")
-    yield ""
+def opening(heading: str, answers: dict[str, str], foremost: str, notices: Sequence[str]) -> list[Passage]:
+    """Return an ensemble's heading, answers and notices. The answer to `foremost` is never left out."""
+    title = wrap(f"== {heading}")
+    said = {question: wrap(sentence, f"{question:<15}") for question, sentence in answers.items()}
+    warned = [line for notice in notices for line in wrap(notice, "! ")]
+    tally = f"! Before you trust this, read {counted(len(notices), 'notice', 'notices')} on the page."
+    return [
+        Passage(Rank.ANSWER, title, title),
+        Passage(Rank.ANSWER, [line for lines in said.values() for line in lines], said.get(foremost, ())),
+        Passage(Rank.NOTICE, warned, warned if len(warned) < 2 else [tally]),
+    ]
+
+
+def all_lines(sections: Sequence[Sequence[Passage]]) -> list[str]:
+    return _joined([[passage.lines for passage in section] for section in sections])
+
+
+def _joined(sections: Sequence[Sequence[Sequence[str]]]) -> list[str]:
+    """Return the lines of all passages, with one blank line after each section."""
+    lines = [line for section in sections for part in (*section, [""]) for line in part]
+    return [line for line, before in zip(lines, ["", *lines], strict=False) if line or before]
+
+
+def summary_lines(sections: Sequence[Sequence[Passage]], room: int) -> list[str]:
+    """Return as much as fits into `room` lines, by rank, and a line that says where the rest is.
+
+    Each section is an ensemble's. Those that do not fit even in brief are only counted.
+    """
+    if len(everything := all_lines(sections)) <= room:
+        return everything
+    shown = [[passage.brief for passage in section] for section in sections[:room]]
+    while len(_joined(shown)) >= room:
+        shown.pop()
+    places = [(i, j) for i, section in enumerate(shown) for j in range(len(section))]
+    for i, j in sorted(places, key=lambda at: sections[at[0]][at[1]].rank):
+        passage = sections[i][j]
+        shown[i][j] = passage.lines
+        if (excess := len(_joined(shown)) + 1 - room) > 0:
+            start = passage.lines[: -excess - 2] if passage.divisible else ()
+            shown[i][j] = [*start, "  …", ""] if len(start) > 5 else passage.brief
+    others = len(sections) - len(shown)
+    rest = f"{counted(others, 'more ensemble', 'more ensembles')} and the rest" if others else "the rest"
+    return [*_joined(shown), f"The page has {rest}, which {option('full')} prints here."]

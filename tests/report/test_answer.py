@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
+from homogcli.reporting.error_text import error_passages
 from homogcli.reporting.statistics.answer import answer
 from homogcli.reporting.summary.rows import csv_files
-from homogcli.reporting.terminal import ensemble_lines
+from homogcli.reporting.terminal import all_lines
 
 METHODS = ["periodic", "uniform"]
 
@@ -29,7 +30,10 @@ def test_which_method_which_k_and_how_wrong(made_up):
         "At k = 6 in the hardest case (length 2, flow along x, constant mesh), the solution is off by 4.0% "
         "on average (at worst 4.4%) and the mean flux by 12% (E_J_eff).",
     ]
-    assert " ".join(" ".join(ensemble_lines(ensemble, [])).split()).count(sentences(ensemble)[2]) == 1
+    assert (
+        " ".join(" ".join(all_lines([error_passages(ensemble, [])])).split()).count(sentences(ensemble)[2])
+        == 1
+    )
 
 
 def test_a_lead_within_the_noise_is_no_lead(made_up):
@@ -50,7 +54,7 @@ def test_problems_of_the_users_own_go_by_their_names(made_up):
     no_flux = np.full(E_U.shape, np.nan)
     ensemble = made_up(E_U, k=[2], methods=METHODS[:1], bcs=["=dry", "unsteady"], E_J_G=no_flux)
     assert "(=dry, constant mesh)" in sentences(ensemble)[2]
-    assert "percolate" not in "".join(ensemble_lines(ensemble, []))
+    assert "percolate" not in "".join(all_lines([error_passages(ensemble, [])]))
     assert b",'=dry," in csv_files([ensemble])["summary.csv"]
 
 

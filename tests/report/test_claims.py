@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 from homogcli.model.names import CELL_BCS, MESHES
+from homogcli.reporting.error_text import error_passages
 from homogcli.reporting.paper.claims import judge_claims
 from homogcli.reporting.paper.points import BCS, FRACTIONS, KS, RATIOS
 from homogcli.reporting.paper.verdicts import Ruling, about, verdict, within
 from homogcli.reporting.statistics.estimates import mean_of
-from homogcli.reporting.terminal import ensemble_lines
+from homogcli.reporting.terminal import all_lines
 
 SHAPE = (3, 2, 8, len(KS), 3, 2, 2)  # fraction, ratio, geometry, k, method, bc, mesh
 GRID = {
@@ -85,7 +86,9 @@ def test_a_verdict_that_leans_on_its_tolerance_says_so(made_up, world):
         "R lies within about 1.02 to 1.1": "not reproduced",
         "E_J runs from about 0.3 to 1 at ratio 100": "not reproduced",
     }
-    assert "matters little (with the tolerance halved: partly)" in "".join(ensemble_lines(ensemble, claims))
+    assert "matters little (with the tolerance halved: partly)" in "".join(
+        all_lines([error_passages(ensemble, claims)])
+    )
 
 
 def test_errors_that_fall_with_k(made_up, world):

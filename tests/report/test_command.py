@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from homogcli.reporting.figures.canvas import render
+from homogcli.reporting.figures.lines import positions
 from homogcli.reporting.page import easel
 
 SMALL = {"generator": "aggregated", "blocks": 12, "count": 3, "length": 1.5}
@@ -19,7 +20,7 @@ ONE_PANEL = {"cell_bc": ["periodic"], "bc": ["BC1"], "mesh": ["constant"]}
 def report(homog, tmp_path, monkeypatch):
     """Report, and return the run with its `.summary` rows, `.page`, and `.figures` by name."""
 
-    def run(*files):
+    def run(*arguments):
         drawn = []
 
         def png_only(figure, file_format):  # PDFs double the time, and test_page.py has them.
@@ -30,9 +31,10 @@ def report(homog, tmp_path, monkeypatch):
 
         monkeypatch.setattr(easel, "render", png_only)
         monkeypatch.setattr(easel, "_for_phone", lambda sketch: None)
-        result = homog("report", *files, "-o", tmp_path / "out")
+        result = homog("report", *arguments, "-o", tmp_path / "out")
         assert (result.exit_code, "Warning" in result.stderr) == (0, False)
         assert max(map(len, result.stdout.splitlines()[:-1])) <= 100
+        assert "--full" in arguments or len(result.stdout.splitlines()) <= 40
         assert "nan" not in result.stdout.split()
         with open(tmp_path / "out" / "summary.csv", encoding="utf-8-sig") as file:
             result.summary = list(csv.DictReader(file))
@@ -105,6 +107,14 @@ def test_swept_text_and_sizes(study, report):
     }
 
 
+def test_volume_fractions_lie_on_a_linear_axis_and_an_infinite_ratio_has_a_place(study, report):
+    swept = {"volume_fraction": [0.1, 0.9], "diffusivity_ratio": [1, 10, 100]}
+    figures = report(study(ensembles={"a": SMALL | swept}, k=[2], **ONE_PANEL)).figures
+    scales = [figures[f"a-effect-of-{name.replace('_', '-')}"].axes[0].get_xscale() for name in swept]
+    assert scales == ["linear", "log"]
+    assert positions([10.0, np.inf]) == ([0, 1], False)
+
+
 def test_methods_are_compared_on_the_mesh_they_share_with_their_cost(study, report):
     result = report(study(k=[3], cell_bc=["periodic"], compare=["multiscale"], bc=["BC1"]))
     measured = {(row["measure"], row["mesh"]) for row in result.summary if row["method"] == "multiscale"}
@@ -174,6 +184,9 @@ def test_volumes_are_shown_as_slices(study, report):
     assert "Cell BCs by E_U" in result.stdout
     assert "slice z = 4" in " ".join(result.figures["cube-cells"].get_suptitle().split())
     assert "slice y = 1" in " ".join(result.figures["cube-changes"].get_suptitle().split())
+    for panel in result.figures["cube-changes"].axes:
+        assert (panel.get_xlabel(), panel.get_xlim()) == ("x", (0, 4))
+        assert (panel.get_ylabel(), panel.get_ylim()) == ("z", (8, 0))
 
 
 def test_a_volume_without_field_figures_shows_three_slices(study, report):

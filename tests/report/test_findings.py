@@ -1,7 +1,8 @@
 import numpy as np
 
+from homogcli.reporting.error_text import error_passages
 from homogcli.reporting.statistics import findings
-from homogcli.reporting.terminal import ensemble_lines
+from homogcli.reporting.terminal import all_lines
 
 METHODS = ["periodic", "uniform", "confined"]
 
@@ -29,7 +30,7 @@ def test_an_erratic_method_is_never_called_best(made_up):
 def test_rounding_ranks_nothing(made_up):
     ensemble = made_up(1e-16 * errors([[1, 2, 3]]), k=[2], methods=METHODS)
     assert findings.findings(ensemble) == []
-    assert "e-1" not in "".join(ensemble_lines(ensemble, []))
+    assert "e-1" not in "".join(all_lines([error_passages(ensemble, [])]))
 
 
 def test_ranking_of_cell_bcs(made_up):
@@ -44,7 +45,7 @@ def test_a_method_does_not_win_by_lacking_the_hard_geometries(made_up):
     done[2, 0, 1] = False
     ensemble = made_up(E_U, k=[2], methods=METHODS[:2], done=done)
     assert findings.leader(ensemble, (), 2, "BC1") == ("periodic", True)
-    text = "\n".join(ensemble_lines(ensemble, []))
+    text = "\n".join(all_lines([error_passages(ensemble, [])]))
     assert "Incomplete: 5 of 6 results are done, and each mean rests on 2 to 3 of the 3 geometries" in text
     assert "0.200 (n=2)" in text
 
@@ -61,7 +62,7 @@ def test_gain_of_an_added_method(made_up):
 
 def test_the_runs_warnings_are_repeated(made_up):
     ensemble = made_up(errors([[0.1]]), k=[2], methods=METHODS[:1], warnings=["geometry 3: no path."])
-    assert "! The run warned: geometry 3: no path." in ensemble_lines(ensemble, [])
+    assert "! The run warned: geometry 3: no path." in all_lines([error_passages(ensemble, [])])
 
 
 def test_range_of_R(made_up):
@@ -74,7 +75,7 @@ def test_range_of_R(made_up):
 def test_many_k_and_a_long_name_fit_100_columns(made_up):
     ks = list(range(2, 32))
     ensemble = made_up(errors(np.ones((30, 3))), k=ks, methods=METHODS, name="long\x1b[2J" * 30)
-    lines = list(ensemble_lines(ensemble, []))
+    lines = list(all_lines([error_passages(ensemble, [])]))
     assert max(map(len, lines)) <= 100
     assert [word for line in lines for word in line.split() if word[:2] == "k="] == [f"k={k}" for k in ks]
     assert "\x1b" not in "".join(lines)

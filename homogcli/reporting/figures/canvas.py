@@ -77,26 +77,40 @@ def _mathtext(symbol: Symbol) -> str:
     return f"${symbol.letter}{above}{below}$"
 
 
-# For labels of our own, which are then given parse_math=True. Never for a user's text.
-mathematics = typesetter(_mathtext)
+# For labels of our own, which are then given parse_math=True.
+mathematics = typesetter(_mathtext, lambda text: text.replace("$", r"\$"))
 
 
 def wrapped(text: str, width: int, lines: int = 3) -> str:
     return "\n".join(wrap_columns(printable(text), width, max_lines=lines, placeholder=" …"))
 
 
+class NotebookFigure(Figure):
+    """A figure that a notebook displays, even where pyplot has not set up Matplotlib's own display."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        with house_style():
+            return render(self, "png"), {"width": round(100 * self.get_figwidth())}
+
+
 def new_figure(width: float, height: float, title: str) -> Figure:
     """A figure with `height` inches left under its title."""
     title = wrapped(title, int(width * _TITLE_CHARACTERS_PER_INCH), 3 if width > 5 else 5)
-    figure = Figure(figsize=(width, height + 0.2 * (title.count("\n") + 1)), layout="constrained")
+    figure = NotebookFigure(figsize=(width, height + 0.2 * (title.count("\n") + 1)), layout="constrained")
     FigureCanvasAgg(figure)
     figure.suptitle(title)
     return figure
 
 
-def render(figure: Figure, file_format: str) -> bytes:
+def find_fonts(figure: Figure) -> bool:
+    """Give each text a font that has its characters, and return whether any needs another than ours."""
     borrowed, undrawable = fit_fonts(figure)
     _undrawable.get().update(undrawable)
+    return borrowed
+
+
+def render(figure: Figure, file_format: str) -> bytes:
+    borrowed = find_fonts(figure)
     # Layout costs as much as drawing, so it is done once for all formats.
     if engine := figure.get_layout_engine():
         engine.execute(figure)

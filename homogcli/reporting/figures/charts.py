@@ -144,9 +144,7 @@ def paired(ensemble: EnsembleView) -> Figure:
 
 def effect(ensemble: EnsembleView, parameter: str) -> Figure:
     """E_U against a swept parameter, at the middle k."""
-    values, name = ensemble.parameters[parameter], parameter.replace("_", " ")
-    if all(isinstance(value, int | float) for value in values):
-        values = sorted(values)
+    values, name = lines.in_order(ensemble.parameters[parameter]), parameter.replace("_", " ")
     k, mesh = ensemble.coarse_ks[(len(ensemble.coarse_ks) - 1) // 2], ensemble.shared_mesh
     cases = [ensemble.case_with()] if parameter == ensemble.row_parameter else ensemble.shown_cases
     rows = ["" if parameter == ensemble.row_parameter else ensemble.row_title(case) for case in cases]
@@ -159,7 +157,7 @@ def effect(ensemble: EnsembleView, parameter: str) -> Figure:
             estimates = [ensemble.estimate("E_U", Setting(step, k, method, bc, mesh)) for step in along]
             shift = lines.sidestep(method, ensemble.compared_methods)
             lines.draw_line(panel, x, estimates, lines.method_style(method), shift)
-    lines.label_x(panels, values, [setting(value) for value in values])
+    lines.label_x(panels, values, [setting(value) for value in values], parameter)
     lines.scale_errors(panels)
     lines.add_legend(figure, _legend(ensemble.compared_methods))
     return figure
@@ -226,8 +224,7 @@ def sketches(ensemble: EnsembleView) -> Iterator[Sketch]:
     for name, values in ensemble.parameters.items():
         if len(values) > 2 or (len(values) == 2 and name != "diffusivity_ratio"):
             caption = f"The effect of {name.replace('_', ' ')} on E_U."
-            kind = f"effect-of-{name.replace('_', '-')}"
-            yield Sketch(kind, caption + bars, partial(effect, ensemble, name))
+            yield Sketch(f"effect-of-{name}", caption + bars, partial(effect, ensemble, name))
     if compares_costs(ensemble):
         first = k_label(ensemble.coarse_ks[0])
         caption = f"E_U against work. Each line follows k, from k = {first} at its large open marker."

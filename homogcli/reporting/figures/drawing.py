@@ -29,14 +29,17 @@ _MOST_CONTOURED_NODES = 70_000
 
 
 def frame(panel: Axes, plane: Plane, title: str = "", ticks: bool = False) -> None:
+    """Fit a panel to the plane, and name its axes. Without `ticks`, only their two ends are marked."""
     width, height = plane.size
-    panel.set(xlim=(0, width), ylim=(height, 0), title=title)
+    across, down = (plane.grid.axes[axis] for axis in plane.axes)
+    panel.set(xlim=(0, width), ylim=(height, 0), title=title, xlabel=across, ylabel=down)
     panel.set_box_aspect(plane.aspect)
     if ticks:
-        panel.set(xlabel=plane.grid.axes[plane.axes[0]], ylabel=plane.grid.axes[plane.axes[1]])
         panel.locator_params(nbins=4)
-    else:
-        panel.set(xticks=[], yticks=[])
+        return
+    for axis, length in ((panel.xaxis, width), (panel.yaxis, height)):
+        axis.set_ticks([0, length], ["0", f"{float(f'{length:.4g}'):g}"])
+        axis.labelpad = -8  # The name stands between the two numbers.
 
 
 def _under_pixels(edges: np.ndarray) -> np.ndarray:

@@ -29,7 +29,7 @@ def _panels(scene: Scene, rows: int, columns: int, what: str) -> tuple[Figure, n
     width = (2.2 if columns > 2 else 2.9) / max(1.0, plane.aspect) ** 0.4
     title = ", ".join(filter(None, (scene.description, what))) + plane.remark
     figure = new_figure(
-        max(5.0, columns * (width + 0.1) + 1.0), rows * (width * plane.aspect + 0.35) + 0.2, title
+        max(5.0, columns * (width + 0.3) + 1.0), rows * (width * plane.aspect + 0.6) + 0.2, title
     )
     panels = figure.subplots(rows, columns, squeeze=False)
     return figure, panels
@@ -50,7 +50,6 @@ def _medium(
     title: str,
     k: CellSize = 1,
     axes: bool = False,
-    ticks: bool = False,
 ) -> None:
     shades.draw(panel, scene.plane, scene.plane.diffusivity(scene.D))
     if not is_fine(k):
@@ -59,7 +58,7 @@ def _medium(
             drawing.draw_principal_axes(
                 panel, scene.plane, scene.cells(k), scene.tensors(k), shades.wide_continuum
             )
-    drawing.frame(panel, scene.plane, title, ticks)
+    drawing.frame(panel, scene.plane, title)
 
 
 def _solutions(figure: Figure, row: Sequence[Axes], scene: Scene, titled: dict[str, Raster]) -> None:
@@ -106,9 +105,7 @@ def medium_figure(scene: Scene) -> Figure:
     *panels, spare = figure.subplots(2, 2).flat
     shades = _shades(*slices)
     for panel, each in zip(panels, slices, strict=True):
-        _medium(panel, each, shades, each.plane.remark.strip(" ()").replace(", ", ",\n"), k, ticks=True)
-        for axis, length in zip((panel.xaxis, panel.yaxis), each.plane.size, strict=True):
-            axis.set_ticks([0, length], ["0", f"{float(f'{length:.3g}'):g}"])
+        _medium(panel, each, shades, each.plane.remark.strip(" ()").replace(", ", ",\n"), k)
         if not each.plane.is_to_scale:
             panel.set_box_aspect(float(np.clip(each.plane.aspect, 0.7, 1.4)))
     spare.set_axis_off()
@@ -137,7 +134,7 @@ def cells_figure(scene: Scene, k: CellSize) -> Figure:
     drawing.draw_segments(
         zoom, drawing.axis_segments(plane, cells, tensors, each_alone=True)[row, column], 2.2
     )
-    zoom.set(xlim=(left, right), ylim=(bottom, top))
+    zoom.set(xticks=[], yticks=[], ylabel="", xlim=(left, right), ylim=(bottom, top))
     zoom.set_box_aspect(float(np.clip(height / width, plane.aspect / 3, plane.aspect * 3)))
     tensor = plane.of_cells(tensors, cells)[row, column]
     tensor = np.where(abs(tensor) > ROUNDING * abs(tensor).max(), tensor, 0)
@@ -147,7 +144,7 @@ def cells_figure(scene: Scene, k: CellSize) -> Figure:
         for value, (x, y) in zip(values[row, column, ::-1], vectors[row, column].T[::-1], strict=True)
     )
     label = f"{wrapped(f'D_eff = [{written}]', 42)}\nprincipal: {principal}"
-    zoom.set_xlabel(mathematics(label), fontsize=9, parse_math=True)
+    zoom.set_xlabel(mathematics(label), fontsize=9, labelpad=4, parse_math=True)
     figure.set_figheight(figure.get_figheight() + 0.4)
     return figure
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from homogcli.reporting.figures import drawing
 from homogcli.reporting.figures.canvas import new_figure
 from homogcli.reporting.figures.plane import Plane, Raster
-from homogcli.reporting.figures.saving import save_figure
+from homogcli.reporting.figures.saving import path_may_lead, save_figure
 from homogcli.sample.fields import Fields, layer_means
 
 _PORES, _POTENTIAL, _STEEPEST = "#0072b2", "black", "#00c2a8"
@@ -27,9 +27,13 @@ class Profile(NamedTuple):
     steepest: int | None  # the layer in the middle of the stretch over which it rises most
 
 
-def plot_fields(path: str | os.PathLike[str], fields: Fields, title: str = "") -> None:
-    """Draw what `fields` gives: a row for each drive or, for a volume with one drive, three slices."""
-    save_figure(path, lambda: flow_figure(fields, title), fields.medium.files)
+@path_may_lead
+def plot_fields(fields: Fields, path: str | os.PathLike[str] | None = None, title: str = "") -> Figure:
+    """Return a figure of what `fields` gives: a row for each drive, or three slices of a volume with one.
+
+    With a path, which may also come first, the figure is written there too.
+    """
+    return save_figure(path, lambda: flow_figure(fields, title), fields.medium.files)
 
 
 def profile(fields: Fields, drive: int) -> Profile:

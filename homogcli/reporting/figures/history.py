@@ -47,7 +47,7 @@ def history_figure(title: str, fine: "History", coarse: "History | None" = None)
     shown = np.linspace(0, len(fine) - 1, min(len(fine), _MOST_TIMES)).round().astype(int)
     rows = ceil(len(shown) * len(models) / (8 if plane.aspect > 1.4 else 6 if len(shown) > 4 else 4))
     columns = ceil(len(shown) / rows) * len(models)
-    height = rows * (min((_WIDTH - 1.2) / columns * plane.aspect, 3.0) + 0.4)
+    height = rows * (min((_WIDTH - 1.2) / columns * plane.aspect, 3.0) + 0.55)
     title += plane.remark + f" (pictures of {len(shown)} of {len(fine)} times)" * (len(shown) < len(fine))
     figure = new_figure(_WIDTH, height + _CURVES_HEIGHT, title)
     above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=[height, _CURVES_HEIGHT]).flat

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from itertools import product
-from math import ceil
+from math import ceil, isfinite
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ _COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "p")
 _PANEL_WIDTH, _PANEL_HEIGHT = 3.6, 2.6
 _CHARACTERS_PER_AXIS = 36
+_LINEAR = ("volume_fraction", "threshold", "seed")  # parameters whose ratios mean nothing
 _POINTS_BETWEEN_METHODS, _POINTS_ACROSS_METHODS = 2.0, 6.0
 
 
@@ -89,16 +90,24 @@ def draw_line(
         bars.set_transform(panel.transData + ScaledTranslation(shift / 72, 0, panel.figure.dpi_scale_trans))
 
 
-def positions(values: Sequence[Any]) -> tuple[list[float], bool]:
-    """Where values go along an axis, and whether it is logarithmic. What is not a number is evenly spaced."""
-    if all(isinstance(value, int | float) for value in values):
-        return list(values), min(values) > 0 and max(values) >= 5 * min(values)
+def in_order(values: Sequence[Any]) -> list[Any]:
+    """Return a parameter's values as they stand along an axis: numbers rise, and text keeps its order."""
+    return sorted(values) if all(isinstance(value, int | float) for value in values) else list(values)
+
+
+def positions(values: Sequence[Any], parameter: str = "") -> tuple[list[float], bool]:
+    """Return where values go along an axis, and whether it is logarithmic.
+
+    They are evenly spaced unless all are finite numbers.
+    """
+    if all(isinstance(value, int | float) and isfinite(value) for value in values):
+        return list(values), parameter not in _LINEAR and 0 < 5 * min(values) <= max(values)
     return list(range(len(values))), False
 
 
-def label_x(panels: np.ndarray, values: Sequence[Any], labels: Sequence[str]) -> None:
+def label_x(panels: np.ndarray, values: Sequence[Any], labels: Sequence[str], parameter: str = "") -> None:
     """A tick at each value, leaving out those whose labels would touch."""
-    x, logarithmic = positions(values)
+    x, logarithmic = positions(values, parameter)
     along = np.log(x) if logarithmic else np.array(x, dtype=float)
     along = along / (np.ptp(along) or 1) * _CHARACTERS_PER_AXIS
     kept: list[int] = []

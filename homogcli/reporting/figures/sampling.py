@@ -7,13 +7,17 @@ from matplotlib.figure import Figure
 
 from homogcli.reporting.figures.canvas import new_figure
 from homogcli.reporting.figures.drawing import ACCENT
-from homogcli.reporting.figures.saving import save_figure
+from homogcli.reporting.figures.saving import path_may_lead, save_figure
 from homogcli.sample.rev import SamplingInterval
 
 
-def plot_rev(path: str | os.PathLike[str], found: SamplingInterval, title: str = "") -> None:
-    """Draw what `rev` gives: each window's diffusivity against its size, and the material's interval."""
-    save_figure(path, lambda: sampling_figure(found, title), ())
+@path_may_lead
+def plot_rev(found: SamplingInterval, path: str | os.PathLike[str] | None = None, title: str = "") -> Figure:
+    """Return a figure of what `rev` gives: each window's diffusivity by size, and the material's interval.
+
+    With a path, which may also come first, the figure is written there too.
+    """
+    return save_figure(path, lambda: sampling_figure(found, title), ())
 
 
 def sampling_figure(found: SamplingInterval, title: str) -> Figure:

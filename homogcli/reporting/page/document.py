@@ -1,6 +1,5 @@
 """Putting the report together: which blocks, in what order, and the files they become."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import yaml
@@ -26,7 +25,7 @@ from homogcli.reporting.page.easel import Easel
 from homogcli.reporting.page.markup import render_page
 from homogcli.reporting.page.terms import terms
 from homogcli.reporting.paper import verdicts
-from homogcli.reporting.paper.claims import Claim
+from homogcli.reporting.paper.claims import Claim, verdict_counts
 from homogcli.reporting.paper.flux import flux_explanation, flux_field_remark
 from homogcli.reporting.statistics import findings, tables
 from homogcli.reporting.statistics.answer import Answer, answer
@@ -117,10 +116,8 @@ def _claim_row(claim: Claim, picture: str) -> ClaimRow:
 
 
 def _claims_section(ensemble: EnsembleView, claims: list[Claim], pictures: dict[str, str]) -> Chapter:
-    count = Counter(claim.verdict for claim in claims)
-    tally = ", ".join(f"{count[verdict]} {verdict}" for verdict in verdicts.VERDICTS if count[verdict])
     blocks: list[Block] = [
-        f"{_PAPER} Of its {len(claims)} claims: {tally}. "
+        f"{_PAPER} Of its {len(claims)} claims: {verdict_counts(claims)}. "
         f"Our numbers rest on {findings.introduction(ensemble)}. These are a stand-in for the authors' "
         "geometries, whose algorithm the paper cites without stating it, so numbers that depend on geometry "
         "may differ. Unless a row says otherwise, it is about the constant mesh at volume fraction 0.5, "

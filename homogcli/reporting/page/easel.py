@@ -13,12 +13,11 @@ class Easel:
         self.pictures: list[Picture] = []
 
     def picture(self, label: str, sketch: Sketch) -> Picture:
-        plain = unicodedata.normalize("NFKD", label).encode("ascii", "ignore").decode().lower()
-        stem = "-".join(re.findall("[a-z0-9]+", plain))[:60].strip("-") or "ensemble"
-        name, copy = f"{stem}-{sketch.kind}", 1
+        stem = f"{_plain(label) or 'ensemble'}-{_plain(sketch.kind)}"
+        name, copy = stem, 1
         while any(picture.name == name for picture in self.pictures):
             copy += 1
-            name = f"{stem}-{sketch.kind}-{copy}"
+            name = f"{stem}-{copy}"
         figure = sketch.draw()
         png, pdf = render(figure, "png"), render(figure, "pdf")
         phone_png = (
@@ -26,6 +25,11 @@ class Easel:
         )
         self.pictures.append(Picture(name, sketch.caption, png, pdf, phone_png))
         return self.pictures[-1]
+
+
+def _plain(text: str) -> str:
+    letters = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()
+    return "-".join(re.findall("[a-z0-9]+", letters))[:60].strip("-")
 
 
 def _for_phone(sketch: Sketch) -> bytes:

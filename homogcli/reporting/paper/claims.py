@@ -3,7 +3,7 @@
 Unless it says otherwise, a claim is about the constant mesh at volume fraction 0.5, like the paper's figures.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
 
@@ -35,6 +35,12 @@ class Claim:
 
     def __repr__(self) -> str:
         return f"Claim({self.statement}: {self.verdict})"
+
+
+def verdict_counts(claims: Sequence[Claim]) -> str:
+    """Return a text such as '9 reproduced, 1 partly'."""
+    found = [claim.verdict for claim in claims]
+    return ", ".join(f"{found.count(kind)} {kind}" for kind in verdicts.VERDICTS if kind in found)
 
 
 def _quotients(pairs: Pairs, digits: int = 3) -> str:
@@ -120,7 +126,7 @@ def _trend_claims(grid: PaperGrid) -> Iterator[Claim]:
         "E_U at 0.25 and 0.75 over that at 0.5",
         "at every k",
         grid.pairs(points(fraction=0.25) + points(fraction=0.75), fraction=0.5),
-        "effect-of-volume-fraction",
+        "effect-of-volume_fraction",
         ABOUT,
     )
     yield _lower(
