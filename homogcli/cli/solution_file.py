@@ -11,10 +11,12 @@ import numpy as np
 from homogcli.atomic import atomic_path, write_bytes
 from homogcli.cli.solve_summary import CURVES
 from homogcli.errors import InputError
+from homogcli.media.formats.space import block_axes, falling_axes, placement_of
 from homogcli.model.batch import Batch
 from homogcli.model.grid import Grid
 from homogcli.model.medium import Kind, Medium
 from homogcli.model.names import ENDS
+from homogcli.model.placement import mirrored
 from homogcli.solving.solution import Solution
 from homogcli.upscaling.comparison import Comparison
 
@@ -46,14 +48,11 @@ def files_of(path: Path, grid: Grid, times: Sequence[float] | None) -> list[Path
     return [path if suffix == ".pvd" else path.with_suffix(".pvd"), *frames]
 
 
-def _axes(grid: Grid, suffix: str) -> dict[str, Any]:
-    place = grid.edges if suffix == "_node" else grid.centres
-    return {grid.axes[axis] + suffix: place(axis) for axis in reversed(range(grid.dim))}
-
-
-def _block_axes(medium: Medium, suffix: str) -> dict[str, Any]:
+def _tensors(medium: Medium, suffix: str, falling: tuple[str, ...]) -> tuple[np.ndarray, dict[str, Any]]:
+    """Return D along the coordinates, and its axes."""
     components = {} if medium.kind is Kind.SCALAR else {"row": medium.axes, "column": medium.axes}
-    return _axes(medium.grid, suffix) | components
+    D = mirrored(medium.D, len(components), medium.axes, falling)
+    return D, block_axes(medium.grid, falling, suffix) | components
 
 
 def write_solution(
@@ -81,14 +80,16 @@ def write_solution(
         with atomic_path(paths[0]) as temporary, open(temporary, "wb") as stream:
             return np.save(stream, series(coarse, "values"))
     mesh, when = fine[0].mesh, {} if times is None else {"time": times}
-    nodes = when | _axes(mesh, "_element" if fine[0].scheme.cell_centred else "_node")
-    fields = {name: (it.D, _block_axes(it, "" if name == "D" else "_cell")) for name, it in media.items()}
+    falling = () if suffix == ".npz" else falling_axes(media["D"])  # An archive has no coordinates.
+    elements = when | block_axes(mesh, falling, "_element")
+    nodes = (
+        elements if fine[0].scheme.cell_centred else when | block_axes(mesh, falling, "_node", of_faces=True)
+    )
+    fields = {name: _tensors(it, "" if name == "D" else "_cell", falling) for name, it in media.items()}
     for (values, fluxes), solutions in models.items():
         fields[values] = (series(solutions, "values"), nodes)
-        fields[fluxes] = (
-            series(solutions, "fluxes"),
-            when | _axes(mesh, "_element") | {"component": mesh.axes},
-        )
+        vectors = mirrored(series(solutions, "fluxes"), 1, mesh.axes, falling)
+        fields[fluxes] = (vectors, elements | {"component": mesh.axes})
     for name in _IN_TIME if when else ():
         by_side = {"component": mesh.axes, "end": ENDS} if figures[name].ndim > 1 else {}
         fields[name] = (figures[name], when | by_side)
@@ -129,8 +130,15 @@ def _write_vtk(
         notes = {name: value[i] if name in _IN_TIME else value for name, value in figures.items()}
         notes |= {"times": None, "TimeValue": None if times is None else times[i], "length_unit": medium.unit}
         with atomic_path(path) as temporary:
-            where = {"thickness": medium.thickness, "placement": medium.placement}
-            write_vtk(temporary, first.mesh, cells, points, notes=notes, **where)
+            write_vtk(
+                temporary,
+                first.mesh,
+                cells,
+                points,
+                notes=notes,
+                thickness=medium.thickness,
+                placement=placement_of(medium),
+            )
         SubElement(collection, "DataSet", timestep=repr(float(notes["TimeValue"] or 0)), file=path.name)
     if paths[1:]:
         indent(root)

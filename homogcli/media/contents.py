@@ -1,14 +1,15 @@
 """What a reader returns."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import prod
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from homogcli.errors import InputError, option
+from homogcli.media.options import Options
 from homogcli.media.packed import require_bytes
 from homogcli.media.rulers import Ruler
 from homogcli.model.checks import Index, describe_place, field_dim
@@ -19,6 +20,19 @@ from homogcli.model.placement import Placement
 # picture: grey levels or colours, which are labels. array: labels or diffusivities, by the numbers' type.
 # diffusivity: the format says that they are.
 Meaning = Literal["picture", "array", "diffusivity"]
+
+
+@dataclass(frozen=True)
+class RasterNotes:
+    """What a picture, an ASCII raster or one of their side files states, in GDAL's terms; else None."""
+
+    source: str = ""  # ends the phrase "spacing 1, 2 from ..."
+    transform: np.ndarray | None = None  # x and y of a step along a row, one down a column, and the corner
+    unit: str | None = None
+    scale: float | None = None
+    offset: float | None = None
+    no_data: float | None = None
+    control_points: str | None = None  # where it has some
 
 
 @dataclass
@@ -37,10 +51,13 @@ class Contents:
     coloured: bool = False  # values are the codes of colours.py
     place: Callable[[Index], str] = describe_place
     files: tuple[Path, ...] = ()  # that were read beside the one named
+    notes: dict[str, Any] = field(default_factory=dict)  # what else it says; see formats/notes.py
+    raster: RasterNotes | None = None  # still to be applied, if it is of a kind that has side files
 
     spacing_from: str = "the file"  # ends the phrase "spacing 1, 2 from ..."
     unit: str | None = None  # of the spacing
     origin: tuple[float, ...] | None = None  # the corner with the lowest coordinates
+    located: bool = False  # whether the file gives coordinates, and not just sizes from an origin of 0
     falling: tuple[str, ...] = ()  # the axes whose coordinates fall as the index grows
     placement: Placement | None = None
     stands_for: str | None = None  # as in Medium
@@ -72,12 +89,25 @@ class Contents:
         """An array of blocks, from flags in the shape of the values."""
         return np.asarray(flags.reshape(*self.shape, -1).any(axis=-1))
 
+    def shown_as(self, shown: np.ndarray, options: Options) -> "Contents":
+        """Return it with the numbers that its writer shows in place of the stored ones.
+
+        Those remain labels where the phases name single labels. A range or a threshold might fit both.
+        """
+        labels = options.phases if isinstance(options.phases, dict) and options.threshold is None else ()
+        stored = self.values if self.stored is None else self.stored
+        by_name = labels and not any(".." in str(label) for label in labels)
+        return replace(
+            self, values=shown, stored=stored if by_name else None, coloured=False, means_stored=False
+        )
+
     def measured(self, rulers: Sequence[Ruler], source: str, unit: str | None = None) -> "Contents":
         """With the spacing and the origin that a ruler for each axis gives."""
         return replace(
             self,
             spacing=tuple(ruler.widths for ruler in rulers),
-            origin=tuple(ruler.low for ruler in rulers),
+            origin=tuple(ruler.low or 0.0 for ruler in rulers),
+            located=any(ruler.low is not None or ruler.falling for ruler in rulers),
             falling=tuple(axis for axis, ruler in zip(self.axis_names, rulers, strict=True) if ruler.falling),
             spacing_from=source,
             unit=unit,

@@ -8,9 +8,11 @@ import numpy as np
 
 from homogcli.atomic import atomic_path
 from homogcli.errors import InputError
+from homogcli.media.formats.space import along_coordinates, block_axes, falling_axes, placement_of
 from homogcli.media.guard import guard_outputs
 from homogcli.model.arrays import Array
 from homogcli.model.medium import Kind, Medium
+from homogcli.model.placement import mirrored
 from homogcli.sample.fields import Fields
 
 _HDF5, _VTK = (".h5", ".hdf5"), (".vti", ".vtr")
@@ -36,6 +38,18 @@ def _labels(medium: Medium) -> dict[str, Array]:
     return {"labels": names.astype(np.uint8 if 0 <= names.min() <= names.max() < 256 else int)[medium.labels]}
 
 
+def _driven_along_coordinates(fields: Fields, falling: tuple[str, ...]) -> tuple[Array, Array]:
+    """Return the potentials and the fluxes for unit gradients along the coordinates, where those fall."""
+    if not falling:
+        return fields.potential, fields.flux
+    potentials, fluxes = fields.potential.copy(), fields.flux.copy()
+    for drive, name in enumerate(fields.drives):
+        if name in falling:
+            potentials[drive] = fields.medium.grid.lengths[fields.axis(drive)] - potentials[drive]
+            fluxes[drive] = 0.0 - fluxes[drive]
+    return potentials, fluxes
+
+
 def write_fields(path: str | os.PathLike[str], fields: Fields) -> None:
     """Save what `fields` gives, with D and the labels: .h5 for xarray, and .vti or .vtr for ParaView."""
     path, medium, grid = Path(path).expanduser(), fields.medium, fields.medium.grid
@@ -43,30 +57,41 @@ def write_fields(path: str | os.PathLike[str], fields: Fields) -> None:
     guard_outputs([path], medium.files)
     notes: dict[str, Any] = {name: getattr(fields, name) for name in ("cell_bc", "scheme", "refine")}
     notes["phases"] = ", ".join(map(str, medium.phases)) if medium.phases else None
+    falling = falling_axes(medium)
+    potentials, fluxes = _driven_along_coordinates(fields, falling)
     with atomic_path(path) as temporary:
         if path.suffix.lower() in _VTK:
             from homogcli.media.formats.vtk.export import write_vtk
 
             cells: dict[str, Array] = {}
-            for drive, potential, flux in zip(fields.drives, fields.potential, fields.flux, strict=True):
+            for drive, potential, flux in zip(fields.drives, potentials, fluxes, strict=True):
                 cells |= {f"potential_{drive}": potential, f"flux_{drive}": flux}
             cells |= {"D": medium.D} | _labels(medium)
             notes["length_unit"] = medium.unit
             write_vtk(
-                temporary, grid, cells, notes=notes, thickness=medium.thickness, placement=medium.placement
+                temporary,
+                grid,
+                cells,
+                notes=notes,
+                thickness=medium.thickness,
+                placement=placement_of(medium),
             )
             return
-        from homogcli.media.formats.hdf5.export import add_array, add_widths, block_axes, new_file
+        from homogcli.media.formats.hdf5.export import add_array, add_widths, new_file
 
-        blocks = block_axes(grid)
+        blocks = block_axes(grid, falling)
         each = {"drive": fields.drives, **blocks}
         entries = {} if medium.kind is Kind.SCALAR else {"row": grid.axes, "column": grid.axes}
         with new_file(temporary, notes) as file:
-            add_array(file, "potential", fields.potential, each, long_name="potential for a unit gradient")
+            add_array(file, "potential", potentials, each, long_name="potential for a unit gradient")
             add_array(
-                file, "flux", fields.flux, each | {"component": grid.axes}, long_name="D times its gradient"
+                file,
+                "flux",
+                mirrored(fluxes, 1, grid.axes, falling),
+                each | {"component": grid.axes},
+                long_name="D times its gradient",
             )
-            add_array(file, "D", medium.D, blocks | entries)
+            add_array(file, "D", along_coordinates(medium), blocks | entries)
             for name, values in _labels(medium).items():
                 add_array(file, name, values, blocks)
             add_widths(file, grid, medium.unit)

@@ -12,19 +12,21 @@ _EVEN = 1e-3  # how far a coordinate may lie from its place among equal blocks, 
 @dataclass(frozen=True)
 class Ruler:
     widths: float | tuple[float, ...] = 1.0  # of every block, or of each in the file's order
-    low: float = 0.0  # the lowest coordinate of a face
+    low: float | None = None  # the lowest coordinate of a face; None where the file gives only sizes
     falling: bool = False  # whether the coordinates fall as the index grows
 
     def scaled(self, factor: float) -> "Ruler":
         widths = np.array([float(f"{width * factor:.15g}") for width in np.ravel(self.widths)])
-        return self.of_widths(widths, self.low * factor, self.falling)
+        return self.of_widths(widths, self.low and self.low * factor, self.falling)
 
     @classmethod
-    def of_widths(cls, widths: np.ndarray, low: float = 0.0, falling: bool = False) -> "Ruler":
+    def of_widths(cls, widths: np.ndarray, low: float | None, falling: bool = False) -> "Ruler":
         if not (np.isfinite(widths) & (widths > 0)).all():
             raise InputError(f"the widths of its blocks are not all positive. Give {option('spacing')}.")
         each = tuple(np.ravel(widths).astype(float).tolist())
-        return cls(each[0] if min(each) == max(each) else each, float(low), bool(falling))
+        return cls(
+            each[0] if min(each) == max(each) else each, None if low is None else float(low), bool(falling)
+        )
 
     @classmethod
     def of_faces(cls, faces: np.ndarray, name: str) -> "Ruler":

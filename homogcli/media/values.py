@@ -123,9 +123,7 @@ def lacks_labels(contents: Contents, lacking: np.ndarray, phases: Mapping[Label,
 def _stored(contents: Contents) -> str:
     if contents.stored is None:
         return ""
-    return (
-        f" The labels stored under its colours will do as well: {_listed(_labels(contents.stored, False))}."
-    )
+    return f" The numbers that it stores will do as well: {_listed(_labels(contents.stored, False))}."
 
 
 def _threshold_advice() -> str:

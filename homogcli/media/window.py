@@ -11,6 +11,7 @@ from homogcli.media.contents import Contents, require_room
 from homogcli.media.options import Options
 from homogcli.model.checks import Index
 from homogcli.model.grid import Grid
+from homogcli.model.placement import mirrored
 
 
 def select(whole: Contents, options: Options) -> tuple[Contents, Grid, float | None]:
@@ -30,6 +31,9 @@ def select(whole: Contents, options: Options) -> tuple[Contents, Grid, float | N
         part.values = _from_diagonal(part.values[..., kept])
     elif components > 1 and dropped is not None:
         part.values = part.values[..., kept, :][..., kept]
+    if not whole.diagonal:  # The file gives tensors along its coordinates.
+        rank = whole.values.ndim - dim
+        part.values = mirrored(part.values, rank, [names[axis] for axis in kept], whole.falling)
 
     gaps = [part.missing] if part.missing is not None else []
     if part.values.dtype.kind == "f" and np.isnan(part.values.min()):
@@ -69,9 +73,9 @@ def flip_y(part: Contents, grid: Grid) -> tuple[Contents, Grid]:
     for name in ("multipliers", "resistances"):
         if (faces := getattr(part, name)) is not None:  # a high face has become the low one
             setattr(part, name, (faces[0], np.roll(faces[1], -1, dim - 2), *faces[2:]))
-    if part.values.ndim > dim:
-        signs = np.array([1.0, -1.0, 1.0][:dim])
-        part.values = part.values * np.outer(signs, signs) + 0.0  # adding 0 clears -0
+    part.values = mirrored(part.values, part.values.ndim - dim, grid.axes, {grid.axes[1]})
+    if not part.located:  # Nothing says otherwise, so the coordinates rise with the new rows.
+        part.origin = None
     place, last = part.place, grid.shape[-2] - 1
     part.place = lambda index: place((*index[:-2], last - index[-2], index[-1]))
     return part, replace(grid, widths=(grid.widths[0], grid.widths[1][::-1], *grid.widths[2:]))

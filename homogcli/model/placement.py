@@ -1,11 +1,24 @@
-"""Where a reservoir grid lies, so that its coarse grid can be written in the same place."""
+"""Where a grid lies, so that its coarse grid can be written in the same place."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 Vector = tuple[float, ...]
+
+
+def mirrored(
+    values: np.ndarray, rank: int, axes: Sequence[str], reversed_axes: Collection[str]
+) -> np.ndarray:
+    """Return vectors (rank 1) or tensors (rank 2) as they are when some of the axes point the other way.
+
+    Their components are the last axes of `values`. The blocks stay in their order.
+    """
+    signs = np.array([-1.0 if axis in reversed_axes else 1.0 for axis in axes])
+    if rank == 0 or signs.min() > 0:
+        return values
+    return values * (signs if rank == 1 else np.outer(signs, signs)) + 0.0  # adding 0 clears -0
 
 
 def on_pillars(pillars: np.ndarray, depths: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ import errno
 import io
 import pickle
 import zipfile
+from contextlib import nullcontext
 from pathlib import Path
 
 import h5py
@@ -56,7 +57,8 @@ CONTAINERS = {
 def test_an_array_keeps_its_axes_and_needs_no_name_beside_scalars(tmp_path, name, D):
     write = CONTAINERS.get(name, lambda path, arrays: np.save(path, D))
     write(tmp_path / name, {"D": D, "dx": 0.5, "x": np.arange(4.0)})
-    assert_array_equal(read_medium(tmp_path / name).D, D)
+    with pytest.warns(HomogWarning, match="dx is 0.5, which is not") if name in CONTAINERS else nullcontext():
+        assert_array_equal(read_medium(tmp_path / name).D, D)
 
 
 @pytest.mark.parametrize("name", CONTAINERS)

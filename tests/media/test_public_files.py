@@ -72,7 +72,6 @@ def test_the_electrode(public_data, refusal):
     assert medium.D.mean() == medium.fractions[0] == pytest.approx(0.21655 * 2.0776, rel=1e-4)
 
 
-@pytest.mark.xfail(reason="most of these files are still misread", strict=False)
 @pytest.mark.filterwarnings("default::homogcli.errors.HomogWarning")
 def test_files_that_state_a_size_or_scale_give_their_tensors_or_name_what_is_unused(public_data, homog):
     folder = public_data.parent / "cases" / "stated"

@@ -137,7 +137,8 @@ def test_axes_named_in_another_order(tiff):
 def test_two_series_are_not_one_volume_but_pages_saved_singly_are(tmp_path, refusal, is_ome):
     with tifffile.TiffWriter(path := tmp_path / "v.tif", ome=is_ome) as file:
         for size, values in ((1, LABELS * 0), (2, LABELS)):
-            file.write(values, metadata={"axes": "ZYX", **{f"PhysicalSize{axis}": size for axis in "XYZ"}})
+            sizes = {f"PhysicalSize{axis}": size for axis in "XYZ" if is_ome}
+            file.write(values, metadata={"axes": "ZYX", **sizes})
     assert "several images" in refusal(path, phases=PHASES)
     medium = read_medium(path, phases=PHASES, variable="Image1" if is_ome else 1)
     assert_array_equal(medium.D, LABELS)

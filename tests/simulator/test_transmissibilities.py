@@ -79,6 +79,12 @@ def test_a_plane_without_porosity(tmp_path):
     assert_same(Medium(D[None], (2, 3, 1), capacity=D[None] > 0), judge(path))
 
 
+def test_a_north_up_raster(tmp_path):
+    D = np.random.default_rng(0).uniform(1, 9, (1, 4, 6))
+    medium = Medium(D, (2, [3, 3, 3, 1], 1), origin=(500, 900, 0), capacity=0.2, falling=("y",))
+    assert_same(medium, exported(medium, tmp_path))
+
+
 def test_spe1(public_data, tmp_path):
     (path := tmp_path / "SPE1.DATA").write_text((public_data / "opm" / "SPE1CASE1.DATA").read_text())
     assert_same(read_medium(path), judge(path, "FIELD"))

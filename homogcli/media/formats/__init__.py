@@ -102,6 +102,17 @@ def _reader(path: Path, options: Options) -> Format:
 
 
 def read_contents(path: Path, options: Options) -> "Contents":
+    """Read a file or a folder, and warn of what it states about size, scale or direction in vain."""
+    from homogcli.media.formats.unapplied import warn_of_unapplied
+
+    contents = read_file(path, options)
+    warn_of_unapplied(contents, path, options)
+    return contents
+
+
+def read_file(path: Path, options: Options) -> "Contents":
+    from homogcli.media.formats.rasters import with_raster_notes
+
     form = None
     try:
         form = _reader(path, options)
@@ -110,6 +121,8 @@ def read_contents(path: Path, options: Options) -> "Contents":
                 raise InputError(f"{option(key)} does not apply to {form.name}. Leave it out.")
         with nullcontext(path) if form.unpacks else unpacked(path) as plain:
             contents = _read(form, plain, options)
+        if contents.raster:
+            contents = with_raster_notes(contents, contents.raster, path, options)
     except (HomogError, Warning):
         raise
     except Exception as error:  # the libraries raise every kind of exception on a damaged file

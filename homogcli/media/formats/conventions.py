@@ -1,15 +1,15 @@
 """The CF conventions of netCDF: coordinates, and packed and missing values."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from homogcli.errors import option, warn
 from homogcli.media.contents import Contents
 from homogcli.media.formats.dimensions import OTHER, Dimension, role_of
-from homogcli.media.options import Options
+from homogcli.media.formats.units import DEGREE
 from homogcli.media.rulers import Ruler
 
 # What netCDF leaves where nothing was written. Bytes have no such mark.
@@ -21,6 +21,11 @@ def text(attributes: Mapping[str, Any], key: str) -> str:
     value = attributes.get(key, "")
     value = value.flat[0] if isinstance(value, np.ndarray) and value.size == 1 else value
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def unused(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of a variable's attributes that `unpacked` does not apply."""
+    return {key: attributes[key] for key in attributes if key not in ("scale_factor", "add_offset")}
 
 
 def helpers(attributes: Mapping[str, Any]) -> list[str]:
@@ -51,6 +56,8 @@ def coordinate(
     if values is None or values.dtype.kind not in "iuf" or (counts and (np.diff(values) == 1).all()):
         return Dimension(name, role=role)
     values, ruler = _scaled(values, attributes), None
+    if not unit and any(re.match("r?lon|r?lat|grid_l", word, re.I) for word in (name, standard)):
+        unit = DEGREE if np.abs(values).max(initial=0) <= (90 if role == "y" else 360) and role else ""
     if (widths := find(f"width_{name}")) is not None and widths.shape == values.shape:  # as we write them
         ruler = Ruler.of_widths(widths, np.min(values - widths / 2), values[-1] < values[0])
     elif (
@@ -61,6 +68,13 @@ def coordinate(
         ends = np.sort(bounds)[:, :: -1 if values[-1] < values[0] else 1]
         ruler = Ruler.of_faces(np.append(ends[:, 0], ends[-1, 1]), name)
     return Dimension(name, ruler, unit, values, role)
+
+
+def on_grid_mapping(dimensions: list[Dimension], mapping: Mapping[str, Any]) -> list[Dimension]:
+    """Return them with x and y in degrees, if they have no unit and the grid mapping is geographic."""
+    if text(mapping, "grid_mapping_name") != "latitude_longitude":
+        return dimensions
+    return [replace(d, unit=DEGREE) if d.role in ("x", "y") and not d.unit else d for d in dimensions]
 
 
 def unpacked(contents: Contents, attributes: Mapping[str, Any], is_netcdf: bool) -> Contents:
@@ -107,13 +121,3 @@ def _scaled(values: np.ndarray, attributes: Mapping[str, Any]) -> np.ndarray:
     if "scale_factor" not in attributes and "add_offset" not in attributes:
         return values
     return values.astype(float) * attributes.get("scale_factor", 1) + attributes.get("add_offset", 0)
-
-
-def warn_of_falling_axes(contents: Contents, options: Options) -> None:
-    for name in contents.falling:
-        if not (options.flip_y and name == contents.axis_names[1]):
-            remedy = f"Give {option('flip_y')}" if name == contents.axis_names[1] else "Sort it"
-            warn(
-                f"the file's {name} coordinates fall, but homog's {name} grows with the index, which changes "
-                f"the sign of off-diagonal terms. {remedy} to follow the file."
-            )

@@ -48,13 +48,21 @@ class Dimension:
     def __post_init__(self) -> None:
         self.role, self.unit = self.role or role_of(self.name), unit_name(self.unit)
 
+    @property
+    def falls(self) -> bool:
+        if self.ruler:
+            return self.ruler.falling
+        return self.centres is not None and bool(self.centres[-1] < self.centres[0])
+
 
 def regular(name: str, step: float | None, unit: str | None = None, centre: float | None = None) -> Dimension:
     """From the width of a block, where it is a usable one, and the centre of the first."""
     if not step or not np.isfinite(step):
         return Dimension(name)
     width = abs(float(step))
-    return Dimension(name, Ruler(width, 0.0 if centre is None else float(centre) - width / 2), unit)
+    return Dimension(
+        name, Ruler(width, None if centre is None else float(centre) - width / 2, step < 0), unit
+    )
 
 
 def selection(
@@ -103,14 +111,17 @@ def arranged(stored: Any, dimensions: Sequence[Dimension], options: Options, sou
         require_room(shape, stored.dtype.itemsize)
     values = np.asanyarray(stored[index])
     if len(kept) < 2 or not any(dimension.role for dimension in kept):
-        return array_contents(values, options)
+        steps = {f"the spacing of {d.name}": np.diff(d.centres)[:1] for d in kept if d.centres is not None}
+        return replace(array_contents(values, options), notes=steps)
     components = _components(kept, values.shape)
     spatial = [position for position in range(len(kept)) if position not in components]
     roles = _roles([kept[position] for position in spatial])
     order = [position for _, position in sorted(zip(roles, spatial, strict=True), reverse=True)]
     contents = Contents(values.transpose(*order, *components), axes=tuple(sorted(roles)))
+    along = [kept[position] for position in order[::-1]]
+    contents.falling = tuple(axis for axis, d in zip(contents.axis_names, along, strict=True) if d.falls)
     if options.spacing is None:
-        contents = measured(contents, [kept[position] for position in order[::-1]], source)
+        contents = measured(contents, along, source)
     if contents.values.ndim == 3 and 1 in contents.shape:
         contents.axes = None  # a plane, like any volume one block thick
     return contents
@@ -201,7 +212,7 @@ def _degrees_to_metres(
 ) -> str:
     """In place, at the middle latitude. Returns words that say so."""
     y = names.index("y") if "y" in names else None
-    if y is None or units[y] != DEGREE or not (north := rulers[y]):
+    if y is None or units[y] != DEGREE or not (north := rulers[y]) or north.low is None:
         raise InputError(
             "its coordinates are in degrees, and it has no latitude to turn them into lengths. Give "
             f"{option('spacing')}."

@@ -7,10 +7,11 @@ from dataclasses import replace
 from itertools import pairwise, zip_longest
 from operator import sub
 from pathlib import Path
+from typing import Any
 
 from homogcli.errors import InputError, option, warn
 from homogcli.media.contents import Contents
-from homogcli.media.formats import READERS, read_contents
+from homogcli.media.formats import READERS, read_file
 from homogcli.media.formats.dimensions import Dimension, measured
 from homogcli.media.formats.pictures.pixels import stack
 from homogcli.media.options import Options
@@ -46,11 +47,12 @@ def read(path: Path, options: Options) -> Contents:
     each = replace(options, shape=options.shape and options.shape[:2])
     spacings, places = set(), []
     read_files: list[Path] = []
+    notes: dict[str, Any] = {}
 
     def planes() -> Iterator[tuple[str, Contents]]:
         for file in files:
             try:
-                plane = read_contents(file, each)
+                plane = read_file(file, each)
             except InputError as error:
                 raise InputError(f"{file.name}: {error}") from error.__cause__
             if plane.values.ndim != 2:
@@ -59,6 +61,7 @@ def read(path: Path, options: Options) -> Contents:
                 )
             spacings.add((plane.spacing, plane.unit, plane.spacing_from) if plane.spacing else None)
             read_files.extend(plane.files)
+            notes.update(plane.notes)
             places.append(plane.place)
             yield file.name, plane
 
@@ -67,7 +70,7 @@ def read(path: Path, options: Options) -> Contents:
         return f"{places[z](index[-2:])} of {files[z].name}"
 
     volume = stack(planes(), len(files))
-    volume = replace(volume, place=place, files=tuple(read_files))
+    volume = replace(volume, place=place, files=tuple(read_files), notes=notes)
     if len(files) == 1 or options.spacing or spacings == {None}:
         return volume
     if len(spacings) > 1 or volume.meaning != "picture" or not (stated := spacings.pop()):

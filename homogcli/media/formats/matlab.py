@@ -1,6 +1,7 @@
 """MATLAB's .mat, versions 4 to 7; 7.3 is HDF5. D(i, j, k) in MATLAB is D[i-1, j-1, k-1] here."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from homogcli.errors import InputError
 from homogcli.media.contents import Contents, require_room
 from homogcli.media.formats.arrays import array_contents, choose_variable
+from homogcli.media.formats.notes import array_notes
 from homogcli.media.options import Options
 
 # MATLAB's classes of numbers. It stores whole doubles as integers, so the class counts, not the stored type.
@@ -19,6 +21,7 @@ CLASSES = {
     "logical": "bool",
     **{f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)},
 }
+_LARGE = 1 << 26  # bytes, beyond which structs are not loaded just to look for a size in them
 
 
 def read(path: Path, options: Options) -> Contents:
@@ -31,15 +34,19 @@ def read(path: Path, options: Options) -> Contents:
 
     listed = {name: (shape, kind) for name, shape, kind in whosmat(path)}
     shapes = {name: shape for name, (shape, kind) in listed.items() if kind in CLASSES}
-    fields: dict[str, Any] = {}
-    if options.variable not in shapes:
-        structs = [name for name, entry in listed.items() if entry == ((1, 1), "struct")]
-        loaded = loadmat(path, variable_names=structs)
-        fields = {key: value for name in structs for key, value in _fields(name, loaded[name])}
+    structs = [name for name, entry in listed.items() if entry == ((1, 1), "struct")]
+    if options.variable in shapes and path.stat().st_size > _LARGE:
+        structs = []
+    loaded = loadmat(path, variable_names=structs)
+    fields = {key: value for name in structs for key, value in _fields(name, loaded[name])}
+
+    def load(name: str) -> Any:
+        return fields[name] if name in fields else loadmat(path, variable_names=[name])[name]
+
     shapes |= {name: value.shape for name, value in fields.items()}
     name = choose_variable(shapes, options)
     require_room(shapes[name], 8)
-    values = fields[name] if name in fields else loadmat(path, variable_names=[name])[name]
+    values = load(name)
     if not isinstance(values, np.ndarray):
         values = values.toarray()
     if values.dtype.kind != "c":
@@ -47,7 +54,7 @@ def read(path: Path, options: Options) -> Contents:
             values = _with_class(path, name, values)
         else:
             values = values.astype(CLASSES[listed[name][1]], copy=False)
-    return array_contents(values, options, name)
+    return replace(array_contents(values, options, name), notes=array_notes(shapes, name, load))
 
 
 def _fields(name: str, value: Any) -> Iterator[tuple[str, Any]]:

@@ -11,6 +11,8 @@ from homogcli.media.contents import Contents, require_room
 from homogcli.media.formats import conventions
 from homogcli.media.formats.arrays import choose_variable
 from homogcli.media.formats.dimensions import arranged
+from homogcli.media.formats.frames import warn_of_falling_axes
+from homogcli.media.formats.notes import array_notes
 from homogcli.media.options import Options
 
 
@@ -21,10 +23,10 @@ def read(path: Path, options: Options) -> Contents:
         stream.seek(0)
         file = netcdf_file(stream, mmap=True)
     # Its stream is closed, so SciPy leaves the arrays alone. They keep the file mapped while they need it.
-    return _read(file.variables, options)
+    return _read(file.variables, file._attributes, options)
 
 
-def _read(variables: dict[str, Any], options: Options) -> Contents:
+def _read(variables: dict[str, Any], of_file: dict[str, Any], options: Options) -> Contents:
     def find(name: str) -> np.ndarray | None:
         return np.array(variables[name].data) if name in variables else None
 
@@ -45,8 +47,14 @@ def _read(variables: dict[str, Any], options: Options) -> Contents:
         }
         given = axis if axis in variables else conventions.stand_in(others)
         dimensions.append(conventions.coordinate(given or axis, find(given), notes.get(given, {}), find))
-    contents = arranged(variables[name].data, dimensions, options, "its coordinates")
+    mapping = notes.get(conventions.text(notes[name], "grid_mapping"), {})
+    contents = arranged(
+        variables[name].data, conventions.on_grid_mapping(dimensions, mapping), options, "its coordinates"
+    )
     require_room(contents.values.shape, 8)
     contents.values = np.array(contents.values)
-    conventions.warn_of_falling_axes(contents, options)
+    warn_of_falling_axes(contents, options)
+    every = {other: variable.shape for other, variable in variables.items()}
+    contents.notes |= array_notes(every, name, find) | of_file | conventions.unused(notes[name])
+    contents.notes["its grid mapping"] = mapping
     return conventions.unpacked(contents, notes[name], is_netcdf=True)

@@ -1,13 +1,16 @@
 """NumPy's .npz: a zip archive of .npy files. Nothing is ever unpickled."""
 
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from numpy.lib.format import read_array
 
 from homogcli.errors import InputError
 from homogcli.media.contents import Contents, require_room
 from homogcli.media.formats.arrays import array_contents, choose_variable
+from homogcli.media.formats.notes import array_notes
 from homogcli.media.formats.npy import PICKLED, read_header
 from homogcli.media.options import Options
 
@@ -25,5 +28,10 @@ def read(path: Path, options: Options) -> Contents:
         if dtype.hasobject:
             raise InputError(PICKLED)
         require_room(shape, dtype.itemsize)
-        with archive.open(f"{name}.npy") as file:
-            return array_contents(read_array(file, allow_pickle=False), options)
+
+        def load(member: str) -> np.ndarray:
+            with archive.open(f"{member}.npy") as file:
+                return read_array(file, allow_pickle=False)
+
+        plain = {other: shape for other, (shape, dtype) in headers.items() if not dtype.hasobject}
+        return replace(array_contents(load(name), options), notes=array_notes(plain, name, load))

@@ -1,10 +1,16 @@
-"""Planes as volumes one block thick, for the formats that are always 3D."""
+"""A medium in the space of its file: its true coordinates, and a plane as a volume one block thick.
+
+Our axes follow the indices, but every file that has coordinates gives vectors and tensors along those.
+"""
+
+from collections.abc import Collection
 
 import numpy as np
 
 from homogcli.model.grid import Grid
+from homogcli.model.medium import Medium
 from homogcli.model.names import AXES
-from homogcli.model.placement import Placement
+from homogcli.model.placement import Placement, mirrored
 
 
 def grid_in_space(grid: Grid, thickness: float | None = None) -> Grid:
@@ -26,6 +32,44 @@ def components_in_space(values: np.ndarray, grid: Grid) -> np.ndarray:
     return values
 
 
-def placed(space: Grid, placement: Placement | None) -> tuple[Placement, list[np.ndarray]]:
-    """Where a 3D grid lies, and the distances of its faces from its first corner along each axis."""
-    return placement or Placement(space.origin), [Grid(space.widths).edges(axis) for axis in range(3)]
+def falling_axes(medium: Medium) -> tuple[str, ...]:
+    """Return the axes whose coordinates fall as the medium's index grows, as y does in a north-up raster."""
+    if medium.falling is None:
+        return ()
+    flipped = {medium.axes[1]} if medium.provenance.flipped_y else set()
+    return tuple(axis for axis in medium.axes if axis in flipped ^ set(medium.falling))
+
+
+def coordinates(grid: Grid, axis: int, falling: Collection[str], of_faces: bool = False) -> np.ndarray:
+    """Return where the blocks' centres, or their faces, lie in the coordinates of the medium's file."""
+    places = grid.edges(axis) if of_faces else grid.centres(axis)
+    return grid.origin[axis] + (grid.edges(axis)[-1] - places) if grid.axes[axis] in falling else places
+
+
+def block_axes(
+    grid: Grid, falling: Collection[str], suffix: str = "", of_faces: bool = False
+) -> dict[str, np.ndarray]:
+    """Return the names and coordinates of the axes of an array of blocks, or of their corners."""
+    axes = reversed(range(grid.dim))
+    return {grid.axes[axis] + suffix: coordinates(grid, axis, falling, of_faces) for axis in axes}
+
+
+def along_coordinates(medium: Medium) -> np.ndarray:
+    """Return D with its components along the coordinates."""
+    return mirrored(medium.D, medium.D.ndim - medium.dim, medium.axes, falling_axes(medium))
+
+
+def placement_of(medium: Medium, axes: Collection[str] = AXES) -> Placement:
+    """Return where the medium lies. Only these `axes` may run backwards."""
+    if medium.placement:
+        return medium.placement
+    space = grid_in_space(medium.grid, medium.thickness)
+    falling = [axis for axis in falling_axes(medium) if axis in axes]
+    corner = tuple(float(coordinates(space, axis, falling, of_faces=True)[0]) for axis in range(3))
+    directions = np.diag([-1.0 if axis in falling else 1.0 for axis in AXES])
+    return Placement(corner, tuple(map(tuple, directions.tolist())))
+
+
+def distances(space: Grid) -> list[np.ndarray]:
+    """Return the distances of a 3D grid's faces from its first corner, along each axis."""
+    return [Grid(space.widths).edges(axis) for axis in range(3)]

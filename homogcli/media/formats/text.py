@@ -17,8 +17,7 @@ _MARKS = (
 )
 # The peak memory of reading text, as measured on tables, lists of every layout and decks.
 _BYTES_PER_CHARACTER = 12
-_BYTES_PER_LINE = 300
-_BYTES_PER_CHARACTER_OF_A_LINE = 60  # while that line is split into words
+_BYTES_PER_LINE = 300  # and for each word of a line, while that is split
 _REMEDY = "Save the medium as .npy."
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[+-]?\d)")
 _PLAIN = {"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " ", "\u3000": " ", "−": "-"}
@@ -27,7 +26,7 @@ _PLAIN = {"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " ", "\
 def read_lines(path: Path) -> list[str]:
     require_content(path, _BYTES_PER_CHARACTER, _REMEDY)
     with opened(path) as file:
-        text = _decode(file.read())
+        text = decode(file.read())
     if "\0" in text:
         raise InputError(
             "it is not text, nor in another format that homog reads. For bare numbers give "
@@ -37,20 +36,20 @@ def read_lines(path: Path) -> list[str]:
         text = text.replace(odd, plain)
     for ending in ("\r\r\n", "\r\n", "\r"):
         text = text.replace(ending, "\n")
-    require_lines(count := text.count("\n") + 1, len(text))
+    require_lines(text.count("\n"), len(text))
     lines = text.split("\n")
-    require_lines(count, len(text), max(map(len, lines)))
+    longest = max(lines, key=len)
+    require_lines(len(lines) + min(sum(map(longest.count, " \t,;")), len(longest) // 2), len(text))
     return lines
 
 
-def require_lines(count: int, characters: int, longest: int = 0) -> None:
+def require_lines(count: int, characters: int) -> None:
     """Refuse text that cannot be parsed within the memory. Short lines take many times their size."""
     needed = count * _BYTES_PER_LINE + characters * _BYTES_PER_CHARACTER
-    what = f"a text of {characters:,} characters in {count:,} lines"
-    require_bytes(needed + longest * _BYTES_PER_CHARACTER_OF_A_LINE, what, _REMEDY)
+    require_bytes(needed, f"a text of {characters:,} characters", _REMEDY)
 
 
-def _decode(data: bytes) -> str:
+def decode(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)

@@ -6,7 +6,7 @@ import numpy as np
 
 from homogcli.media.formats.eclipse.corner_points import CornerPoints
 from homogcli.media.formats.eclipse.stand_in import to_cells
-from homogcli.media.formats.space import grid_in_space, placed
+from homogcli.media.formats.space import distances, grid_in_space, placement_of
 from homogcli.model.arrays import along
 from homogcli.model.grid import Grid
 from homogcli.model.medium import Medium
@@ -31,7 +31,7 @@ def grid_section(medium: Medium) -> dict[str, np.ndarray]:
     else:
         porosity = 1.0 * (conducts if medium.active is None else medium.active.reshape(space.shape))
 
-    placement, edges = placed(space, medium.placement)
+    placement, edges = placement_of(medium, "xy"), distances(space)  # z is depth, which always grows
     if placement.corners is None:
         cells, active = _box(placement, edges), conducts | (porosity > 0)
     else:

@@ -14,8 +14,9 @@ from homogcli.media.formats import conventions
 from homogcli.media.formats.arrays import array_contents, choose_variable, is_grid
 from homogcli.media.formats.companions import MAIN, with_companions
 from homogcli.media.formats.dimensions import arranged
+from homogcli.media.formats.frames import warn_of_falling_axes
 from homogcli.media.formats.hdf5 import links
-from homogcli.media.formats.hdf5.dialects import dimensions, warn_of_unused_sizes
+from homogcli.media.formats.hdf5.dialects import dimensions, notes
 from homogcli.media.formats.matlab import CLASSES
 from homogcli.media.options import Options
 
@@ -34,6 +35,8 @@ def read(path: Path, options: Options) -> Contents:
                 f"{name} is compressed by the HDF5 filter {needs.filters[0]}, which is not installed. The "
                 "usual ones come with pip install 'homogcli[filters]'; else save it with gzip compression."
             ) from error
+        if "homog_version" not in file.attrs:
+            contents.notes |= notes(dataset, name, reach)
     return replace(contents, files=tuple(other for other in (*reach.files, *needs.files) if other != path))
 
 
@@ -88,9 +91,8 @@ def _read(file: h5py.File, name: str, dataset: h5py.Dataset, options: Options) -
         )
     axes, source = dimensions(dataset, file[name.rpartition("/")[0] or "/"])
     contents = arranged(dataset, axes, options, source)
-    if not (contents.spacing or options.spacing):
-        warn_of_unused_sizes(dataset)
-    conventions.warn_of_falling_axes(contents, options)
+    if "homog_version" not in file.attrs:
+        warn_of_falling_axes(contents, options)
     is_netcdf = "_NCProperties" in dataset.file.attrs or "_Netcdf4Coordinates" in dataset.attrs
     contents = conventions.unpacked(contents, dataset.attrs, is_netcdf)
     if (gaps := links.unmapped(dataset)) is not None:
@@ -101,6 +103,9 @@ def _read(file: h5py.File, name: str, dataset: h5py.Dataset, options: Options) -
     if name == MAIN and "homog_version" in file.attrs:
         contents.axes = contents.axes or tuple(sorted(axis.name for axis in axes))
         contents.stands_for = dataset.attrs.get("stands_for")
+        single = {axis for axis, count in zip(contents.axes, contents.shape[::-1], strict=True) if count == 1}
+        falling = {*contents.falling, *single.intersection(dataset.attrs.get("falling", "").split())}
+        contents.falling = tuple(sorted(falling))
 
         def load(other: str) -> np.ndarray:
             return arranged(

@@ -1,19 +1,22 @@
 """How programs name and measure the axes of an HDF5 dataset."""
 
 import json
-import re
+from contextlib import suppress
 from pathlib import PurePosixPath
+from typing import Any
 
 import h5py
 import numpy as np
 
 from homogcli.errors import option, warn
-from homogcli.media.formats.conventions import coordinate, stand_in, text
+from homogcli.media.formats.conventions import coordinate, on_grid_mapping, stand_in, text, unused
 from homogcli.media.formats.dimensions import OTHER, Dimension, regular, role_of
+from homogcli.media.formats.frames import framed
+from homogcli.media.formats.hdf5.links import Reach
+from homogcli.media.formats.notes import array_notes
 from homogcli.media.rulers import Ruler
 from homogcli.model.names import AXES
 
-_SIZE = re.compile(r"(voxel|pixel|cell|grid)?[_ ]?(spacing|resolution|(?<=.)size)\w*", re.I)
 _LETTERS = {"t": "time", "c": "channel"}
 
 
@@ -21,6 +24,8 @@ def dimensions(dataset: h5py.Dataset, group: h5py.Group) -> tuple[list[Dimension
     """In array order, and what gives their lengths. `group` holds the dataset or the link to it."""
     if found := _dream3d(dataset):
         return found, "its DREAM.3D geometry"
+    if image := _vtk_image(dataset):
+        return _vtk_dimensions(dataset, image), "its VTK grid"
     names = _listed_axes(dataset, group)
     found = [_dimension(dataset, axis, names[axis], group) for axis in range(dataset.ndim)]
     if (sizes := np.ravel(dataset.attrs.get("element_size_um", []))).size in (2, 3):  # Fiji's; z first
@@ -33,21 +38,53 @@ def dimensions(dataset: h5py.Dataset, group: h5py.Group) -> tuple[list[Dimension
         spatial = sorted((d for d in found if d.name in AXES), key=lambda d: d.name)
         for dimension, size in zip(spatial, dataset.attrs["spacing"].tolist(), strict=False):
             # Coordinates overrule the attribute, which outlives a selection in xarray.
-            if dimension.centres is not None and np.allclose(np.diff(dimension.centres), size, 1e-6, 0):
-                dimension.ruler = Ruler(size, float(dimension.centres[0]) - size / 2)
-    return found, "its coordinates"
+            if dimension.centres is not None and np.allclose(abs(np.diff(dimension.centres)), size, 1e-6, 0):
+                dimension.ruler = Ruler(size, float(dimension.centres.min()) - size / 2, dimension.falls)
+    return on_grid_mapping(found, _grid_mapping(dataset)), "its coordinates"
 
 
-def warn_of_unused_sizes(dataset: h5py.Dataset) -> None:
-    """No convention says whether such an attribute starts with x or with z."""
-    for key, value in [*dataset.attrs.items(), *dataset.file.attrs.items()]:
-        sizes = np.ravel(value)
-        if _SIZE.fullmatch(key) and sizes.dtype.kind in "iuf" and sizes.size in (2, 3) and np.ptp(sizes):
-            warn(
-                f"its attribute {key} is {sizes.tolist()}, which is not applied, since it names no axes. "
-                f"Give {option('spacing')}, x first."
-            )
-            return
+def notes(dataset: h5py.Dataset, name: str, reach: Reach) -> dict[str, Any]:
+    """Return what else the file says: its attributes, and its other datasets.
+
+    The attributes of the groups above the dataset count as its own.
+    """
+    others = {key: item for key, item in reach.datasets.items() if item != dataset and item.shape is not None}
+    found = array_notes({key: item.shape for key, item in others.items()}, name, lambda key: others[key][()])
+    for prefix, group in reach.groups.items():
+        found |= _readable(group) if name.startswith(prefix) else {prefix: _readable(group)}
+    found["its grid mapping"] = _grid_mapping(dataset)
+    applied = ("Direction",) if _vtk_image(dataset) else ()
+    return {key: value for key, value in (found | unused(_readable(dataset))).items() if key not in applied}
+
+
+def _grid_mapping(dataset: h5py.Dataset) -> dict[str, Any]:
+    name = text(dataset.attrs, "grid_mapping")
+    return _readable(dataset.parent[name]) if name and name in dataset.parent else {}
+
+
+def _readable(item: h5py.HLObject) -> dict[str, Any]:
+    """Return its attributes, but for those of a type that h5py cannot read."""
+    found = {}
+    for key in item.attrs:
+        with suppress(OSError, TypeError):
+            found[key] = item.attrs[key]
+    return found
+
+
+def _vtk_image(dataset: h5py.Dataset) -> h5py.Group | None:
+    """Return the group of a VTKHDF file's image data, if the dataset is one of its arrays."""
+    image = dataset.file.get("VTKHDF")
+    is_array = dataset.name.startswith(("/VTKHDF/PointData/", "/VTKHDF/CellData/")) and dataset.ndim >= 3
+    return image if is_array and text(image.attrs, "Type") == "ImageData" and "Steps" not in image else None
+
+
+def _vtk_dimensions(dataset: h5py.Dataset, image: h5py.Group) -> list[Dimension]:
+    turn = np.reshape(image.attrs.get("Direction", np.eye(3)), (3, 3))
+    steps = (turn * image.attrs.get("Spacing", 1.0)).T
+    first = np.ravel(image.attrs.get("WholeExtent", [0] * 6))[::2] + 0.5 * ("/CellData/" in dataset.name)
+    centre = image.attrs.get("Origin", 0.0) + first @ steps
+    found = framed(steps, dataset.shape[2::-1], centre.tolist(), [None] * 3, digits=17)
+    return found[::-1] + [Dimension("component")] * (dataset.ndim - 3)
 
 
 def _dimension(dataset: h5py.Dataset, axis: int, listed: str, group: h5py.Group) -> Dimension:

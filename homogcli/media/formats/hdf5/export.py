@@ -10,6 +10,7 @@ import numpy as np
 
 from homogcli.hdf5_writer import new_hdf5
 from homogcli.media.formats.companions import MAIN, companions
+from homogcli.media.formats.space import along_coordinates, block_axes, falling_axes
 from homogcli.model.grid import Grid
 from homogcli.model.medium import Kind, Medium
 from homogcli.version import __version__
@@ -41,26 +42,24 @@ def add_array(
     return dataset
 
 
-def block_axes(grid: Grid) -> dict[str, np.ndarray]:
-    """For add_array: the axes of an array of blocks."""
-    return {grid.axes[axis]: grid.centres(axis) for axis in reversed(range(grid.dim))}
-
-
 def add_widths(group: h5py.Group, grid: Grid, unit: str | None = None) -> None:
     """What the centres do not say of the blocks: uneven widths, and the unit. Call it after add_array."""
     for axis, name in enumerate(grid.axes):
         if not grid.is_even:
-            add_array(group, f"width_{name}", np.array(grid.widths[axis]), {name: grid.centres(axis)})
+            add_array(group, f"width_{name}", np.array(grid.widths[axis]), {name: group[name]})
         if unit:
             group[name].attrs["units"] = unit
 
 
 def write(path: Path, medium: Medium, attributes: Mapping[str, Any]) -> None:
-    grid, blocks = medium.grid, block_axes(medium.grid)
+    grid = medium.grid
+    blocks = block_axes(grid, falling := falling_axes(medium))
     components = {} if medium.kind is Kind.SCALAR else {"row": grid.axes, "column": grid.axes}
     with new_file(path, attributes) as file:
         notes = {"spacing": grid.spacing if grid.is_even else None, "stands_for": medium.stands_for}
-        add_array(file, MAIN, medium.D, blocks | components, long_name="effective diffusivity", **notes)
+        notes["falling"] = " ".join(falling) or None  # which the coordinate of a single cell cannot show
+        D = along_coordinates(medium)
+        add_array(file, MAIN, D, blocks | components, long_name="effective diffusivity", **notes)
         for name, values in companions(medium).items():
             add_array(file, name, values, blocks)
         add_widths(file, grid, medium.unit)

@@ -15,6 +15,7 @@ from homogcli.hdf5_reader import open_hdf5
 @dataclass
 class Reach:
     datasets: dict[str, h5py.Dataset] = field(default_factory=dict)  # each under one of its names
+    groups: dict[str, h5py.Group] = field(default_factory=dict)  # by their names and a slash; the root is ""
     broken: dict[str, str] = field(default_factory=dict)  # links, each with what is wrong
     files: list[Path] = field(default_factory=list)  # that links lead to
 
@@ -36,6 +37,7 @@ def reach(file: h5py.File) -> Reach:
     while groups or links:
         if groups:
             prefix, group = groups.pop(0)
+            found.groups[prefix] = group
             for key in sorted(group, key=str):
                 if isinstance(group.get(key, getlink=True), h5py.HardLink):
                     visit(f"{prefix}{key}", group[key])

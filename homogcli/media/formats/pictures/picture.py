@@ -1,6 +1,8 @@
 """PNG, BMP and JPEG, told apart by their content."""
 
+import re
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +10,8 @@ from PIL import BmpImagePlugin, Image, JpegImagePlugin, PngImagePlugin
 
 from homogcli.errors import InputError
 from homogcli.media.colours import pixel_codes
-from homogcli.media.contents import Contents
-from homogcli.media.formats.pictures.pixels import require_pixels, under_palette, upright
+from homogcli.media.contents import Contents, RasterNotes
+from homogcli.media.formats.pictures.pixels import require_pixels, under_palette, upright, warn_of_resolution
 from homogcli.media.options import Options
 
 # Opened by class, since Image.open would apply Pillow's size limit, a global setting, in place of ours.
@@ -24,7 +26,7 @@ _PNG_DEPTH = 24  # the byte of the header that gives the bits per channel
 
 def read(path: Path, options: Options) -> Contents:
     with open(path, "rb") as file:
-        start = file.read(32)
+        start = file.read(4096)
     if start[:2] not in _OPENERS:
         raise InputError("it is not a PNG, BMP, JPEG or TIFF picture, whatever its name. Save it as one.")
     with _OPENERS[start[:2]](path) as image:
@@ -33,18 +35,30 @@ def read(path: Path, options: Options) -> Contents:
             raise InputError(
                 "it is an animation. Save the frames as a multi-page TIFF or a folder of slices."
             )
-        if image.format == "PNG" and start[_PNG_DEPTH] == 16 and image.mode in ("RGB", "RGBA", "LA"):
-            from imagecodecs import png_decode  # Pillow would keep only the upper 8 bits
+        contents = _contents(path, image, start[_PNG_DEPTH])
+        info = image.info
+    if not options.spacing:
+        warn_of_resolution(info.get("dpi") or info.get("aspect") or info.get("jfif_density", (0, 0)), 1, 2)
+    texts = {str(key): text for key, text in info.items() if isinstance(text, str) or key == "comment"}
+    texts.pop("XML:com.adobe.xmp", None)  # which repeats the print resolution
+    if size := re.search(rb"\0\0\0(.)sCAL.", start, re.S):  # a chunk that Pillow drops, and that ITK writes
+        texts["its pixel size (sCAL)"] = start[size.end() :][: ord(size[1]) - 1].replace(b"\0", b" ")
+    return replace(contents, raster=RasterNotes(), notes=texts)
 
-            pixels = png_decode(path.read_bytes())
-        elif image.mode == "P":
-            indices = upright(np.asarray(image), image.getexif().get(_ORIENTATION))
-            ramp = image.crop((0, 0, 256, 1))
-            ramp.frombytes(bytes(range(256)))
-            return under_palette(indices, np.asarray(ramp.convert("RGBA"))[0])
-        else:
-            pixels = _pixels(image)
-        pixels = upright(pixels, image.getexif().get(_ORIENTATION))
+
+def _contents(path: Path, image: Image.Image, depth: int) -> Contents:
+    if image.format == "PNG" and depth == 16 and image.mode in ("RGB", "RGBA", "LA"):
+        from imagecodecs import png_decode  # Pillow would keep only the upper 8 bits
+
+        pixels = png_decode(path.read_bytes())
+    elif image.mode == "P":
+        indices = upright(np.asarray(image), image.getexif().get(_ORIENTATION))
+        ramp = image.crop((0, 0, 256, 1))
+        ramp.frombytes(bytes(range(256)))
+        return under_palette(indices, np.asarray(ramp.convert("RGBA"))[0])
+    else:
+        pixels = _pixels(image)
+    pixels = upright(pixels, image.getexif().get(_ORIENTATION))
     values, coloured = pixel_codes(pixels) if pixels.ndim == 3 else (pixels, False)
     return Contents(values, "picture", coloured=coloured)
 

@@ -1,16 +1,18 @@
 """What pictures of every format share: their size limit, their orientation and their stacking."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from math import isclose
 
 import numpy as np
 
-from homogcli.errors import InputError
+from homogcli.errors import InputError, option, warn
 from homogcli.media.colours import pixel_codes
 from homogcli.media.contents import Contents, require_room
 from homogcli.media.threshold import histogram
 from homogcli.progress import progress
 
 MAX_PIXELS = 1 << 28  # of one picture or page: 16384 x 16384
+_COARSEST_PRINT, _FINEST_PRINT = 20, 2500  # dots per inch
 
 
 def require_pixels(width: int, height: int, bytes_each: int) -> None:
@@ -20,6 +22,21 @@ def require_pixels(width: int, height: int, bytes_each: int) -> None:
             "it."
         )
     require_room((height, width), bytes_each)
+
+
+def warn_of_resolution(densities: Sequence[float], per_inch: float, dim: int) -> None:
+    """Warn of pixels per length that differ along x and y, or are unlike those of any print or screen.
+
+    `per_inch` turns them into dots per inch.
+    """
+    across, down = map(float, densities)
+    is_usual = across == 1 or _COARSEST_PRINT <= across * per_inch <= _FINEST_PRINT
+    if across > 0 and down > 0 and not (is_usual and isclose(across, down, rel_tol=1e-3)):
+        sizes = ",".join(f"{1 / density:.6g}" for density in (across, down, across)[:dim])
+        warn(
+            f"it has a print resolution of {across:g} by {down:g}. That is no voxel size, so it is not "
+            f"applied. If it is meant as one, give {option('spacing', sizes)}."
+        )
 
 
 def upright(pixels: np.ndarray, orientation: object) -> np.ndarray:

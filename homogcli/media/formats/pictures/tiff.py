@@ -18,8 +18,9 @@ from homogcli.media.colours import pixel_codes
 from homogcli.media.contents import Contents, require_room
 from homogcli.media.formats.arrays import choose_variable
 from homogcli.media.formats.dimensions import OTHER, Dimension, arranged, selection
+from homogcli.media.formats.pictures import tiff_notes
 from homogcli.media.formats.pictures.pixels import require_pixels, stack, under_palette, upright
-from homogcli.media.formats.pictures.tiff_notes import with_gdal_notes, with_voxel_size
+from homogcli.media.formats.rasters import band_of
 from homogcli.media.options import Options
 
 _AXES = {"X": "x", "Y": "y", "Z": "z", "T": "time", "C": "channel", "S": "channel", "Q": "", "I": ""}
@@ -39,9 +40,11 @@ def read(path: Path, options: Options) -> Contents:
             contents = _white_as_zero(contents, file, first, options)
         contents.means_stored |= file.is_imagej
         contents.files = tuple(Path(part.path) for part in parts)
-        band = (options.select or {}).get("channel", 0)
-        contents = with_gdal_notes(contents, file, first, band if isinstance(band, int) else 0)
-        return contents if options.spacing else with_voxel_size(contents, file, series, first)
+        contents = tiff_notes.calibrated(contents, file, options)
+        contents.missing = tiff_notes.masked(file, contents.values.shape)
+        contents.raster = tiff_notes.raster_notes(first, band_of(options))
+        contents.notes = tiff_notes.notes(first)
+        return contents if options.spacing else tiff_notes.with_voxel_size(contents, file, series, first)
 
 
 def _chosen_series(file: tifffile.TiffFile, options: Options) -> tuple[Any, list[Any]]:

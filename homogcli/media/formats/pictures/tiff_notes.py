@@ -1,41 +1,50 @@
-"""What a TIFF says of its voxels' size and of missing data, as OME, ImageJ and GeoTIFF put it."""
+"""What a TIFF says of its voxels' size and of its values, as OME, ImageJ and GeoTIFF put it."""
 
 import re
-from dataclasses import replace
-from math import hypot, isclose
 from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
+from numpy.polynomial.polynomial import polyval
 
 from homogcli.errors import option, warn
-from homogcli.media.contents import Contents
+from homogcli.media.contents import Contents, RasterNotes, require_room
 from homogcli.media.formats.dimensions import Dimension, measured, regular
+from homogcli.media.formats.pictures.pixels import warn_of_resolution
 from homogcli.media.formats.units import unit_name
-from homogcli.media.rulers import Ruler
+from homogcli.media.options import Options
+from homogcli.media.threshold import in_chunks
+from homogcli.model.checks import Index
 from homogcli.model.names import AXES
 
 _MAP_UNITS = {9001: "m", 9002: "ft", 9003: "ft", 9036: "km"}
 _GEOGRAPHIC, _PIXEL_IS_POINT = 2, 2
+_POLYNOMIALS, _UNCALIBRATED = range(4), 20  # ImageJ's numbers for its functions; 0 is a straight line
 
 
 def with_voxel_size(contents: Contents, file: tifffile.TiffFile, series: Any, page: Any) -> Contents:
     for source, dimensions in (
         ("its OME metadata", _ome(file, series)),
-        ("its GeoTIFF tags", _geotiff(page)),
         ("its ImageJ metadata", _imagej(file, page)),
     ):
         if any(dimension.ruler for dimension in dimensions):
             return measured(contents, [dimensions[AXES.index(axis)] for axis in contents.axis_names], source)
-    across, down = page.resolution
-    if across > 0 and down > 0 and not isclose(across, down, rel_tol=1e-3):
-        sizes = ",".join(f"{1 / density:.6g}" for density in (across, down, across)[: contents.dim])
-        warn(
-            f"it has a print resolution that differs along x and y. That is no voxel size, so "
-            f"its blocks are taken as equal. If they are not, give {option('spacing', sizes)}."
-        )
+    if not page.is_geotiff:
+        per_inch = {2: 1.0, 3: 2.54, 4: 25.4, 5: 25400.0}.get(page.resolutionunit, 1.0)
+        warn_of_resolution(page.resolution, per_inch, contents.dim)
     return contents
+
+
+def notes(page: Any) -> dict[str, Any]:
+    """Return the descriptions, and the tags in which microscopes keep their settings."""
+    found: dict[str, Any] = {tag.name: tag.value for tag in page.tags if isinstance(tag.value, dict)}
+    found["its descriptions"] = f"{page.description}\n{page.description1}" if not page.is_ome else ""
+    return found | {
+        "its other tags": {
+            tag.name: tag.value for tag in page.tags if tag.code > 50000 and isinstance(tag.value, str)
+        }
+    }
 
 
 def _ome(file: tifffile.TiffFile, series: Any) -> list[Dimension]:
@@ -59,53 +68,79 @@ def _imagej(file: tifffile.TiffFile, page: Any) -> list[Dimension]:
     printed = unit == "in" or (unit is None and "XResolution" in page.tags and page.resolutionunit != 1)
     if ("spacing" not in notes and (unit is None or printed)) or (unit is None and printed):
         return []
-    steps = [1 / density if density > 0 else None for density in page.resolution]
-    steps = [step and float(f"{step:.7g}") for step in steps] + [notes.get("spacing", 1.0)]
+    # ImageJ's tags count pixels per unit, except that for "um" it heeds a tag that says centimetres.
+    length = 1e4 if notes.get("unit") == "um" and page.resolutionunit == 3 else 1
+    steps = [length / density if density > 0 else None for density in page.resolution]
+    steps = [step and float(f"{step:.7g}") for step in steps] + [abs(notes.get("spacing", 1.0))]
     return [
         regular(axis, step, notes.get(f"{axis}unit", unit)) for axis, step in zip(AXES, steps, strict=True)
     ]
 
 
-def _geotiff(page: Any) -> list[Dimension]:
-    tags, height = page.tags, page.imagelength
+def raster_notes(page: Any, band: int) -> RasterNotes:
+    """Return what GeoTIFF's and GDAL's tags state."""
+    tags, transform = page.tags, None
     keys = (page.geotiff_tags or {}) if "GeoKeyDirectoryTag" in tags else {}
     if scale := tags.valueof("ModelPixelScaleTag"):
-        column, row, _, x, y = (tags.valueof("ModelTiepointTag") or [0.0] * 6)[:5]
-        dx, dy, x, y = scale[0], -scale[1], x - column * scale[0], y + row * scale[1]
+        column, row, _, x, y = np.ravel(tags.valueof("ModelTiepointTag") or [0.0] * 6)[:5].tolist()
+        transform = np.array([[scale[0], 0], [0, -scale[1]], [x - column * scale[0], y + row * scale[1]]])
     elif matrix := tags.valueof("ModelTransformationTag"):
-        a, b, _, x, c, d, _, y = np.ravel(matrix)[:8].tolist()
-        dx, dy = hypot(a, c), hypot(b, d) * (1 if d > 0 else -1)
-    else:
-        return []
-    if not (dx and dy):
-        return []
-    if keys.get("GTRasterTypeGeoKey") == _PIXEL_IS_POINT:
-        x, y = x - dx / 2, y - dy / 2
+        transform = np.reshape(matrix, (4, 4))[:2, [0, 1, 3]].T.astype(float)
+    if transform is not None and keys.get("GTRasterTypeGeoKey") == _PIXEL_IS_POINT:
+        transform[2] -= transform[:2].sum(axis=0) / 2
     geographic = keys.get("GTModelTypeGeoKey") == _GEOGRAPHIC
-    unit = "degree" if geographic else _MAP_UNITS.get(keys.get("ProjLinearUnitsGeoKey", 0))
-    north = Ruler.of_widths(np.array(abs(dy)), min(y, y + height * dy), dy < 0)
-    return [regular("x", dx, unit, x + dx / 2), Dimension("y", north, unit), Dimension("z")]
+    items = re.findall(r"<Item([^>]*)>([^<]*)</Item>", tags.valueof("GDAL_METADATA", ""))
+    packing = {
+        role[1]: float(number)
+        for attributes, number in items
+        if (role := re.search(r'role="(scale|offset)"', attributes)) and f'sample="{band}"' in attributes
+    }
+    mark = str(tags.valueof("GDAL_NODATA") or "").strip()
+    return RasterNotes(
+        "its GeoTIFF tags",
+        transform if transform is not None and transform[:2].any(axis=1).all() else None,
+        "degree" if geographic else _MAP_UNITS.get(keys.get("ProjLinearUnitsGeoKey", 0)),
+        packing.get("scale"),
+        packing.get("offset"),
+        float(mark.replace(",", ".")) if mark else None,
+        "its GeoTIFF tags" if "ModelTiepointTag" in tags else None,
+    )
 
 
-def with_gdal_notes(contents: Contents, file: tifffile.TiffFile, page: Any, band: int) -> Contents:
-    """The mark for no data, the mask, and the scale and offset of packed values."""
-    values = contents.values if contents.stored is None else contents.stored
-    gaps = []
-    if (mark := page.tags.valueof("GDAL_NODATA")) and str(mark).strip():
-        number = float(str(mark).replace(",", "."))
-        # The text often has fewer digits than the values: -3.40282e+38.
-        extreme = values.dtype.kind == "f" and abs(number) > 1e30
-        gaps.append(np.isclose(values.astype(float), number, 1e-5, 0) if extreme else values == number)
-    masks = [mask for mask in (other.aspage() for other in file.pages[1:3]) if mask.is_mask]
-    gaps += [mask.asarray() == 0 for mask in masks if mask.shape == values.shape]
-    contents = replace(contents, missing=np.logical_or.reduce(gaps) if gaps else None)
-    packing = {"scale": 1.0, "offset": 0.0}
-    for attributes, number in re.findall(
-        r"<Item([^>]*)>([^<]*)</Item>", page.tags.valueof("GDAL_METADATA", "")
+def masked(file: tifffile.TiffFile, shape: Index) -> np.ndarray | None:
+    """Return where GDAL's mask says that there is no data."""
+    masks = [page for page in (other.aspage() for other in file.pages[1:3]) if page.is_mask]
+    gaps = [mask.asarray() == 0 for mask in masks if mask.shape == shape]
+    return np.logical_or.reduce(gaps) if gaps else None
+
+
+def calibrated(contents: Contents, file: tifffile.TiffFile, options: Options) -> Contents:
+    """Return it with the numbers that ImageJ shows, which it keeps as a function of those stored.
+
+    That is how it saves signed 16-bit images, too.
+    """
+    notes = file.imagej_metadata or {}
+    stored = contents.values if contents.stored is None else contents.stored
+    if (
+        notes.get("cf", _UNCALIBRATED) == _UNCALIBRATED
+        or stored.dtype.kind not in "iu"
+        or stored.itemsize > 2
     ):
-        if (role := re.search(r'role="(scale|offset)"', attributes)) and f'sample="{band}"' in attributes:
-            packing[role[1]] = float(number)
-    if packing != {"scale": 1.0, "offset": 0.0}:
-        unpacked = values.astype(float) * packing["scale"] + packing["offset"]
-        contents = replace(contents, values=unpacked, stored=None, coloured=False)
-    return contents
+        return contents
+    if notes["cf"] not in _POLYNOMIALS or "c1" not in notes:
+        warn(
+            f"ImageJ's calibration (cf={notes['cf']}) is no polynomial, and is not applied. "
+            f"{option('phases')} and {option('threshold')} go by the stored numbers."
+        )
+        return contents
+    levels = np.arange(1 << 8 * stored.itemsize)
+    table = polyval(levels.astype(float), [notes.get(f"c{power}", 0) for power in range(notes["cf"] + 2)])
+    table = np.maximum(table, 0) if notes.get("zeroclip") else table
+    for small in (np.uint8, np.uint16, np.int16, np.int32):
+        if np.array_equal(table, np.rint(table).clip(np.iinfo(small).min, np.iinfo(small).max)):
+            table = table.astype(small)
+            break
+    if stored.dtype.kind == "i":  # ImageJ first makes them unsigned, and negative indices count from the end
+        table = np.roll(table, levels.size // 2)
+    require_room(stored.shape, table.itemsize)
+    return contents.shown_as(in_chunks(table.take, stored), options)

@@ -4,7 +4,7 @@ import re
 from itertools import takewhile
 from math import prod
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from homogcli.errors import InputError
 from homogcli.media.contents import Contents, require_room
 from homogcli.media.formats.arrays import choose_variable
 from homogcli.media.formats.dimensions import Dimension, regular
+from homogcli.media.formats.notes import numbers_in
 from homogcli.media.formats.scans.voxels import header_lines, numbers, scan
 from homogcli.media.options import Options
 from homogcli.media.packed import opened
@@ -62,10 +63,10 @@ def read(path: Path, options: Options) -> Contents:
     counts = defined["Lattice"][::-1]
     stated = re.search(r'Coordinates\s+"([^"]*)"', header)
     unit = stated[1] if stated else None
-    box = re.search(r"BoundingBox((?:\s+[\d.eE+-]+){6})", header)
-    ends = np.array(box[1].split() if box else [0] * 6, float).reshape(3, 2).tolist()
+    box = re.search(r"BoundingBox(.*)", header)
+    ends = np.pad(numbers_in(box[1] if box else ""), (0, 6))[:6].reshape(3, 2).tolist()
     dimensions = [
-        regular(name, float(f"{(high - low) / (n - 1):.7g}") if n > 1 else None, unit, low)
+        regular(name, float(f"{(high - low) / (n - 1):.7g}") if n > 1 else None, unit, min(low, high))
         for name, n, (low, high) in zip(AXES, counts, ends, strict=False)
     ]
     for mark in (mark for mark, section in sections.items() if section.location == "Coordinates"):
@@ -73,7 +74,10 @@ def read(path: Path, options: Options) -> Contents:
         parts = [centres] if centres.size == counts[-1] else np.split(centres, np.cumsum(counts[:-1]))
         for axis, part in enumerate(parts, len(counts) - len(parts)):
             dimensions[axis] = Dimension(AXES[axis], unit=unit, centres=part)
-    return scan(values, [Dimension("channel"), *dimensions], options)
+    notes: dict[str, Any] = {"Parameters": {"": header}}
+    if matrix := re.search(r"TransformationMatrix(.*)", header):  # its shift is left out
+        notes["rotation"] = numbers_in(matrix[1]).reshape(4, 4)[:3, :3]
+    return scan(values, [Dimension("channel"), *dimensions], options, notes=notes)
 
 
 def _section(path: Path, sections: dict[str, Section], wanted: str) -> np.ndarray:

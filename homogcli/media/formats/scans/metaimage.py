@@ -1,37 +1,55 @@
 """ITK's MetaImage: .mha holds its voxels, and .mhd names the files that do."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 
 from homogcli.media.contents import Contents
 from homogcli.media.formats.dimensions import Dimension
-from homogcli.media.formats.scans.voxels import AT_END, data_files, framed, header_lines, in_files, scan
+from homogcli.media.formats.frames import framed
+from homogcli.media.formats.notes import numbers_in
+from homogcli.media.formats.scans.voxels import (
+    AT_END,
+    data_files,
+    header_lines,
+    in_files,
+    scan,
+    typed_list,
+    warn_of_other_sizes,
+)
 from homogcli.media.options import Options
 from homogcli.media.packed import opened
 
 _TYPES = {"CHAR": "1", "SHORT": "2", "INT": "4", "LONG": "4", "LONG_LONG": "8"}
 
+# The keys that may give the steps, the voxels' extents, the directions and the first voxel's centre.
+_FRAME = (
+    ("elementspacing",),
+    ("elementsize",),
+    ("transformmatrix", "rotation", "orientation"),
+    ("offset", "origin", "position"),
+)
+
 
 def read(path: Path, options: Options) -> Contents:
     header: dict[str, str] = {}
+    others = []  # the lines that do not give the frame
     with opened(path) as file:
         for line in header_lines(file):
-            key, _, value = line.partition("=")
-            header[key.strip().lower()] = value.strip()
-            if "elementdatafile" in header:  # which ends the header
+            key, value = [*re.split("[=:]", line, maxsplit=1), ""][:2]
+            header[key := re.sub(r"[\s_]", "", key).lower()] = value.strip()
+            others += [line] * all(key not in keys for keys in _FRAME)
+            # The voxels or a list of files follow. After a file's name, people add entries.
+            if key == "elementdatafile" and re.fullmatch(r"LOCAL|LIST( .*)?", header[key].upper()):
                 break
         source, start = _entry(header, "ElementDataFile"), file.tell()
         listed = list(header_lines(file)) if source.upper().startswith("LIST") else []
 
     def flag(*keys: str) -> bool:
-        return any(header.get(key, "").lower() in ("true", "1") for key in keys)
+        return any(header.get(key, "").lower().startswith(("t", "1")) for key in keys)
 
-    def floats(*keys: str) -> np.ndarray | None:
-        given = next((header[key] for key in keys if header.get(key)), None)
-        return None if given is None else np.array(given.replace(",", ".").split(), float)
-
-    sizes = [int(word) for word in _entry(header, "DimSize").split()]
+    sizes = [int(word) for word in typed_list(_entry(header, "DimSize")).split()]
     dim, channels = len(sizes), int(header.get("elementnumberofchannels", 1))
     dtype = _dtype(_entry(header, "ElementType"), flag("binarydatabyteordermsb", "elementbyteordermsb"))
     is_text = "binarydata" in header and not flag("binarydata")
@@ -41,19 +59,27 @@ def read(path: Path, options: Options) -> Contents:
     start = AT_END if skipped < 0 and encoding == "raw" else max(skipped, start * local)
     values = in_files(files, (*sizes[::-1], channels), dtype, start, encoding)
 
-    space = min(dim, 3)
-    if (steps := floats("elementspacing", "elementsize")) is None:
-        dimensions = [Dimension(name) for name in "xyz"[:space]]
-    else:
-        turn = floats("transformmatrix", "rotation", "orientation")
-        vectors = steps[:dim, None] * (
-            turn.reshape(dim, dim) if turn is not None and turn.any() else np.eye(dim)
-        )
-        centre = floats("offset", "origin", "position")
-        units = [header.get("distanceunits", "").strip("?")] * space
-        dimensions = framed(vectors[:space, :space], None if centre is None else centre.tolist(), units)
-    others = [Dimension(name) for name in ("time", "component")[: dim - space]]
-    return scan(values, [Dimension("channel"), *dimensions, *others], options, files)
+    space = _dimensions(header, sizes, options)
+    dimensions = [Dimension("channel"), *space, *map(Dimension, ("time", "component")[: dim - len(space)])]
+    return scan(values, dimensions, options, files, {"its header": "\n".join(others)})
+
+
+def _dimensions(header: dict[str, str], sizes: list[int], options: Options) -> list[Dimension]:
+    steps, extents, turn, centre = (
+        next((numbers_in(typed_list(header[key])) for key in keys if header.get(key)), None)
+        for keys in _FRAME
+    )
+    dim, space = len(sizes), min(len(sizes), 3)
+    if steps is None:
+        steps = extents
+    elif extents is not None and (steps == 1).all():  # Otherwise ElementSize only says that slices have gaps.
+        warn_of_other_sizes("ElementSpacing", steps, "ElementSize", extents, options)
+    if steps is None and turn is None:
+        return [Dimension(name) for name in "xyz"[:space]]
+    vectors = turn.reshape(dim, dim) if turn is not None and turn.any() else np.eye(dim)
+    vectors = vectors if steps is None else steps[:dim, None] * vectors
+    units = [header.get("distanceunits", "").strip("?")] * space
+    return framed(vectors[:space, :space], sizes, None if centre is None else centre.tolist(), units)
 
 
 def _entry(header: dict[str, str], key: str) -> str:

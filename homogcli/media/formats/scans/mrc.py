@@ -7,8 +7,9 @@ from mrcfile.dtypes import HEADER_DTYPE
 from mrcfile.utils import dtype_from_mode
 
 from homogcli.errors import InputError
-from homogcli.media.contents import Contents
+from homogcli.media.contents import Contents, require_room
 from homogcli.media.formats.dimensions import regular
+from homogcli.media.formats.frames import warn_of_shear
 from homogcli.media.formats.scans.voxels import numbers, scan
 from homogcli.media.options import Options
 from homogcli.media.packed import opened
@@ -40,8 +41,16 @@ def read(path: Path, options: Options) -> Contents:
 
     mapped = [int(header[key]) - 1 for key in ("mapc", "mapr", "maps")]
     dimensions = []
-    for axis in mapped if sorted(mapped) == [0, 1, 2] else range(3):
+    for axis, size in zip(mapped if sorted(mapped) == [0, 1, 2] else range(3), sizes, strict=True):
         name = AXES[axis]
-        step = float(f"{header['cella'][name] / max(1, header[f'm{name}']):.7g}")
+        step = float(f"{header['cella'][name] / (header[f'm{name}'] or size):.7g}")
         dimensions.append(regular(name, step, "Å"))
-    return scan(values, dimensions, options)
+    if any(
+        angle and abs(angle - 90) > 0.05 for angle in header["cellb"].tolist()
+    ):  # 0 is one that is not set
+        warn_of_shear()
+    contents = scan(values, dimensions, options)
+    if stamp == _IMOD and dtype == np.int8:  # IMOD shows them as 0 to 255
+        require_room(contents.shape, 1)
+        return contents.shown_as(np.asarray(contents.values).view(np.uint8) ^ 128, options)
+    return contents

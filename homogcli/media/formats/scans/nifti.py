@@ -8,7 +8,8 @@ import numpy as np
 from homogcli.errors import InputError, option
 from homogcli.media.contents import Contents, require_room
 from homogcli.media.formats.dimensions import OTHER, Dimension
-from homogcli.media.formats.scans.voxels import framed, numbers, scan
+from homogcli.media.formats.frames import framed
+from homogcli.media.formats.scans.voxels import numbers, scan, warn_of_other_sizes
 from homogcli.media.options import Options
 from homogcli.media.packed import opened, plain_name, plain_suffix
 
@@ -36,9 +37,10 @@ def read(path: Path, options: Options) -> Contents:
 
     is_nifti, space = magic[:2] in (b"n+", b"ni"), min(len(shape), 3)
     placed = is_nifti and (header["sform_code"] > 0 or header["qform_code"] > 0)
-    affine = header.get_best_affine() if placed else np.diag([*header["pixdim"][1:4], 1.0])
+    affine = header.get_best_affine() if placed else np.diag([*np.abs(header["pixdim"][1:4]), 1.0])
+    steps = _steps(affine[:3, :space].T, np.abs(header["pixdim"][1 : 1 + space]), options)
     unit = _UNITS.get(int(header["xyzt_units"]) & 7) if is_nifti else None
-    dimensions = framed(affine[:3, :space].T, affine[:3, 3].tolist() if placed else None, [unit] * space)
+    dimensions = framed(steps, shape, affine[:3, 3].tolist() if placed else None, [unit] * space)
     others = [Dimension(name, role=OTHER) for name in ("time", "component", "v", "w")[: len(shape) - space]]
     contents = scan(values, dimensions + others, options, (described, data))
     slope, intercept = header.get_slope_inter()
@@ -46,6 +48,18 @@ def read(path: Path, options: Options) -> Contents:
         require_room(contents.shape, 8)
         contents.values = np.array(contents.values, float) * slope + (intercept or 0)
     return contents
+
+
+def _steps(vectors: np.ndarray, pixdim: np.ndarray, options: Options) -> np.ndarray:
+    """Return the step along each index. An sform of unit vectors gives only their directions."""
+    lengths = np.linalg.norm(vectors, axis=1)
+    if not (pixdim > 0).all():
+        return vectors
+    if np.allclose(lengths, 1, 1e-3) or not lengths.any():
+        warn_of_other_sizes("pixdim", pixdim, "sform", np.ones_like(pixdim), options)
+        return (vectors if lengths.any() else np.eye(*vectors.shape)) * pixdim[:, None]
+    warn_of_other_sizes("sform", lengths, "pixdim", pixdim, options)
+    return vectors
 
 
 def _partner(path: Path, suffix: str) -> Path:

@@ -11,24 +11,42 @@ import numpy as np
 from homogcli.errors import InputError
 from homogcli.media.contents import Contents
 from homogcli.media.formats.dimensions import OTHER, Dimension, regular, role_of
-from homogcli.media.formats.scans.voxels import AT_END, data_files, framed, header_lines, in_files, scan
+from homogcli.media.formats.frames import framed
+from homogcli.media.formats.notes import numbers_in
+from homogcli.media.formats.scans.voxels import (
+    AT_END,
+    data_files,
+    header_lines,
+    in_files,
+    scan,
+    typed_list,
+    warn_of_other_sizes,
+)
 from homogcli.media.options import Options
-from homogcli.media.packed import opened
+from homogcli.media.packed import opened, plain_suffix
 from homogcli.model.names import AXES
 
 _ENCODINGS = {"raw": "raw", "hex": "hex", "gz": "zlib", "gzip": "zlib", "bz2": "bzip2", "bzip2": "bzip2"}
 _ENCODINGS |= dict.fromkeys(("txt", "text", "ascii"), "text")
 _SIZES = {"8|char": 1, "16|short": 2, "64|long ?long": 8, "32|int": 4}
+_QUOTED, _VECTORS = ("labels", "units", "space units"), ("space directions", "space origin")
+_OF_DATA = ("type", "sizes", "encoding", "endian", "data file", "line skip", "byte skip")
+_OF_AXES = ("kinds", "centerings", "spacings", "axis mins", "axis maxs", *_QUOTED, *_VECTORS)
+_FIELDS = {field.replace(" ", ""): field for field in _OF_DATA + _OF_AXES} | {"centers": "centerings"}
 _SPATIAL = ("domain", "space", "???", "none")
 
 
 def read(path: Path, options: Options) -> Contents:
     with opened(path) as file:
-        lines = list(takewhile(bool, header_lines(file)))
+        # A blank line ends a header, but nothing else follows in a detached one.
+        lines = list((filter if plain_suffix(path) == ".nhdr" else takewhile)(bool, header_lines(file)))
         start = file.tell()
-    last = next((i for i, line in enumerate(lines) if re.match(r"data ?file: *LIST", line)), len(lines))
+    last = next(
+        (i for i, line in enumerate(lines) if re.match(r"(?i:data ?file) *: *LIST", line)), len(lines)
+    )
     # pynrrd drops what is not ASCII, such as the µ of a unit, only from bytes.
-    header = {key.replace(" ", ""): value for key, value in nrrd.read_header(iter(lines[: last + 1])).items()}
+    fields = nrrd.read_header(iter([lines[0], *filter(None, map(_tidied, lines[1 : last + 1]))]))
+    header = {key.replace(" ", ""): value for key, value in fields.items()}
     if lacking := {"type", "sizes", "encoding"} - header.keys():
         raise ValueError(f"its header lacks {min(lacking)}")
     if (encoding := _ENCODINGS.get(header["encoding"].lower())) is None:
@@ -49,9 +67,26 @@ def read(path: Path, options: Options) -> Contents:
             "it has a byte skip of -1, which the format allows only for raw numbers. Save it again."
         )
     shape = tuple(header["sizes"].tolist()[::-1])
-    return scan(
-        in_files(files, shape, _dtype(header), start, encoding, skip), _dimensions(header), options, files
-    )
+    values = in_files(files, shape, _dtype(header), start, encoding, skip)
+    notes = {"": "\n".join(line for line in lines[1:last] if not _tidied(line))}
+    return scan(values, _dimensions(header, options), options, files, notes)
+
+
+def _tidied(line: str) -> str | None:
+    """Return a field as pynrrd needs it, which is stricter than ITK and typists. None for any other line."""
+    key, value = [*re.split(r":=?|=", line, maxsplit=1), ""][:2]
+    if (field := _FIELDS.get(re.sub(r"[\s_]", "", key).lower())) is None:
+        return None
+    if line.startswith(":=", len(key)) and field not in ("spacings", *_VECTORS):  # the user's own entry
+        return None
+    if field in _QUOTED:
+        value = value if '"' in value else " ".join(f'"{word}"' for word in value.replace(",", " ").split())
+    elif field in _VECTORS:
+        vectors = re.findall(r"\(([^)]*)\)|none", value.lower())
+        value = " ".join(f"({','.join(map(str, numbers_in(each)))})" if each else "none" for each in vectors)
+    elif field != "data file":
+        value = typed_list(value).lower()
+    return f"{field}: {value.strip()}"
 
 
 def _dtype(header: dict[str, Any]) -> np.dtype:
@@ -63,7 +98,7 @@ def _dtype(header: dict[str, Any]) -> np.dtype:
     return np.dtype((">" if header.get("endian") == "big" else "<") + code)
 
 
-def _dimensions(header: dict[str, Any]) -> list[Dimension]:
+def _dimensions(header: dict[str, Any], options: Options) -> list[Dimension]:
     count = len(header["sizes"])
 
     def each(key: str, default: Any) -> list[Any]:
@@ -80,7 +115,11 @@ def _dimensions(header: dict[str, Any]) -> list[Dimension]:
     ][:3]
     if directed:
         steps = np.array([vectors[axis] for axis in spatial])
-        found = framed(steps, header.get("spaceorigin"), each("spaceunits", None))
+        found = framed(steps, header["sizes"][spatial], header.get("spaceorigin"), each("spaceunits", None))
+        if not np.isnan(spacings := np.abs(each("spacings", np.nan))[spatial]).any():
+            warn_of_other_sizes(
+                "space directions", np.linalg.norm(steps, axis=1), "spacings", spacings, options
+            )
     else:
         lows, highs, centrings = (
             each("axismins", np.nan),

@@ -1,6 +1,7 @@
 """The numbers that follow a header, and the frame in which they lie."""
 
 import bz2
+import re
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -12,11 +13,11 @@ import numpy as np
 
 from homogcli.errors import InputError, option, warn
 from homogcli.media.contents import Contents, require_room
-from homogcli.media.formats.dimensions import Dimension, arranged, regular
+from homogcli.media.formats.dimensions import Dimension, arranged
+from homogcli.media.formats.frames import warn_of_falling_axes
 from homogcli.media.options import Options
 from homogcli.media.packed import opened, packer, require_content
 from homogcli.model.checks import Index
-from homogcli.model.names import AXES
 
 AT_END = -1  # for `start`: the numbers are the last bytes of the file
 _CHUNK = 1 << 20
@@ -148,41 +149,42 @@ def in_files(files: Sequence[Path], shape: Index, dtype: np.dtype, *how: Any) ->
     return values.reshape(shape)
 
 
-def framed(
-    vectors: np.ndarray, centre: Sequence[float] | None, units: Sequence[str | None]
-) -> list[Dimension]:
-    """x, y and z from the step along each index, a row each. Our axes always follow the indices."""
-    lengths = np.linalg.norm(vectors, axis=1)
-    directions = vectors / np.where(lengths > 0, lengths, 1)[:, None]
-    if np.abs(np.triu(directions @ directions.T, 1)).max() > 1e-3:
+def typed_list(text: str) -> str:
+    """Return a header's list with spaces alone between its entries, and without a comment.
+
+    A comma between digits is a decimal one where spaces part the numbers.
+    """
+    text = text.partition("#")[0]
+    if re.search(r"\d,? +-?\d", text):
+        text = re.sub(r"(?<=\d),(?=\d)", ".", text)
+    return re.sub(r"[,;()\[\]]", " ", text)
+
+
+def warn_of_other_sizes(
+    taken: str, sizes: np.ndarray, other: str, others: np.ndarray, options: Options
+) -> None:
+    """Warn where a header gives the size of a voxel twice, and differently."""
+    if not options.spacing and sizes.shape == others.shape and not np.allclose(sizes, others, 1e-3, 0):
+        first, second = (",".join(f"{size:.6g}" for size in each) for each in (sizes, others))
         warn(
-            "its axes are not at right angles, as after a gantry tilt, but its voxels are taken as boxes. "
-            "Resample it first."
+            f"its {taken} gives a voxel of {first}, which is taken, but its {other} gives another. If that "
+            f"is right, say {option('spacing', second)}."
         )
-    elif (
-        lengths.all()
-        and vectors.shape[1] == len(vectors)
-        and (np.abs(directions).argmax(axis=1) != range(len(vectors))).any()
-    ):
-        warn(
-            "it is turned in its frame: x, y and z here are its first, second and third index, not the "
-            "frame's axes."
-        )
-    upright = centre is not None and np.allclose(directions, np.eye(*vectors.shape))
-    return [
-        regular(name, float(f"{length:.7g}"), unit, centre[axis] if upright and centre is not None else None)
-        for axis, (name, length, unit) in enumerate(zip(AXES, lengths, units, strict=False))
-    ]
 
 
 def scan(
-    values: np.ndarray, dimensions: list[Dimension], options: Options, files: Sequence[Path] = ()
+    values: np.ndarray,
+    dimensions: list[Dimension],
+    options: Options,
+    files: Sequence[Path] = (),
+    notes: dict[str, Any] | None = None,
 ) -> Contents:
     """`dimensions` go in the order of the header, the fastest first."""
     if values.ndim < 2:
         raise InputError(
             f"it has one axis. Save a plane or a volume, or the bare numbers to read with {option('shape')}."
         )
-    return replace(
-        arranged(values, dimensions[::-1], options, "its header"), meaning="picture", files=tuple(files)
-    )
+    contents = arranged(values, dimensions[::-1], options, "its header")
+    if contents.falling != ("x", "y"):  # This half turn is only what parts the medical frames LPS and RAS.
+        warn_of_falling_axes(contents, options)
+    return replace(contents, meaning="picture", files=tuple(files), notes=notes or {})

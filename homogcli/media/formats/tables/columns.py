@@ -116,13 +116,24 @@ def read(header: list[str], rows: list[Row], options: Options) -> Contents:
             return f"row {rows[lines[index]].line}"
         return f"block {list(index[::-1])}, which no row names"
 
-    contents = replace(contents, place=place)
+    unused = {name: rows[0].chosen([p])[0] for p, name in enumerate(header) if p not in wanted}
+    contents = replace(contents, place=place, notes={"its other columns": unused})
+    contents.falling = tuple(  # even with another spacing, since tensors are given along the coordinates
+        axis
+        for axis in axes
+        if axis in columns.indices.keys() & columns.centres
+        and np.diff(table[columns.centres[axis]][_ends(table[columns.indices[axis]])]) < 0
+    )
     if axes and options.spacing is None:
         dimensions = [_dimension(axis, -1 - i, lines, columns, table, header) for i, axis in enumerate(axes)]
         contents = measured(contents, dimensions, "its coordinates")
     if len(axes) == 3 and 1 in lines.shape and not columns.indices:
         contents.axes = None  # a plane, like any volume one block thick
     return contents
+
+
+def _ends(numbers: np.ndarray) -> list[int]:
+    return [int(numbers.argmin()), int(numbers.argmax())]
 
 
 def _entries(columns: Columns, header: list[str], rows: list[Row], options: Options) -> dict[str, int]:
@@ -203,7 +214,8 @@ def _dimension(
         counts = table[columns.indices[axis]][samples]
         if (np.diff(counts) != 1).any():
             raise InputError(f"its indices along {axis} leave a gap. Name each cell of a grid once.")
-        return Dimension(axis)
+        widths = table[columns.widths[axis]][samples] if axis in columns.widths else None
+        return Dimension(axis, None if widths is None else Ruler.of_widths(widths, None))
     column, ruler = columns.centres[axis], None
     centres, stated = table[column][samples], _UNIT.search(header[column])
     unit = (

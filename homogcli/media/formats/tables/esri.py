@@ -1,17 +1,14 @@
 """The ASCII rasters of ESRI and GRASS. The first row is the northernmost, as in a picture."""
 
 import re
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 
-from homogcli.errors import InputError
-from homogcli.media.contents import Contents, require_room
-from homogcli.media.formats.dimensions import Dimension, measured
+from homogcli.errors import InputError, option
+from homogcli.media.contents import Contents, RasterNotes, require_room
 from homogcli.media.formats.tables.rows import in_reading_order, parse_numbers, split_rows
 from homogcli.media.options import Options
-from homogcli.media.packed import plain_name
-from homogcli.media.rulers import Ruler
 
 _ENTRY = re.compile(
     r"""[\s"]*(n?cols|n?rows|[xy]llcorner|[xy]llcent(?:er|re)|cellsize|d[xy]|nodata(?:_value)?|north|south|east|west
@@ -20,7 +17,7 @@ _ENTRY = re.compile(
 )
 
 
-def read(path: Path, lines: list[str], options: Options) -> Contents | None:
+def read(lines: list[str], options: Options) -> Contents | None:
     """None if it is not one."""
     entries = {number: found for number, line in enumerate(lines[:40]) if (found := _ENTRY.fullmatch(line))}
     header = {entry[1].lower().replace("centre", "center"): entry[2] for entry in entries.values()}
@@ -53,7 +50,7 @@ def read(path: Path, lines: list[str], options: Options) -> Contents | None:
     if "north" in header:
         lows = number("west"), number("south")
         sizes = (number("east") - lows[0]) / nx, (number("north") - lows[1]) / ny
-        contents = Contents(values * number("multiplier", default=1))
+        contents = Contents(values)
     else:
         sizes = number("cellsize", "dx", default=1), number("cellsize", "dy", "dx", default=1)
         x, y = (
@@ -67,21 +64,10 @@ def read(path: Path, lines: list[str], options: Options) -> Contents | None:
         contents = Contents(
             values, missing=np.isclose(values, number("nodata_value", "nodata", default=-9999), 1e-7, 0)
         )
-    if options.spacing:
-        return contents
-    projection, unit = plain_name(path).with_suffix(".prj"), None
-    if projection.is_file():
-        contents.files = (projection,)
-        wkt = projection.read_bytes()[:10000].decode(errors="replace")
-        units = re.findall(r'UNIT\["([^"]+)"', wkt)
-        unit = (
-            "degree"
-            if re.match(r"\W*(GEOG|Projection\s+GEOGRAPHIC)", wkt, re.I)
-            else units[-1]
-            if units
-            else None
-        )
-    rulers = [Ruler.of_widths(np.array(sizes[axis]), lows[axis], falling=axis == 1) for axis in (0, 1)]
-    return measured(
-        contents, [Dimension("x", rulers[0], unit), Dimension("y", rulers[1], unit)], "its header"
-    )
+    if not options.spacing and not (np.isfinite(sizes).all() and min(sizes) > 0):
+        raise InputError(f"the widths of its blocks are not all positive. Give {option('spacing')}.")
+    transform = np.array([[sizes[0], 0], [0, -sizes[1]], [lows[0], lows[1] + ny * sizes[1]]])
+    for applied in entries:
+        lines[applied] = ""
+    scale = number("multiplier") if "multiplier" in header else None
+    return replace(contents, raster=RasterNotes("its header", transform, scale=scale))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from homogcli.media.formats.companions import MAIN, warn_of_lost_faces
+from homogcli.media.formats.space import along_coordinates, coordinates, falling_axes
 from homogcli.model.medium import Kind, Medium
 
 
@@ -16,15 +17,15 @@ def _columns(axes: tuple[str, ...], scalar: bool, widths: bool) -> list[str]:
 
 
 def write(path: Path, medium: Medium, attributes: Mapping[str, Any]) -> None:
-    grid = medium.grid
-    widths = not grid.is_even or any(grid.origin)  # else the first centre gives them
+    grid, falling = medium.grid, falling_axes(medium)
+    widths = not grid.is_even or any(grid.origin) or bool(falling)  # else the first centre gives them
     indices = np.indices(grid.shape).reshape(grid.dim, -1)[::-1]
     centres = [
-        grid.centres(axis)[along] if widths else (along + 0.5) * grid.widths[axis][0]
+        coordinates(grid, axis, falling)[along] if widths else (along + 0.5) * grid.widths[axis][0]
         for axis, along in enumerate(indices)
     ]
     sizes = [np.array(each)[along] for each, along in zip(grid.widths, indices, strict=True) if widths]
-    numbers = np.column_stack([*centres, medium.D.reshape(indices.shape[1], -1), *sizes])
+    numbers = np.column_stack([*centres, along_coordinates(medium).reshape(indices.shape[1], -1), *sizes])
     with open(path, "w", encoding="ascii", newline="") as file:
         file.write(",".join(_columns(grid.axes, medium.kind is Kind.SCALAR, widths)) + "\n")
         for index, values in zip(indices.T, numbers, strict=True):

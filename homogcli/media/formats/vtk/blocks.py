@@ -9,6 +9,7 @@ from homogcli.errors import InputError, option
 from homogcli.media.contents import Contents
 from homogcli.media.formats.arrays import choose_variable
 from homogcli.media.formats.companions import MAIN, with_companions
+from homogcli.media.formats.frames import is_aligned, warn_of_falling_axes
 from homogcli.media.options import Options
 from homogcli.media.rulers import Ruler
 from homogcli.model.checks import Index
@@ -27,6 +28,16 @@ class DataArray:
 
 def counts_of(points: Sequence[int], on_points: bool) -> Index:
     return tuple(n if on_points else max(n - 1, 1) for n in points)
+
+
+def image_nodes(
+    origin: Sequence[float], steps: Sequence[float], direction: Sequence[float], indices: Sequence[np.ndarray]
+) -> tuple[list[np.ndarray], list[float]]:
+    """Return the coordinates of image data's points along x, y and z, and their distances."""
+    vectors = np.reshape(direction or np.eye(3), (3, 3)).T
+    lengths = np.diag(vectors) if is_aligned(vectors) else np.linalg.norm(vectors, axis=1).round(12)
+    signed = (lengths * steps).tolist()
+    return [start + step * along for start, step, along in zip(origin, signed, indices, strict=True)], signed
 
 
 def to_contents(
@@ -68,6 +79,7 @@ def to_contents(
     if options.spacing is None:
         rulers = [_ruler(nodes[a], steps[a] if steps else None, array.on_points, AXES[a]) for a in kept]
         contents = contents.measured(rulers, "its VTK grid")
+        warn_of_falling_axes(contents, options)
     return replace(contents, axes=None) if len(kept) == 3 and 1 in shape and name != MAIN else contents
 
 

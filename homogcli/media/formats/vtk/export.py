@@ -3,7 +3,7 @@
 import base64
 import struct
 from collections.abc import Mapping
-from itertools import product
+from itertools import compress, product
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
@@ -12,11 +12,11 @@ import numpy as np
 
 from homogcli.errors import InputError
 from homogcli.media.formats.companions import MAIN, companions
-from homogcli.media.formats.space import components_in_space, grid_in_space, placed
+from homogcli.media.formats.space import components_in_space, distances, grid_in_space, placement_of
 from homogcli.model.grid import Grid
 from homogcli.model.medium import Medium
 from homogcli.model.names import AXES
-from homogcli.model.placement import Placement
+from homogcli.model.placement import Placement, mirrored
 
 Arrays = Mapping[str, np.ndarray]
 _TYPES = {"f": "Float", "i": "Int", "u": "UInt"}
@@ -45,40 +45,57 @@ def write_vtk(
     a tensor. ParaView shows the first of each kind. `notes` are text or numbers; TimeValue dates the file.
     """
     space = grid_in_space(grid, thickness)
-    frame, distances = placed(space, placement)
+    space, frame, reversed_axes = _rising(space, placement or Placement(space.origin), grid.axes)
+    flipped = tuple(grid.dim - 1 - grid.axes.index(axis) for axis in reversed_axes)
+    notes = {**(notes or {}), "reversed_axes": " ".join(reversed_axes) or None}
     # A plane has no extent along the axis that it lacks.
     counts = [n if axis in grid.axes else 0 for axis, n in zip(AXES, space.shape[::-1], strict=True)]
     extent = " ".join(f"0 {n}" for n in counts)
     kind = "ImageData" if path.suffix.lower() == ".vti" else "RectilinearGrid"
     root = Element("VTKFile", type=kind, version="1.0", byte_order="LittleEndian", header_type="UInt64")
     body = SubElement(root, kind, WholeExtent=extent)
-    _add_notes(body, {name: value for name, value in (notes or {}).items() if value is not None})
+    _add_notes(body, {name: value for name, value in notes.items() if value is not None})
     piece = SubElement(body, "Piece", Extent=extent)
     for tag, arrays in (("CellData", cells), ("PointData", points or {})):
         section = SubElement(piece, tag)
         for name, values in arrays.items():
             rank = values.ndim - grid.dim
             section.attrib.setdefault(("Scalars", "Vectors", "Tensors")[rank], name)
+            values = np.flip(mirrored(values, rank, grid.axes, reversed_axes), flipped)
             array = _add_array(section, name, components_in_space(values, grid), 3**rank)
             for position, letters in enumerate(product("XYZ", repeat=rank) if rank else ()):
                 array.set(f"ComponentName{position}", "".join(letters))
-    directions = np.array(frame.directions)
     if kind == "ImageData":
         require_even(grid)
         for name, numbers in (
             ("Origin", frame.origin),
             ("Spacing", space.spacing),
-            ("Direction", directions.T),
+            ("Direction", np.transpose(frame.directions)),
         ):
             body.set(name, " ".join(map(repr, np.ravel(np.array(numbers)).tolist())))
     else:
         # A rectilinear grid cannot be turned, so a turned one keeps its own axes.
-        signs = np.diag(directions) if (np.abs(np.diag(directions)) == 1).all() else np.ones(3)
         section = SubElement(piece, "Coordinates")
-        for axis, name in enumerate(AXES):
-            _add_array(section, name, frame.origin[axis] + signs[axis] * distances[axis][: counts[axis] + 1])
+        for name, start, faces, count in zip(AXES, frame.origin, distances(space), counts, strict=True):
+            _add_array(section, name, start + faces[: count + 1])
     indent(root)
     ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
+
+
+def _rising(space: Grid, frame: Placement, axes: tuple[str, ...]) -> tuple[Grid, Placement, list[str]]:
+    """Return the same box with each of the `axes` that runs backwards reversed, and the names of those.
+
+    VTK's filters find no cell in a rectilinear grid whose coordinates fall.
+    """
+    signs = np.diag(frame.directions)
+    if (np.abs(signs) != 1).any():
+        return space, frame, []
+    backwards = [sign < 0 and name in axes for sign, name in zip(signs, AXES, strict=True)]
+    widths = tuple(
+        along[::-1] if back else along for along, back in zip(space.widths, backwards, strict=True)
+    )
+    corner = frame.at(np.multiply(space.lengths, backwards))
+    return Grid(widths), Placement(tuple(corner.tolist())), list(compress(AXES, backwards))
 
 
 def _add_array(parent: Element, name: str, values: np.ndarray, components: int = 1) -> Element:
@@ -108,5 +125,5 @@ def write(path: Path, medium: Medium, attributes: Mapping[str, Any]) -> None:
         {MAIN: medium.D} | companions(medium),
         notes={**attributes, "length_unit": medium.unit, "stands_for": medium.stands_for},
         thickness=medium.thickness,
-        placement=medium.placement,
+        placement=placement_of(medium),
     )

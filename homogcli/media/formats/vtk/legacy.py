@@ -11,7 +11,7 @@ import numpy as np
 
 from homogcli.errors import InputError
 from homogcli.media.contents import Contents, require_room
-from homogcli.media.formats.vtk.blocks import DataArray, counts_of, to_contents
+from homogcli.media.formats.vtk.blocks import DataArray, counts_of, image_nodes, to_contents
 from homogcli.media.options import Options
 from homogcli.media.packed import require_content
 
@@ -88,6 +88,7 @@ def read(path: Path, options: Options) -> Contents:
     require_content(path, 3, "Save a smaller part of it.")
     stream = Stream(path.read_bytes())
     points, steps, origin = [1, 1, 1], [1.0] * 3, [0.0] * 3
+    direction: list[float] = []
     coordinates: list[np.ndarray] = []
     arrays: dict[str, DataArray] = {}
     on_points: bool | None = None  # None before any cell or point data
@@ -117,6 +118,8 @@ def read(path: Path, options: Options) -> Contents:
             require_room(tuple(points[::-1]), 1)
         elif key in ("SPACING", "ASPECT_RATIO"):
             steps = list(map(float, rest))
+        elif key == "DIRECTION":
+            direction = list(map(float, rest))
         elif key == "ORIGIN":
             origin = list(map(float, rest))
         elif key.endswith("_COORDINATES"):
@@ -140,12 +143,11 @@ def read(path: Path, options: Options) -> Contents:
             for _ in range(int(rest[1])):
                 if (entry := stream.words()) != ["NULL_ARRAY"]:
                     add(entry[0], int(entry[1]), entry[3], int(entry[2]))
-        elif key not in ("DATASET", "DIRECTION"):
+        elif key != "DATASET":
             raise ValueError(f"{key:.20} is not one of its keywords")
     if coordinates:
         return to_contents(arrays, coordinates, None, options)
-    nodes = [start + step * np.arange(n) for start, step, n in zip(origin, steps, points, strict=True)]
-    return to_contents(arrays, nodes, steps, options)
+    return to_contents(arrays, *image_nodes(origin, steps, direction, list(map(np.arange, points))), options)
 
 
 def _as_bytes(load: Loader) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 
 from homogcli.errors import InputError
 from homogcli.media.contents import Contents, require_room
-from homogcli.media.formats.vtk.blocks import DataArray, counts_of, to_contents
+from homogcli.media.formats.vtk.blocks import DataArray, counts_of, image_nodes, to_contents
 from homogcli.media.formats.vtk.encoding import Document, number_type
 from homogcli.media.options import Options
 
@@ -37,13 +37,33 @@ def read(path: Path, options: Options) -> Contents:
                 arrays[array.get("Name", "")] = DataArray(tag == "PointData", components, load)
     steps = None
     if kind == "ImageData":
-        steps = [float(word) for word in body.get("Spacing", "1 1 1").split()]
-        origin = [float(word) for word in body.get("Origin", "0 0 0").split()]
-        nodes = [origin[a] + steps[a] * (start[a] + np.arange(points[a])) for a in range(3)]
+        origin, spacing, direction = (
+            [float(word) for word in body.get(key, default).split()]
+            for key, default in (("Origin", "0 0 0"), ("Spacing", "1 1 1"), ("Direction", ""))
+        )
+        nodes, steps = image_nodes(
+            origin, spacing, direction, [start[a] + np.arange(points[a]) for a in range(3)]
+        )
     else:
         nodes = [_coordinates(document, pieces, points, axis) for axis in range(3)]
     contents = to_contents(arrays, nodes, steps, options)
+    if axes := document.note("reversed_axes"):
+        contents = _in_first_order(contents, axes.split())
     return replace(contents, unit=document.note("length_unit"), stands_for=document.note("stands_for"))
+
+
+def _in_first_order(contents: Contents, names: list[str]) -> Contents:
+    """Return the blocks in the order that they had before we reversed these axes for VTK."""
+    axes = [axis for axis, name in enumerate(contents.axis_names) if name in names]
+    flipped = tuple(contents.dim - 1 - axis for axis in axes)
+    return replace(
+        contents.rearranged(lambda blocks: np.flip(blocks, flipped), range(contents.dim)),
+        falling=tuple(contents.axis_names[axis] for axis in axes),
+        spacing=contents.spacing
+        and tuple(
+            w[::-1] if a in axes and isinstance(w, tuple) else w for a, w in enumerate(contents.spacing)
+        ),
+    )
 
 
 def _extent(text: str, start: list[int]) -> tuple[list[int], list[int]]:
