@@ -18,10 +18,16 @@ GENERATORS: dict[str, dict[str, Any]] = {
     "layered": {"volume_fraction": 0.5, "diffusivity_ratio": 100.0, "thickness": 1, "normal": "x"},
     "checkerboard": {"diffusivity_ratio": 100.0, "square": 1},
     "inclusions": {"volume_fraction": 0.5, "diffusivity_ratio": 100.0, "radius": 4.0},
+    "spheres": {"volume_fraction": 0.3, "diffusivity_ratio": 100.0, "radius": 4.0},
+    "fibres": {"volume_fraction": 0.3, "diffusivity_ratio": 100.0, "radius": 2.0, "orientation": "isotropic"},
+    "array": {"volume_fraction": 0.3, "diffusivity_ratio": 100.0, "lattice": "square", "cells": 1},
     "lognormal": {"sigma": 1.0, "length": 2.75},
 }
-# These stand in a resolved config, and in its hashes, only where they are given.
-OPTIONAL_PARAMETERS = ("conducting",)
+# These stand in a resolved config, and in its hashes, only where they are given: `conducting` for two
+# phases, and `length` for fibres.
+OPTIONAL_PARAMETERS = ("conducting", "length")
+ORIENTATIONS = ("aligned", "planar", "isotropic")
+MOST_ROUNDING = 0.025  # by which a medium may miss its volume fraction without a warning
 
 
 def generate_medium(

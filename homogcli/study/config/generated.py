@@ -1,16 +1,17 @@
 """The keys of an ensemble that has a generator."""
 
 from collections.abc import Callable
-from itertools import product
-from math import ceil
+from math import inf
 from typing import Any
 
 from homogcli.errors import warn
-from homogcli.media.generators import GENERATORS
+from homogcli.media.generators import GENERATORS, ORIENTATIONS
+from homogcli.media.generators.packings import LATTICES
 from homogcli.media.options import INTERFACE_SHAPES, parse_spacing, staircase_note
 from homogcli.model.names import AXES
 from homogcli.model.sizes import Shape, format_size
 from homogcli.study.config.node import NUMBER, Node
+from homogcli.study.config.shapes import check_shapes, natural_spacing
 from homogcli.study.ensemble import Generated
 
 _ONE_PAIR = "a generated medium has the labels 0 and 1. Give the resistance alone."
@@ -36,6 +37,16 @@ def _between(low: float, high: float, what: str) -> Callable[[Node], float]:
     return lambda node: node.number(low, high, f"{what} from {low:g} to {high:g}")
 
 
+def _ratio(node: Node) -> float:
+    what = "a positive number from 1e-30 to 1e+30, or inf"
+    word = node.word(what)
+    if word.lower().removeprefix("+") in ("inf", ".inf", "infinity", "∞"):
+        return inf
+    if NUMBER.fullmatch(word) and float(word) == 0:
+        raise node.error(f"must be {what}. For pores of phase 0, give inf and set conducting to 0.")
+    return node.number(1e-30, 1e30, what)
+
+
 def _resistance(node: Node) -> float:
     """Between the two phases: a number, or 0:1=R as a file's."""
     labels, sign, number = node.text("a resistance").replace(" ", "").rpartition("=")
@@ -49,16 +60,20 @@ PARAMETERS: dict[str, Callable[[Node], Any]] = {
     "blocks": _blocks,
     "seed": lambda node: node.whole(0),
     "volume_fraction": _fraction,
-    "diffusivity_ratio": _between(1e-30, 1e30, "a positive number"),
+    "diffusivity_ratio": _ratio,
+    "conducting": lambda node: int(node.name(("0", "1"))),
     "length": _between(0.01, 1e4, "a number of blocks"),
     "radius": _between(0.5, 1e4, "a number of blocks"),
     "sigma": _between(0, 10, "the standard deviation of ln D,"),
     "thickness": Node.whole,
     "square": Node.whole,
     "normal": lambda node: node.name(AXES),
+    "orientation": lambda node: node.name(ORIENTATIONS),
+    "lattice": lambda node: node.name(list(LATTICES)),
+    "cells": Node.whole,
     "interface": _resistance,
 }
-_CURVED = ("aggregated", "inclusions")
+_CURVED = ("aggregated", "inclusions", "spheres", "fibres", "array")
 _COMMON = ("generator", "blocks", "count", "seed", "spacing")
 
 
@@ -83,11 +98,12 @@ def _spacing(node: Node, shapes: list[Shape]) -> list[Any]:
 def read_generated(name: str, node: Node) -> Generated:
     generator = node.mapping()["generator"].name(list(GENERATORS))
     defaults = GENERATORS[generator]
-    two_phases = ("interface", "interface_shape") if "diffusivity_ratio" in defaults else ()
+    own = [*defaults, *["length"] * (generator == "fibres")]
+    two_phases = ("conducting", "interface", "interface_shape") if "diffusivity_ratio" in defaults else ()
     for key, given in node.mapping().items():
-        if key in PARAMETERS and key not in (*_COMMON, *defaults, *two_phases):
-            raise given.error(f"{generator} does not take it. Its parameters are: {', '.join(defaults)}.")
-    keys = dict(node.mapping([*_COMMON, *defaults, *two_phases]))
+        if key in PARAMETERS and key not in (*_COMMON, *own, *two_phases):
+            raise given.error(f"{generator} does not take it. Its parameters are: {', '.join(own)}.")
+    keys = dict(node.mapping([*_COMMON, *own, *two_phases]))
     if "interface" in keys and isinstance(pairs := keys["interface"].value, dict):
         if list(pairs) not in (["0:1"], ["1:0"]):
             raise keys["interface"].error(_ONE_PAIR)
@@ -112,34 +128,7 @@ def read_generated(name: str, node: Node) -> Generated:
     if len({len(shape) for shape in ensemble.shapes()}) > 1:
         raise keys["blocks"].error("mixes 2D and 3D sizes. Give each dimension an ensemble of its own.")
     settings["spacing"] = (
-        _spacing(keys["spacing"], ensemble.shapes()) if "spacing" in keys else [1.0] * ensemble.dim
+        _spacing(keys["spacing"], ensemble.shapes()) if "spacing" in keys else natural_spacing(ensemble)
     )
-    _check_features(ensemble, node)
+    check_shapes(ensemble, node)
     return ensemble
-
-
-def _check_features(ensemble: Generated, node: Node) -> None:
-    """Refuse settings that would give another medium than their names promise."""
-
-    def values(key: str) -> list[Any]:
-        return ensemble.parameters.get(key, [ensemble.settings[key]] if key in ensemble.settings else [])
-
-    keys = node.mapping()
-    if ensemble.dim == 2 and "z" in values("normal"):
-        raise keys["normal"].error("a 2D medium has no z. Use x or y, or blocks such as 24x24x24.")
-    for shape in ensemble.shapes():
-        if max(values("length"), default=0) > 3 * max(shape):
-            raise keys["length"].error(f"is far beyond the medium's {max(shape)} blocks. Give it in blocks.")
-        for normal in values("normal"):
-            if max(values("thickness")) >= (across := shape[-1 - AXES.index(normal)]):
-                raise keys.get("thickness", keys["blocks"]).error(
-                    f"the {across} blocks along {normal} hold one layer. Use thinner layers or more blocks."
-                )
-            for thickness, fraction in product(values("thickness"), values("volume_fraction")):
-                _warn_of_rounding(keys.get("volume_fraction", node), ceil(across / thickness), fraction)
-
-
-def _warn_of_rounding(node: Node, layers: int, fraction: float) -> None:
-    if abs((rounded := round(fraction * layers) / layers) - fraction) > 0.025:
-        message = f"{layers} layers round the fraction {fraction:g} to {rounded:.2g}. Use more layers."
-        warn(str(node.error(message)))
