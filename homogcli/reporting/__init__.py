@@ -1,5 +1,5 @@
 """Tables, figures and the page, from results files.
 
-Imports go one way: api > page, error_text > terminal, figures > paper, summary > statistics > blocks,
-symbols, text.
+Imports go one way: api > page > summary, error_text > properties > terminal, figures > paper > statistics >
+blocks, symbols, text.
 """

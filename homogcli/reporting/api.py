@@ -1,9 +1,9 @@
 """`report`: from results files to a folder with a page, or to a check against a saved summary."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from homogcli.errors import InputError, RunError
@@ -12,15 +12,21 @@ from homogcli.reporting.error_text import error_passages
 from homogcli.reporting.folder import require_free, write_folder
 from homogcli.reporting.paper.claims import Claim, judge_claims
 from homogcli.reporting.paper.reference import reference_table
+from homogcli.reporting.properties.answer import property_answers
+from homogcli.reporting.properties.passages import property_passages
+from homogcli.reporting.properties.view import PropertyView
 from homogcli.reporting.statistics.answer import answer
-from homogcli.reporting.statistics.ensemble import EnsembleView, errors_first, load_ensembles
+from homogcli.reporting.statistics.ensemble import EnsembleView, errors_first
+from homogcli.reporting.statistics.view import View, labelled_ensembles
 from homogcli.reporting.summary.check import SummaryCheck, check_summary
-from homogcli.reporting.summary.rows import TidyRow, summary_rows
+from homogcli.reporting.summary.rows import TidyRow, medium_rows, summary_rows
 from homogcli.reporting.terminal import HEIGHT, all_lines, summary_lines
 from homogcli.reporting.text import counted
+from homogcli.study.results import Results
 from homogcli.study.unfinished import open_results_so_far
 
 _RESULTS = Path("results")
+_VIEWS: dict[str, type[View]] = {"properties": PropertyView, "errors": EnsembleView}  # by analysis
 
 PathLike = str | os.PathLike[str]
 
@@ -31,10 +37,11 @@ class Report:
 
     page: Path | None  # index.html; None if only a check was asked for
     means: list[TidyRow]  # the rows of summary.csv, ready for pandas.DataFrame
-    answers: dict[str, list[str]]  # by ensemble: which method, which k, and how wrong
+    answers: dict[str, list[str]]  # by ensemble: the sentences that the page opens with
     claims: dict[str, list[Claim]]  # by ensemble; empty for one that lacks the paper's grid
     check: SummaryCheck | None
     text: str
+    properties: list[TidyRow] = field(default_factory=list)  # the rows of properties.csv: one for each medium
 
     def __str__(self) -> str:
         return self.text
@@ -95,9 +102,9 @@ def report(
 
     with ExitStack() as stack:
         paths = _files(named)
-        ensembles = load_ensembles([stack.enter_context(open_results_so_far(path)) for path in paths])
-        checked = None if check is None else _check(ensembles, Path(check), bool(named), say)
-        claims = {ensemble: judge_claims(ensemble) for ensemble in ensembles}
+        views = load_ensembles([stack.enter_context(open_results_so_far(path)) for path in paths])
+        checked = None if check is None else _check(views, Path(check), bool(named), say)
+        claims = {view: judge_claims(view) for view in views if isinstance(view, EnsembleView)}
         page = None
         if output is not None or check is None:
             folder = _RESULTS / "report" if output is None else Path(output)
@@ -105,12 +112,31 @@ def report(
                 [folder / "index.html", folder / "summary.csv"], [*paths, *([Path(check)] if check else [])]
             )
             room = None if full else HEIGHT - sum(part.count("\n") + 1 for part in text)
-            page = _write(ensembles, claims, folder, say, room)
-        by_label = {ensemble.label: judged for ensemble, judged in claims.items()}
-        answers = {
-            each.label: list(found.sentences.values()) for each in ensembles if (found := answer(each))
-        }
-        return Report(page, list(summary_rows(ensembles)), answers, by_label, checked, "\n".join(text))
+            page = _write(views, claims, folder, say, room)
+        by_label: dict[str, list[Claim]] = {view.label: [] for view in views}
+        by_label |= {view.label: judged for view, judged in claims.items()}
+        means, media = list(summary_rows(views)), medium_rows(views)
+        return Report(page, means, _answers(views), by_label, checked, "\n".join(text), media)
+
+
+def load_ensembles(files: Sequence[Results]) -> list[View]:
+    """Return a view of each analysis that each ensemble of these files has."""
+    return [
+        view(label, stored, results)
+        for label, stored, results in labelled_ensembles(files)
+        for analysis, view in _VIEWS.items()
+        if analysis in stored.analyses
+    ]
+
+
+def _answers(views: Sequence[View]) -> dict[str, list[str]]:
+    answers: dict[str, list[str]] = {}
+    for view in views:
+        if isinstance(view, PropertyView):
+            answers[view.label] = list(property_answers(view).values())
+        elif isinstance(view, EnsembleView) and (found := answer(view)):
+            answers.setdefault(view.label, []).extend(found.sentences.values())
+    return answers
 
 
 def _found() -> list[Path]:
@@ -134,9 +160,9 @@ def _files(named: list[Path]) -> list[Path]:
 Say = Callable[[Iterable[str]], None]
 
 
-def _check(ensembles: list[EnsembleView], summary: Path, named: bool, say: Say) -> SummaryCheck:
-    check = check_summary(ensembles, summary, skip_unlisted=not named)
-    if unfinished := [ensemble.label for ensemble in ensembles if not ensemble.complete]:
+def _check(views: list[View], summary: Path, named: bool, say: Say) -> SummaryCheck:
+    check = check_summary(views, summary, skip_unlisted=not named)
+    if unfinished := dict.fromkeys(view.label for view in views if not view.complete):
         say([f"These results are incomplete: {', '.join(unfinished)}."])
     say(check.lines())
     if not check.passed:
@@ -145,7 +171,7 @@ def _check(ensembles: list[EnsembleView], summary: Path, named: bool, say: Say) 
 
 
 def _write(
-    ensembles: list[EnsembleView],
+    views: list[View],
     claims: dict[EnsembleView, list[Claim]],
     folder: Path,
     say: Say,
@@ -155,9 +181,13 @@ def _write(
     from homogcli.reporting.page.document import build_document  # A check needs no Matplotlib.
 
     require_free(folder, ["index.html", "summary.csv"])
-    references = {ensemble: reference_table(ensemble) for ensemble in ensembles}
-    sections = [error_passages(each, claims[each], references[each]) for each in errors_first(ensembles)]
+    references = {ensemble: reference_table(ensemble) for ensemble in claims}
+    passages = {view.label: property_passages(view) for view in views if isinstance(view, PropertyView)}
+    for each in errors_first(list(claims)):
+        heading, *others = error_passages(each, claims[each], references[each])
+        passages.setdefault(each.label, [heading]).extend(others)
+    sections = list(passages.values())
     say(all_lines(sections) if room is None else summary_lines(sections, room - 1))
-    write_folder(folder, build_document(ensembles, claims, references))
+    write_folder(folder, build_document(views, claims, references))
     say([f"Wrote {folder / 'index.html'}, with the figures and CSV files beside it."])
     return folder / "index.html"

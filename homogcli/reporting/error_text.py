@@ -16,7 +16,7 @@ from homogcli.reporting.terminal import Passage, Rank, opening, table_lines, wra
 def error_passages(
     ensemble: EnsembleView, claims: Sequence[Claim], reference: Table | None = None
 ) -> list[Passage]:
-    found, heading = answer(ensemble), f"{ensemble.label}: {findings.introduction(ensemble)}"
+    found, heading = answer(ensemble), f"{ensemble.label}: {ensemble.introduction}"
     passages = opening(heading, found.sentences if found else {}, "Which k?", findings.notices(ensemble))
     passages.append(Passage(Rank.SETUP, [*[""] * bool(found), *wrap(findings.setup(ensemble))]))
     if ensemble.coarse_ks:

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from homogcli.errors import option
 from homogcli.reporting.blocks import Table
-from homogcli.reporting.text import counted, wrap_columns
+from homogcli.reporting.text import columns_of, counted, shortened, wrap_columns
 
 WIDTH, HEIGHT = 100, 40
+_WIDEST_LABELS = 60  # columns for all labels of a table's row
 
 
 class Rank(IntEnum):
@@ -35,26 +36,35 @@ def wrap(text: str, bullet: str = "") -> list[str]:
     return [line.replace("\0", " ") for line in lines]
 
 
-def table_lines(table: Table) -> Iterator[str]:
-    """Of two label columns, the first becomes headings. A table that is too wide continues below itself."""
-    skipped = table.label_columns - 1
-    header, *rows = [row[skipped:] for row in (table.header, *table.rows)]
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+def table_lines(table: Table, headings: bool = True) -> Iterator[str]:
+    """Yield a table's lines. One that is too wide continues below itself.
+
+    With `headings`, only the last of the label columns stays a column, and the others head groups of rows.
+    """
+    skipped = table.label_columns - 1 if headings else 0
+    kept = range(skipped, table.label_columns)
+    header = [""] * table.label_columns + table.header[table.label_columns :] if headings else table.header
+    header, *rows = (
+        [shortened(cell, _WIDEST_LABELS // len(kept)) if c in kept else cell for c, cell in enumerate(row)]
+        for row in (header, *table.rows)
+    )
+    widths = [max(map(columns_of, column)) for column in zip(header, *rows, strict=True)]
     parts: list[list[int]] = [[]]
-    for column in range(1, len(widths)):
-        if parts[-1] and sum(widths[c] + 2 for c in (0, *parts[-1], column)) > WIDTH:
+    for column in range(table.label_columns, len(widths)):
+        if parts[-1] and sum(widths[c] + 2 for c in (*kept, *parts[-1], column)) > WIDTH:
             parts.append([])
         parts[-1].append(column)
 
-    def line(label: str, cells: list[str], part: list[int]) -> str:
-        return "  ".join([label.ljust(widths[0] + 2), *(cells[c].rjust(widths[c]) for c in part)])
+    def line(cells: list[str], part: list[int]) -> str:
+        labels = (cells[c] + " " * (widths[c] - columns_of(cells[c])) for c in kept)
+        return "  ".join(["", *labels, *(cells[c].rjust(widths[c]) for c in part)])
 
     yield from wrap(table.caption)
     for part in parts:
-        yield line("", header, part)
-        for heading, group in groupby(table.rows, key=lambda row: row[:skipped]):
+        yield line(header, part)
+        for heading, group in groupby(rows, key=lambda row: row[:skipped]):
             yield from heading
-            yield from (line(f"  {row[skipped]}", row[skipped:], part) for row in group)
+            yield from (line(row, part) for row in group)
         yield ""
 
 
@@ -100,4 +110,4 @@ def summary_lines(sections: Sequence[Sequence[Passage]], room: int) -> list[str]
             shown[i][j] = [*start, "  …", ""] if len(start) > 5 else passage.brief
     others = len(sections) - len(shown)
     rest = f"{counted(others, 'more ensemble', 'more ensembles')} and the rest" if others else "the rest"
-    return [*_joined(shown), f"The page has {rest}, which {option('full')} prints here."]
+    return [*_joined(shown), f"The page has {rest}. The option {option('full')} prints it here."]

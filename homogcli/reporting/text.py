@@ -17,7 +17,7 @@ def printable(text: object) -> str:
 
 
 def number(value: float, digits: int = 3) -> str:
-    """A measured number to `digits` significant digits, trailing zeros kept."""
+    """Return a number to `digits` significant digits. With an exponent it has one fewer, but at least two."""
     if not isfinite(value):
         return MISSING
     if value == 0:
@@ -25,7 +25,7 @@ def number(value: float, digits: int = 3) -> str:
     if 1e-4 <= abs(value) < 1e6:
         exponent = int(f"{value:.{digits - 1}e}".split("e")[1])
         return f"{value:.{max(0, digits - 1 - exponent)}f}"
-    return f"{value:.1e}"
+    return f"{value:.{max(1, digits - 2)}e}"
 
 
 def percent(share: float, digits: int = 2) -> str:
@@ -36,9 +36,19 @@ def listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, (", ".join(items[:-1]), items[-1])))
 
 
+def columns_of(text: str) -> int:
+    """Return the columns that a text takes in a terminal, where a Chinese character takes two."""
+    return len(text) + sum(east_asian_width(c) in ("W", "F") for c in text)
+
+
+def shortened(name: str, most: int) -> str:
+    """Return a name of at most this many characters. Its middle goes, since names differ at either end."""
+    return name if len(name) <= most else f"{name[: (most - 1) // 2]}…{name[-(most // 2) :]}"
+
+
 def wrap_columns(text: str, width: int, **options: Any) -> list[str]:
-    """Lines of at most `width` columns, of which a Chinese character takes two."""
-    padded = "".join(f"{c}\1" if east_asian_width(c) in ("W", "F") else c for c in text)
+    """Return the text in lines of at most `width` columns."""
+    padded = "".join(c.ljust(columns_of(c), "\1") for c in text)
     return [line.replace("\1", "") for line in textwrap.wrap(padded, width, **options)]
 
 

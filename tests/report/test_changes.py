@@ -5,10 +5,10 @@ import pytest
 from scipy.ndimage import label
 
 from homogcli import Grid, Medium
+from homogcli.reporting.api import load_ensembles
 from homogcli.reporting.figures.changes import captured
 from homogcli.reporting.figures.plane import Plane
 from homogcli.reporting.figures.scene import Scene
-from homogcli.reporting.statistics.ensemble import load_ensembles
 from homogcli.study.results import open_results
 
 CONFIG = Path(__file__).parents[2] / "configs" / "figures.yaml"

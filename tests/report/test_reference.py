@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from homogcli import Medium, solve
+from homogcli.reporting.api import load_ensembles
 from homogcli.reporting.paper import reference
-from homogcli.reporting.statistics.ensemble import load_ensembles
 from homogcli.study.results import open_results
 
 

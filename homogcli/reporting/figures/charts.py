@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 from homogcli.model.sizes import CellSize
 from homogcli.reporting.figures import lines
 from homogcli.reporting.statistics.costs import compares_costs, cost_of, work_meaning
-from homogcli.reporting.statistics.ensemble import LATER_ERRORS, Case, EnsembleView, Setting
+from homogcli.reporting.statistics.ensemble import LATER_ERRORS, EnsembleView, Setting
 from homogcli.reporting.statistics.estimates import Estimate, difference
+from homogcli.reporting.statistics.view import Case
 from homogcli.reporting.text import k_label, setting
 from homogcli.upscaling.methods import METHODS
 
@@ -89,7 +90,7 @@ def solution_error(ensemble: EnsembleView, only: Setting | None = None) -> Figur
     figure, panels = _against_k(
         ensemble, f"solution error, {ensemble.shared_mesh} mesh", _E_U_AXIS, drawn, only
     )
-    lines.scale_errors(panels)
+    lines.scale_y(panels)
     unfitted = {f"{name}, E_U_unfitted": lines.method_style(name, dashed=True) for name in _fitted(ensemble)}
     lines.add_legend(figure, _legend(ensemble.compared_methods) | unfitted)
     return figure
@@ -98,7 +99,7 @@ def solution_error(ensemble: EnsembleView, only: Setting | None = None) -> Figur
 def one_error(ensemble: EnsembleView, measure: str, name: str) -> Figure:
     drawn = [_line(ensemble, measure, method) for method in ensemble.compared_methods]
     figure, panels = _against_k(ensemble, f"{name}, {ensemble.shared_mesh} mesh", f"{name} {measure}", drawn)
-    lines.scale_errors(panels)
+    lines.scale_y(panels)
     lines.add_legend(figure, _legend(ensemble.compared_methods))
     return figure
 
@@ -109,7 +110,7 @@ def flux_error(ensemble: EnsembleView) -> Figure:
         _line(ensemble, name, m, dashed=name == "E_J_eff") for name in ("E_J", "E_J_eff") for m in methods
     ]
     figure, panels = _against_k(ensemble, f"flux error, {ensemble.shared_mesh} mesh", "flux error", drawn)
-    lines.scale_errors(panels)
+    lines.scale_y(panels)
     key = {"color": "0.4", "linewidth": 1.2}
     kinds = {"E_J (fine D)": key, "E_J_eff (D_eff)": {**key, "linestyle": "--"}}
     lines.add_legend(figure, _legend(methods) | kinds)
@@ -158,7 +159,7 @@ def effect(ensemble: EnsembleView, parameter: str) -> Figure:
             shift = lines.sidestep(method, ensemble.compared_methods)
             lines.draw_line(panel, x, estimates, lines.method_style(method), shift)
     lines.label_x(panels, values, [setting(value) for value in values], parameter)
-    lines.scale_errors(panels)
+    lines.scale_y(panels)
     lines.add_legend(figure, _legend(ensemble.compared_methods))
     return figure
 
@@ -178,7 +179,7 @@ def cost(ensemble: EnsembleView) -> Figure:
         if panel.lines and panel.dataLim.x1 > 10 * panel.dataLim.x0:
             panel.set_xscale("log")
             lines.plain_log_ticks(panel.xaxis)
-    lines.scale_errors(panels)
+    lines.scale_y(panels)
     start = {"color": "0.4", "linestyle": "", "marker": "o", "markersize": 8, "markerfacecolor": "white"}
     lines.add_legend(figure, _legend(ensemble.compared_methods) | {f"k = {k_label(ks[0])}, the first": start})
     return figure

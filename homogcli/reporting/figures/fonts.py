@@ -9,6 +9,7 @@ from matplotlib import font_manager
 from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
+from matplotlib.ticker import FixedLocator
 
 FAMILY = "DejaVu Sans"
 
@@ -46,6 +47,10 @@ def _fallbacks(characters: frozenset[str]) -> tuple[list[str], frozenset[str]]:
     return families, lacking
 
 
+def _boxes(characters: frozenset[str]) -> dict[int, str]:
+    return dict.fromkeys(map(ord, characters), "□")
+
+
 def fit_fonts(figure: Figure) -> tuple[bool, frozenset[str]]:
     """Give each text the fonts that it needs, and a box for each character that no font has.
 
@@ -57,6 +62,11 @@ def fit_fonts(figure: Figure) -> tuple[bool, frozenset[str]]:
             families, left = _fallbacks(frozenset(text.get_text()) - {"\n"})
             if families:
                 text.set(fontfamily=[FAMILY, *families], fontweight="normal")  # few have a bold face
-            text.set_text(text.get_text().translate(dict.fromkeys(map(ord, left), "□")))
+            text.set_text(text.get_text().translate(_boxes(left)))
             borrowed, lacking = borrowed or bool(families), lacking | left
+    # Tick labels are written anew at each draw.
+    for axis in (axis for panel in figure.axes for axis in (panel.xaxis, panel.yaxis) if lacking):
+        if isinstance(axis.get_major_locator(), FixedLocator):
+            labels = axis.get_major_formatter().format_ticks(list(axis.get_majorticklocs()))
+            axis.set_ticklabels([label.translate(_boxes(lacking)) for label in labels])
     return borrowed, lacking

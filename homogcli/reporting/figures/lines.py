@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
@@ -30,7 +31,10 @@ _POINTS_BETWEEN_METHODS, _POINTS_ACROSS_METHODS = 2.0, 6.0
 
 def method_style(method: str, dashed: bool = False) -> dict[str, Any]:
     """A method looks the same in every figure."""
-    index = list(METHODS).index(method)
+    return series_style(list(METHODS).index(method), dashed)
+
+
+def series_style(index: int, dashed: bool = False) -> dict[str, Any]:
     colour = _COLOURS[index % len(_COLOURS)]
     return {
         "color": colour,
@@ -75,16 +79,22 @@ def panel_grid(
 
 
 def draw_line(
-    panel: Axes, x: Sequence[float], estimates: Sequence[Estimate], look: dict[str, Any], shift: float = 0
+    panel: Axes,
+    x: Sequence[float],
+    estimates: Sequence[Estimate],
+    look: dict[str, Any],
+    shift: float = 0,
+    rounding: float = ROUNDING,
 ) -> None:
+    """Draw means with their intervals. What is below `rounding` counts as 0."""
     means, margins = np.array([(estimate.mean, estimate.margin) for estimate in estimates]).T
-    means[np.abs(means) < ROUNDING] = 0
+    means[np.abs(means) < rounding] = 0
     if np.isnan(means).all():
         return
     # The line itself stays in place: shifted along its slope, it would seem lower than an equal one.
     marker = MarkerStyle(look["marker"], transform=Affine2D().translate(shift / look["markersize"], 0))
     panel.plot(x, means, **look)[0].set_marker(marker)
-    if (wide := margins > ROUNDING).any():
+    if (wide := margins > rounding).any():
         low, high = (means - margins)[wide], (means + margins)[wide]
         bars = panel.vlines(np.asarray(x)[wide], low, high, color=look["color"], linewidth=0.9)
         bars.set_transform(panel.transData + ScaledTranslation(shift / 72, 0, panel.figure.dpi_scale_trans))
@@ -146,8 +156,8 @@ def short_time(time: float) -> str:
     return re.sub(r"e\+?(-?)0?", r"e\1", f"{float(f'{time:.3g}'):.4g}")
 
 
-def scale_errors(panels: np.ndarray) -> None:
-    """Each row's y axis starts at 0, or is logarithmic where its errors span more than 1.5 decades."""
+def scale_y(panels: np.ndarray) -> None:
+    """Each row's y axis starts at 0, or is logarithmic where its values span more than 1.5 decades."""
     for row in panels:
         means = np.concatenate([[], *(line.get_ydata() for panel in row for line in panel.lines)])
         means = means[~np.isnan(means)]
@@ -156,7 +166,9 @@ def scale_errors(panels: np.ndarray) -> None:
             row[0].set_ylim(means.min() / 1.6, top * 1.4)
             row[0].set_yscale("log")
             plain_log_ticks(row[0].yaxis)
-            for bars in (bars for panel in row for bars in panel.collections):
+            for bars in (
+                bars for panel in row for bars in panel.collections if isinstance(bars, LineCollection)
+            ):
                 # An interval that reaches 0 has no end on this axis, and would streak the panel.
                 bars.set_alpha([1 if low > 0 else 0.25 for (_, low), _ in bars.get_segments()])
         else:

@@ -1,5 +1,6 @@
 """One entry of a config's `figures`: a stored medium, and its models, solved again when first asked for."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -24,10 +25,10 @@ class Scene:
     medium: Medium
     plane: Plane
     description: str
-    ks: list[CellSize]
-    method: str
-    bc: str
-    refine: tuple[int, int | None]
+    ks: Sequence[CellSize] = (1,)
+    method: str = "periodic"
+    bc: str = "BC1"
+    refine: tuple[int, int | None] = (1, None)
     scheme: str | None = None
     _models: dict[tuple[CellSize, str], "Comparison"] = field(default_factory=dict, init=False)
 

@@ -8,8 +8,9 @@ from matplotlib.figure import Figure
 
 from homogcli.reporting.figures import lines
 from homogcli.reporting.figures.charts import Sketch
-from homogcli.reporting.statistics.ensemble import Case, EnsembleView, Setting
+from homogcli.reporting.statistics.ensemble import EnsembleView, Setting
 from homogcli.reporting.statistics.in_time import TimeErrors
+from homogcli.reporting.statistics.view import Case
 from homogcli.reporting.text import k_label
 
 _MOST_COLUMNS = 3
@@ -35,7 +36,7 @@ def error_in_time(errors: TimeErrors, case: Case, bc: str) -> Figure:
             lines.log_time(panel)
     for panel in panels.flat[len(ks) :]:
         panel.set_axis_off()
-    lines.scale_errors(panels)
+    lines.scale_y(panels)
     lines.add_legend(figure, {method: lines.method_style(method) for method in errors.methods})
     return figure
 

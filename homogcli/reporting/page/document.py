@@ -23,22 +23,30 @@ from homogcli.reporting.figures.charts import Sketch
 from homogcli.reporting.figures.time_charts import time_sketches
 from homogcli.reporting.page.easel import Easel
 from homogcli.reporting.page.markup import render_page
+from homogcli.reporting.page.properties import overview, property_chapter
 from homogcli.reporting.page.terms import terms
 from homogcli.reporting.paper import verdicts
 from homogcli.reporting.paper.claims import Claim, verdict_counts
 from homogcli.reporting.paper.flux import flux_explanation, flux_field_remark
+from homogcli.reporting.properties.view import PropertyView
 from homogcli.reporting.statistics import findings, tables
 from homogcli.reporting.statistics.answer import Answer, answer
 from homogcli.reporting.statistics.costs import compares_costs
 from homogcli.reporting.statistics.ensemble import EnsembleView, errors_first
 from homogcli.reporting.statistics.in_time import time_sentences
+from homogcli.reporting.statistics.view import View
 from homogcli.reporting.summary.rows import csv_files
 from homogcli.reporting.text import printable
 from homogcli.version import __version__
 
 _MOST_CASES_TABULATED = 36
 _MOST_FILES_TABULATED = 50
-_TITLE = "Errors of coarse-scale diffusion models"
+_TITLES = {  # by whether there are properties, and errors
+    (False, True): "Errors of coarse-scale diffusion models",
+    (True, False): "Effective properties of heterogeneous media",
+    (True, True): "Effective properties, and errors of coarse-scale models",
+}
+_PROPERTY_LEAD = "D_eff is the diffusivity of the uniform medium that carries the same mean flux as a sample."
 _LEAD = (
     "Each medium is cut into cells of k blocks along an edge. A method makes a coarse model of the cells, "
     "whose steady solution U is compared with the fine model's, u."
@@ -54,7 +62,7 @@ def _opening(ensemble: EnsembleView, found: Answer, easel: Easel) -> Chapter:
     blocks: list[Block] = [
         Answers(found.sentences),
         SideBySide([easel.picture(ensemble.label, sketch) for sketch in sketches]),
-        f"This rests on {findings.introduction(ensemble)}.",
+        f"This rests on {ensemble.introduction}.",
         *map(Notice, findings.notices(ensemble)),
     ]
     return Chapter(f"In short: {ensemble.label}", blocks)
@@ -65,7 +73,7 @@ def _ensemble_blocks(
 ) -> Iterator[Block | Sketch]:
     """All that the opening does not have."""
     source = printable(ensemble.results.path.name)
-    yield f"{findings.introduction(ensemble)} ({source}). {findings.setup(ensemble)}"
+    yield f"{ensemble.introduction} ({source}). {findings.setup(ensemble)}"
     if not found:
         yield from map(Notice, findings.notices(ensemble))
     if ensemble.coarse_ks:
@@ -118,7 +126,7 @@ def _claim_row(claim: Claim, picture: str) -> ClaimRow:
 def _claims_section(ensemble: EnsembleView, claims: list[Claim], pictures: dict[str, str]) -> Chapter:
     blocks: list[Block] = [
         f"{_PAPER} Of its {len(claims)} claims: {verdict_counts(claims)}. "
-        f"Our numbers rest on {findings.introduction(ensemble)}. These are a stand-in for the authors' "
+        f"Our numbers rest on {ensemble.introduction}. These are a stand-in for the authors' "
         "geometries, whose algorithm the paper cites without stating it, so numbers that depend on geometry "
         "may differ. Unless a row says otherwise, it is about the constant mesh at volume fraction 0.5, "
         "under both BCs.",
@@ -132,7 +140,7 @@ def _claims_section(ensemble: EnsembleView, claims: list[Claim], pictures: dict[
     return Chapter(f"The paper's claims: {ensemble.label}", blocks)
 
 
-def _provenance(ensembles: Sequence[EnsembleView]) -> Chapter:
+def _provenance(ensembles: Sequence[View]) -> Chapter:
     blocks: list[Block] = [f"Written by homog {__version__} from these results files:"]
     for results in dict.fromkeys(ensemble.results for ensemble in ensembles):
         versions = ", ".join(f"{name} {version}" for name, version in results.versions.items())
@@ -142,14 +150,20 @@ def _provenance(ensembles: Sequence[EnsembleView]) -> Chapter:
 
 
 def build_document(
-    ensembles: Sequence[EnsembleView],
+    views: Sequence[View],
     claims: dict[EnsembleView, list[Claim]],
     references: dict[EnsembleView, Table | None],
 ) -> dict[str, bytes]:
     """The report's files by name, the page last."""
-    easel, openings, judged, details = Easel(), [], [], []
+    ensembles = [view for view in views if isinstance(view, EnsembleView)]
+    samples = [view for view in views if isinstance(view, PropertyView)]
+    easel, judged, details = Easel(), [], []
+    openings = [overview(samples)] if len(samples) > 1 else []
     with progress("Drawing") as advance, house_style():
-        for position, ensemble in enumerate(errors_first(ensembles)):
+        for position, view in enumerate(samples, 1):
+            openings.append(property_chapter(view, easel))
+            advance(position / len(views))
+        for position, ensemble in enumerate(errors_first(ensembles), len(samples)):
             if found := answer(ensemble):
                 openings.append(_opening(ensemble, found, easel))
             blocks: list[Block] = []
@@ -160,26 +174,24 @@ def build_document(
                     picture = easel.picture(ensemble.label, block)
                     pictures[block.kind] = picture.name
                 blocks.append(picture if isinstance(block, Sketch) else block)
-                advance((position + len(blocks) / len(planned)) / len(ensembles))
+                advance((position + len(blocks) / len(planned)) / len(views))
             subject = "Errors" if ensemble.coarse_ks else "Pictures"
             details.append(Chapter(f"{subject}: {ensemble.label}", blocks))
             if claims[ensemble]:
                 judged.append(_claims_section(ensemble, claims[ensemble], pictures))
-    sections = [*openings, *judged, *details, Chapter("Terms", [terms(ensembles)]), _provenance(ensembles)]
-    lead: list[Block] = [_LEAD]
-    if unfinished := [ensemble.label for ensemble in ensembles if not ensemble.complete]:
+    sections = [
+        *openings,
+        *judged,
+        *details,
+        Chapter("Terms", [terms(samples, ensembles)]),
+        _provenance(views),
+    ]
+    lead: list[Block] = [" ".join([_PROPERTY_LEAD] * bool(samples) + [_LEAD] * bool(ensembles))]
+    if unfinished := dict.fromkeys(view.label for view in views if not view.complete):
         lead.append(Notice(f"These results are incomplete: {', '.join(unfinished)}."))
-    files = csv_files(ensembles)
+    files = csv_files(views)
     for picture in easel.pictures:
         files |= {f"{picture.name}.png": picture.png, f"{picture.name}.pdf": picture.pdf}
-    names = [
-        name
-        for ensemble in ensembles
-        for name in (
-            ensemble.label,
-            printable(ensemble.results.path.name),
-            *ensemble.geometry_names,
-            *ensemble.bcs,
-        )
-    ]
-    return files | {"index.html": render_page(_TITLE, lead, sections, names)}
+    title = _TITLES[bool(samples), bool(ensembles)]
+    names = [name for view in views for name in view.users_names]
+    return files | {"index.html": render_page(title, lead, sections, names)}

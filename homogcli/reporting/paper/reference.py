@@ -6,8 +6,9 @@ from homogcli.model.medium import Medium
 from homogcli.model.names import BCS
 from homogcli.model.problem import Problem
 from homogcli.reporting.blocks import Table
-from homogcli.reporting.statistics.ensemble import Case, EnsembleView, Setting
+from homogcli.reporting.statistics.ensemble import EnsembleView, Setting
 from homogcli.reporting.statistics.estimates import mean_of, ratio
+from homogcli.reporting.statistics.view import Case
 from homogcli.reporting.text import MISSING, k_label, number
 
 # Refined elements that a report solves for each case, by dimension. Either is about a second of work.

@@ -1,7 +1,8 @@
 """What each method costs."""
 
 from homogcli.model.sizes import CellSize
-from homogcli.reporting.statistics.ensemble import Case, EnsembleView
+from homogcli.reporting.statistics.ensemble import EnsembleView
+from homogcli.reporting.statistics.view import Case
 from homogcli.upscaling.methods import COMPARE_METHODS, Cost, method_cost
 
 

@@ -1,19 +1,18 @@
-"""One ensemble of a results file, looked up by setting, and the part of it that figures show."""
+"""The errors of one ensemble in a results file, looked up by setting."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import product
 from math import prod
-from os.path import commonprefix
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from homogcli.model.names import MESHES
-from homogcli.model.sizes import CellSize, Shape
+from homogcli.model.sizes import CellSize
 from homogcli.reporting.statistics.estimates import Estimate, mean_of, ratio
-from homogcli.reporting.text import printable, setting
+from homogcli.reporting.statistics.view import Case, View
+from homogcli.reporting.text import printable
 from homogcli.study.results import EnsembleResults, Results
 from homogcli.upscaling.methods import METHODS
 
@@ -26,10 +25,6 @@ LATER_ERRORS = {
     "E_U_cells_unfitted": "E_U_cells of a fitted method on that flow.",
 }
 LEFT_OUT = "nodes_left_out"
-_MOST_CASES_SHOWN = 4
-
-# One value of every swept parameter, as indices into their lists.
-Case = tuple[int, ...]
 
 
 class Setting(NamedTuple):
@@ -44,16 +39,11 @@ def is_fine(k: CellSize) -> bool:
     return bool(np.prod(k) == 1)
 
 
-class EnsembleView:
+class EnsembleView(View):
+    """The errors of an ensemble's coarse models."""
+
     def __init__(self, label: str, stored: EnsembleResults, results: Results) -> None:
-        self.label = printable(label)
-        self.stored = stored
-        self.results = results
-        self.parameters = {name: list(values) for name, values in stored.parameters.items()}
-        self.cases: list[Case] = list(product(*(range(len(v)) for v in self.parameters.values())))
-        self.count = len(stored.geometries)
-        folder = commonprefix(stored.geometries).rfind("/") + 1  # noqa: RUF071, as it is cut at a slash
-        self.geometry_names = [printable(name[folder:]) for name in stored.geometries]
+        super().__init__(label, stored, results)
         self.ks: list[CellSize] = sorted(stored.k, key=self._cell_blocks)
         self.coarse_ks = [k for k in self.ks if not is_fine(k)]
         self.methods, self.meshes = list(stored.methods), list(stored.meshes)
@@ -135,20 +125,6 @@ class EnsembleView:
         return int(self.stored.array("refine_cell")[self.stored.k.index(k)])
 
     @cached_property
-    def _extents(self) -> np.ndarray:
-        return self.stored.array("extent")
-
-    def first_shape(self, case: Case) -> Shape:
-        """The blocks of the case's first medium, in array order."""
-        return tuple(self._extents[case][0, ::-1].tolist())
-
-    @cached_property
-    def shape(self) -> Shape | None:
-        """The blocks of every medium; None if they differ."""
-        first = self.first_shape(self.cases[0])
-        return first if (self._extents == first[::-1]).all() else None
-
-    @cached_property
     def shared_mesh(self) -> str:
         """The mesh on which methods are compared: the constant one, unless a method lacks it."""
         needs_varying = "constant" not in self.meshes or any(
@@ -163,57 +139,7 @@ class EnsembleView:
     def compared_methods(self) -> list[str]:
         return self.methods_on(self.shared_mesh)
 
-    @cached_property
-    def row_parameter(self) -> str | None:
-        """The parameter whose values make the rows of a figure."""
-        swept = [name for name, values in self.parameters.items() if len(values) > 1]
-        return "diffusivity_ratio" if "diffusivity_ratio" in swept else next(iter(swept), None)
-
-    def case_with(self, **values: object) -> Case:
-        """The case with these values, and every other parameter at the middle of its list."""
-        return tuple(
-            listed.index(values[name]) if name in values else (len(listed) - 1) // 2
-            for name, listed in self.parameters.items()
-        )
-
-    @cached_property
-    def shown_cases(self) -> list[Case]:
-        """The cases in figures and in the terminal. The page's last tables and the CSV files hold all."""
-        if self.row_parameter is None:
-            return [self.case_with()]
-        values = self.parameters[self.row_parameter]
-        picks = np.linspace(0, len(values) - 1, min(len(values), _MOST_CASES_SHOWN)).round().astype(int)
-        return [self.case_with(**{self.row_parameter: values[pick]}) for pick in picks]
-
-    def values_of(self, case: Case) -> dict[str, object]:
-        return {name: values[i] for (name, values), i in zip(self.parameters.items(), case, strict=True)}
-
-    def describe(self, case: Case, without: Sequence[str | None] = ()) -> str:
-        """Such as 'volume fraction 0.5, diffusivity ratio 10'."""
-        named = ((name, value) for name, value in self.values_of(case).items() if name not in without)
-        return ", ".join(f"{name.replace('_', ' ')} {setting(value)}" for name, value in named)
-
-    def row_title(self, case: Case) -> str:
-        return self.describe(case, without=[name for name in self.parameters if name != self.row_parameter])
-
 
 def errors_first(ensembles: Sequence[EnsembleView]) -> list[EnsembleView]:
     """Those that have only pictures go last."""
     return sorted(ensembles, key=lambda ensemble: not ensemble.coarse_ks)
-
-
-def load_ensembles(files: Sequence[Results]) -> list[EnsembleView]:
-    """Every ensemble of every file. Equal names are told apart by their file, or its folders if need be."""
-    found = [(results, stored) for results in files for stored in results.ensembles.values()]
-    labels = [stored.name for _, stored in found]
-    depth = 0
-    while max((taken := Counter(labels)).values(), default=0) > 1:
-        depth += 1
-        for position, (results, stored) in enumerate(found):
-            if taken[labels[position]] > 1:
-                parts = results.path.resolve().parts
-                place = "/".join(parts[-depth:]) if depth < len(parts) else f"no. {position + 1}"
-                labels[position] = f"{stored.name} ({place})"
-    return [
-        EnsembleView(label, stored, results) for label, (results, stored) in zip(labels, found, strict=True)
-    ]

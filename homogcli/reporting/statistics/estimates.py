@@ -13,7 +13,7 @@ ROUNDING = 1e-10
 @dataclass(frozen=True)
 class Estimate:
     mean: float
-    standard_error: float  # NaN for fewer than two geometries
+    standard_error: float  # NaN for fewer than two geometries, and for an infinite mean
     count: int
 
     @property
@@ -31,8 +31,8 @@ class Estimate:
 def mean_of(sample: np.ndarray) -> Estimate:
     values = sample[~np.isnan(sample)]
     count = len(values)
-    if count < 2:
-        return Estimate(float(values[0]) if count else nan, nan, count)
+    if count < 2 or np.isinf(values).any():
+        return Estimate(sum(values.tolist()) / count if count else nan, nan, count)
     return Estimate(float(values.mean()), float(values.std(ddof=1)) / sqrt(count), count)
 
 

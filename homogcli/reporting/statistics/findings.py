@@ -7,38 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from homogcli.model.names import BCS, CELL_BCS
-from homogcli.model.sizes import CellSize, format_size
-from homogcli.reporting.statistics.ensemble import LEFT_OUT, Case, EnsembleView, Setting
+from homogcli.model.sizes import CellSize
+from homogcli.reporting.statistics.ensemble import LEFT_OUT, EnsembleView, Setting
 from homogcli.reporting.statistics.estimates import ROUNDING, difference, mean_of, ratio
-from homogcli.reporting.text import counted, k_label, number, printable, setting, span
-from homogcli.study.config.generated import PARAMETERS
-
-
-def introduction(ensemble: EnsembleView) -> str:
-    settings = ensemble.stored.settings
-    geometries = counted(ensemble.count, "geometry", "geometries")
-    size = f"of {format_size(ensemble.shape)} blocks" if ensemble.shape else f"in {ensemble.stored.dim}D"
-    source = f"the generator {settings['generator']}" if settings.get("generator") else "files"
-    return f"{geometries} {size}, from {source}"
+from homogcli.reporting.statistics.view import Case
+from homogcli.reporting.text import counted, k_label, number, span
 
 
 def setup(ensemble: EnsembleView) -> str:
-    """The generator's parameters, and the meshes."""
-    settings = ensemble.stored.settings
-    names = [name for name in settings if name in PARAMETERS and name != "blocks"]
-    parts = [
-        f"{name.replace('_', ' ')} {', '.join(map(setting, ensemble.parameters.get(name, [settings[name]])))}"
-        for name in names
-    ]
+    """Return the ensemble's parameters and its meshes, in one sentence."""
     fine, cell = ensemble.refine
     in_cells = sorted({ensemble.refine_cell(k) for k in ensemble.coarse_ks}) if cell is None else [cell]
-    parts.append(f"elements per block edge: {fine} in the fine model")
+    meshes = f"elements per block edge: {fine} in the fine model"
     if ensemble.coarse_ks:
-        parts[-1] += f", {' or '.join(map(str, in_cells))} in cells"
-    if ensemble.scheme != "cvfe":
-        parts.append(f"{ensemble.scheme} scheme")
-    text = "; ".join(parts)
-    return f"{text[0].upper()}{text[1:]}."
+        meshes += f", {' or '.join(map(str, in_cells))} in cells"
+    return ensemble.setup(meshes, *[f"{ensemble.scheme} scheme"] * (ensemble.scheme != "cvfe"))
 
 
 def notices(ensemble: EnsembleView) -> list[str]:
@@ -75,7 +58,7 @@ def notices(ensemble: EnsembleView) -> list[str]:
         )
     if absent := [method for method in ensemble.methods if method not in ensemble.compared_methods]:
         found.append(f"No results for {' and '.join(absent)}: add the varying mesh to the study.")
-    return found + [f"The run warned: {printable(warning)}" for warning in ensemble.stored.warnings]
+    return found + ensemble.run_warnings
 
 
 class Leader(NamedTuple):

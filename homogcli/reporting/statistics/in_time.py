@@ -6,8 +6,9 @@ from itertools import product
 import numpy as np
 
 from homogcli.reporting.statistics.answer import ADVISED_LEVEL
-from homogcli.reporting.statistics.ensemble import Case, EnsembleView, Setting
+from homogcli.reporting.statistics.ensemble import EnsembleView, Setting
 from homogcli.reporting.statistics.estimates import Estimate, mean_of
+from homogcli.reporting.statistics.view import Case
 from homogcli.reporting.text import k_label, listed
 from homogcli.study.layout import TIME_ERRORS
 from homogcli.upscaling.methods import METHODS

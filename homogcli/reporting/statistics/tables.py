@@ -5,8 +5,9 @@ from itertools import combinations, product
 
 from homogcli.reporting.blocks import Table
 from homogcli.reporting.statistics.costs import compares_costs, cost_of
-from homogcli.reporting.statistics.ensemble import LEFT_OUT, Case, EnsembleView, Setting
+from homogcli.reporting.statistics.ensemble import LEFT_OUT, EnsembleView, Setting
 from homogcli.reporting.statistics.estimates import ROUNDING, Estimate, difference
+from homogcli.reporting.statistics.view import Case
 from homogcli.reporting.text import MISSING, k_label, number
 
 Cell = Callable[[Estimate, int], str]

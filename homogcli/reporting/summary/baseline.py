@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 from homogcli.errors import InputError
 from homogcli.media.formats.text import read_lines
-from homogcli.reporting.summary.rows import VALUE_COLUMNS
+from homogcli.media.options import OPTION_NAMES
+from homogcli.reporting.summary.rows import MODEL_COLUMNS, VALUE_COLUMNS
 from homogcli.reporting.text import printable
 from homogcli.study.config.generated import PARAMETERS
 
-_REQUIRED = ("ensemble", "k", "method", "bc", "mesh", "measure", *VALUE_COLUMNS)
-_KNOWN = {*_REQUIRED, *PARAMETERS}  # any other column holds a user's notes
+_REQUIRED = ("ensemble", *MODEL_COLUMNS, "measure", *VALUE_COLUMNS)
 _REMEDY = "Give a summary.csv that `homog report` wrote."
 
 
@@ -23,6 +23,15 @@ class SavedRow(NamedTuple):
     labels: dict[str, str]
     values: dict[str, float]
     resolution: dict[str, float]  # the worth of each value's last digit
+
+
+def column_name(heading: str) -> str:
+    return heading.lower().replace(" ", "_")
+
+
+def _is_ours(column: str) -> bool:
+    """Return whether a report may have written this column. Any other holds a user's notes."""
+    return column in _REQUIRED or column in PARAMETERS or column.partition(".")[0] in OPTION_NAMES
 
 
 def plain_number(text: str) -> str:
@@ -55,7 +64,7 @@ def _table(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
         except csv.Error:
             continue
         for position, (_, fields) in enumerate(records[:20]):
-            header = [field.lower().replace(" ", "_") for field in fields]
+            header = list(map(column_name, fields))
             missing = [name for name in _REQUIRED if name not in header]
             if not missing:
                 return header, records[position + 1 :]
@@ -66,6 +75,8 @@ def _table(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
 def _number(text: str, where: str) -> tuple[float, float]:
     if text.lower() in ("", "nan", "na", "n/a", "#n/a"):
         return nan, 0
+    if text.lower() in ("inf", "infinity", "∞"):  # the tortuosity where nothing percolates
+        return inf, 0
     try:
         value = float(plain_number(text))
     except ValueError:
@@ -80,7 +91,7 @@ def _number(text: str, where: str) -> tuple[float, float]:
 
 def read_summary(path: Path) -> list[SavedRow]:
     header, records = _table(path)
-    if repeated := [name for name in header if name in _KNOWN and header.count(name) > 1]:
+    if repeated := [name for name in header if _is_ours(name) and header.count(name) > 1]:
         raise InputError(f"{path} has the column {printable(repeated[0])} twice. Remove one.")
     rows = []
     for line, fields in records:
@@ -89,7 +100,7 @@ def read_summary(path: Path) -> list[SavedRow]:
                 f"{path}, line {line}: {len(fields)} fields under a header of {len(header)}. Is the file cut "
                 "short, or has a number a decimal comma without quotes? Write the summary anew."
             )
-        labels = {name: field for name, field in zip(header, fields, strict=False) if name in _KNOWN}
+        labels = {name: field for name, field in zip(header, fields, strict=False) if _is_ours(name)}
         numbers = {name: _number(labels.pop(name), f"{path}, line {line}, {name}") for name in VALUE_COLUMNS}
         values, resolution = ({name: pair[part] for name, pair in numbers.items()} for part in (0, 1))
         rows.append(SavedRow(line, labels, values, resolution))

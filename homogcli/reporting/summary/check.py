@@ -1,6 +1,6 @@
 """Comparing results with a summary that was saved earlier."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import isclose, isnan
 from pathlib import Path
@@ -8,13 +8,16 @@ from pathlib import Path
 from homogcli.errors import InputError
 from homogcli.model.names import BCS
 from homogcli.reporting.statistics.ensemble import LATER_ERRORS, EnsembleView
-from homogcli.reporting.summary.baseline import SavedRow, plain_number, read_summary
-from homogcli.reporting.summary.rows import NAME_COLUMNS, VALUE_COLUMNS, TidyRow, summary_rows
+from homogcli.reporting.statistics.view import View
+from homogcli.reporting.summary.baseline import SavedRow, column_name, plain_number, read_summary
+from homogcli.reporting.summary.rows import VALUE_COLUMNS, TidyRow, scaled_summary_rows
 from homogcli.reporting.text import counted, printable
+from homogcli.study.config.generated import PARAMETERS
 
 # Well above the rounding of another machine and of the CSV's seven digits; well below a change of method.
 RELATIVE_TOLERANCE = 1e-5
-ABSOLUTE_TOLERANCE = 1e-9
+ABSOLUTE_TOLERANCE = 1e-9  # of an error
+PROPERTY_TOLERANCE = 1e-6  # of a property's size, whatever its unit
 _MOST_ROWS_NAMED = 20  # of each kind
 
 Key = frozenset[tuple[str, str]]
@@ -62,9 +65,9 @@ class SummaryCheck:
                 yield f"{kind}: {len(rows) - _MOST_ROWS_NAMED:,} more"
 
 
-def _label(column: str, text: str) -> str:
-    """One spelling for all that a spreadsheet may make of a label."""
-    if column in NAME_COLUMNS and text.upper() not in BCS:
+def _label(text: str, is_name: bool = True) -> str:
+    """Return one spelling for all that a spreadsheet may make of a label. A name is the user's own text."""
+    if is_name and text.upper() not in (*BCS, "TRUE", "FALSE"):
         return " ".join(text.replace("−", "-").split()).lstrip("' ")
     try:
         return f"{float(plain_number(text.removesuffix('%'))) / (100 if text.endswith('%') else 1):.9g}"
@@ -73,11 +76,18 @@ def _label(column: str, text: str) -> str:
 
 
 def _labels(row: Mapping[str, object]) -> dict[str, str]:
-    return {name: str(text) for name, text in row.items() if name not in VALUE_COLUMNS and text != ""}
+    return {column_name(name): str(it) for name, it in row.items() if name not in VALUE_COLUMNS and it != ""}
 
 
-def _key(labels: dict[str, str]) -> Key:
-    return frozenset((name, _label(name, text)) for name, text in labels.items())
+def _name_columns(ensembles: Sequence[View]) -> set[str]:
+    """Return the columns that hold the user's own text, such as a swept option of files that is no number."""
+    swept = (pair for ensemble in ensembles for pair in ensemble.parameters.items())
+    texts = {name for name, values in swept if name not in PARAMETERS and isinstance(values[0], str)}
+    return {"ensemble", "bc", *map(column_name, texts)}
+
+
+def _key(labels: dict[str, str], names: Container[str] = ("ensemble",)) -> Key:
+    return frozenset((name, _label(text, name in names)) for name, text in labels.items())
 
 
 def _measure(labels: dict[str, str]) -> Key:
@@ -89,42 +99,46 @@ def _name(labels: dict[str, str]) -> str:
     return printable(" ".join(text if name in bare else f"{name}={text}" for name, text in labels.items()))
 
 
-def _moved_columns(saved: SavedRow, row: TidyRow) -> list[str]:
+def _moved_columns(saved: SavedRow, row: TidyRow, scale: float) -> list[str]:
+    rounding = scale * (ABSOLUTE_TOLERANCE if row["k"] else PROPERTY_TOLERANCE)
+
     def same(old: float, new: float) -> bool:
         both_absent = isnan(old) and isnan(new)
-        return both_absent or isclose(old, new, rel_tol=RELATIVE_TOLERANCE, abs_tol=ABSOLUTE_TOLERANCE)
+        return both_absent or isclose(old, new, rel_tol=RELATIVE_TOLERANCE, abs_tol=rounding)
 
     moved = [name for name in ("mean", "standard_error") if not same(saved.values[name], float(row[name]))]
     return moved if saved.values["count"] == row["count"] else ["count", *moved]
 
 
-def check_summary(ensembles: Sequence[EnsembleView], path: Path, skip_unlisted: bool = False) -> SummaryCheck:
+def check_summary(ensembles: Sequence[View], path: Path, skip_unlisted: bool = False) -> SummaryCheck:
     """`skip_unlisted` leaves out the ensembles that the CSV does not name, unless that is all of them."""
     remaining: dict[Key, SavedRow] = {}
+    name_columns = _name_columns(ensembles)
     for saved in read_summary(path):
-        if (earlier := remaining.setdefault(_key(_labels(saved.labels)), saved)) is not saved:
+        if (earlier := remaining.setdefault(_key(_labels(saved.labels), name_columns), saved)) is not saved:
             raise InputError(f"{path}, line {saved.line}: this row repeats line {earlier.line}. Remove one.")
     check, rounded = SummaryCheck(path), 0
-    names = {_label("ensemble", saved.labels["ensemble"]) for saved in remaining.values()}
-    listed = [ensemble for ensemble in ensembles if _label("ensemble", ensemble.label) in names]
+    names = {_label(saved.labels["ensemble"]) for saved in remaining.values()}
+    listed = [ensemble for ensemble in ensembles if _label(ensemble.label) in names]
     checked = listed if skip_unlisted and listed else ensembles
-    check.unchecked = [ensemble.label for ensemble in ensembles if ensemble not in checked]
+    check.unchecked = list(dict.fromkeys(it.label for it in ensembles if it not in checked))
     saved_measures = {_measure(saved.labels) for saved in remaining.values()}
     one_sided = {
         key: f"{name} of {ensemble.label}"
         for ensemble in checked
+        if isinstance(ensemble, EnsembleView)
         for name in LATER_ERRORS
         for key in [_measure({"ensemble": ensemble.label, "measure": name})]
         if (name not in ensemble.stored_errors if key in saved_measures else name in ensemble.errors)
     }
     check.uncompared = list(one_sided.values())
     remaining = {key: saved for key, saved in remaining.items() if _measure(saved.labels) not in one_sided}
-    for labels, row in ((_labels(row), row) for row in summary_rows(checked)):
-        if _measure(labels) in one_sided:
+    for row, scale in scaled_summary_rows(checked):
+        if _measure(labels := _labels(row)) in one_sided:
             continue
-        if (old := remaining.pop(_key(labels), None)) is None:
+        if (old := remaining.pop(_key(labels, name_columns), None)) is None:
             check.extra.append(_name(labels))
-        elif columns := _moved_columns(old, row):
+        elif columns := _moved_columns(old, row, scale):
             shifts = ", ".join(f"{name} {old.values[name]:.7g} -> {row[name]:.7g}" for name in columns)
             check.moved.append(f"{_name(labels)}: {shifts}")
             rounded += all(

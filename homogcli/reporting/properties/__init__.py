@@ -1,0 +1,1 @@
+"""The report of a study of properties: its answer, tables and charts, beside the classical formulas."""
