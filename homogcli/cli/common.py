@@ -45,9 +45,11 @@ class Name(click.ParamType):
             self.fail(str(error), param, ctx)
 
 
-def scheme_option(*more: str, text: str = "") -> Callable[[Any], Any]:
+def scheme_option(*more: str, text: str = "", default: str = "cvfe") -> Callable[[Any], Any]:
     meaning = "cvfe is the paper's, two-point that of simulators and TauFactor."
-    return click.option("--scheme", type=Name((*SCHEMES, *more)), help=f"{meaning}{text}  [default: cvfe]")
+    return click.option(
+        "--scheme", type=Name((*SCHEMES, *more)), help=f"{meaning}{text}  [default: {default}]"
+    )
 
 
 class Tolerance(click.ParamType):
@@ -103,8 +105,11 @@ def medium_line(path: Path, medium: "Medium") -> str:
         line += ", spacing " + ", ".join(" to ".join(dict.fromkeys(map(figure, pair))) for pair in ends)
         line += f" {medium.unit}" if medium.unit else ""
         line += f" (from {medium.spacing_from})" if medium.spacing_from else ""
+    if falling := medium.falling_axes:
+        line += f", {' and '.join(falling)} against the file's coordinates"
     if medium.threshold is not None:
-        line += f", threshold {figure(medium.threshold)}"
+        levels = medium.threshold if isinstance(medium.threshold, tuple) else [medium.threshold]
+        line += f", threshold {' and '.join(map(figure, levels))}"
     return line
 
 

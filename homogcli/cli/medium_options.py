@@ -15,7 +15,18 @@ _OPTIONS = {
         "Diffusivity of each label or range, such as 0=0.01,1..255=1; 1=5:5:0.2 gives x, y and z. "
         "'values' takes the labels as diffusivities.",
     ),
-    "threshold": ("otsu|VALUE", "Make label 0 below this value and label 1 from there up."),
+    "threshold": (
+        "otsu|VALUE,...",
+        "Make label 0 below this value and label 1 from there up. Several values make more labels, and so "
+        "does otsu where --phases has the labels 0, 1, 2, ...",
+    ),
+    "median": ("N", "Filter the grey levels first, by the median of N blocks along each axis."),
+    "bin": ("N", "Average the grey levels in boxes of N blocks along each axis."),
+    "mask": ("cylinder[:AXIS]|FILE", "The sample is the inscribed cylinder, or where FILE is not 0."),
+    "orientation": (
+        "auto|FILE",
+        "A direction for each block, along which a phase's first diffusivity holds; auto finds the fibres'.",
+    ),
     "no-data": ("D", "Diffusivity of blocks that are NaN or marked as having no data."),
     "interface": ("A:B=R,...", "Resistance between two labels: u jumps by R times the flux."),
     "interface-shape": (
@@ -50,17 +61,22 @@ def _one_path(ctx: click.Context, param: click.Parameter, values: tuple[str, ...
     if len(values) > 1:
         raise click.UsageError(
             f"give one MEDIUM, not {len(values)} ({values[0]}, {values[1]}). For slices of a volume give "
-            "their folder; for separate media, a study with a `files` ensemble."
+            "their folder; for separate media use `homog analyse`, or a study with a `files` ensemble."
         )
     return Path(values[0])
 
 
-def medium_options(command: Command) -> Command:
-    """Add `path` and the keywords of read_medium to a command."""
+def reading_options(command: Command) -> Command:
+    """Add the keywords of read_medium to a command."""
     for name, text in reversed(_FLAGS.items()):
         command = click.option(f"--{name}", is_flag=True, help=text)(command)
     for name, (metavar, text) in reversed(_OPTIONS.items()):
         repeated: dict[str, Any] = {"multiple": True, "callback": _joined} if name in _LISTS else {}
         command = click.option(f"--{name}", metavar=metavar, help=text, **repeated)(command)
+    return command
+
+
+def medium_options(command: Command) -> Command:
+    """Add `path` and the keywords of read_medium to a command."""
     medium = click.argument("path", metavar="MEDIUM", nargs=-1, required=True, callback=_one_path)
-    return medium(command)
+    return medium(reading_options(command))

@@ -11,7 +11,7 @@ import numpy as np
 from homogcli.atomic import atomic_path, write_bytes
 from homogcli.cli.solve_summary import CURVES
 from homogcli.errors import InputError
-from homogcli.media.formats.space import block_axes, falling_axes, placement_of
+from homogcli.media.formats.space import block_axes, placement_of
 from homogcli.model.batch import Batch
 from homogcli.model.grid import Grid
 from homogcli.model.medium import Kind, Medium
@@ -80,7 +80,7 @@ def write_solution(
         with atomic_path(paths[0]) as temporary, open(temporary, "wb") as stream:
             return np.save(stream, series(coarse, "values"))
     mesh, when = fine[0].mesh, {} if times is None else {"time": times}
-    falling = () if suffix == ".npz" else falling_axes(media["D"])  # An archive has no coordinates.
+    falling = () if suffix == ".npz" else media["D"].falling_axes  # An archive has no coordinates.
     elements = when | block_axes(mesh, falling, "_element")
     nodes = (
         elements if fine[0].scheme.cell_centred else when | block_axes(mesh, falling, "_node", of_faces=True)

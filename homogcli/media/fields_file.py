@@ -8,7 +8,7 @@ import numpy as np
 
 from homogcli.atomic import atomic_path
 from homogcli.errors import InputError
-from homogcli.media.formats.space import along_coordinates, block_axes, falling_axes, placement_of
+from homogcli.media.formats.space import along_coordinates, block_axes, placement_of
 from homogcli.media.guard import guard_outputs
 from homogcli.model.arrays import Array
 from homogcli.model.medium import Kind, Medium
@@ -57,7 +57,7 @@ def write_fields(path: str | os.PathLike[str], fields: Fields) -> None:
     guard_outputs([path], medium.files)
     notes: dict[str, Any] = {name: getattr(fields, name) for name in ("cell_bc", "scheme", "refine")}
     notes["phases"] = ", ".join(map(str, medium.phases)) if medium.phases else None
-    falling = falling_axes(medium)
+    falling = medium.falling_axes
     potentials, fluxes = _driven_along_coordinates(fields, falling)
     with atomic_path(path) as temporary:
         if path.suffix.lower() in _VTK:

@@ -1,7 +1,9 @@
 """From the labels in a file to phases, each with a diffusivity."""
 
 from dataclasses import dataclass, replace
+from itertools import count, pairwise
 from math import inf
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +24,13 @@ Phases = dict[Label, Diffusivity]
 class Labelled:
     labels: np.ndarray  # each block's position in `phases`
     phases: Phases  # those that are present, in rising order
-    threshold: float | None = None
+    threshold: float | tuple[float, ...] | None = None  # as the option gave it, or Otsu's method
+    greys: np.ndarray | None = None  # the file's values, where thresholds or ranges cut them into phases
+    thresholds: tuple[float, ...] = ()  # of those cuts
+
+    def provenance(self, grid: Grid) -> dict[str, Any]:
+        found = {name: getattr(self, name) for name in ("labels", "phases", "threshold")}
+        return found | {"fractions": self.fractions(grid)}
 
     def fractions(self, grid: Grid) -> dict[Label, float]:
         if grid.is_even:
@@ -37,14 +45,21 @@ class Labelled:
         return looked_up(table if table.ndim == 1 else table[:, None] * np.eye(self.labels.ndim), self.labels)
 
 
-def labelled(contents: Contents, options: Options) -> Labelled:
-    """Apply the threshold and the phases to the labels of a file."""
+def labelled(contents: Contents, options: Options, inside: np.ndarray | None = None) -> Labelled:
+    """Apply the threshold and the phases to the labels of a file. Only blocks `inside` choose a threshold."""
     given = dict(options.phases) if isinstance(options.phases, dict) else {}
     given |= {} if options.no_data is None else {NO_DATA: options.no_data}
+    if options.orientation is not None:  # Two diffusivities are those along and across, in a volume too.
+        if not any(isinstance(D, tuple) for D in given.values()):
+            raise InputError(
+                f"{option('orientation')} turns anisotropic phases, and there is none. Give one its "
+                f"diffusivity along and across, as in {option('phases', '0=1,1=10:1:1')}."
+            )
+        given = {k: (*D, D[1])[: contents.dim] if isinstance(D, tuple) else D for k, D in given.items()}
     phases = {label: along_axes(value, contents.axis_names) for label, value in given.items()}
     by_brightness = options.threshold is not None and not contents.means_stored
     if contents.stored is None or (by_brightness and contents.coloured):
-        return _one_reading(contents, phases, options)
+        return _one_reading(contents, phases, options, inside)
 
     stored = replace(contents, values=contents.stored, coloured=False, stored=None)
     readings = {
@@ -54,7 +69,7 @@ def labelled(contents: Contents, options: Options) -> Labelled:
     fitting, errors = {}, []
     for words in list(readings)[:: -1 if contents.means_stored else 1]:
         try:
-            fitting[words] = _one_reading(readings[words], phases, options)
+            fitting[words] = _one_reading(readings[words], phases, options, inside)
         except InputError as error:
             errors.append(error)
     if not fitting:
@@ -64,9 +79,10 @@ def labelled(contents: Contents, options: Options) -> Labelled:
         at = first_index(contents.stored != contents.values)
         shown = colours.code_label(int(contents.values[at])) if contents.coloured else contents.values[at]
         warn(
-            f"it has a colour table or stores white as 0: a stored {contents.stored[at]} is shown as "
-            f"{shown}. Both readings fit {option('phases')}, and the labels are taken {words}. Check the "
-            "phases' fractions, and exchange the labels if the other reading is meant."
+            f"it stores white as 0, or has a colour table or a calibration: a stored "
+            f"{contents.stored[at]} is shown as {shown}. Both readings fit {option('phases')}, and the "
+            f"labels are taken {words}. Check the phases' fractions, and exchange the labels if the other "
+            "reading is meant."
         )
     return taken
 
@@ -99,8 +115,8 @@ def _as_one_bit(contents: Contents, phases: Phases) -> Contents:
     return contents
 
 
-def _one_reading(contents: Contents, phases: Phases, options: Options) -> Labelled:
-    values, missing, threshold = contents.values, contents.missing, None
+def _one_reading(contents: Contents, phases: Phases, options: Options, inside: np.ndarray | None) -> Labelled:
+    values, missing, greys, thresholds = contents.values, contents.missing, None, tuple[float, ...]()
     refuse_infinity(contents)
     if contents.coloured:
         _refuse_transparency(contents, opaque_only=options.threshold is not None)
@@ -112,13 +128,13 @@ def _one_reading(contents: Contents, phases: Phases, options: Options) -> Labell
             raise no_data_error(contents)
         missing = None
     if options.threshold is not None:
-        values, threshold = _split(
-            colours.brightness(values) if contents.coloured else values, missing, options
-        )
+        greys = colours.brightness(values) if contents.coloured else values
+        ignored = missing if inside is None else ~inside if missing is None else ~inside | missing
+        values, thresholds = _split(greys, ignored, options)
         contents = replace(contents, coloured=False, stored=None)
         if not phases.keys() - {NO_DATA}:
             raise InputError(
-                f"{option('threshold')} makes the labels 0 (below {threshold:g}) and 1 (from there up). "
+                f"{option('threshold')} makes the labels 0 (below {thresholds[0]:g}) and 1 (from there up). "
                 f"Give each a diffusivity, such as {option('phases', '0=0.01,1=1')}."
             )
 
@@ -134,7 +150,18 @@ def _one_reading(contents: Contents, phases: Phases, options: Options) -> Labell
     renumbered = np.zeros(len(names), np.min_scalar_type(len(present) - 1))
     renumbered[present] = range(len(present))
     kept = {label: phases[label] for i in present if (label := names[i]) is not None}
-    return Labelled(looked_up(renumbered, labels), kept, threshold)
+    found = Labelled(looked_up(renumbered, labels), kept, None, greys, thresholds)
+    if thresholds:
+        found.threshold = thresholds if thresholds[1:] else thresholds[0]
+    elif missing is None and not contents.coloured and (cuts := _cuts([ranges[i][0] for i in present])):
+        found.greys, found.thresholds = values, cuts
+    return found
+
+
+def _cuts(ranges: list[tuple[float, float]]) -> tuple[float, ...]:
+    """Return where each range but the first starts, if they part one grey scale as thresholds would."""
+    adjoin = all(low - high <= 1 for (_, high), (low, _) in pairwise(ranges))
+    return tuple(low for low, _ in ranges[1:]) if adjoin and all(low < high for low, high in ranges) else ()
 
 
 def _ends(label: Label, coloured: bool) -> tuple[float, float] | None:
@@ -167,15 +194,27 @@ def _label_of_true(contents: Contents, phases: Phases, options: Options) -> int:
     return other if options.threshold is None and other in phases and usual not in phases else usual
 
 
-def _split(values: np.ndarray, missing: np.ndarray | None, options: Options) -> tuple[np.ndarray, float]:
-    known = values if missing is None or missing.all() else values[~missing]
-    threshold = options.threshold if isinstance(options.threshold, float) else otsu(known)
-    if not known.min() < threshold <= known.max():
+def _split(
+    values: np.ndarray, ignored: np.ndarray | None, options: Options
+) -> tuple[np.ndarray, tuple[float, ...]]:
+    """Return the labels 0, 1, ... that the thresholds make, and the thresholds."""
+    known = values if ignored is None or ignored.all() else values[~ignored]
+    if options.threshold == "otsu":
+        named = options.phases if isinstance(options.phases, dict) else {}
+        thresholds = otsu(known, next(label for label in count(2) if label not in named))
+    else:
+        thresholds = tuple(np.ravel(options.threshold or 0.0).tolist())
+    low, high = known.min(), known.max()
+    for threshold in (it for it in thresholds if not low < it <= high):
+        leaves = "one phase" if len(thresholds) == 1 else "a phase empty"
         warn(
-            f"{option('threshold', f'{threshold:g}')} leaves one phase: the values run from {known.min():g} "
-            f"to {known.max():g}."
+            f"{option('threshold', f'{threshold:g}')} leaves {leaves}: the values run from {low:g} to "
+            f"{high:g}."
         )
-    return (values >= threshold).view(np.uint8), threshold
+    labels = (values >= thresholds[0]).view(np.uint8)
+    for threshold in thresholds[1:]:
+        labels += values >= threshold
+    return labels, thresholds
 
 
 def _refuse_transparency(contents: Contents, opaque_only: bool) -> None:

@@ -1,6 +1,7 @@
 """The options of every medium, from the command line's strings or from Python and YAML values. No NumPy."""
 
 import math
+import os
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -22,6 +23,8 @@ Phases = dict[Label, Diffusivity] | Literal["values"]
 Spacing = tuple[float | tuple[float, ...], ...]  # for each axis one width, or every block's
 Range = tuple[int | None, int | None]
 Interface = dict[tuple[Label, Label], float]  # the resistance between two labels
+Threshold = float | tuple[float, ...] | Literal["otsu"]
+CYLINDER = re.compile("cylinder(:[xyz])?")
 INTERFACE_SHAPES = ("smooth", "blocks")
 
 _TYPE_CODES = {
@@ -35,7 +38,7 @@ _TYPE_CODES = {
 @dataclass(frozen=True)
 class Options:
     phases: Phases | None = None
-    threshold: float | Literal["otsu"] | None = None
+    threshold: Threshold | None = None
     spacing: Spacing | None = None  # x first
     variable: str | None = None
     shape: tuple[int, ...] | None = None  # x first
@@ -48,6 +51,15 @@ class Options:
     interface: Interface | None = None
     interface_shape: str | None = None
     inactive_zeros: bool = False
+    median: int | None = None
+    bin: int | None = None
+    mask: Any = None  # a name that fits CYLINDER, a path, or an array
+    orientation: Any = None  # "auto", a path, or an array
+
+    @property
+    def has_directions(self) -> bool:
+        """Whether the option orientation gives the directions, and does not ask to find them."""
+        return self.orientation is not None and str(self.orientation) != "auto"
 
 
 def _refuse(key: str, value: object, wanted: str) -> InputError:
@@ -204,12 +216,42 @@ def parse_no_data(value: Any) -> float:
     return _number(value) + 0.0
 
 
-def parse_threshold(value: Any) -> float | Literal["otsu"]:
+def parse_threshold(value: Any) -> Threshold:
     if isinstance(value, str) and value.strip().lower() == "otsu":
         return "otsu"
-    if math.isnan(_number(value)):
-        raise _refuse("threshold", value, "otsu, or the lowest value of label 1, such as 128")
-    return _number(value)
+    levels = tuple(map(_number, _items(value, ",")))
+    if not 0 < len(levels) < 256 or not all(a < b for a, b in pairwise((-math.inf, *levels))):
+        wanted = "otsu, or the lowest value of label 1, such as 128, or of each label in turn, such as 90,170"
+        raise _refuse("threshold", value, wanted)
+    return levels if levels[1:] else levels[0]
+
+
+def parse_median(value: Any) -> int | None:
+    if _position(value) < 0 or _position(value) % 2 == 0 or _position(value) > 15:
+        raise _refuse("median", value, "the filter's edge in blocks: an odd number up to 15, such as 3")
+    return _position(value) if _position(value) > 1 else None
+
+
+def parse_bin(value: Any) -> int | None:
+    if _position(value) < 1:
+        raise _refuse("bin", value, "the number of blocks along a bin's edge, such as 2")
+    return _position(value) if _position(value) > 1 else None
+
+
+def names_no_file(key: str, text: str) -> bool:
+    """Return whether the text is one of the words that the option mask or orientation takes."""
+    word = text.strip().lower()
+    return bool(CYLINDER.fullmatch(word)) if key == "mask" else word == "auto"
+
+
+def parse_companion(key: str, value: Any) -> Any:
+    """Return a word in small letters, or else a path or an array as it is."""
+    word = value.strip().lower() if isinstance(value, str) else ""
+    if names_no_file(key, word):
+        return word
+    if not (word or isinstance(value, os.PathLike) or hasattr(value, "shape")):
+        raise _refuse(key, value, "cylinder, cylinder:x or a file" if key == "mask" else "auto, or a file")
+    return value
 
 
 def _widths(entry: Any) -> list[float]:
@@ -301,10 +343,14 @@ def parse_flag(key: str, value: Any) -> bool:
     return word in ("true", "yes", "on", "1")
 
 
+COMPANIONS = ("mask", "orientation")  # the options that may name another file
 FLAGS = ("flip_y", "inactive_zeros")
 _PARSERS: dict[str, Callable[[Any], Any]] = {
     "phases": parse_phases,
     "threshold": parse_threshold,
+    "median": parse_median,
+    "bin": parse_bin,
+    **{key: partial(parse_companion, key) for key in COMPANIONS},
     "spacing": parse_spacing,
     "variable": parse_variable,
     "shape": parse_shape,

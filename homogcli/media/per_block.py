@@ -51,6 +51,46 @@ def per_block(
     return values, files
 
 
+def vector_per_block(
+    given: Any, medium: Medium, key: str, options: Mapping[str, Any]
+) -> tuple[np.ndarray, tuple[Path, ...]]:
+    """Return a vector for each block, x first, and the files read. A file is cut as for `per_block`.
+
+    given: an array with the components along its last axis, a .npy file of that, or FILE:VX,VY,VZ.
+    """
+    files: tuple[Path, ...] = ()
+    if isinstance(given, str | os.PathLike):
+        if not (found := _file_named(os.fspath(given), Path())):
+            raise InputError(f"{option(key)} cannot be {os.fspath(given)!r:.80}: there is no such file.")
+        try:
+            given, files = _vectors_from_file(*found, options), (found[0],)
+        except InputError as error:
+            raise InputError(f"{option(key)}: {found[0]}: {error}") from error.__cause__
+    if np.shape(given) != (wanted := (*medium.shape, medium.dim)):
+        raise InputError(
+            f"{option(key)} has the shape {np.shape(given)}. Give a vector for each block, x first: {wanted}."
+        )
+    return np.asarray(given), files
+
+
+def _vectors_from_file(path: Path, variable: str | None, given: Mapping[str, Any]) -> np.ndarray:
+    options = parse_options(variable=variable, **{n: given.get(n) for n in ("crop", "slice", "flip_y")})
+    if path.suffix.lower() == ".npy":  # As a medium, it would have an axis too many.
+        try:
+            contents = Contents(np.load(path, "r"), diagonal=True)
+        except (OSError, ValueError, EOFError) as error:
+            raise InputError("it is damaged, or holds no array of numbers. Save it again.") from error
+    else:
+        contents = formats.read_contents(path, options)
+    if not contents.diagonal or contents.values.shape[-1] != contents.dim or contents.dim not in (2, 3):
+        raise InputError("it needs a component for each axis, along a last axis or as FILE:VX,VY,VZ.")
+    parts = [replace(contents, values=it, diagonal=False) for it in np.moveaxis(contents.values, -1, 0)]
+    cuts = [select(part, options) for part in parts]
+    kept = [cuts[contents.axis_names.index(axis)] for axis in cuts[0][0].axis_names]
+    vectors = np.stack([(flip_y(it, grid)[0] if options.flip_y else it).values for it, grid, _ in kept], -1)
+    return vectors * [1, -1, 1][: len(kept)] if options.flip_y else vectors
+
+
 def phases_named(label: Label, medium: Medium) -> list[int]:
     """The positions in `medium.phases` of those that a parsed label or range names, wholly or in part."""
     return [position for position, phase in enumerate(medium.phases or ()) if overlap(label, phase)]

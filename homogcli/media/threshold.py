@@ -1,6 +1,7 @@
-"""Two labels from many grey levels."""
+"""Histograms of grey levels, and the thresholds that part them best."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from homogcli.errors import InputError, option
 from homogcli.threads import run_spans, spans
 
 _CHUNK = 1 << 18
+_MOST_CUTS = 1024
 
 
 def is_small_integer(values: np.ndarray) -> bool:
@@ -48,17 +50,38 @@ def histogram(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return levels, counts[levels]
 
 
-def otsu(values: np.ndarray) -> float:
-    """The lowest value of the upper class, for the split with the largest variance between the classes."""
+def otsu(values: np.ndarray, classes: int = 2) -> tuple[float, ...]:
+    """Return the lowest value of each class but the first, for the largest variance between the classes.
+
+    This is Otsu's method. The best split into each further class is built on those into fewer.
+    """
     levels, counts = histogram(values)
-    if levels.size < 2:
+    if levels.size < classes:
+        found = f"every block has the value {levels[0]:g}" if levels.size == 1 else "it has too few values"
         raise InputError(
-            f"every block has the value {levels[0]:g}, so {option('threshold', 'otsu')} has nothing to "
-            "separate. Give the threshold as a number."
+            f"{found}, so {option('threshold', 'otsu')} has nothing to separate. Give the threshold as a "
+            "number."
         )
     scaled = levels.astype(np.float64) - float(levels[0])
     scaled /= scaled[-1]
-    weights = counts / counts.sum()
-    below = np.cumsum(weights)[:-1]
-    moment = np.cumsum(weights * (scaled - weights @ scaled))[:-1]
-    return float(levels[np.argmax(moment**2 / (below * (1 - below))) + 1])
+    shares = counts / counts.sum()
+    # A class runs from one cut to another. With more than two, the cuts are limited to 1,024 places.
+    places = np.linspace(0, 1, _MOST_CUTS, endpoint=False)
+    few = classes == 2 or levels.size <= _MOST_CUTS
+    cuts = np.arange(levels.size + 1) if few else np.unique([*scaled.searchsorted(places), levels.size])
+    weight, moment = (np.r_[0, np.cumsum(it)][cuts] for it in (shares, shares * (scaled - shares @ scaled)))
+
+    def variance(start: Any, stop: Any) -> np.ndarray:
+        size = weight[stop] - weight[start]
+        return np.where(size > 0, (moment[stop] - moment[start]) ** 2 / np.maximum(size, 1e-300), -np.inf)
+
+    every = np.arange(len(cuts))
+    best, starts = variance(0, every), []
+    for _ in range(classes - 2):
+        totals = best[:, None] + variance(every[:, None], every)
+        best = totals.max(axis=0)
+        starts.append(totals.argmax(axis=0))
+    chosen = [int(np.argmax(best + variance(every, -1)))]
+    for start in reversed(starts):
+        chosen.insert(0, start[chosen[0]])
+    return tuple(levels[cuts[chosen]].astype(float).tolist())

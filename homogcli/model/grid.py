@@ -132,11 +132,17 @@ class Grid:
         """Each block cut into n equal parts along every axis."""
         return self if n == 1 else _refined(self, whole_number(n, option("refine")))
 
-    def part(self, box: Sequence[slice]) -> "Grid":
-        """Return the grid of a box of blocks, in array order. A step makes the blocks that much wider."""
-        cuts = list(enumerate(box[::-1]))
-        widths = tuple(tuple(h * (cut.step or 1) for h in self.widths[axis][cut]) for axis, cut in cuts)
-        return Grid(widths, tuple(self.edges(axis)[:-1][cut][0] for axis, cut in cuts), self.axes)
+    def part(self, box: Sequence[slice], falling: Sequence[str] = ()) -> "Grid":
+        """Return the grid of a box of blocks, in array order. A step makes the blocks that much wider.
+
+        Along the `falling` axes, the origin lies beside the last block.
+        """
+        widths, origin = [], []
+        for own, cut, corner, name in zip(self.widths, box[::-1], self.origin, self.axes, strict=True):
+            start, stop, step = cut.indices(len(own))
+            widths.append(tuple(step * h for h in own[cut]))
+            origin.append(corner + fsum(own[stop:] if name in falling else own[:start]))
+        return Grid(tuple(widths), tuple(origin), self.axes)
 
     def cell(self, k: Any) -> Shape:
         """The blocks of a whole cell, in array order. k is 6, (6, 22) or "6x22"."""

@@ -44,10 +44,13 @@ def medium_digest(medium: Medium, *context: object) -> bytes:
 
 
 def sample_digest(medium: Medium, *context: object) -> bytes:
-    """Return a hash that also covers the labels and the unit, on which a sample's properties depend."""
-    found = medium.provenance
-    arrays = [digest(content=_little_endian(it)) for it in (found.labels,) if it is not None]
-    return medium_digest(medium, *context, found.unit, found.threshold, found.phases, *arrays)
+    """Return a hash that also covers what a sample's properties depend on: labels, grey levels and mask."""
+    found, arrays = medium.provenance, [medium.labels]
+    arrays += [found.greys.values, np.array(found.greys.thresholds)] if found.greys else []
+    hashes = [digest(content=_little_endian(it)) for it in arrays if it is not None]
+    if found.core:
+        hashes.append(digest(sample_digest(found.core.whole), content=_little_endian(found.core.inside)))
+    return medium_digest(medium, *context, found.unit, found.threshold, found.phases, *hashes)
 
 
 def _little_endian(values: Array) -> Array:

@@ -83,7 +83,7 @@ class Medium:
         self.D, self.spacing, self.axes, self.origin = _as_floats(D), spacing, axes, origin
         self.capacity, self.resistances, self.active = capacity, resistances, active
         self.stands_for, self.provenance = stands_for, replace(provenance, **found) if found else provenance
-        if found.get("phases") and self.labels is None:
+        if found.get("phases") and "labels" not in found and self.labels is None:
             self.D, self.labels, self.phases = _apply_phases(self.D, self.phases)
         self._check()
 
@@ -138,6 +138,11 @@ class Medium:
         return self.grid.shape
 
     @property
+    def falling_axes(self) -> tuple[str, ...]:
+        """The axes whose coordinates fall as the index grows, as y does in a north-up raster."""
+        return self.provenance.falling_among(self.axes)
+
+    @property
     def is_refinable(self) -> bool:
         """Whether it describes what lies within its blocks, so that finer meshes and bounds make sense."""
         return self.stands_for is None and all(faces.min() >= 0 for faces in self.resistances or ())
@@ -188,14 +193,17 @@ class Medium:
         def cut(blocks: Array | None) -> Array | None:
             return None if blocks is None else blocks[box]
 
-        return replace(
+        return replace(  # type: ignore[call-arg]
             self,
             D=self.D[box],
-            spacing=self.grid.part(box),
+            spacing=self.grid.part(box, self.falling_axes),
             capacity=cut(self.capacity),
             resistances=self.resistances and tuple(faces[box] for faces in self.resistances),
             active=cut(self.active),
-            provenance=replace(self.provenance, labels=cut(self.labels), fractions=None, placement=None),
+            provenance=replace(self.provenance.without_labels(), placement=None),
+            labels=cut(self.labels),
+            phases=self.phases,
+            threshold=self.threshold,
         )
 
     def per_block(self, values: Any, what: str) -> Array:

@@ -1,14 +1,41 @@
 """What reading a medium found out, beside the numbers that enter its equations."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from homogcli.model.arrays import Array
 from homogcli.model.placement import Placement
 
+if TYPE_CHECKING:
+    from homogcli.model.medium import Medium
+
 # A number in a file, a range '0..89', a colour '#rrggbb', "transparent" or "no-data".
 Label = int | float | str
+
+
+class Greys(NamedTuple):
+    """The grey levels from which thresholds made a medium's labels."""
+
+    values: Array
+    thresholds: tuple[float, ...]
+    diffusivities: tuple[float, ...]  # of each class, from the darkest; of an anisotropic one, its mean
+    counted: Array | None  # the blocks that lie in the sample and have data, unless all do
+    segmented_at: Callable[[tuple[float, ...]], "Medium"]  # makes the medium again, at other thresholds
+
+    def some_levels(self, most: int = 2_000_000) -> Array:
+        """Return the grey levels of about this many of the counted blocks, spread evenly."""
+        step = self.values.size // most | 1  # An odd step does not keep to a few columns of an even width.
+        sample = self.values.ravel()[::step]
+        return sample if self.counted is None else sample[self.counted.ravel()[::step]]
+
+
+class Core(NamedTuple):
+    """A masked sample, of which a medium is the largest box. Outside the mask, `whole` means nothing."""
+
+    whole: "Medium"
+    inside: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,14 +50,21 @@ class Provenance:
     falling: tuple[str, ...] | None = None  # axes whose coordinates in the file fall; None without any
     flipped_y: bool = False  # whether the rows are in the reverse of the file's order
 
-    threshold: float | None = None  # the lowest value of label 1, where a threshold made the labels
+    threshold: float | tuple[float, ...] | None = None  # the lowest value of label 1, or of each from 1 on
     phases: dict[Label, Any] | None = None  # diffusivity of each label present: a number, or a diagonal
     labels: Array | None = None  # each block's position in `phases`
     fractions: dict[Label, float] | None = None  # volume fraction of each label present
+    greys: Greys | None = None
+    core: Core | None = None
+
+    def falling_among(self, axes: tuple[str, ...]) -> tuple[str, ...]:
+        """Return those of a medium's axes whose coordinates fall as its index grows, after any flip."""
+        flipped = {axes[1]} if self.flipped_y else set()
+        return () if self.falling is None else tuple(it for it in axes if it in flipped ^ set(self.falling))
 
     def without_labels(self) -> "Provenance":
         """Return what still holds for a coarse medium, whose cells mix the phases."""
-        return replace(self, threshold=None, phases=None, labels=None, fractions=None)
+        return replace(self, threshold=None, phases=None, labels=None, fractions=None, greys=None, core=None)
 
 
 class FromProvenance:

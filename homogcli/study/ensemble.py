@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -16,7 +17,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from homogcli.digest import digest
 from homogcli.errors import InputError, RunError, collected_warnings
 from homogcli.media.generators import GENERATORS, OPTIONAL_PARAMETERS, generate_medium
-from homogcli.media.options import parse_options
+from homogcli.media.options import COMPANIONS, names_no_file, parse_options
 from homogcli.model.names import AXES
 from homogcli.model.sizes import Shape
 from homogcli.schemes import SCHEMES
@@ -227,6 +228,7 @@ class Change(NamedTuple):
 class FromFiles(Ensemble):
     paths: list[Path]
     options: dict[str, Any]
+    folder: Path  # which the files that options name are relative to
     changes: dict[str, list[Change]] = field(default_factory=dict)  # by swept parameter
     outlines: dict[Index, Outline] = field(default_factory=dict)  # filled when the config is validated
     files: set[Path] = field(default_factory=set)  # all that was read, such as a deck's includes
@@ -269,9 +271,13 @@ class FromFiles(Ensemble):
         return options
 
     def read(self, index: Index) -> tuple[Medium, Outline]:
-        from homogcli.media.read import read_medium
+        from homogcli.media.read import read_medium, read_sample
 
-        medium = read_medium(self.paths[index[-1]], **self.options_at(index)).checked()
+        options = self.options_at(index)
+        for key in (key for key in COMPANIONS if key in options):
+            if not names_no_file(key, options[key]):
+                options[key] = self.folder / os.path.expanduser(options[key])
+        medium = (read_sample if self.as_samples else read_medium)(self.paths[index[-1]], **options).checked()
         self.files.update([self.paths[index[-1]], *medium.files])
         return medium, Outline.of(medium, self.as_samples)
 

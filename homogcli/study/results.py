@@ -13,6 +13,7 @@ import h5py
 import numpy as np
 
 from homogcli.errors import InputError, RunError, option
+from homogcli.hdf5_reader import open_hdf5
 from homogcli.machine import is_out_of_memory, more_memory, usable_memory
 from homogcli.model.identity import restored
 from homogcli.model.medium import Medium
@@ -214,10 +215,7 @@ def _open_hdf5(path: Path) -> h5py.File:
     if not h5py.is_hdf5(path):
         cause = "it is not HDF5" if path.stat().st_size else "it is empty"
         raise UnreadableResults(f"{path} is not a homog results file: {cause}.", _GIVE_OURS)
-    try:
-        return h5py.File(path, "r")
-    except OSError:  # Locks fail on some network file systems, and a file that is only replaced needs none.
-        return h5py.File(path, "r", locking=False)
+    return open_hdf5(path)
 
 
 def _check_format(file: h5py.File, path: Path) -> None:

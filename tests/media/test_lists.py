@@ -175,7 +175,7 @@ def test_gaps_in_a_table_are_no_data(save):
 )
 def test_the_guard_knows_what_a_list_takes(save, refusal, monkeypatch, heading, line, shape):
     path = save("p.txt", heading + "".join(line.format(x=x, y=y) for y, x in np.ndindex(100, 150)))
-    read_medium(save("small.txt", ".5 .5"))  # imports the reader
+    read_medium(path, shape=shape)  # imports all that it needs
     tracemalloc.start()
     try:
         assert read_medium(path, shape=shape).shape == (100, 150)

@@ -32,14 +32,6 @@ def components_in_space(values: np.ndarray, grid: Grid) -> np.ndarray:
     return values
 
 
-def falling_axes(medium: Medium) -> tuple[str, ...]:
-    """Return the axes whose coordinates fall as the medium's index grows, as y does in a north-up raster."""
-    if medium.falling is None:
-        return ()
-    flipped = {medium.axes[1]} if medium.provenance.flipped_y else set()
-    return tuple(axis for axis in medium.axes if axis in flipped ^ set(medium.falling))
-
-
 def coordinates(grid: Grid, axis: int, falling: Collection[str], of_faces: bool = False) -> np.ndarray:
     """Return where the blocks' centres, or their faces, lie in the coordinates of the medium's file."""
     places = grid.edges(axis) if of_faces else grid.centres(axis)
@@ -56,7 +48,7 @@ def block_axes(
 
 def along_coordinates(medium: Medium) -> np.ndarray:
     """Return D with its components along the coordinates."""
-    return mirrored(medium.D, medium.D.ndim - medium.dim, medium.axes, falling_axes(medium))
+    return mirrored(medium.D, medium.D.ndim - medium.dim, medium.axes, medium.falling_axes)
 
 
 def placement_of(medium: Medium, axes: Collection[str] = AXES) -> Placement:
@@ -64,7 +56,7 @@ def placement_of(medium: Medium, axes: Collection[str] = AXES) -> Placement:
     if medium.placement:
         return medium.placement
     space = grid_in_space(medium.grid, medium.thickness)
-    falling = [axis for axis in falling_axes(medium) if axis in axes]
+    falling = [axis for axis in medium.falling_axes if axis in axes]
     corner = tuple(float(coordinates(space, axis, falling, of_faces=True)[0]) for axis in range(3))
     directions = np.diag([-1.0 if axis in falling else 1.0 for axis in AXES])
     return Placement(corner, tuple(map(tuple, directions.tolist())))

@@ -7,7 +7,7 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
-from homogcli.media.options import FLAGS, OPTION_NAMES, interface_entries, parse_options
+from homogcli.media.options import COMPANIONS, FLAGS, OPTION_NAMES, interface_entries, parse_options
 from homogcli.progress import progress
 from homogcli.study.config.node import Node, suggestion
 from homogcli.study.ensemble import Change, FromFiles
@@ -32,7 +32,7 @@ def _matches(node: Node, folder: Path) -> list[str]:
 
 
 def _option(key: str, node: Node) -> Any:
-    return node.flag() if key in FLAGS else node.text() if key == "variable" else node.plain()
+    return node.flag() if key in FLAGS else node.text() if key in ("variable", *COMPANIONS) else node.plain()
 
 
 def read_files(name: str, node: Node, folder: Path) -> FromFiles:
@@ -50,7 +50,7 @@ def read_files(name: str, node: Node, folder: Path) -> FromFiles:
             labels.setdefault((folder / label).resolve(), label)
     paths = [folder / label for label in labels.values()]
     printable = [os.fsencode(label).decode(errors="backslashreplace") for label in labels.values()]
-    ensemble = FromFiles(name, {"files": patterns} | options, {}, printable, paths, options)
+    ensemble = FromFiles(name, {"files": patterns} | options, {}, printable, paths, options, folder)
     if "interface" in keys:
         _read_interface(keys["interface"], ensemble)
     if "sweep" in keys:

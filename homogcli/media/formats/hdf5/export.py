@@ -10,7 +10,7 @@ import numpy as np
 
 from homogcli.hdf5_writer import new_hdf5
 from homogcli.media.formats.companions import MAIN, companions
-from homogcli.media.formats.space import along_coordinates, block_axes, falling_axes
+from homogcli.media.formats.space import along_coordinates, block_axes
 from homogcli.model.grid import Grid
 from homogcli.model.medium import Kind, Medium
 from homogcli.version import __version__
@@ -53,7 +53,7 @@ def add_widths(group: h5py.Group, grid: Grid, unit: str | None = None) -> None:
 
 def write(path: Path, medium: Medium, attributes: Mapping[str, Any]) -> None:
     grid = medium.grid
-    blocks = block_axes(grid, falling := falling_axes(medium))
+    blocks = block_axes(grid, falling := medium.falling_axes)
     components = {} if medium.kind is Kind.SCALAR else {"row": grid.axes, "column": grid.axes}
     with new_file(path, attributes) as file:
         notes = {"spacing": grid.spacing if grid.is_even else None, "stands_for": medium.stands_for}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from homogcli.media.formats.companions import MAIN, warn_of_lost_faces
-from homogcli.media.formats.space import along_coordinates, coordinates, falling_axes
+from homogcli.media.formats.space import along_coordinates, coordinates
 from homogcli.model.medium import Kind, Medium
 
 
@@ -17,7 +17,7 @@ def _columns(axes: tuple[str, ...], scalar: bool, widths: bool) -> list[str]:
 
 
 def write(path: Path, medium: Medium, attributes: Mapping[str, Any]) -> None:
-    grid, falling = medium.grid, falling_axes(medium)
+    grid, falling = medium.grid, medium.falling_axes
     widths = not grid.is_even or any(grid.origin) or bool(falling)  # else the first centre gives them
     indices = np.indices(grid.shape).reshape(grid.dim, -1)[::-1]
     centres = [
