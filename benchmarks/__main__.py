@@ -13,7 +13,7 @@ from typing import Any
 from homogcli import LooseBoundsWarning
 
 GROUPS = ("rivals", "images", "transient", "studies", "growth", "startup", "cliffs", "limits")
-OPTIONAL = ("electrode", "reservoir", "coverage")
+OPTIONAL = ("electrode", "analysis", "reservoir", "coverage", "resolution")
 DOCS = Path(__file__).parent.parent / "docs"
 
 

@@ -10,6 +10,7 @@ from benchmarks.measuring import row
 from homogcli import Medium
 from homogcli.media.generators.noise import smooth_noise
 from homogcli.sample.rev import sampling_interval
+from homogcli.upscaling.tensor import whole_cell
 
 SEED = 2  # The rules were fixed on seed 1.
 # Blocks along an edge, the length that smooths the noise, samples, scheme and porosity.
@@ -36,7 +37,10 @@ def rows() -> Iterator[dict[str, Any]]:
     for dim, (edge, length, count, scheme, porosity) in SAMPLES.items():
         for number, (name, material) in enumerate(materials(porosity).items()):
             media = (Medium(material(noise(dim, edge, length, number, i))) for i in range(count))
-            found = [sampling_interval(medium, "confined", scheme, 1, 0.05, table=False) for medium in media]
+            found = [
+                sampling_interval(it, whole_cell(it, "confined", 1, None), scheme, table=False)
+                for it in media
+            ]
             value, low, high = (
                 np.array([getattr(it, key) for it in found]) for key in ("value", "low", "high")
             )

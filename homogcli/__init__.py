@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     from homogcli.reporting.api import report as report
     from homogcli.reporting.figures.flow import plot_fields as plot_fields
     from homogcli.reporting.figures.sampling import plot_rev as plot_rev
+    from homogcli.study.analyse import analyse as analyse
+    from homogcli.study.generating import generate as generate
     from homogcli.study.runner import run as run
 
 # Imported on first use, so that `homog --help` does not wait for NumPy.
@@ -50,6 +52,8 @@ _MODULES = {
     "reporting.api": ("report",),
     "reporting.figures.flow": ("plot_fields",),
     "reporting.figures.sampling": ("plot_rev",),
+    "study.analyse": ("analyse",),
+    "study.generating": ("generate",),
     "study.runner": ("run",),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}

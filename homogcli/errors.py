@@ -101,6 +101,10 @@ def spelled(spelling: Spelling) -> Iterator[None]:
         _spelling.reset(token)
 
 
+def spelling() -> Spelling:
+    return _spelling.get()
+
+
 def option(key: str, value: object = None, flag: str | None = None) -> str:
     """For a message: option("cell_bc") is --cell-bc in the shell, and cell_bc in Python."""
     flag = "-" * min(2, len(key)) + (flag or key).replace("_", "-")

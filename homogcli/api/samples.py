@@ -4,14 +4,17 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from homogcli.api.arguments import as_medium
-from homogcli.errors import InputError, option, warn
+from homogcli.errors import InputError, LooseBoundsWarning, option, warn
 from homogcli.media.interfaces import add_interface
 from homogcli.media.options import parse_options
 from homogcli.model.medium import Medium
 from homogcli.sample.fields import Fields, cell_fields
 from homogcli.sample.rev import SamplingInterval, sampling_interval
 from homogcli.schemes import scheme_for
+from homogcli.upscaling.bounds import CellProblems
 from homogcli.upscaling.tensor import whole_cell
 
 
@@ -78,7 +81,24 @@ def rev(
     """
     if not (isinstance(tolerance, Real) and 0 < tolerance <= 1):
         raise InputError(f"{option('tolerance')} is a relative error. Give a number above 0 and up to 1.")
-    found = sampling_interval(as_medium(D, spacing), cell_bc, scheme, refine, tolerance)
+    medium = as_medium(D, spacing)
+    whole = whole_cell(medium, cell_bc, refine, None)
+    found = sampling_interval(medium, whole, scheme, tolerance)
     for doubt in found.doubts:
         warn(doubt.message)
+    if scheme is None and medium.is_refinable and whole.has_bracket:
+        _warn_if_off_centre(found, whole)
     return found
+
+
+def _warn_if_off_centre(found: SamplingInterval, whole: CellProblems) -> None:
+    """Warn where the default scheme, an upper bound, moves the interval by over a third of its half-width."""
+    assert whole.bounds.estimate is not None
+    estimate = np.diagonal(whole.bounds.estimate[0])
+    if (found.value - estimate > (found.high - found.value) / 3 + 1e-3 * estimate).any():
+        figures = ", ".join(f"{D:.4g} along {axis}" for axis, D in zip(found.axes, estimate, strict=True))
+        warn(
+            f"the interval lies around {found.scheme}'s value, an upper bound, and the estimate is lower: "
+            f"{figures}. Use {option('scheme', 'estimate')} or `analyse` to centre it on that.",
+            LooseBoundsWarning,
+        )

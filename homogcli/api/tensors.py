@@ -7,9 +7,10 @@ from homogcli.api.arguments import as_medium
 from homogcli.errors import InputError, ToleranceError, option, warn
 from homogcli.model.arrays import Array
 from homogcli.model.medium import Medium
+from homogcli.model.names import choose
 from homogcli.sample.details import fields_behind, with_electrode, with_phase_details
 from homogcli.sample.electrode import require_walls
-from homogcli.schemes import scheme_for
+from homogcli.schemes import ESTIMATE, SCHEMES, scheme_for
 from homogcli.upscaling import tensor as whole
 from homogcli.upscaling.bounds import Bounds
 from homogcli.upscaling.tensor import EffectiveTensor
@@ -33,6 +34,7 @@ def tensor(
     """All that `homog tensor` finds: the (d, d) tensor, its bounds, percolation, principal axes, tortuosity.
 
     cell_bc: "uniform", "confined", or "periodic": the default, which warns where opposite sides differ.
+    scheme: whose tensor `.best` is: "estimate", the default, "cvfe" or "two-point".
     axis: "x", "y" or "z", to solve one column only.
     tol: refine until the relative half-width is within it. If `max_elements` or the memory comes first,
         the RunError has the narrowest bracket as its `best`.
@@ -52,6 +54,8 @@ def tensor(
         raise InputError(
             f"{option('tol')} refines until the bounds are close. Keep them, and give it above 0."
         )
+    if scheme is not None and choose(scheme, (*SCHEMES, ESTIMATE), option("scheme")) == ESTIMATE:
+        scheme = None
     medium = as_medium(D, spacing)
     if electrode:
         require_walls(medium)

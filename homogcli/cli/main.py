@@ -13,7 +13,7 @@ from homogcli.progress import show_progress
 from homogcli.version import __version__
 
 # Each is the `command` of homogcli/cli/<name>.py, which imports nothing heavy until it runs.
-COMMANDS = ("tensor", "rev", "upscale", "solve", "recommend", "init", "run", "report")
+COMMANDS = ("analyse", "tensor", "rev", "upscale", "solve", "recommend", "init", "run", "report")
 
 
 def _show_once(shown: set[str], message: Warning | str, *args: Any, **kwargs: Any) -> None:

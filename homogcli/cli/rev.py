@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     help="Conditions on the sides of the sample and of its windows.",
 )
 @refine_option
-@scheme_option("estimate", text=" estimate lies between the bounds.")
+@scheme_option("estimate", text=" cvfe is an upper bound, and estimate lies between the bounds.")
 @click.option(
     "--tolerance",
     "--tol",
@@ -99,6 +99,12 @@ def _echo_windows(found: "SamplingInterval") -> None:
     echo_table(table)
 
 
+def _porous_rows(found: "SamplingInterval") -> list[list[str]]:
+    rows = {"tortuosity factor": found.tortuosity_factor, "  low": found.tortuosity_low}
+    rows["  high"] = found.tortuosity_high
+    return [[label, *(figure(it, 4) for it in row)] for label, row in rows.items() if row is not None]
+
+
 def _echo_interval(found: "SamplingInterval") -> None:
     from homogcli.upscaling.tensor import percent
 
@@ -109,9 +115,13 @@ def _echo_interval(found: "SamplingInterval") -> None:
             ["along", *found.axes],
             *([label, *(figure(value, 4) for value in values)] for label, values in rows.items()),
             ["half-width", *("-" if isnan(width) else percent(width) for width in found.half_width)],
+            *_porous_rows(found),
             ["feature length, blocks", *(figure(length, 2) for length in found.feature_length)],
         ]
     )
+    if found.porosity is not None and found.porosity_low == found.porosity_low:
+        low, high = (figure(it or 0.0, 4) for it in (found.porosity_low, found.porosity_high))
+        click.echo(f"  The conducting fraction is {figure(found.porosity, 4)}, within {low} to {high}.")
     click.echo()
     for doubt in found.doubts:
         click.echo(f"No interval along {', '.join(doubt.axes)}: {doubt.message.split(':')[0].split('.')[0]}.")

@@ -29,7 +29,7 @@ from homogcli.model.names import AXES, CELL_BCS
     help="Conditions on the medium's sides. confined suits a sample cut from a larger material.",
 )
 @refine_option
-@scheme_option()
+@scheme_option("estimate", text=" estimate lies between the bounds.", default="estimate")
 @click.option("--axis", type=Name(AXES), help="Solve this direction only.")
 @click.option(
     "--tol", type=Tolerance(), metavar="T", help="Refine until the bounds' relative half-width is below T."
@@ -84,6 +84,8 @@ def command(
 
     For a medium of phases, also its tortuosity and formation factors.
     """
+    if scheme == "estimate" and no_bounds:
+        raise InputError("the estimate lies between the bounds, so it needs them. Leave out --no-bounds.")
     if tol and no_bounds:
         raise InputError("--tol refines until the bounds are close, so it needs them. Leave out --no-bounds.")
     from homogcli.api.tensors import tensor

@@ -8,6 +8,7 @@ import numpy as np
 
 from homogcli.cli.common import echo_table, figure, medium_line
 from homogcli.model.medium import Medium
+from homogcli.sample.record import fraction_name
 from homogcli.upscaling.tensor import EffectiveTensor, percent
 
 
@@ -26,7 +27,8 @@ def echo_summary(path: Path, medium: Medium, found: EffectiveTensor) -> None:
     _echo_phases(found, has_labels=bool(medium.phases))
     _echo_areas(found, medium.unit)
     if (porosity := found.mean_capacity if is_deck else found.porosity) is not None:
-        click.echo(f"\nPorosity {figure(porosity)}")
+        name = "porosity" if is_deck else fraction_name(found.phases if medium.phases else None)
+        click.echo(f"\n{name.capitalize()} {figure(porosity)}")
 
 
 def _source(found: EffectiveTensor) -> str:
@@ -57,7 +59,11 @@ def _echo_entries(found: EffectiveTensor, of_phases: bool) -> None:
         "harmonic mean": found.harmonic_mean,
         "arithmetic mean": found.arithmetic_mean,
     }
-    if of_phases:
+    if of_phases and all(np.any(D) for D in (found.phases or {}).values()):
+        # Where every phase conducts, as in a composite, no path is tortuous and there is no pore fluid.
+        rows["arithmetic mean over D_eff"] = found.multiphase_tortuosity_factor
+        rows["best phase's D over D_eff"] = found.formation_factor
+    elif of_phases:
         rows |= {
             f"tortuosity factor ({_source(found)})": found.multiphase_tortuosity_factor,
             "  at least": found.tortuosity_lower,

@@ -6,6 +6,7 @@ from math import nan
 from typing import Any
 
 from homogcli.model.names import AXES
+from homogcli.sample.settings import PARTS
 
 Record = dict[str, Any]
 
@@ -17,6 +18,8 @@ DATASETS: dict[str, tuple[str, tuple[str, ...]]] = {
     "D_high": ("high", _ALONG),
     "D_tensor": ("tensor", ("row", "column")),
     "porosity": ("porosity", ()),
+    "tortuosity_low": ("tortuosity_low", _ALONG),
+    "tortuosity_high": ("tortuosity_high", _ALONG),
     "phase_fraction": ("phase_fractions", ("phase",)),
     **{
         key: (key, _ALONG)
@@ -46,6 +49,14 @@ def plain(value: Any) -> Any:
     return [plain(item) for item in value] if isinstance(value, list | tuple) else value
 
 
+def fraction_name(phases: Mapping[Any, Any] | None) -> str:
+    """Return the word for the share that conducts, given the D of a scan's labels in rising order.
+
+    Pores are the dark phase of a scan. Where that does not conduct, what does may well be a solid.
+    """
+    return "conducting fraction" if phases and not next(iter(phases.values())) else "porosity"
+
+
 def flat_row(record: Record) -> dict[str, Any]:
     """Return the record as one row of a table, with NaN for a number that it lacks."""
 
@@ -56,6 +67,16 @@ def flat_row(record: Record) -> dict[str, Any]:
     row = {"file": record.get("file") or "", "porosity": _number(record.get("porosity"))}
     for stem, key in _BY_AXIS.items():
         row |= by_axis(stem, record.get(key))
+    row |= {key: _number(record.get(key)) for key in ("porosity_low", "porosity_high")}
+    for part in PARTS:
+        ends = record.get("budget", {}).get(part, {})
+        row |= by_axis(f"{part}_low", ends.get("low")) | by_axis(f"{part}_high", ends.get("high"))
+    for key, values in (record.get("profile") or {}).items():
+        if key != "axis":
+            row |= {f"slab_{number}_{key}": value for number, value in enumerate(values, 1)}
+    thresholds = record.get("threshold")
+    row["threshold"] = " ".join(map(str, thresholds)) if isinstance(thresholds, list) else _number(thresholds)
+    row["doubts"] = " ".join(f"{it['part']}: {it['message']}" for it in record.get("doubts", ()))
     row |= {f"fraction_{label}": share for label, share in (record.get("phase_fractions") or {}).items()}
     row |= {"blocks": "x".join(map(str, record.get("shape", ()))), "error": record.get("error") or ""}
     return row

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import ceil, inf, prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,11 +17,13 @@ from homogcli.progress import progress
 from homogcli.sample import scatter
 from homogcli.schemes import ESTIMATE, scheme_for
 from homogcli.upscaling.bounds import CellProblems
-from homogcli.upscaling.tensor import percent, whole_cell
+from homogcli.upscaling.properties import single_phase
+from homogcli.upscaling.tensor import percent
 
 LEAST_WINDOWS = 16
 # The table also has these numbers of windows, of which only some are solved.
 _MORE_WINDOWS, _MOST_SOLVED = {2: (4, 64, 256), 3: (8, 216)}, 64
+_BLOCKS_AT_ONCE = 1 << 22
 # The rules for withholding an interval.
 LEAST_EDGE = 4  # blocks
 LEAST_FEATURES = 3  # along a window's edge
@@ -68,6 +70,13 @@ class SamplingInterval:
     shape: tuple[int, ...]
     axes: tuple[str, ...]
     spacing: Spacing
+    # Where one phase conducts: its fraction and the tortuosity factor, with their intervals.
+    porosity: float | None = None
+    porosity_low: float | None = None
+    porosity_high: float | None = None
+    tortuosity_factor: Array | None = None
+    tortuosity_low: Array | None = None
+    tortuosity_high: Array | None = None
 
     def __repr__(self) -> str:
         entries = (
@@ -87,14 +96,14 @@ class _Cells(NamedTuple):
 
     def diagonals(self, cells: CellProblems) -> Array:
         found = cells.bounds.estimate if self.scheme == ESTIMATE else cells.solved(self.scheme).tensors
-        if found is None or np.isnan(diagonal(found)).any():
+        if found is None or np.isnan(diagonal(found)[:, cells.axes]).any():
             raise InputError(
                 f"no pair of bounds holds here, so there is no estimate. Name a {option('scheme')}."
             )
         return diagonal(found).copy()
 
-    def windows(self, counts: Shape, cell_bc: str, most: int | None = None) -> WindowSize:
-        """Of one shape, in row order. What the counts leave over lies between them."""
+    def batch(self, counts: Shape, most: int | None = None) -> Batch:
+        """Return windows of one shape, in row order. What the counts leave over lies between them."""
         shape = self.medium.shape
         origins = np.argwhere(np.ones(counts)) * shape // counts
         if most and len(origins) > most:
@@ -102,32 +111,44 @@ class _Cells(NamedTuple):
         batch = Batch.of(self.medium).boxes(origins, tuple(np.floor_divide(shape, counts).tolist()))
         for axis, faces in enumerate(batch.resistances or ()):
             faces[along(axis, -1)] = 0
-        return WindowSize(batch.shape[::-1], self.diagonals(CellProblems(batch, cell_bc, self.whole.refine)))
+        return batch
+
+    def windows(self, batch: Batch, cell_bc: str) -> WindowSize:
+        step = max(1, _BLOCKS_AT_ONCE // prod(batch.shape))
+        parts = (batch.part(slice(start, start + step)) for start in range(0, len(batch), step))
+        cells = (CellProblems(part, cell_bc, self.whole.refine, self.whole.axes) for part in parts)
+        return WindowSize(batch.shape[::-1], np.concatenate(list(map(self.diagonals, cells))))
 
 
 def sampling_interval(
-    medium: Medium, cell_bc: str, scheme: str | None, refine: int | None, tolerance: float, table: bool = True
+    medium: Medium, whole: CellProblems, scheme: str | None, tolerance: float = 0.05, table: bool = True
 ) -> SamplingInterval:
-    """Without `table`, only the windows that give the interval are solved."""
+    """Return the interval along the axes of `whole`, the medium as one cell, whose solves it shares.
+
+    Without `table`, only the windows that give the interval are solved.
+    """
     if prod(medium.shape) < LEAST_WINDOWS:
         raise InputError(
             f"{format_size(medium.shape)} blocks are too few for {LEAST_WINDOWS} windows. Use more."
         )
     is_estimate = str(scheme).lower() == ESTIMATE
     name = ESTIMATE if is_estimate and medium.is_refinable else scheme_for(medium, scheme).name
-    cells = _Cells(medium, whole_cell(medium, cell_bc, refine, None), name)
+    cells = _Cells(medium, whole, name)
     dim, cell_bc, counts = medium.dim, cells.whole.cell_bc, scatter.window_counts(medium.shape, LEAST_WINDOWS)
     others = {scatter.window_counts(medium.shape, least) for least in _MORE_WINDOWS[dim] if table} - {counts}
     others = {each for each in others if np.floor_divide(medium.shape, each).max() >= LEAST_EDGE}
     with progress("Solving windows") as advance:
-        (value,), parts = cells.diagonals(cells.whole), cells.windows(counts, "confined")
-        sizes = [parts if cell_bc == "confined" else cells.windows(counts, cell_bc)]
+        (value,), batch = cells.diagonals(whole), cells.batch(counts)
+        parts, means = cells.windows(batch, "confined"), batch.mean(batch.along(0))
+        sizes = [parts if cell_bc == "confined" else cells.windows(batch, cell_bc)]
+        del batch
         for each in others:
             advance((len(sizes) + 1) / (len(others) + 2))
-            sizes.append(cells.windows(each, cell_bc, _MOST_SOLVED))
+            sizes.append(cells.windows(cells.batch(each, _MOST_SOLVED), cell_bc))
     sizes = [*sorted(sizes, key=lambda size: prod(size.shape)), WindowSize(medium.shape[::-1], value[None])]
 
-    typical = value.mean() or parts.values.mean() or medium.diagonal.max() or 1.0
+    solved = parts.values[:, whole.axes]
+    typical = np.nanmean(value) or solved.mean() or medium.diagonal.max() or 1.0
     field = scatter.influence(medium.diagonal.mean(axis=-1), typical, dim)
     if medium.resistances and medium.labels is not None and np.ptp(field) <= scatter.ROUNDING:
         field = medium.labels.astype(float)  # The phases differ by their interface alone.
@@ -138,11 +159,13 @@ def sampling_interval(
     feature_over_edge = np.maximum(lengths / parts.shape, correlation)
     doubts = [
         *_percolation(medium, value, parts.values),
-        *(_trends(medium, parts.values, counts, typical) or _too_small(medium, lengths, correlation, parts)),
+        *(_trends(medium, solved, counts, typical) or _too_small(medium, lengths, correlation, parts)),
     ]
-    half, doubted = np.full(dim, np.nan), {axis for doubt in doubts for axis in doubt.axes}
-    for axis in (axis for axis in range(dim) if medium.axes[axis] not in doubted):
-        half[axis] = scatter.half_width(parts.values[:, axis], dim, feature_over_edge)
+    doubted = {axis for doubt in doubts for axis in doubt.axes}
+    deviations = np.full((dim, len(solved)), np.nan)
+    for axis in (axis for axis in whole.axes if medium.axes[axis] not in doubted):
+        deviations[axis] = scatter.deviations(parts.values[:, axis], dim)
+    half = np.array([scatter.half_width(each, feature_over_edge) for each in deviations])
     relative = half / np.where(value > 0, value, 1)
     return SamplingInterval(
         value=value,
@@ -161,7 +184,34 @@ def sampling_interval(
         shape=medium.shape[::-1],
         axes=medium.axes,
         spacing=medium.spacing,
+        **_porous_figures(medium, value, deviations, means, feature_over_edge, doubts),
     )
+
+
+def _porous_figures(
+    medium: Medium, value: Array, deviations: Array, means: Array, spill: Array, doubts: list[Doubt]
+) -> dict[str, Any]:
+    """Return the porosity and the tortuosity factor with their intervals, where one phase conducts.
+
+    A window of high porosity conducts well, so the tortuosity factor scatters less than either.
+    """
+    if (phase := single_phase(medium)) is None:
+        return {}
+    porosity, shares = phase[0], means / phase[1]
+    holds = all(doubt.kind == "percolation" for doubt in doubts)
+    half = scatter.half_width(shares, spill) if holds else np.nan
+    with np.errstate(divide="ignore"):
+        tortuosity = porosity * phase[1] / value
+        ratios = shares / porosity - deviations / value[:, None]
+    spread = np.exp([scatter.half_width(each, spill) for each in ratios])
+    return {
+        "porosity": porosity,
+        "porosity_low": float(np.maximum(porosity - half, 0)),
+        "porosity_high": float(np.minimum(porosity + half, 1)),
+        "tortuosity_factor": tortuosity,
+        "tortuosity_low": np.maximum(tortuosity / spread, 1),
+        "tortuosity_high": tortuosity * spread,
+    }
 
 
 def _shape_needed(medium: Medium, excess: Array, lengths: Array, counts: Shape) -> tuple[int, ...] | None:
@@ -208,7 +258,9 @@ def _trends(medium: Medium, windows: Array, counts: Shape, typical: float) -> li
 
 
 def _too_small(medium: Medium, lengths: Array, correlation: float, parts: WindowSize) -> list[Doubt]:
-    if not lengths.any() and np.ptp(parts.values, axis=0).max() <= scatter.ROUNDING * parts.values.max():
+    if not lengths.any() and np.nanmax(np.ptp(parts.values, axis=0)) <= scatter.ROUNDING * np.nanmax(
+        parts.values
+    ):
         return []  # a uniform medium
     shortfalls = np.maximum(LEAST_FEATURES * lengths, LEAST_EDGE) / parts.shape
     axis = int(shortfalls.argmax())

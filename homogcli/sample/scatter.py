@@ -36,27 +36,32 @@ def effective_medium(values: Array, dim: int) -> float:
     return float(effective)
 
 
-def half_width(values: Array, dim: int, feature_over_edge: Array) -> float:
-    """Student's, for a sample that is made of windows with these diffusivities.
+def deviations(values: Array, dim: int) -> Array:
+    """Return how far each window's diffusivity moves that of a sample that is made of such windows.
 
-    They are combined as their mean, and as an effective medium, in which the poor ones weigh more. The
-    larger standard error counts.
+    The windows are combined as their mean, and as an effective medium, in which the poor ones weigh more.
+    The one with the larger scatter counts.
     """
     values, scale = values / values.max(), values.max()
     effective = effective_medium(values, dim)
     slope = (dim - 1) * np.mean(values / (values + (dim - 1) * effective) ** 2)
-    scatter = max(values.std(ddof=1), influence(values, effective, dim).std(ddof=1) / slope)
-    if scatter < ROUNDING:
-        return 0.0
-    spill = np.prod(1 + _SPILL * feature_over_edge)
-    return float(scale * stdtrit(len(values) - 1, (1 + CONFIDENCE) / 2) * scatter * sqrt(spill / len(values)))
+    larger = max(values, influence(values, effective, dim) / slope, key=np.std)
+    return scale * (larger - larger.mean()) * (larger.std(ddof=1) >= ROUNDING)
+
+
+def half_width(values: Array, feature_over_edge: Array | float = 0.0) -> float:
+    """Return the half-width of Student's interval for the mean of windows that features reach across."""
+    spill = np.prod(1 + _SPILL * np.asarray(feature_over_edge))
+    return float(
+        stdtrit(len(values) - 1, (1 + CONFIDENCE) / 2) * values.std(ddof=1) * sqrt(spill / len(values))
+    )
 
 
 def feature_length(field: Array, axis: int) -> float:
     """In blocks: the distance at which the correlation falls to 1/e, or inf if it never does."""
     stride = max(1, round((field.size / _MOST_VALUES) ** (1 / (field.ndim - 1))))
     lines = np.moveaxis(field, -1 - axis, -1)[(slice(None, None, stride),) * (field.ndim - 1)]
-    lines, n = lines - lines.mean(), lines.shape[-1]
+    lines, n = lines - lines.mean(dtype=float), lines.shape[-1]
     power = np.square(abs(np.fft.rfft(lines, 2 * n))).reshape(-1, n + 1).sum(axis=0)
     products = np.fft.irfft(power)[:n] / np.arange(n, 0, -1)
     below = np.flatnonzero(products < products[0] / e)

@@ -28,6 +28,11 @@ def scheme_named(name: str) -> "Scheme":
     return _instance(SCHEMES[choose(name, SCHEMES, option("scheme"))])
 
 
+def quickest_scheme(medium: "Medium") -> "Scheme":
+    """Return the two-point scheme if it can take the medium, and else the medium's default."""
+    return scheme_for(medium, None if scheme_named("two-point").objection(medium) else "two-point")
+
+
 def scheme_for(medium: "Medium", name: str | None = None) -> "Scheme":
     """The scheme that is named, or the medium's default. Refuses one that cannot take the medium."""
     schemes = [scheme_named(each) for each in ([name] if name else SCHEMES)]

@@ -1,5 +1,7 @@
 """Figures that describe a medium or its tensor."""
 
+from typing import Any
+
 import numpy as np
 
 from homogcli.model.arrays import Array, symmetric_part
@@ -13,17 +15,19 @@ MOST_VALUES = 12
 _FEWEST_LAYERS = 16
 
 
-def volume_mean(medium: Medium, values: Array) -> float:
+def volume_mean(medium: Medium, values: Array, inside: Array | None = None) -> float:
+    """Return the mean by volume of a value in each block, over all blocks or over those `inside`."""
+    if inside is not None:
+        return volume_mean(medium, values * inside) / volume_mean(medium, inside)
     return float(Batch.of(medium).mean(values[None])[0])
 
 
-def means(medium: Medium) -> tuple[Array, Array]:
+def means(medium: Medium, inside: Array | None = None) -> tuple[Array, Array]:
     """The arithmetic and the harmonic mean along each axis."""
     columns = np.moveaxis(medium.diagonal, -1, 0)
-    harmonic = [1 / volume_mean(medium, 1 / column) if column.all() else 0.0 for column in columns]
-    return np.resize([volume_mean(medium, column) for column in columns], medium.dim), np.resize(
-        harmonic, medium.dim
-    )
+    arithmetic = [volume_mean(medium, column, inside) for column in columns]
+    harmonic = [1 / volume_mean(medium, 1 / column, inside) if column.all() else 0.0 for column in columns]
+    return np.resize(arithmetic, medium.dim), np.resize(harmonic, medium.dim)
 
 
 def value_fractions(medium: Medium, most: int) -> dict[float, float] | None:
@@ -36,13 +40,33 @@ def value_fractions(medium: Medium, most: int) -> dict[float, float] | None:
     )
 
 
-def phase_fractions(medium: Medium) -> dict[Label, float] | None:
+def phase_fractions(medium: Medium, inside: Array | None = None) -> dict[Label, float] | None:
     """Return the volume fraction of each label or, without labels, of each of a few diffusivities."""
-    if medium.fractions:
+    if medium.fractions and inside is None:
         return medium.fractions
     if medium.labels is not None and medium.phases:
-        return {name: volume_mean(medium, medium.labels == at) for at, name in enumerate(medium.phases)}
-    return value_fractions(medium, MOST_VALUES)  # type: ignore[return-value]
+        return {
+            name: volume_mean(medium, medium.labels == at, inside) for at, name in enumerate(medium.phases)
+        }
+    values = value_fractions(medium, MOST_VALUES)
+    if values is None or inside is None:
+        return values  # type: ignore[return-value]
+    return {value: volume_mean(medium, np.equal(medium.D, value), inside) for value in values}
+
+
+def transport_figures(phases: dict | None, mean: Array, effective: Array, is_porous: bool) -> dict[str, Any]:
+    """Return the figures that are quoted in place of D_eff, from the arithmetic mean of D along each axis.
+
+    `is_porous` says that one phase conducts. The factors are infinite where nothing percolates.
+    """
+    best = np.max(np.broadcast_arrays(*phases.values()), axis=0) if phases else None
+    with np.errstate(divide="ignore", invalid="ignore"):
+        has_pores = is_porous and best is not None and np.nanmin(mean / best) < 1 - 1e-12
+        return {
+            "tortuosity_factor": mean / effective if is_porous else None,
+            "formation_factor": None if best is None else best / effective,
+            "bruggeman_exponent": np.log(effective / best) / np.log(mean / best) if has_pores else None,
+        }
 
 
 def single_phase(medium: Medium) -> tuple[float, float] | None:

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass
-from math import log, prod
+from math import prod
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from homogcli.model.grid import Spacing
 from homogcli.model.medium import Kind, Medium
 from homogcli.model.names import CELL_BCS, choose
 from homogcli.model.provenance import Label
-from homogcli.schemes import ESTIMATE, SCHEMES, scheme_for
+from homogcli.schemes import scheme_for
 from homogcli.upscaling import properties
 from homogcli.upscaling.bounds import FAR_APART, Bounds, CellProblems
 from homogcli.upscaling.fine import refine_for
@@ -122,8 +122,6 @@ def effective_tensor(
     medium: Medium, cell: CellProblems, scheme: str | None, with_bounds: bool
 ) -> EffectiveTensor:
     """Principal axes and tortuosity follow the scheme that the user names, or else the estimate."""
-    if scheme is not None and choose(scheme, (*SCHEMES, ESTIMATE), option("scheme")) == ESTIMATE:
-        scheme = None
     name = scheme_for(medium, scheme).name
     tensor, percolates = (values[0] for values in cell.solved(name))
     bounds = bounds_of(medium, cell) if with_bounds else Bounds(None, None, None)
@@ -142,8 +140,6 @@ def effective_tensor(
     with np.errstate(divide="ignore", invalid="ignore"):
         entries = np.diagonal(best)
         multiphase = arithmetic / entries
-        formation = np.max(np.broadcast_arrays(*phases.values()), axis=0) / entries if phases else None
-        bruggeman = np.log(entries / phase[1]) / log(phase[0]) if phase and phase[0] < 1 - 1e-12 else None
 
     return EffectiveTensor(
         tensor=tensor,
@@ -166,12 +162,10 @@ def effective_tensor(
         phases=phases,
         phase_fractions=fractions,
         porosity=phase and phase[0],
-        tortuosity_factor=tortuosity(best),
+        **properties.transport_figures(phases, arithmetic, entries, phase is not None),
         tortuosity_lower=tortuosity(bounds.upper),
         tortuosity_upper=tortuosity(bounds.lower),
         multiphase_tortuosity_factor=multiphase,
-        formation_factor=formation,
-        bruggeman_exponent=bruggeman,
         mean_capacity=None if medium.capacity is None else properties.volume_mean(medium, medium.capacity),
         stands_for=medium.stands_for,
     )
@@ -192,7 +186,8 @@ def warn_of_seams(medium: Medium, axes: tuple[int, ...]) -> None:
         warn(message)
 
 
-def warn_of_bounds(medium: Medium, found: EffectiveTensor) -> None:
+def warn_of_bounds(medium: Medium, found: EffectiveTensor, has_tolerance: bool = True) -> None:
+    """Warn of bounds that are far apart or lacking. `has_tolerance` says that the caller takes `tol`."""
     refine = option("refine")
     if not medium.is_refinable:
         return  # There is no finer mesh that the result would be an approximation to.
@@ -204,7 +199,7 @@ def warn_of_bounds(medium: Medium, found: EffectiveTensor) -> None:
         message = f"with off-diagonal terms in D only an upper bound holds here. Raise {refine} to lower it."
     elif found.widest > FAR_APART:
         apart = f"the bounds are far apart (±{percent(found.widest)}) at refine {found.refine}."
-        message = f"{apart} Raise {refine}, or give {option('tol')}."
+        message = f"{apart} Raise {refine}" + f", or give {option('tol')}" * has_tolerance + "."
     else:
         return
     warn(message, LooseBoundsWarning)

@@ -1,6 +1,7 @@
 """The manual's commands run, and print what it shows."""
 
 import doctest
+import glob
 import re
 import shlex
 import shutil
@@ -52,6 +53,10 @@ def test_readme(homog):
     shutil.copytree(ROOT / "docs" / "reservoir", "docs/reservoir")
     for line in "".join(blocks("README.md", "sh")).replace("&&", "\n").splitlines():
         program, *words = shlex.split(line, comments=True)
+        words = [name for word in words for name in glob.glob(word) or [word]]
+        if program == "echo":
+            with open(words[-1], "a") as file:
+                print(words[0], file=file)
         if program == "homog" and words[0] != "recommend":  # the tutorial's
             assert homog(*words).exit_code == 0, words
     assert all(Path(name).exists() for name in ("errors.png", "coarse.grdecl", "results/quick/index.html"))

@@ -9,6 +9,7 @@ from homogcli import HomogWarning, InputError, Medium
 from homogcli.media.generators.noise import smooth_noise
 from homogcli.sample import scatter
 from homogcli.sample.rev import sampling_interval
+from homogcli.upscaling.tensor import whole_cell
 
 
 def noise(shape, length, seed=0):
@@ -18,7 +19,7 @@ def noise(shape, length, seed=0):
 
 def test_the_interval_covers_the_mean_of_many_samples():
     media = (Medium(noise((64, 64), 1, seed) < 0.7) for seed in range(60))
-    found = [sampling_interval(medium, "confined", None, 1, 0.05, table=False) for medium in media]
+    found = [sampling_interval(it, whole_cell(it, "confined", 1, None), None, table=False) for it in media]
     value, low, high = (np.array([getattr(it, key) for it in found]) for key in ("value", "low", "high"))
     assert np.mean((low < value.mean()) & (value.mean() < high)) > 0.87
     assert 0.8 < np.nanmean(high - low) / (2 * 1.96 * value.std()) < 1.4
@@ -27,7 +28,7 @@ def test_the_interval_covers_the_mean_of_many_samples():
 def test_a_small_scatter_gives_students_interval():
     values = 1 + 1e-5 * np.random.default_rng(0).standard_normal(16)
     expected = stats.t.ppf(0.975, 15) * stats.sem(values)
-    assert scatter.half_width(values, 2, np.zeros(2)) == pytest.approx(expected, rel=1e-4)
+    assert scatter.half_width(scatter.deviations(values, 2)) == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -2,8 +2,6 @@ import re
 import shlex
 from pathlib import Path
 
-import pytest
-
 PAGE = Path(__file__).parents[2] / "docs" / "scans.md"
 
 
@@ -16,5 +14,5 @@ def test_the_tutorial_runs_and_prints_what_it_shows(homog):
         command, *shown = block.splitlines()
         printed = homog(*shlex.split(command)[2:]).stdout.splitlines()
         assert [line for line in shown if line and line not in printed] == []
-    assert all(Path(name).exists() for name in ("flow.png", "flow.vti", "rev.png"))
-    assert names["through_each_plane"] == pytest.approx(0.297573, abs=1e-6)
+    assert Path("core.png").exists() and names["figure"].axes
+    assert names["found"].summary.startswith(shown[0])

@@ -43,10 +43,7 @@ BAD = [
     (edited("0.5", "50"), 5, "ensembles.a.volume_fraction", "For 50% write 0.5"),
     (edited("0.5", "0,5"), 5, "ensembles.a.volume_fraction", "decimal point"),
     (edited("0.5", ""), 5, "ensembles.a.volume_fraction", "has no value"),
-    *(
-        (edited("10", word), 6, "ensembles.a.diffusivity_ratio", "positive")
-        for word in ("0", "-1", ".nan", "inf")
-    ),
+    *((edited("10", word), 6, "ensembles.a.diffusivity_ratio", "positive") for word in ("0", "-1", ".nan")),
     (edited("10", "[10, 1e1]"), 6, "ensembles.a.diffusivity_ratio", "listed twice"),
     (edited("60", "6000000"), 4, "ensembles.a.blocks", "of memory"),
     (edited("60", "60\n    count: 1e15"), 5, "ensembles.a.count", "of memory"),

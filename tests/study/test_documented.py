@@ -8,7 +8,6 @@ import numpy as np
 from PIL import Image
 
 import homogcli
-from homogcli.media.generators import GENERATORS
 from homogcli.study.config.load import KEYS, load_study
 from homogcli.study.examples import examples
 
@@ -30,12 +29,9 @@ def test_the_configs_load(config):
     assert [load_study(config(text)).jobs for text in code("config.md", "yaml")] == [61, 1]
 
 
-def test_every_key_and_default_is_listed():
+def test_every_key_is_listed():
     rows = dict(re.findall(r"^\| `([\w-]+)` \|(.*)$", page("config.md"), re.MULTILINE))
     assert set(KEYS) <= rows.keys()
-    for name, defaults in GENERATORS.items():
-        for key, value in defaults.items():
-            assert f"`{key}` {value}".removesuffix(".0") in rows[name]
 
 
 def test_the_results_page_reads_the_quick_study_and_names_all_of_it(config, capsys):

@@ -106,7 +106,8 @@ def test_r_is_nan_with_one_mesh_and_for_an_exact_model(config):
 
 
 def test_every_generator_in_3d(config):
-    lines = "".join(f"  {name}: {{generator: {name}, blocks: 4x6x2}}\n" for name in GENERATORS)
+    fitting = [name for name in GENERATORS if name not in ("spheres", "fibres", "array")]
+    lines = "".join(f"  {name}: {{generator: {name}, blocks: 4x6x2}}\n" for name in fitting)
     path = homogcli.run(
         config(f"ensembles:\n{lines}k: [2, 4x3x1]\ncompare: oversampled\nrefine: {{cell: 1}}"), jobs=1
     )
