@@ -74,7 +74,7 @@ def _sphere_rows() -> Iterator[dict[str, Any]]:
     """Three periods take 62 voxels, so that the spheres lie differently on the grid."""
     places = (np.arange(62) + 0.5) * 3 / 62 % 1 - 0.5
     distances = np.sqrt(sum(x**2 for x in np.ix_(places, places, places)))
-    for fraction, inner in ((0.2, 0.0), (0.4, 0.0), (0.2, 10.0), (0.4, 10.0)):
+    for fraction, inner in ((0.2, 0.0), (0.35, 0.0), (0.2, 10.0), (0.35, 10.0)):
         D = np.where(distances < (3 * fraction / 4 / pi) ** (1 / 3), inner, 1.0)
         found = homogcli.analyse(D, budget="resolution", axis="x")
         measured = (

@@ -1,5 +1,6 @@
 """What a results file holds beyond the paper's study, and what becomes of released ones."""
 
+import lzma
 import shutil
 from pathlib import Path
 
@@ -63,3 +64,13 @@ def test_one_schemes_results_are_not_reused_for_another(config):
     homogcli.run(config(UNEVEN), jobs=1)
     with pytest.raises(homogcli.InputError, match="scheme two-point"):
         homogcli.run(config(UNEVEN), jobs=1, overrides={"scheme": "cvfe"})
+
+
+@pytest.mark.usefixtures("blank_figures")
+def test_a_file_of_format_2_reports_and_resumes_with_its_numbers(homog, config):
+    """Version 0.2.0 wrote it and its summary. The deck's work is redone, since its key lacked `active`."""
+    shutil.copytree(HERE / "format_2", ".", dirs_exist_ok=True)
+    Path("old.h5").write_bytes(lzma.decompress(Path("results.h5.xz").read_bytes()))
+    assert homog("report", "old.h5", "--check", "summary.csv", "-o", "report").exit_code == 0
+    assert "reused 16 of 20" in homog("run", "study.yaml", "-j", 1, "-o", "old.h5").stdout
+    assert homog("report", "old.h5", "--check", "summary.csv").exit_code == 0
