@@ -11,6 +11,7 @@ from homogcli.study.design import count_points, points, remainder
 from homogcli.study.ensemble import Ensemble, Index
 from homogcli.study.jobs import Job
 from homogcli.study.store.finished import Finished
+from homogcli.study.store.saved import alias_of
 
 Designs = tuple[Any, ...]  # of one analysis
 
@@ -75,12 +76,15 @@ def _find_dropped(backlog: Backlog, study: Study, finished: Finished, wanted: di
     if not finished.saved.keys() <= wanted.keys():
         for ensemble, analysis in study.measurements():
             for index in ensemble.indices():
-                sources[ensemble.source(index), analysis.name] += (analysis.design,)
+                alias = alias_of(ensemble.settings, ensemble.geometries[index[-1]], index[:-1])
+                for source in (ensemble.source(index), alias):
+                    sources[source, analysis.name] += (analysis.design,)
     losses: dict[tuple[Analysis, Any], None] = {}
     for key, held in finished.saved.items():
         lost: Designs = ()
         for saved in held:
-            kept = wanted.get(key) or sources[saved.source, saved.analysis.name]
+            name = saved.analysis.name
+            kept = wanted.get(key) or sources[saved.source, name] or sources[saved.alias, name]
             if gone := remainder(saved.design, kept + lost):
                 lost += gone
                 losses[saved.analysis, kept[0] if kept else None] = None

@@ -12,7 +12,7 @@ from homogcli.study.design import boxes, overlap, points
 from homogcli.study.ensemble import Index
 from homogcli.study.layout import block_length
 from homogcli.study.results import EnsembleResults
-from homogcli.study.store.saved import Saved
+from homogcli.study.store.saved import Saved, alias_of
 
 
 @lru_cache(maxsize=256)
@@ -24,8 +24,8 @@ def _finished(analysis: Analysis, done: bytes) -> list[Analysis]:
 class EarlierEnsemble:
     """Reads one analysis of an ensemble, a block of geometries at a time, and keeps the last block."""
 
-    def __init__(self, results: EnsembleResults, analysis: Analysis) -> None:
-        self._results, self._analysis = results, analysis
+    def __init__(self, results: EnsembleResults, analysis: Analysis, is_of_this_version: bool) -> None:
+        self._results, self._analysis, self._is_of_this_version = results, analysis, is_of_this_version
         self._length = block_length(analysis.size)
         self._block = lru_cache(maxsize=1)(self._read_block)
 
@@ -46,8 +46,10 @@ class EarlierEnsemble:
             for geometry, (key, source, text, done) in enumerate(zip(*columns, marks, strict=True), start):
                 lines, index = tuple(text.splitlines()), (*sweep, geometry)
                 partial = analysis.is_partial(tables[geometry - start])
+                label = self._results.geometries[geometry]
+                alias = b"" if self._is_of_this_version else alias_of(self._results.settings, label, sweep)
                 for part in _finished(analysis, done.tobytes()):
-                    yield unhexlify(key), Saved(unhexlify(source), part, lines, self, index, partial)
+                    yield unhexlify(key), Saved(unhexlify(source), part, lines, self, index, partial, alias)
 
     def load(self, index: Index, part: Analysis) -> np.ndarray:
         row = index[-1] % self._length

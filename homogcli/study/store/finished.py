@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from homogcli import version
 from homogcli.errors import InputError
 from homogcli.study.analyses import analysis_named
 from homogcli.study.design import AnyDesign, overlap
@@ -58,7 +59,9 @@ def finished_work(output: Path, journal: Journal | None) -> Iterator[Finished]:
                 results = stack.enter_context(open_results(output))
                 for ensemble in results.ensembles.values():
                     for name in ensemble.analyses:
-                        finished.add_all(EarlierEnsemble(ensemble, analysis_named(name).stored(ensemble)))
+                        analysis = analysis_named(name).stored(ensemble)
+                        is_ours = results.versions["homogcli"] == version.__version__
+                        finished.add_all(EarlierEnsemble(ensemble, analysis, is_ours))
         except UnreadableResults as error:
             finished.obstacles.append(error.cause)
         try:

@@ -1,10 +1,20 @@
 """A piece of finished work: what it is, and where its numbers lie."""
 
+import json
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from homogcli.digest import digest
 from homogcli.study.analyses.analysis import Analysis
+
+
+def alias_of(settings: dict[str, Any], geometry: object, sweep: tuple[int, ...]) -> bytes:
+    """Return a hash of a medium as its config names it, which stays the same when the project is moved.
+
+    By this, work whose key a new version has changed counts as out of date, and not as dropped.
+    """
+    return digest(json.dumps(settings, sort_keys=True), str(geometry), sweep)
 
 
 class Store(Protocol):
@@ -19,6 +29,7 @@ class Saved(NamedTuple):
     store: Store
     place: Any
     partial: bool = False  # it lacks a measure, which a run adds
+    alias: bytes = b""  # if another version stored it: see `alias_of`
 
     @property
     def design(self) -> Any:
