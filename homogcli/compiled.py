@@ -1,4 +1,8 @@
-"""Compiling kernels with Numba: once, into a cache that cannot go stale or stop a run, and saying so."""
+"""Compiling kernels with Numba: once, into a cache that cannot go stale or stop a run, and saying so.
+
+The cache builds on private parts of Numba. Wherever those do not behave as expected, the kernel is compiled
+instead, so a new version of Numba can cost time but not results.
+"""
 
 import getpass
 import os
@@ -13,9 +17,6 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import event, serialize
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 
 from homogcli.atomic import write_bytes
 from homogcli.errors import RunError
@@ -31,16 +32,31 @@ def _say_once(kind: str, text: str) -> None:
         print(text, file=sys.stderr)
 
 
-class _Announcer(event.Listener):
-    def on_start(self, started: event.Event) -> None:
-        if started.data["dispatcher"].py_func.__module__.startswith("homogcli."):
-            _say_once("compiling", "Compiling the solver for this machine; later runs reuse it.")
+def _say_uncached(error: Exception) -> None:
+    _say_once(
+        "unsaved",
+        f"Cannot keep the compiled solver with Numba {numba.__version__} ({type(error).__name__}), so the "
+        "next run compiles again. A newer homog or an older Numba should cure that.",
+    )
 
-    def on_end(self, ended: event.Event) -> None:
-        pass
+
+def _announce_compiling() -> None:
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        def on_start(self, started: event.Event) -> None:
+            with suppress(Exception):
+                if started.data["dispatcher"].py_func.__module__.startswith("homogcli."):
+                    _say_once("compiling", "Compiling the solver for this machine; later runs reuse it.")
+
+        def on_end(self, ended: event.Event) -> None:
+            pass
+
+    event.register("numba:compile", Announcer())
 
 
-event.register("numba:compile", _Announcer())
+with suppress(Exception):
+    _announce_compiling()
 
 
 @cache
@@ -74,32 +90,46 @@ class _CheckedFiles:
         return code if stored_key == key else None
 
     def save(self, key: tuple[Any, ...], code: Any) -> None:
+        from numba.core import serialize
+
         content = serialize.dumps((key, code))
         write_bytes(self._path(key), self._checksum(content) + content)
 
 
-class _KernelCache(FunctionCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        sources = _sources_digest(Path(function.__code__.co_filename).parent)
-        self._cache_file = _CheckedFiles(Path(self.cache_path, self._impl.filename_base), sources)
+@cache
+def _cache_class() -> type:
+    from numba.core.caching import FunctionCache
+    from numba.core.runtime import rtsys
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """Numba would first import all that it can compile, SciPy too. Loading needs only its runtime."""
-        rtsys.initialize(target_context)
-        with suppress(OSError, ImportError, AttributeError):  # The last two: a pickled type has moved.
-            return self._load_overload(sig, target_context)
+    class KernelCache(FunctionCache):
+        def __init__(self, function: Callable[..., Any]) -> None:
+            super().__init__(function)
+            sources = _sources_digest(Path(function.__code__.co_filename).parent)
+            # This fails if Numba keeps its files elsewhere, where they would go stale without our knowing.
+            del self._cache_file
+            self._cache_file = _CheckedFiles(Path(self.cache_path, self._impl.filename_base), sources)
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        try:
-            super().save_overload(sig, data)
-        except (OSError, RunError) as error:
-            cause = getattr(error.__cause__ or error, "strerror", None) or "not a file"
-            _say_once(
-                "unsaved",
-                f"Cannot keep the compiled solver in {self.cache_path} ({cause}), so the next run compiles "
-                "again. NUMBA_CACHE_DIR names another folder.",
-            )
+        def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
+            """Numba would first import all that it can compile, SciPy too. Loading needs only its runtime."""
+            with suppress(Exception):
+                _, target_context = arguments
+                rtsys.initialize(target_context)
+                return self._load_overload(*arguments, **keywords)
+
+        def save_overload(self, *arguments: Any, **keywords: Any) -> None:
+            try:
+                super().save_overload(*arguments, **keywords)
+            except (OSError, RunError) as error:
+                cause = getattr(error.__cause__ or error, "strerror", None) or "not a file"
+                _say_once(
+                    "unsaved",
+                    f"Cannot keep the compiled solver in {self.cache_path} ({cause}), so the next run "
+                    "compiles again. NUMBA_CACHE_DIR names another folder.",
+                )
+            except Exception as error:
+                _say_uncached(error)
+
+    return KernelCache
 
 
 def _private_temporary_folder() -> Path:
@@ -112,22 +142,26 @@ def _private_temporary_folder() -> Path:
     return folder
 
 
-def _cache_for(function: Callable[..., Any]) -> _KernelCache:
+def _cache_for(function: Callable[..., Any]) -> Any:
     """Numba caches beside the source or in the user's cache folder. Failing both, use a temporary one."""
     try:
-        return _KernelCache(function)
+        return _cache_class()(function)
     except RuntimeError:
         os.environ["NUMBA_CACHE_DIR"] = str(_private_temporary_folder())
         numba.config.reload_config()
-        return _KernelCache(function)
+        return _cache_class()(function)
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first use. Keep its callees and constants in its folder: an edit there renews its cache."""
     require_libraries(kernels=True)
     compiled: Any = numba.njit(function, **_OPTIONS | options)
-    with suppress(OSError, RuntimeError):
+    try:
         compiled._cache = _cache_for(function)
+    except (OSError, RuntimeError):  # No folder will take it.
+        pass
+    except Exception as error:
+        _say_uncached(error)
     return compiled
 
 
