@@ -9,8 +9,8 @@ from homogcli.errors import SolveError
 from homogcli.lazy import load
 from homogcli.linalg import choice
 from homogcli.linalg.choice import Workload
-from homogcli.linalg.solver import Prepared, Solver
-from homogcli.linalg.system import Sides, System
+from homogcli.linalg.solver import CellCondition, Prepared, Solver
+from homogcli.linalg.system import System
 from homogcli.model.arrays import Array
 from homogcli.model.sizes import Shape
 
@@ -35,7 +35,7 @@ class AutoSolver(Solver):
                     raise
                 del paths[0]
             else:
-                self.used = solver.name
+                self.used, self.excess = solver.name, max(self.excess, solver.excess)
                 return result
 
     def prepare(self, system: System) -> Prepared:
@@ -56,9 +56,8 @@ class AutoSolver(Solver):
         return self._attempt(paths, lambda solver: solver.condense(system, columns))
 
     def condense_boxes(
-        self, system: System, boxes: Sequence[Shape], conditions: Sequence[tuple[Sides, Sequence[int]]]
+        self, system: System, boxes: Sequence[Shape], conditions: Sequence[CellCondition]
     ) -> dict[tuple[Shape, int], Array]:
-        """For those sizes of box whose solver can share work between sizes and conditions: see Dissection."""
         by_solver = defaultdict(list)
         for box in boxes:
             count = len(conditions) * prod(system.weights.shape[1:-1]) // prod(box)
@@ -66,8 +65,7 @@ class AutoSolver(Solver):
             by_solver[choice.candidates(Workload(elements, count, system.repeat))[0]].append(box)
         found: dict[tuple[Shape, int], Array] = {}
         for path, its_boxes in by_solver.items():
-            if hasattr(solver := load(path)(), "condense_boxes"):
-                found |= solver.condense_boxes(system, its_boxes, conditions)
+            found |= load(path)().condense_boxes(system, its_boxes, conditions)
         return found
 
 

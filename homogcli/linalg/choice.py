@@ -5,12 +5,14 @@ from math import prod
 from typing import NamedTuple
 
 from homogcli.errors import option
-from homogcli.machine import require_memory
+from homogcli.machine import require_memory, usable_memory
 from homogcli.model.sizes import Shape, format_size
+from homogcli.remedies import advise, take_a_part
 
 # Elimination takes systems up to this size. It costs the cube of the longest cut, so that is limited too.
 _DISSECTION_ELEMENTS, _DISSECTION_CUT = {2: 2_600_000, 3: 20_000}, {2: 1600, 3: 150}
-_RESCUE_ELEMENTS = {2: 1_000_000, 3: 70_000}
+# Where an iteration fails, sparse LU takes over up to this size, and dissection up to this much work.
+_RESCUE_ELEMENTS, _RESCUE_WORK = {2: 1_000_000, 3: 70_000}, 3e10
 # Measured peaks for scalar D, with a margin: by elimination, and by iteration.
 _BYTES_PER_ELEMENT = {2: (550, 230), 3: (5000, 190)}
 
@@ -47,13 +49,33 @@ def _suits_dissection(work: Workload) -> bool:
     return count <= _DISSECTION_ELEMENTS[dim] and count // max(work.elements) <= _DISSECTION_CUT[dim]
 
 
+def _dissection_is_affordable(work: Workload) -> bool:
+    """Whether a system that is too large to suit elimination still fits the memory and takes only minutes.
+
+    The cost depends on the cross-section, so a long or a flat lattice may have very many elements.
+    """
+    if _suits_dissection(work):
+        return False
+    count, (*others, middle, _) = prod(work.elements), sorted(work.elements)
+    thinnest = prod(others)  # 1 in 2D
+    size = count * (5000 + 900 * thinnest if others else 1500)  # twice the measured peak for scalar D
+    return count * thinnest**2 * middle <= _RESCUE_WORK and size * min(work.systems, 8) <= usable_memory()
+
+
+def _is_slender(work: Workload) -> bool:
+    """Along a rod or a strip of high contrast the multigrid stalls, and may take minutes to give up."""
+    length = max(work.elements)
+    return length >= 2000 and prod(work.elements) <= 64 * length and _dissection_is_affordable(work)
+
+
 # The first that suits the work solves it. If that fails, the next that suits takes over.
 SOLVERS: tuple[tuple[str, Callable[[Workload], bool]], ...] = (
     ("linalg.sparse_lu:SparseLU", _is_tiny),
     ("linalg.blackbox.solver:BlackBox", _is_large_plane),
     ("linalg.dissection.two_level:TwoLevel", _is_refined_batch),
-    ("linalg.dissection.solver:Dissection", _suits_dissection),
+    ("linalg.dissection.solver:Dissection", lambda work: _suits_dissection(work) or _is_slender(work)),
     ("linalg.multigrid.solver:Multigrid", lambda work: not _is_tiny(work) and not _suits_dissection(work)),
+    ("linalg.dissection.solver:Dissection", _dissection_is_affordable),
     ("linalg.sparse_lu:SparseLU", lambda work: prod(work.elements) <= _RESCUE_ELEMENTS[len(work.elements)]),
 )
 
@@ -76,8 +98,6 @@ def memory_in_time(shape: Shape, times: int, refine: int = 1) -> int:
 
 def require_solvable(shape: Shape, refine: int = 1, weight: float = 1) -> None:
     """`weight` is the memory of the medium's kind of solve, in scalar solves."""
-    remedy = (
-        f"Use a lower {option('refine')}." if refine > 1 else f"Use {option('crop')} to take a part of it."
-    )
+    remedy = advise(f"use a lower {option('refine')}" if refine > 1 else take_a_part())
     what = f"a solve on {format_size(shape)} blocks at refine {refine}"
     require_memory(int(100 * weight) * solve_memory(shape, refine) // 100, what, remedy)

@@ -8,7 +8,7 @@ may be singular or not symmetric.
 """
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
 from math import ceil, log10
@@ -19,10 +19,12 @@ from scipy import linalg
 
 from homogcli.errors import SolveError
 from homogcli.linalg.auto import AutoSolver
+from homogcli.linalg.floating import FloatingClusters, Solve
 from homogcli.linalg.stencil import CACHED, Stencil
 from homogcli.linalg.system import System
 from homogcli.model.arrays import Array
 from homogcli.progress import Advance, progress
+from homogcli.remedies import against_rounding
 from homogcli.threads import one_blas_thread
 
 # The most that the last few vectors may change any value at any time, relative to the largest |v| then.
@@ -31,8 +33,6 @@ TOLERANCE, _CHECKED = 3e-6, 4
 _DECADES_PER_SHIFT, _SHIFT_TIMES_TIME = 2.01, 8.0
 _USUAL_VECTORS, _MOST_VECTORS = 40, 150
 _ROWS = 8  # times whose values are formed at once
-
-Solve = Callable[[Array], Array]
 
 
 class Course(NamedTuple):
@@ -49,7 +49,16 @@ class _Space:
     """Vectors that are nearly orthonormal in the energy of B = A + σC, and the equation projected on them.
     Unlike the norm of C, that energy sees the nodes without capacity."""
 
-    def __init__(self, system: System, stencil: Stencil, masses: Array, inflows: Array, shift: float) -> None:
+    def __init__(
+        self,
+        system: System,
+        stencil: Stencil,
+        floating: FloatingClusters,
+        masses: Array,
+        inflows: Array,
+        shift: float,
+    ) -> None:
+        self.floating = floating
         self.stencil, self.masses, self.inflows, self.shift = stencil, masses, inflows, shift
         self.symmetric, self.size = system.symmetric, 0
         # An energy that may be negative is no norm.
@@ -82,6 +91,7 @@ class _Space:
         energy = x @ products[0]
         while m:
             x -= np.linalg.solve(self.gram[:m, :m], known @ products[0]) @ known
+            self.floating.level(x)  # The energy hardly sees a cluster's mean, so rounding could blow it up.
             products = self._products(x)
             energy, before = x @ products[0], energy
             if not (left := left * energy / before) > 1e-28:
@@ -123,10 +133,16 @@ class _Space:
     def change(self, y: Array, earlier: Array) -> float:
         """The largest change of v between two sets of coefficients, relative to the largest |v| then."""
         m = self.size
-        change, C = y - np.pad(earlier, ((0, 0), (0, m - earlier.shape[1]))), self.C[:m, :m]
-        # Mean squares are at hand, and mostly show that there is no need to look at the nodes.
-        moved, size = (abs(((rows @ C) * rows).sum(axis=1)) for rows in (change, y))
-        if not (worst := np.sqrt(moved / (size + 1e-300)).max()) < 10 * TOLERANCE:
+        change = y - np.pad(earlier, ((0, 0), (0, m - earlier.shape[1])))
+
+        def relative(norm: Array) -> Array:
+            moved, size = (abs(((rows @ norm[:m, :m]) * rows).sum(axis=1)) for rows in (change, y))
+            return np.sqrt(moved / (size + 1e-300))
+
+        # Mean squares are at hand, and mostly show that there is no need to look at the nodes. Those by
+        # capacity are not enough: if only nodes without any have moved, they are nothing but rounding.
+        worst = np.minimum(relative(self.C), relative(self.gram)).max()
+        if not worst < 10 * TOLERANCE:
             return float(np.nan_to_num(worst, nan=1))
         both, step = np.concatenate([change, y]), max(64, 2 * CACHED // len(y))
         parts = (both @ self.vectors[:m, i : i + step] for i in range(0, len(self.masses), step))
@@ -161,81 +177,60 @@ def _grow(space: _Space, times: Array, solve: Solve, advance: Advance) -> int:
             if (change := space.change(found[-1], found[0])) <= TOLERANCE:
                 return count
             advance(log10(min(change, 1)) / log10(TOLERANCE))
-    raise SolveError(
-        "the solution in time does not converge. Use 0 for a phase that hardly conducts, and positive "
-        "definite tensors."
-    )
-
-
-class _Floating:
-    """Clusters without a held node or ground. The mean of v in each rises at a known rate, and is kept out
-    of the space, where rounding in that rate would grow with the time."""
-
-    def __init__(self, stencil: Stencil, masses: Array) -> None:
-        self.labels, self.masses = stencil.clusters(), masses
-        totals = np.bincount(self.labels, masses)
-        self.totals = np.where(totals > 0, totals, np.inf)
-
-    def means(self, amounts: Array) -> Array:
-        """At each node, its cluster's amount per unit of capacity."""
-        return (np.bincount(self.labels, amounts) / self.totals)[self.labels]
-
-    def level(self, x: Array) -> Array:
-        return x - self.means(self.masses * x)
-
-    def balance(self, loads: Array) -> Array:
-        return loads - self.masses * self.means(loads)
+    raise SolveError(f"the solution in time does not converge. {against_rounding()}")
 
 
 @one_blas_thread()
 def follow(system: System, masses: Array, start: Array, loads: Array, times: Array, probes: Array) -> Course:
-    """With r = loads − A·start. `masses` is C; these are flat arrays of nodes, and v stays 0 at the held
-    ones. `probes` has a row for each linear function of v that is wanted.
+    """Solve for v at these times, where r = loads − A·start and `masses` is C.
 
-    Either every cluster has a held node or ground, or none has; then each needs a capacity.
+    Those are flat arrays of nodes, and v stays 0 at the held ones. `probes` has a row for each linear
+    function of v that is wanted. A cluster without a held node or ground needs a capacity.
     """
     stencil, solver, solves = Stencil(system), AutoSolver(solves=_USUAL_VECTORS // 4), 0
-    strengths, held = stencil.strengths(), system.held().ravel()
-    free = ~held & (strengths + masses > 0)
+    strengths = stencil.strengths()
+    free = ~system.held().ravel() & (strengths + masses > 0)
     masses, inflows = masses * free, (loads - stencil.times(start)) * free
     changes, (probed, integrals) = np.zeros((len(times), len(masses))), np.zeros((2, len(times), len(probes)))
     if not inflows.any():
         return Course(changes, probed, integrals, 0, "no solver")
-    floating = None
-    if not strengths[held].any() and not np.any(system.ground):
-        floating = _Floating(stencil, masses)
-        inflows, changes = floating.balance(inflows), np.outer(times, floating.means(loads * free))
-    unit = abs(inflows).max()
-    # A smaller shift would be lost beside the links, and no mode is that slow.
-    least = 1e-14 * strengths.sum() / masses.sum() if floating else 0
+    floating = FloatingClusters(system, masses)
+    changes[:, floating.nodes] = np.outer(times, floating.rates(loads))
+    unit, drained = abs(floating.balance(inflows)).max(), free.astype(float)
+    drained[floating.nodes] = 0
 
     def shifted(shift: float) -> Solve:
-        ground = (shift * masses).reshape(1, *system.nodes) + (0 if system.ground is None else system.ground)
-        prepared = solver.prepare(replace(system, ground=ground))
+        ties = np.zeros(len(masses))
+        ties[floating.anchors] = (strengths + shift * masses)[floating.anchors]
+        ground = (shift * masses + ties).reshape(1, *system.nodes)
+        prepared = solver.prepare(
+            replace(system, ground=ground if system.ground is None else ground + system.ground)
+        )
 
         def solve(left: Array) -> Array:
-            x, left = np.zeros((1, 1, *system.nodes)), (floating.balance(left) if floating else left) * free
+            x, left = np.zeros((1, 1, *system.nodes)), left * free
             if left.any():
                 prepared.solve(x, left.reshape(x.shape) / abs(left).max())
-            return (floating.level(x.ravel()) if floating else x.ravel()) * free
+            return x.ravel() * free
 
-        return solve
+        return floating.released(solve, ties)
 
     windows = list(_windows(times)) if unit else []
     with progress("solving in time") as advance:
         for done, window in enumerate(windows):
             some = times[window]
-            shift = max(_SHIFT_TIMES_TIME / np.sqrt(some[0] * some[-1]), least)
-            space = _Space(system, stencil, masses, inflows / unit, shift)
+            shift = _SHIFT_TIMES_TIME / np.sqrt(some[0] * some[-1])
+            space = _Space(system, stencil, floating, masses, inflows / unit, shift)
             solves += _grow(
                 space, some, shifted(shift), lambda part, done=done: advance((done + part) / len(windows))
             )
-            if not floating:  # With the constant in the space, the projection conserves what is stored.
-                space.add(free.astype(float))
+            space.add(drained)  # With the constant in the space, the projection conserves what is stored.
+            if not space.size:  # All that r does is to raise the means.
+                continue
             (y, integral), vectors = unit * np.stack(space.coefficients(some)), space.vectors[: space.size]
             for i in range(0, len(window), _ROWS):
                 for place, v in zip(window[i:], y[i : i + _ROWS] @ vectors, strict=False):
-                    changes[place] += floating.level(v) if floating else v
+                    changes[place] += v
             probed[window], integrals[window] = np.stack([y, integral]) @ (vectors @ probes.T)
             del space, vectors
     return Course(changes, probed, integrals, solves, solver.used or "no solver")

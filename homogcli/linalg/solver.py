@@ -6,8 +6,24 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from homogcli.linalg.system import System
+from homogcli.errors import SolveError
+from homogcli.linalg.system import Sides, System
 from homogcli.model.arrays import Array
+from homogcli.model.sizes import Shape
+from homogcli.remedies import against_rounding
+
+# The sides of a cell problem, and the columns that are wanted of it.
+CellCondition = tuple[Sides, Sequence[int]]
+
+
+def singular_matrix(system: System) -> SolveError:
+    """Return the error for a system that elimination breaks down on."""
+    if system.symmetric:
+        return SolveError(f"the model's matrix is singular. {against_rounding()}")
+    return SolveError(
+        "the model's matrix is singular. Use tensors with a positive definite symmetric part, such as "
+        "periodic ones."
+    )
 
 
 class Prepared(Protocol):
@@ -23,6 +39,9 @@ class Prepared(Protocol):
 
 class Solver(ABC):
     name: ClassVar[str]
+    # An iteration stops above the least energy. After `condense`, this is the share by which a diagonal
+    # entry may be too high for that reason.
+    excess: float = 0.0
 
     @abstractmethod
     def prepare(self, system: System) -> Prepared: ...
@@ -45,3 +64,14 @@ class Solver(ABC):
                 prepared.solve(phi, -one.outflows(phi, gradient))
                 integrals[i, :, place] = one.flux_integrals(phi, gradient)[0, 0]
         return integrals
+
+    def condense_boxes(
+        self, system: System, boxes: Sequence[Shape], conditions: Sequence[CellCondition]
+    ) -> dict[tuple[Shape, int], Array]:
+        """Cut a system into cells of several sizes, and `condense` the cells under several conditions.
+
+        The sizes are counted in the system's boxes, and divide them. The result has the cells in row order,
+        under their size and the condition's index. It holds only what the solver can do faster than by one
+        `condense` for each, and the caller does the rest.
+        """
+        return {}

@@ -6,13 +6,14 @@ kernels would take longer than the solve, and matrices that need pivoting.
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from homogcli.errors import SolveError
-from homogcli.linalg.solver import Solver
+from homogcli.linalg.solver import Solver, singular_matrix
 from homogcli.linalg.system import Side, System
 from homogcli.model.arrays import Array, corners
+from homogcli.model.graph import components, floating_anchors
+from homogcli.remedies import against_rounding
 
 
 def node_numbers(system: System) -> Array:
@@ -48,20 +49,15 @@ class _Factors:
         self.links = matrix.tocoo()
         self.ground = self._by_row(np.zeros(system.nodes) if system.ground is None else system.ground)
         given = self._by_row(self.held) > 0
-        count, cluster = connected_components(matrix, directed=False)
-        # A cluster without a held node or ground is free up to a constant. Fixing one of its nodes in place
-        # of the paper's zero-mean condition changes no flux.
-        floating = np.setdiff1d(np.arange(count), cluster[given | (self.ground > 0)])
-        given[np.unique(cluster, return_index=True)[1][floating]] = True
+        # Holding one node of a floating cluster stands in for the paper's zero-mean condition.
+        clusters = components(len(given), self.links.row, self.links.col)
+        given[floating_anchors(clusters, given | (self.ground > 0), matrix.diagonal())] = True
         self.free = np.flatnonzero(~given)
         try:
             inner = matrix[self.free][:, self.free].tocsc()
             self.lu = splu(inner, permc_spec="MMD_AT_PLUS_A") if len(self.free) else None
         except RuntimeError as error:
-            raise SolveError(
-                "the model's matrix is singular. Use tensors with a positive definite symmetric part, such "
-                "as periodic ones, and 0 in place of values too small to matter."
-            ) from error
+            raise singular_matrix(system) from error
 
     def _by_row(self, nodal: Array) -> Array:
         return np.bincount(self.number.ravel(), nodal.ravel())
@@ -79,7 +75,7 @@ class _Factors:
             u[self.free] -= step
             sizes.append(abs(step).max())
         if self.lu and not sizes[-1] <= 1e-2 * max(abs(u).max(), sizes[1]):
-            raise SolveError("rounding has destroyed the solution. Use 0 for a phase that hardly conducts.")
+            raise SolveError(f"rounding has destroyed the solution. {against_rounding()}")
         values[:] = u[self.number]
 
 

@@ -4,8 +4,6 @@ from itertools import product
 from math import prod
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from homogcli.linalg.system import System, corner_offsets
 from homogcli.model.arrays import Array, corners
@@ -53,10 +51,3 @@ class Stencil:
             total[:-distance] += abs(both[0])
             total[distance:] += abs(both[-1])
         return total if self.ground is None else total + self.ground
-
-    def clusters(self) -> Array:
-        """For each node, a label that it shares with all that are linked to it."""
-        linked = [both.any(axis=0) for both in self.diagonals.values()]
-        graph = sparse.diags_array(linked, offsets=list(self.diagonals), format="csr", dtype=bool)
-        graph.eliminate_zeros()
-        return connected_components(graph, directed=False)[1]

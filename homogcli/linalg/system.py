@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from enum import Enum
-from itertools import product
+from itertools import pairwise, product
+from math import prod
 from operator import mul
 
 import numpy as np
 
-from homogcli.model.arrays import Array, along, corners, refined
+from homogcli.model.arrays import Array, along, corners, refined, unfold
+from homogcli.model.graph import components
 from homogcli.model.sizes import Shape
 
 
@@ -29,6 +31,11 @@ class Side(Enum):
 
 # The low and the high side of each axis, x first.
 Sides = tuple[tuple[Side, Side], ...]
+
+
+def wrapped_axes(sides: Sides) -> list[int]:
+    """Return the axes along which the lattice is periodic, with x as 0."""
+    return [axis for axis, (low, _) in enumerate(sides) if low is Side.WRAPPED]
 
 
 @dataclass(eq=False, slots=True)
@@ -93,6 +100,20 @@ class System:
             for side, end in zip(ends, (0, -1), strict=True):
                 held[along(axis, end)] |= side.is_held
         return held
+
+    def clusters(self) -> Array:
+        """For one system, give each node a label that it shares with all the nodes that are linked to it."""
+        weights, at, count = self.expanded().weights[0], list(corners(self.dim)), prod(self.nodes)
+        labels: Array = np.arange(count, dtype=np.int32 if count < 2**31 else np.int64).reshape(self.nodes)
+        unfold(labels, wrapped_axes(self.sides))
+        # One pair of corners at a time takes little memory, and the later pairs find little left to join.
+        for term, matrix in enumerate(self.basis):
+            linked, conducts = np.flatnonzero(matrix.any(axis=0)), weights[..., term] != 0
+            for one, other in pairwise(linked):
+                ends = labels[at[one]], labels[at[other]]
+                if (apart := conducts & (ends[0] != ends[1])).any():
+                    labels = components(count, ends[0][apart], ends[1][apart])[labels]
+        return labels
 
     def _flows(self, values: Array, gradient: Array | None) -> Iterator[tuple[int, Array]]:
         """Parts of the outflow at each corner of every element. Only differences of the values enter, so a

@@ -1,6 +1,6 @@
 """Reshapes of fields. Component a (x first) of a vector belongs to the a-th axis from the last."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import combinations, product
 from typing import Any
 
@@ -20,6 +20,21 @@ def along(axis: int, index: slice | int | Array) -> tuple:
 def corners(dim: int) -> Iterator[tuple]:
     """For each corner of an element, in row order: the index that takes it from an array of nodes."""
     return ((..., *shift) for shift in product((slice(None, -1), slice(1, None)), repeat=dim))
+
+
+def fold(nodal: Array, axes: Iterable[int]) -> Array:
+    """Along each of these periodic axes, move the amounts on the last layer of nodes onto the first layer,
+    which is the same nodes. The array is changed in place, and returned."""
+    for axis in axes:
+        nodal[along(axis, 0)] += nodal[along(axis, -1)]
+        nodal[along(axis, -1)] = 0
+    return nodal
+
+
+def unfold(values: Array, axes: Iterable[int]) -> None:
+    """Along each of these periodic axes, give the last layer of nodes the values of the first."""
+    for axis in axes:
+        values[along(axis, -1)] = values[along(axis, 0)]
 
 
 def refined(values: Array, factors: Shape, first_axis: int = 0) -> Array:

@@ -8,20 +8,9 @@ import numpy as np
 
 from homogcli.model.arrays import Array, along, diagonal
 from homogcli.model.batch import Batch
+from homogcli.model.graph import components
 from homogcli.model.problem import Conditions, Held, Periodic
 from homogcli.threads import run_spans
-
-
-def _components(count: int, one: Array, other: Array) -> Array:
-    """For each vertex of a graph with these edges, the lowest one that it is connected to."""
-    root = np.arange(count, dtype=one.dtype)
-    while len(one):
-        np.minimum.at(root, np.maximum(one, other), np.minimum(one, other))
-        while not np.array_equal(above := root.take(root), root):
-            root = above
-        one, other = root.take(one), root.take(other)
-        one, other = one[apart := one != other], other[apart]
-    return root
 
 
 class Clusters:
@@ -51,7 +40,7 @@ class Clusters:
             return np.stack([self._runs(faces), self._runs(faces + prod(alive.shape[-axis:]))])
 
         ends = run_spans(joined_runs, [(axis, axis + 1) for axis in range(1, dim)])
-        root = _components(len(firsts), *np.concatenate(ends, axis=1))
+        root = components(len(firsts), *np.concatenate(ends, axis=1))
         conducting = alive.take(firsts)
         numbers = np.cumsum((root == np.arange(len(root))) & conducting, dtype=root.dtype)
         self._label_of_run, self.count = numbers[root] * conducting, int(numbers[-1]) + 1
@@ -115,9 +104,10 @@ def cell_paths(batch: Batch, conditions: Conditions) -> CellPaths:
     stops the paper's scheme from conducting through the corners that they share with these."""
     clusters = Clusters(batch)
     if isinstance(conditions[0][0], Periodic):
-        wraps, spans = _windings(clusters)
-        lengths = np.broadcast_to(batch.lengths, spans.shape[:2])
-        return CellPaths(clusters.by_block(wraps), diagonal(spans) > 0, _projector(spans, lengths))
+        joined = windings(clusters)
+        return CellPaths(
+            clusters.by_block(joined.wraps), diagonal(joined.spans) > 0, joined.projector(batch.lengths)
+        )
     held = [axis for axis, (low, _) in enumerate(conditions) if isinstance(low, Held)]
     touching = [clusters.touching(axis, end) for axis in held for end in (0, -1)]
     # One held side drives nothing, unless the value varies along it.
@@ -125,9 +115,30 @@ def cell_paths(batch: Batch, conditions: Conditions) -> CellPaths:
     return CellPaths(clusters.by_block(wanted), clusters.percolates(), None)
 
 
-def _windings(clusters: Clusters) -> tuple[Array, Array]:
-    """Which labels lie on a path that wraps around, and per field the sum of w·wᵀ over its loops, where w
-    counts the periods that a loop crosses along each axis."""
+class Windings(NamedTuple):
+    """How the clusters of a periodic cell join up across its sides. All but `spans` go by label."""
+
+    groups: Array  # one label for all the clusters that are joined
+    periods: Array  # (labels, dim): in which copy of the cell each cluster joins the rest of its group
+    wraps: Array  # whether it lies on a path that wraps around
+    spans: Array  # (fields, dim, dim): the sum of w·wᵀ over the loops, where w counts the periods crossed
+
+    def projector(self, lengths: Array) -> Array:
+        """For cells with these edges, return the projectors onto the directions in which paths wrap.
+
+        They are exact where those are whole axes.
+        """
+        spans, lengths = self.spans, np.broadcast_to(lengths, self.spans.shape[:2])
+        projector = (diagonal(spans) > 0)[:, None, :] * np.eye(lengths.shape[1])
+        rank = np.linalg.matrix_rank(spans, hermitian=True)
+        for cell in np.flatnonzero(rank < np.trace(projector, axis1=1, axis2=2)):
+            directions = np.linalg.eigh(spans[cell])[1][:, -rank[cell] :]
+            basis = projector[cell] @ np.linalg.qr(lengths[cell, :, None] * directions)[0]
+            projector[cell] = basis @ basis.T
+        return projector
+
+
+def windings(clusters: Clusters) -> Windings:
     dim, count = clusters.dim, clusters.count
     joins = []
     for axis in range(dim):
@@ -140,7 +151,7 @@ def _windings(clusters: Clusters) -> tuple[Array, Array]:
         joins.append(np.stack([pairs // count, pairs % count, field[first], np.full(len(pairs), axis)]))
     start, end, field, axes = np.concatenate(joins, axis=1)
     step = np.eye(dim)[axes]
-    group = _components(count, start, end)
+    group = components(count, start, end)
 
     # Place one label of each group in period 0 and the others by following the joins.
     period = np.full((count, dim), np.nan)
@@ -155,15 +166,4 @@ def _windings(clusters: Clusters) -> tuple[Array, Array]:
     wraps[group[start[winding.any(axis=1)]]] = True
     spans = np.zeros((clusters.fields, dim, dim))
     np.add.at(spans, field, winding[:, :, None] * winding[:, None, :])
-    return wraps[group], spans
-
-
-def _projector(spans: Array, lengths: Array) -> Array:
-    """Onto the range of each of `spans`, once periods are turned into lengths. Exact for whole axes."""
-    projector = (diagonal(spans) > 0)[:, None, :] * np.eye(lengths.shape[1])
-    rank = np.linalg.matrix_rank(spans, hermitian=True)
-    for cell in np.flatnonzero(rank < np.trace(projector, axis1=1, axis2=2)):
-        directions = np.linalg.eigh(spans[cell])[1][:, -rank[cell] :]
-        basis = projector[cell] @ np.linalg.qr(lengths[cell, :, None] * directions)[0]
-        projector[cell] = basis @ basis.T
-    return projector
+    return Windings(group, period, wraps[group], spans)

@@ -115,10 +115,11 @@ class Problem:
         return cls(medium, along_one_axis(driven_axis(bc, medium.dim), medium.dim))
 
     @classmethod
-    def cell(cls, medium: Medium, cell_bc: str, axis: int) -> "Problem":
-        """The cell problem for a unit gradient along `axis`."""
+    def cell(cls, medium: Medium, cell_bc: str, axis: int, gradient: tuple[float, ...] = ()) -> "Problem":
+        """Pose the cell problem of `axis`. By default its mean gradient is the unit one along that axis."""
         ((conditions, _),) = cell_conditions(cell_bc, (axis,), medium.dim)
-        return cls(medium, conditions, gradient=tuple(float(other == axis) for other in range(medium.dim)))
+        unit = tuple(float(other == axis) for other in range(medium.dim))
+        return cls(medium, conditions, gradient=gradient or unit)
 
     @classmethod
     def diagonal(cls, medium: Medium) -> "Problem":

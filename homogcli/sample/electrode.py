@@ -15,6 +15,7 @@ from homogcli.errors import InputError, option
 from homogcli.linalg.choice import require_solvable
 from homogcli.model.arrays import Array, along
 from homogcli.model.batch import Batch
+from homogcli.model.connectivity import Clusters
 from homogcli.model.grid import Grid
 from homogcli.model.medium import Medium
 from homogcli.model.problem import SEALED, Condition, Held, Problem
@@ -48,8 +49,6 @@ def electrode_factor(medium: Medium, axis: int, end: int, scheme: str | None, re
 
     The default scheme is two-point, since cvfe would let current through the corners where pores touch.
     """
-    from homogcli.model.connectivity import Clusters
-
     usual = None if scheme_named("two-point").objection(medium) else "two-point"
     chosen, blocks = scheme_for(medium, scheme or usual), Batch.of(medium)
     require_solvable(medium.shape, refine, blocks.memory_weight)

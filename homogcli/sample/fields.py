@@ -10,13 +10,15 @@ from homogcli.errors import SolveError, option, warn
 from homogcli.linalg.choice import require_solvable
 from homogcli.machine import require_memory
 from homogcli.model.arrays import Array
-from homogcli.model.batch import Batch
+from homogcli.model.connectivity import Clusters, windings
 from homogcli.model.grid import Grid
 from homogcli.model.medium import Medium
 from homogcli.model.problem import Problem
 from homogcli.model.sizes import format_size
+from homogcli.remedies import advise, against_rounding, take_a_part
 from homogcli.schemes.scheme import Scheme
-from homogcli.solving.steady import solve_steady
+from homogcli.solving.cells import cell_solutions
+from homogcli.solving.solution import Solution
 from homogcli.upscaling.properties import volume_mean
 
 MOST_IMBALANCE, _HOPELESS = 1e-6, 1e-3
@@ -80,39 +82,49 @@ def cell_fields(medium: Medium, cell_bc: str, scheme: Scheme, refine: int, axes:
     require_memory(
         8 * len(axes) * (grid.dim + 1) * prod(grid.shape),
         f"the fields of {format_size(grid.shape)} blocks",
-        f"Use {option('axis')} or {option('crop')}.",
+        advise(f"use {option('axis')}" if len(axes) > 1 else "", take_a_part()),
     )
     potential, flux = np.full((len(axes), *grid.shape), np.nan), np.zeros((len(axes), *grid.shape, grid.dim))
+    solutions = cell_solutions(medium, cell_bc, scheme, refine, tuple(axes))
     for drive, axis in enumerate(axes):
-        if cell_bc == "uniform" or _percolates(medium, cell_bc, axis):
-            _solve(Problem.cell(medium, cell_bc, axis), scheme, refine, potential[drive], flux[drive])
-            if cell_bc == "periodic":  # ψ is known but for a constant: give it the mean of x_j.
-                places = (grid.centres(axis) - grid.origin[axis]).reshape(-1, *[1] * axis)
-                potential[drive] -= np.nanmean(potential[drive] - places)
+        if solution := next(solutions):
+            problem = solution.problem
+            _to_blocks(solution, refine, potential[drive], flux[drive])
+            del solution  # It makes room for the next.
+            if cell_bc == "periodic":
+                _fix_constants(potential[drive], problem, axis)
     drives = tuple(medium.axes[axis] for axis in axes)
     fields = Fields(medium, cell_bc, scheme.name, refine, drives, potential, flux)
     if (worst := np.nan_to_num(fields.imbalance).max()) > MOST_IMBALANCE:
-        message = (
-            f"the flux differs by {worst:.1g} of itself between planes. If a phase hardly conducts, use 0 "
-            f"for it: zeros are exact. Else try another {option('scheme')}."
-        )
+        message = f"the flux differs by {worst:.1g} of itself between planes. {against_rounding()}"
         if worst > _HOPELESS:
             raise SolveError(f"the fields did not converge: {message}")
         warn(message)
     return fields
 
 
-def _percolates(medium: Medium, cell_bc: str, axis: int) -> bool:
-    if (blocks := Batch.of(medium)).is_definite:
-        return True
-    from homogcli.model.connectivity import cell_paths
+def _fix_constants(potential: Array, problem: Problem, axis: int) -> None:
+    """A periodic ψ is known but for a constant in each cluster. Choose those so that ψ − x_j joins up across
+    the sides and has the mean 0 in every group of joined clusters."""
+    grid = problem.medium.grid
+    places = (grid.centres(axis) - grid.origin[axis]).reshape(-1, *[1] * axis)
+    if problem.blocks.is_definite:
+        potential -= np.mean(potential - places)
+        return
+    clusters = Clusters(problem.blocks)
+    joined = windings(clusters)
+    # The gradient that was solved for differs from the unit one along closed directions.
+    closed = np.eye(grid.dim) - joined.projector(problem.blocks.lengths)[0]
+    rises = closed @ (problem.gradient - np.eye(grid.dim)[axis]) * grid.lengths
+    potential += clusters.by_block(joined.periods @ rises)[0]
+    groups = clusters.by_block(joined.groups).ravel()
+    means = np.bincount(groups, (potential - places).ravel()) / np.maximum(np.bincount(groups), 1)
+    potential -= means[groups].reshape(grid.shape)
 
-    return bool(cell_paths(blocks, Problem.cell(medium, cell_bc, axis).conditions).percolates[0, axis])
 
-
-def _solve(problem: Problem, scheme: Scheme, refine: int, potential: Array, flux: Array) -> None:
-    mesh, dim = problem.medium.grid.refine(refine), problem.medium.dim
-    (solution,) = solve_steady([problem], scheme, mesh)
+def _to_blocks(solution: Solution, refine: int, potential: Array, flux: Array) -> None:
+    """Write the blocks' means of ψ and of D∇ψ into the two arrays."""
+    mesh, dim = solution.mesh, solution.mesh.dim
 
     def in_blocks(values: Array) -> Array:
         return values if refine == 1 else mesh.cell_means(values, (refine,) * dim)

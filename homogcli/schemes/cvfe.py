@@ -8,6 +8,7 @@ On an element with the edges h, the flux out of its corners' parts of their cont
 and, in 2D, B_xx = M⊗S, B_yy = S⊗M, B_xy = g_x g_yᵀ and B_yx = g_y g_xᵀ. In 3D each has one more factor M.
 """
 
+from dataclasses import replace
 from functools import cache, lru_cache, reduce
 from itertools import product
 from math import isnan
@@ -26,6 +27,8 @@ from homogcli.schemes.scheme import Scheme
 M = np.array([[3.0, 1.0], [1.0, 3.0]]) / 8  # the integral of each shape function over each half
 S = np.array([[1.0, -1.0], [-1.0, 1.0]])  # the difference, leaving one half and entering the other
 MEAN, SLOPE = np.array([0.5, 0.5]), np.array([-1.0, 1.0])  # g_x is MEAN⊗SLOPE
+# The share of its trace that a singular tensor gets along every direction.
+_TRACE = 1e-13
 
 
 @cache
@@ -69,10 +72,25 @@ def _terms(matrices: Array, kind: Kind, first_axis: int) -> Array:
     return matrices.reshape(*matrices.shape[:first_axis], -1, *matrices.shape[first_axis + 2 :])
 
 
+def _regularised(batch: Batch) -> Batch:
+    """A block that conducts along some directions only leaves the values at its corners open. A trace of
+    conduction along the other directions settles them."""
+    if batch.kind is Kind.SCALAR or batch.is_definite:
+        return batch
+    D, entries = batch.D, batch.diagonal
+    root = np.sqrt(np.where(entries > 0, entries, 1))
+    determinants = np.linalg.det(D / root[..., None] / root[..., None, :])
+    singular = (entries == 0).any(axis=-1) | (abs(determinants) < _TRACE)
+    return replace(
+        batch, D=D + (_TRACE * entries.sum(axis=-1) * singular)[..., None, None] * np.eye(batch.dim)
+    )
+
+
 class CVFE(Scheme):
     name = "cvfe"
 
     def system(self, batch: Batch, sides: Sides, repeat: Shape) -> System:
+        batch = _regularised(batch)
         D, kind, dim = batch.D, batch.kind, batch.dim
         weights = D[..., None] if kind is Kind.SCALAR else _terms(D, kind, dim + 1)
         if batch.is_even:

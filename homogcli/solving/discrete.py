@@ -13,7 +13,6 @@ from homogcli.model.medium import Kind
 from homogcli.model.problem import Flux, Held, Problem, Transfer
 from homogcli.model.transient import weighted_mean
 from homogcli.schemes.scheme import Scheme, sides_of
-from homogcli.solving.rounding import regularised
 
 
 class Discretisation:
@@ -58,10 +57,8 @@ class Discretisation:
 
     @cached_property
     def system(self) -> System:
-        problem, blocks = self.problem, self.blocks
-        if not (self.scheme.cell_centred or blocks.is_definite):
-            blocks = regularised(blocks)
-        batch, repeat = blocks.on(problem.medium.grid, self.mesh)
+        problem = self.problem
+        batch, repeat = self.blocks.on(problem.medium.grid, self.mesh)
         system = self.scheme.system(batch, sides_of(problem.conditions, problem.gradient is None), repeat)
         ground = None
         for axis, end, side in self.boundary.open:

@@ -1,11 +1,10 @@
 """In a medium with zeros: where a steady flow runs, and what value the other clusters have."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
-from homogcli.errors import HomogWarning
+from homogcli.errors import warn
 from homogcli.model.arrays import Array
 from homogcli.model.batch import Batch
 from homogcli.model.connectivity import Clusters, cell_paths
@@ -50,9 +49,8 @@ def flow_paths(problem: Problem, batch: Batch) -> FlowPaths:
         return FlowPaths(carries, np.full(carries.shape, np.nan))
     found = supply(problem, batch)
     if stranded := np.count_nonzero(found.fills):
-        message = (
+        warn(
             f"{stranded:,} of {problem.subject}'s clusters have a source or an inflow but no side to drain "
             "to, and so no steady state. There they are NaN, and their inflow is left out."
         )
-        warnings.warn(message, HomogWarning, stacklevel=2)
     return FlowPaths(found.carries[found.labels], found.level[found.labels])

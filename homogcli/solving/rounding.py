@@ -1,33 +1,30 @@
-"""Where double precision ends: tensors too near singular to eliminate, and fluxes too small to resolve."""
+"""Where double precision ends: fluxes too small to resolve, and conductors too poor to tell from zeros."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
-from homogcli.errors import HomogWarning, SolveError, option, warn
+from homogcli.errors import SolveError, warn
 from homogcli.model.arrays import Array
 from homogcli.model.batch import Batch
 from homogcli.model.medium import Kind
+from homogcli.model.problem import Problem, Transfer
+from homogcli.remedies import advise, against_rounding, zero_the_poorest
 
 # Relative to the terms that cancel in it, a result this small is noise; below _DOUBTFUL it has few digits.
-NOISE = 1e-13
+_NOISE = 1e-13
 _DOUBTFUL = 1e-11
 _WORST_RATES = 1e-4
+_SAFE_CONTRAST = 1e9
 
 
-def regularised(batch: Batch) -> Batch:
-    """A block that conducts along some directions only leaves the values at its corners open. A trace of
-    conduction along the others settles them."""
-    if batch.kind is Kind.SCALAR:
-        return batch
-    D, entries = batch.D, batch.diagonal
-    root = np.sqrt(np.where(entries > 0, entries, 1))
-    singular = (entries == 0).any(axis=-1) | (
-        abs(np.linalg.det(D / root[..., None] / root[..., None, :])) < NOISE
-    )
-    return replace(
-        batch, D=D + (NOISE * entries.sum(axis=-1) * singular)[..., None, None] * np.eye(batch.dim)
+def is_well_scaled(batch: Batch) -> bool:
+    """Whether neither zeros nor rounding can spoil a flux, which is at least that of the poorest block."""
+    if not (batch.is_even and batch.is_definite) or batch.resistances:
+        return False
+    widths = [h.item() for h in batch.sizes]
+    return bool(
+        batch.diagonal.max() * (max(widths) / min(widths)) ** 2 <= _SAFE_CONTRAST * batch.diagonal.min()
     )
 
 
@@ -36,13 +33,12 @@ def with_floor(batch: Batch) -> Batch:
     methods that need a potential everywhere."""
     entries = batch.diagonal
     lowest = entries[entries > 0].min() if entries.any() else np.inf
-    floor = max(1e-6 * lowest, 10 * NOISE * entries.max()) if entries.any() else 1.0
+    floor = max(1e-6 * lowest, 10 * _NOISE * entries.max()) if entries.any() else 1.0
     if floor > 1e-3 * lowest:
-        message = (
+        warn(
             "at this contrast, the oversampled and multiscale methods let zeros conduct nearly as the "
-            "poorest phase does, or better. Use 0 for that phase too, or another method."
+            f"poorest blocks do, or better. {advise(zero_the_poorest(), 'use another method')}"
         )
-        warnings.warn(message, HomogWarning, stacklevel=2)
     D = np.maximum(batch.D, floor) if batch.kind is Kind.SCALAR else batch.D + floor * np.eye(batch.dim)
     if any(R.min() < 0 for R in batch.resistances or ()):  # which must not come to outweigh their blocks
         D = np.where(batch.D > 0, batch.D, D)
@@ -52,14 +48,21 @@ def with_floor(batch: Batch) -> Batch:
     return replace(batch, D=D, resistances=faces or None)
 
 
-def check_rates(relative_error: float) -> None:
+def check_rates(relative_error: float, problem: Problem) -> None:
     """A side's rate comes from differences of u, which may be lost beside u itself."""
-    if not relative_error < _WORST_RATES:
-        warn(
-            f"the rates through the sides may be off by {min(relative_error, 1):.0e} of their size, since u "
-            "differs too little near a side. Subtract a common offset from the sides' values, hold a side "
-            "that has a very large transfer coefficient, and use 0 for a phase that hardly conducts."
-        )
+    if relative_error < _WORST_RATES:
+        return
+    levels = problem.boundary.levels
+    remedies = [
+        "subtract a common offset from the sides' values" if levels and 0 not in levels else "",
+        "hold a side that has a very large transfer coefficient"
+        if any(isinstance(side, Transfer) for *_, side in problem.boundary.open)
+        else "",
+    ]
+    warn(
+        f"the rates through the sides may be off by {min(relative_error, 1):.0e} of their size, since u "
+        f"differs too little near a side. {against_rounding(*remedies)}"
+    )
 
 
 class Cancellation:
@@ -69,6 +72,7 @@ class Cancellation:
         self.means = batch.mean(np.moveaxis(batch.diagonal, -1, 0)).T
         self.squares = np.square(batch.lengths / batch.shape[::-1] / batch.lengths.max())
         self.scale = (self.means / self.squares).sum(axis=-1, keepdims=True) * self.squares
+        self.floor = 10 * _NOISE * self.scale  # A diffusivity above this is surely not 0.
 
     def check(self, diffusivities: Array, where: Array | bool = True) -> None:
         """Refuse effective diffusivities that rounding has destroyed, and warn of those it has worn."""
@@ -77,14 +81,12 @@ class Cancellation:
         worst = np.unravel_index(np.argmin(shares), shares.shape)
         if shares[worst] >= _DOUBTFUL:
             return
-        cause, remedy = "the contrast is too high", "Use 0 for a phase that hardly conducts: zeros are exact."
-        if (self.scale[worst] / self.means[worst[0]].max()) ** 2 * max(shares[worst], NOISE) > 1:
+        cause, plane = "the contrast is too high", ""
+        if (self.scale[worst] / self.means[worst[0]].max()) ** 2 * max(shares[worst], _NOISE) > 1:
             aspect = np.sqrt(self.squares.max(axis=1) / self.squares.min(axis=1)).max()
             cause = f"the blocks' aspect ratio, {aspect:.2g}, is too high"
-            remedy = (
-                f"Check that {option('spacing')} has one unit for all axes, or solve a plane of the medium."
-            )
-        if not shares[worst] > NOISE:
+            plane = "solve a plane of the medium" if self.scale.shape[1] == 3 else ""
+        remedy = against_rounding(plane)
+        if not shares[worst] > _NOISE:
             raise SolveError(f"{cause} for double precision: the flux is lost in rounding. {remedy}")
-        message = f"{cause} for double precision: rounding leaves only three or four digits. {remedy}"
-        warnings.warn(message, HomogWarning, stacklevel=2)
+        warn(f"{cause} for double precision: rounding leaves only three or four digits. {remedy}")

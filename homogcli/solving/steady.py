@@ -2,25 +2,22 @@
 
 from collections.abc import Sequence
 from math import prod
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from homogcli.errors import InputError
 from homogcli.linalg.auto import AutoSolver
 from homogcli.linalg.choice import require_solvable
-from homogcli.model.arrays import Array, along
+from homogcli.linalg.system import wrapped_axes
+from homogcli.model.arrays import Array, fold
 from homogcli.model.batch import Batch
 from homogcli.model.grid import Grid
-from homogcli.model.medium import Kind
 from homogcli.model.problem import SEALED, Periodic, Problem
 from homogcli.schemes.scheme import Scheme
 from homogcli.solving.discrete import Discretisation
-from homogcli.solving.rounding import Cancellation, check_rates
+from homogcli.solving.paths import FlowPaths, flow_paths
+from homogcli.solving.rounding import Cancellation, check_rates, is_well_scaled
 from homogcli.solving.solution import Solution
-
-if TYPE_CHECKING:
-    from homogcli.solving.paths import FlowPaths
 
 
 def solve_steady(problems: Sequence[Problem], scheme: Scheme, mesh: Grid | None = None) -> list[Solution]:
@@ -58,7 +55,7 @@ def solve_steady(problems: Sequence[Problem], scheme: Scheme, mesh: Grid | None 
 
 def discretise(
     problem: Problem, scheme: Scheme, mesh: Grid, blocks: Batch
-) -> tuple[Discretisation, "FlowPaths | None"]:
+) -> tuple[Discretisation, FlowPaths | None]:
     """Without the clusters that carry no flux, where there may be any."""
     if not problem.has_level:
         sides = [side for ends in problem.conditions for side in ends]
@@ -70,8 +67,6 @@ def discretise(
             )
     if blocks.is_definite and not problem.is_at_rest:
         return Discretisation(problem, scheme, mesh, blocks), None
-    from homogcli.solving.paths import flow_paths
-
     paths = flow_paths(problem, blocks)
     return Discretisation(problem, scheme, mesh, blocks.where(paths.carries)), paths
 
@@ -102,29 +97,20 @@ def _check_sides(solution: Solution) -> None:
     if discrete.blocks.D.any():
         rates, produced = solution.rates, 0 if source is None else discrete.lumped(abs(source)).sum()
         error = max(abs(rates.sum() + discrete.produced), discrete.rate_noise())
-        check_rates(error / (max(abs(rates).max(), produced) + 1e-300))
+        check_rates(error / (max(abs(rates).max(), produced) + 1e-300), solution.problem)
 
 
 def _cancel(loads: Array, discrete: Discretisation) -> None:
-    """Make the loads of each floating cluster add up to 0, where they do but for rounding. That has nowhere
-    to drain, and where little else is left, as along a laminate, it makes an iteration drift."""
-    labels = np.zeros(loads.size, dtype=int)
-    if not discrete.blocks.is_definite:
-        from homogcli.model.connectivity import Clusters
-
-        of_elements = discrete.per_element(Clusters(discrete.blocks).labels)
-        labels[:] = discrete.scheme.spread(of_elements, discrete.mesh.dim, np.maximum).ravel()
-    noise = 1e-10 * np.bincount(labels, abs(loads).ravel())  # Flat elements add terms far larger than these.
-    for axis, (low, _) in enumerate(discrete.problem.conditions):
-        if isinstance(low, Periodic):
-            loads[along(axis, 0)] += loads[along(axis, -1)]
-            loads[along(axis, -1)] = 0
-    totals, sizes = (np.bincount(labels, each.ravel()) for each in (loads, abs(loads)))
-    shares = np.divide(totals, sizes, out=np.zeros(len(sizes)), where=(sizes > 0) & (abs(totals) <= noise))
-    loads -= abs(loads) * shares[labels].reshape(loads.shape)
+    """Make the loads of each floating cluster add up to 0, as they do but for rounding. That has nowhere to
+    drain, and where little else is left, as along a laminate, it makes an iteration drift."""
+    system, flat = discrete.system, loads.reshape(-1)
+    fold(loads, wrapped_axes(system.sides))
+    labels = np.zeros(flat.size, dtype=int) if discrete.blocks.is_definite else system.clusters().ravel()
+    totals, sizes = np.bincount(labels, flat), np.bincount(labels, abs(flat))
+    flat -= abs(flat) * np.divide(totals, sizes, out=totals, where=sizes > 0)[labels]
 
 
-def fill_still_clusters(nodes: Array, discrete: Discretisation, paths: "FlowPaths") -> None:
+def fill_still_clusters(nodes: Array, discrete: Discretisation, paths: FlowPaths) -> None:
     """Off the paths of the flow, a node takes the value of the sides that it is joined to, or NaN. Where
     dead ends of two values meet at a corner, it is halfway."""
     dim, spread = discrete.mesh.dim, discrete.scheme.spread
@@ -136,11 +122,7 @@ def fill_still_clusters(nodes: Array, discrete: Discretisation, paths: "FlowPath
 
 def check_resolved(solution: Solution) -> None:
     """Guard the flux of BC1, BC2 or BC3 against rounding."""
-    blocks, edges = solution.discrete.blocks, np.divide(solution.mesh.lengths, solution.mesh.shape[::-1])
-    if blocks.kind is Kind.SCALAR and not blocks.resistances and blocks.is_even:
-        lowest = blocks.D.min() / (max(edges) / min(edges)) ** 2
-        if lowest > 1e-9 * blocks.D.max():  # The flux is at least that of the poorest conductor.
-            return
-    if (axis := solution.problem.axis) is not None:
+    blocks, axis = solution.discrete.blocks, solution.problem.axis
+    if axis is not None and not is_well_scaled(blocks):
         effective = solution.mean_flux * solution.mesh.lengths
-        Cancellation(solution.discrete.blocks).check(effective[None], np.arange(len(effective)) == axis)
+        Cancellation(blocks).check(effective[None], np.arange(len(effective)) == axis)

@@ -1,6 +1,6 @@
 """Problems in time. Unlike a steady flow they involve every cluster, since dead ends and pores store."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from math import prod
 from typing import NamedTuple
@@ -13,17 +13,26 @@ from homogcli.linalg.choice import memory_in_time
 from homogcli.linalg.exponential import Course, follow
 from homogcli.linalg.stencil import Stencil
 from homogcli.machine import require_memory
-from homogcli.model.arrays import Array, along
+from homogcli.model.arrays import Array, along, symmetric_part
 from homogcli.model.grid import Grid
+from homogcli.model.medium import Kind
 from homogcli.model.problem import Held, Problem, Transfer
 from homogcli.model.sizes import format_size
 from homogcli.model.transient import Transient
+from homogcli.remedies import advise, take_a_part
 from homogcli.schemes.scheme import Scheme
 from homogcli.solving.discrete import Discretisation
 from homogcli.solving.history import History, Limit
 from homogcli.solving.paths import Supply, supply
 from homogcli.solving.rounding import check_rates
 from homogcli.solving.solution import Solution
+
+# How many times larger than their sum two terms may be, before that sum is found another way.
+_MOST_CANCELLATION = 1e5
+
+
+class UnboundedGrowth(SolveError):
+    """A problem in time fails because some of its tensors drive flux up the gradient."""
 
 
 class _Group(NamedTuple):
@@ -81,27 +90,58 @@ class _Equation:
                 self.probes[number] = stencil.times(probe.ravel(), transposed=True)
 
     def follow(self, times: Array) -> Course:
-        system = self.discrete.system
         try:
-            return follow(system, self.masses, self.start, self.loads, times, self.probes)
+            return follow(self.discrete.system, self.masses, self.start, self.loads, times, self.probes)
         except SolveError as error:
-            if system.definite:
+            blocks = self.discrete.blocks
+            if blocks.kind is not Kind.GENERAL or np.linalg.eigvalsh(symmetric_part(blocks.D)).min() >= 0:
                 raise
-            raise SolveError(
+            raise UnboundedGrowth(
                 "u grows without bound, since some tensors have a symmetric part that is not positive. Use "
                 "periodic or uniform cells, or the two-point scheme."
             ) from error
 
+    def _steady_solver(self) -> Callable[[Array], Array]:
+        """Return a function that gives the v with A·v = loads, for clusters that drain."""
+        system = self.discrete.system
+        prepared, free = AutoSolver().prepare(system), ~system.held()
+
+        def solve(loads: Array) -> Array:
+            v = np.zeros((1, 1, *system.nodes))
+            if (loads := loads.reshape(v.shape) * free).any():
+                prepared.solve(v, loads)
+            return v.ravel()
+
+        return solve
+
+    def passed(self, times: Array, course: Course) -> Array:
+        """Return what has entered through each side since the start, as (times, sides).
+
+        That is the first rate times t, plus the integral of how the rate has changed. Where a cluster comes
+        to rest, those two cancel more and more. It then follows from what is stored: A·w = C·v gives the
+        integral w of what u has lacked of its final value.
+        """
+        passed = times[:, None] * self.rates + course.integrals
+        if self.group.drains and not self.group.carries:
+            solve, solved, amounts = None, None, passed[0]
+            conductance = abs(self.probes).sum(axis=1).max()
+            for i, v in enumerate(course.changes):
+                moved = self.masses @ abs(v)
+                if times[i] * conductance * abs(v).max() <= _MOST_CANCELLATION * moved:
+                    continue
+                if solved is None or self.masses @ abs(v - solved) > 1e-9 * moved:
+                    solve, solved = solve or self._steady_solver(), v
+                    amounts = -self.probes @ solve(self.masses * v)
+                passed[i] = amounts
+        return self.jumps + passed
+
     @cached_property
     def limit(self) -> Limit:
         """Two steady solves: A·v = r gives the final v, and A·w = C·v the integral of what v still lacks."""
-        v, w = np.zeros((2, 1, 1, *self.discrete.system.nodes))
+        v, w = np.zeros((2, len(self.masses)))
         if self.group.drains and self.inflows.any():
-            prepared = AutoSolver().prepare(self.discrete.system)
-            free = ~self.discrete.system.held()
-            prepared.solve(v, self.inflows.reshape(v.shape) * free)
-            prepared.solve(w, self.masses.reshape(v.shape) * v)
-        v, w = v.ravel(), w.ravel()
+            solve = self._steady_solver()
+            w = solve(self.masses * (v := solve(self.inflows)))
         rates = (self.rates + self.probes @ v) * self.group.carries
         gained, moved = self.masses @ v + self.jumps.sum(), self.masses @ abs(v) + abs(self.jumps).sum()
         return Limit(gained, moved, rates, self.jumps - self.probes @ w)
@@ -112,7 +152,7 @@ def solve_in_time(transient: Transient, scheme: Scheme, mesh: Grid | None = None
     problem, times = transient.problem, transient.times
     mesh, blocks = mesh or problem.medium.grid, problem.blocks
     what = f"a solve at {len(times):,} times on {format_size(mesh.shape)} elements"
-    remedy = f"Use fewer {option('times')}, or {option('crop')} to take a part."
+    remedy = advise(f"use fewer {option('times')}" if len(times) > 1 else "", take_a_part())
     require_memory(memory_in_time(mesh.shape, len(times)), what, remedy)
     whole, found = Discretisation(problem, scheme, mesh, blocks), supply(problem, blocks)
     stores = np.bincount(found.labels.ravel(), transient.capacity.ravel(), len(found.level)) > 0
@@ -130,14 +170,15 @@ def solve_in_time(transient: Transient, scheme: Scheme, mesh: Grid | None = None
         course = equation.follow(times)
         stored += course.changes @ equation.masses + equation.jumps.sum()
         rates += equation.rates + course.probed
-        passed += equation.jumps + times[:, None] * equation.rates + course.integrals
+        passed += equation.passed(times, course)
         produced += part.produced
         solver, solves = course.solver if course.solves else solver, solves + course.solves
         # A node that groups share has the value of the flow's path, or else the mean of theirs.
         own = equation.own.ravel()
         owners += own
         for i, (u, change) in enumerate(zip(nodes, course.changes, strict=True)):
-            moved[i] += abs(change) @ equation.masses
+            # The second term is for a change that is all in nodes without capacity, and stores only noise.
+            moved[i] += abs(change) @ equation.masses + 1e-12 * abs(change).max() * equation.masses.sum()
             change += equation.start
             np.copyto(u, np.where(owners == 1, change, u + (change - u) / np.maximum(owners, 1)), where=own)
         if group.carries:
@@ -156,6 +197,6 @@ def solve_in_time(transient: Transient, scheme: Scheme, mesh: Grid | None = None
 
     terms = np.column_stack([passed, produced * times, -stored])
     balance = terms.sum(axis=1) / (np.maximum(abs(terms).max(axis=1), moved) + 1e-300)
-    check_rates(abs(balance).max())
+    check_rates(abs(balance).max(), problem)
     rates, passed = (by_side.reshape(len(times), mesh.dim, 2) for by_side in (rates, passed))
     return History(transient, solutions, stored, rates, passed, produced, balance, solves, limit)

@@ -1,5 +1,6 @@
 """Bounds on the exact tensor of a block medium. docs/method.md has the argument for each."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf
@@ -7,11 +8,13 @@ from math import inf
 import numpy as np
 
 from homogcli.errors import SolveError
+from homogcli.linalg.auto import AutoSolver
 from homogcli.model.arrays import Array, diagonal
 from homogcli.model.batch import Batch
 from homogcli.model.medium import Kind
+from homogcli.remedies import against_rounding
 from homogcli.schemes import scheme_named
-from homogcli.upscaling.cells import CellTensors, cell_tensors
+from homogcli.solving.cells import CellTensors, cell_tensors
 
 UPPER_SCHEME, LOWER_SCHEME = "cvfe", "two-point"
 # A half-width above this is worth a warning.
@@ -54,11 +57,13 @@ class CellProblems:
         self.batch, self.cell_bc, self.refine = batch, cell_bc, refine
         self.axes = axes or tuple(range(batch.dim))
         self.by_scheme: dict[str, CellTensors] = {}
+        self._solvers: dict[str, AutoSolver] = defaultdict(AutoSolver)
 
     def solved(self, scheme: str) -> CellTensors:
         if scheme not in self.by_scheme:
-            found = cell_tensors(self.batch, self.cell_bc, scheme_named(scheme), self.refine, self.axes)
-            self.by_scheme[scheme] = found
+            self.by_scheme[scheme] = cell_tensors(
+                self.batch, self.cell_bc, scheme_named(scheme), self.refine, self.axes, self._solvers[scheme]
+            )
         return self.by_scheme[scheme]
 
     @cached_property
@@ -80,6 +85,8 @@ class CellProblems:
         lower = np.full((len(batch), batch.dim, batch.dim), np.nan)
         if batch.kind <= Kind.DIAGONAL and not dual.all():
             lower[:] = self.solved(LOWER_SCHEME).tensors
+            # An iteration leaves an energy too high, which is the safe side only for an upper bound.
+            lower *= 1 - self._solvers[LOWER_SCHEME].excess * np.eye(batch.dim)
         if dual.any():
             lower[dual] = self._dual_bound(batch if dual.all() else batch.part(dual))
         return lower
@@ -95,7 +102,7 @@ class CellProblems:
             return Bounds(self.lower_tensors() * claimed, None, None)
         upper, lower = self.solved(UPPER_SCHEME).tensors, self.lower_tensors()
         if (diagonal(lower) > 1.001 * diagonal(upper)).any():
-            raise SolveError("rounding has made the bounds cross. Use 0 for a phase that hardly conducts.")
+            raise SolveError(f"rounding has made the bounds cross. {against_rounding()}")
         lower[:, range(dim), range(dim)] = np.minimum(diagonal(lower), diagonal(upper))
         symmetric = self.cell_bc != "confined" and len(self.axes) == dim
         return Bounds(lower * claimed, upper * claimed, _geometric_mean(lower, upper, symmetric))

@@ -6,14 +6,13 @@ from math import nan, prod
 
 import numpy as np
 
-from homogcli.errors import SolveError, warn
+from homogcli.errors import warn
 from homogcli.model.arrays import Array
-from homogcli.model.batch import Batch
 from homogcli.model.medium import Medium
 from homogcli.model.sizes import CellSize, Shape, k_of
 from homogcli.model.transient import Transient
 from homogcli.solving.history import History
-from homogcli.solving.transient import solve_in_time
+from homogcli.solving.transient import UnboundedGrowth, solve_in_time
 from homogcli.upscaling.comparison import CoarseModel, Comparison, as_solved, coarse_media
 from homogcli.upscaling.errors import Reference, relative_error
 from homogcli.upscaling.fine import FineModel
@@ -106,8 +105,8 @@ def compare_in_time(
                         coarse = solve_in_time(transient.on_cells(solved, cell), fine.scheme, on).on(
                             fine.mesh
                         )
-                except SolveError:
-                    if not skip_unstable or Batch.of(solved).is_definite:
+                except UnboundedGrowth:
+                    if not skip_unstable:
                         raise
                     warn(
                         f"some {method} tensors make u grow without bound: their errors in time are left out."

@@ -1,23 +1,23 @@
 """Tensors from confined flow through a window around each cell, which sees the cell's neighbours."""
 
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from math import prod
 
 import numpy as np
 
-from homogcli.errors import HomogWarning
+from homogcli.errors import warn
 from homogcli.linalg.auto import AutoSolver
 from homogcli.linalg.choice import require_solvable
 from homogcli.model.arrays import Array, along, symmetric_part
 from homogcli.model.batch import Batch
+from homogcli.model.connectivity import Clusters
 from homogcli.model.medium import Kind, Medium
 from homogcli.model.problem import along_one_axis
 from homogcli.model.sizes import Shape, cell_counts
 from homogcli.progress import progress
 from homogcli.schemes.scheme import Scheme, sides_of
+from homogcli.solving.cells import cell_tensors
 from homogcli.solving.rounding import Cancellation, with_floor
-from homogcli.upscaling.cells import cell_tensors
 from homogcli.upscaling.coarse import coarse_medium
 from homogcli.upscaling.fine import FineModel
 from homogcli.upscaling.methods import margins, window_shape
@@ -30,8 +30,7 @@ def oversampled_media(
     fine: FineModel, cells: Sequence[Shape], names: Sequence[str]
 ) -> dict[tuple[Shape, str], Medium]:
     if fine.medium.kind is Kind.GENERAL:
-        message = "D is not symmetric, and oversampled tensors are. The other cell BCs keep its skew part."
-        warnings.warn(message, HomogWarning, stacklevel=2)
+        warn("D is not symmetric, and oversampled tensors are. The other cell BCs keep its skew part.")
     # The mean gradients include the jumps across the cell's faces, so the tensors stand for those too.
     return {(c, names[0]): coarse_medium(fine.medium, c, _field(fine, c), with_faces=False) for c in cells}
 
@@ -106,8 +105,6 @@ def _confine_unreached(
 ) -> None:
     """Where no path across the window touches a cell, the window measures only the floor. Along such an
     axis the cell takes its confined value."""
-    from homogcli.model.connectivity import Clusters
-
     clusters = Clusters(batch)
     labels = clusters.labels[:, *part.own].reshape(len(batch), -1)
     for axis in range(batch.dim):

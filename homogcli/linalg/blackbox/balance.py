@@ -5,8 +5,8 @@ import numpy as np
 from homogcli.compiled import kernel
 from homogcli.linalg.blackbox.levels import Strips, UnsuitedSystem
 from homogcli.linalg.blackbox.stencils import EAST, FALLING, GROUND, NORTH, PLANES, RISING
-from homogcli.linalg.system import Side, System
-from homogcli.model.arrays import Array, along, corners, unit_scale
+from homogcli.linalg.system import System, wrapped_axes
+from homogcli.model.arrays import Array, corners, fold, unfold, unit_scale
 
 # For the links ab, ac, ad, bc, bd and cd of an element's corners: the plane, and the corner that stores it.
 _PLACES = ((EAST, 0), (NORTH, 0), (RISING, 0), (FALLING, 0), (NORTH, 1), (EAST, 2))
@@ -58,15 +58,13 @@ class PlaneLinks:
             raise UnsuitedSystem("the ground is too strong for black box multigrid.")
         along_x, along_y = (np.broadcast_to(edge[0], system.elements) for edge in system.edges)
         self.edges = along_x[0], along_y[:, 0]
-        self.wrapped = [axis for axis, (low, _) in enumerate(system.sides) if low is Side.WRAPPED]
+        self.wrapped = wrapped_axes(system.sides)
         self.shape = tuple(n - (1 - axis in self.wrapped) for axis, n in enumerate(system.nodes))
         self.strips = Strips(*system.elements)
 
-    def fold(self, nodal: Array) -> Array:
-        """Add the last nodes of a wrapped axis to the first, in place. Returns the distinct nodes."""
-        for axis in self.wrapped:
-            nodal[along(axis, 0)] += nodal[along(axis, -1)]
-        return nodal[..., : self.shape[0], : self.shape[1]]
+    def distinct(self, nodal: Array) -> Array:
+        """Fold the amounts on the nodes in place, and return a view without the repeated nodes."""
+        return fold(nodal, self.wrapped)[..., : self.shape[0], : self.shape[1]]
 
     def stencil(self) -> Array:
         rows, columns = self.weights.shape[:2]
@@ -84,13 +82,12 @@ class PlaneLinks:
         self.strips.run(add)
         if self.ground is not None:
             planes[GROUND] = self.ground
-        self.fold(planes)
+        fold(planes, self.wrapped)
         return s[: self.shape[0]]
 
     def balance(self, values: Array, gradient: Array, inflows: Array) -> Array:
         """Set each node's net inflow for the potential gradient·x + values. Returns the integral of D∇ψ."""
-        for axis in self.wrapped:
-            values[along(axis, -1)] = values[along(axis, 0)]
+        unfold(values, self.wrapped)
         inflows[:] = 0 if self.ground is None else -self.ground * values
         along_x, along_y = self.edges
 

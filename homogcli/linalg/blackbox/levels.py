@@ -6,7 +6,6 @@ from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from homogcli.errors import SolveError
@@ -22,6 +21,7 @@ from homogcli.linalg.blackbox.stencils import (
 )
 from homogcli.linalg.system import Side, Sides
 from homogcli.model.arrays import Array, along
+from homogcli.model.graph import components, floating_anchors
 from homogcli.threads import run_spans, spans
 
 Result = TypeVar("Result")
@@ -123,12 +123,9 @@ class StencilLevel:
         links = sparse.csr_array((np.ravel([east, north, rising, falling]), ends), (a.size, a.size))
         links = links + links.T
         free = inverse.ravel() > 0
-        # Holding a node of a floating cluster changes no flux. Rounding drains there: take the best joined.
-        count, cluster = connected_components(links, directed=False)
-        floating = np.setdiff1d(np.arange(count), cluster[~free | (ground.ravel() > 0)])
-        order = np.argsort(inverse.ravel(), kind="stable")
-        free[order[np.unique(cluster[order], return_index=True)[1][floating]]] = False
         matrix = sparse.diags_array(links.sum(axis=0) + ground.ravel()) - links
+        clusters = components(a.size, *links.nonzero())
+        free[floating_anchors(clusters, ~free | (ground.ravel() > 0), matrix.diagonal())] = False
         self.free = np.nonzero(free.reshape(a.shape))
         try:
             self.lu = splu(matrix.tocsr()[free][:, free].tocsc(), permc_spec="MMD_AT_PLUS_A")

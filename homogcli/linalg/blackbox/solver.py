@@ -11,13 +11,13 @@ from homogcli.linalg.blackbox import stencils
 from homogcli.linalg.blackbox.balance import PlaneLinks
 from homogcli.linalg.blackbox.levels import StencilLevel, UnsuitedSystem
 from homogcli.linalg.solver import Solver
+from homogcli.linalg.stopping import FIELD, TENSOR, Goal, remaining_energy
 from homogcli.linalg.system import System
 from homogcli.model.arrays import Array, unit_scale
 from homogcli.progress import progress
 
-# Relative errors of the energy: for a whole tensor, whose entries are energies; for one column, whose other
-# entry has at most the square root; and for a field. Then that of a field's values, relative to their range.
-_TENSOR_TOLERANCE, _COLUMN_TOLERANCE, _FIELD_TOLERANCE, _VALUE_TOLERANCE = 1e-10, 1e-12, 1e-16, 2e-8
+# A whole tensor's entries are energies. The other entry of one column has at most the root of their error.
+_COLUMN = TENSOR._replace(energy=1e-12)
 # Of the first step's energy: where to restart from the true residual, and what rounding leaves until then.
 _FLOAT32_RANGE, _FLOAT32_NOISE = 1e-10, 1e-14
 # Another solver is faster if steps after the third leave, on average, more than this of the error.
@@ -79,56 +79,55 @@ class _Steps:
         top.strips.run(lambda a, b: _move(self.x, r, p, z, self.length, self.unit, a, b))
         return self.length * slope * self.unit**2
 
-    def is_steady(self) -> bool:
-        """Whether the last step hardly changed any value."""
+    def is_steady(self, tolerance: float) -> bool:
+        """Whether the last step changed no value by more than this share of their range."""
         change, high = np.ptp(self.p) * self.length.max() * self.unit, self.x.max()
-        return bool(change <= _VALUE_TOLERANCE * max(high - self.x.min(), 1e-6 * abs(high)))
+        return bool(change <= tolerance * max(high - self.x.min(), 1e-6 * abs(high)))
 
 
-def _remaining(drops: list[Array]) -> Array:
-    """The sum of the energy's drops to come, as a geometric series at the recent rate."""
+def _recent_rate(drops: list[Array]) -> Array | None:
+    """Return the slower of the last two ratios between drops, or None until there are two."""
     if len(drops) < 3:
-        return 1e3 * drops[-1]
-    rate = np.clip(np.maximum(drops[-1] / drops[-2], drops[-2] / drops[-3]), 0.05, 0.95)
-    return np.maximum(drops[-1], rate * drops[-2]) * rate / (1 - rate)
+        return None
+    return np.clip(np.maximum(drops[-1] / drops[-2], drops[-2] / drops[-3]), 0.05, 0.95)
 
 
 def _converge(
-    top: StencilLevel,
-    values: Array,
-    measure: Callable[[], tuple[Array, Array]],
-    tolerance: float,
-    field: bool = False,
-) -> None:
-    """`measure` gives the net inflows and the energies of the present values, and is called last.
-    The values of a `field` must settle too, since the energy hardly sees poor conductors."""
+    top: StencilLevel, values: Array, measure: Callable[[], tuple[Array, Array]], goal: Goal
+) -> float:
+    """Iterate on `values` until they meet the goal, and return the estimated relative error of their energy.
+
+    `measure` gives the net inflows and the energies of the present values, and is called last.
+    """
     steps, active = _Steps(top, values), np.ones(len(values), bool)
     inflows, energy = measure()
     steps.restart(inflows)
     floor, first = 1e-9 * energy, 0
     drops: list[Array] = []
 
-    def excess() -> Array:
-        error = _remaining(drops) + _FLOAT32_NOISE * drops[first]
-        return error / np.maximum(tolerance * np.maximum(abs(energy), floor), 1e-200)
+    def shortfall() -> Array:
+        """Return each case's estimated error, in units of what the goal allows."""
+        error = remaining_energy(drops, _recent_rate(drops)) + _FLOAT32_NOISE * drops[first]
+        return error / np.maximum(goal.energy * np.maximum(abs(energy), floor), 1e-200)
 
     with progress("iterating") as advance:
         for count in range(_MOST_STEPS):
             drop = steps.take(active)
             drops.append(np.maximum(drop, 1e-300))
             energy = energy - drop
-            finished = excess().max() <= 1 and (not field or steps.is_steady())
+            # The energy hardly sees poor conductors, so the values of a field must settle too.
+            finished = shortfall().max() <= 1 and (not goal.potential or steps.is_steady(goal.potential))
             restart = finished or (drop < _FLOAT32_RANGE * drops[first])[active].any()
             if restart:
                 inflows, energy = measure()
-                if finished and excess().max() <= 1:
-                    return
+                if finished and shortfall().max() <= 1:
+                    return goal.energy * shortfall().max()
                 steps.restart(inflows)
             if count >= 5 and (drop > _SLOWEST_RATE ** (count - 2) * drops[2])[active].any():
                 break
-            if excess().max() > 1:  # a case that is far ahead waits, or it would underflow
-                active &= excess() > 1e-3
-                advance(1 + log(excess().max()) / log(tolerance))
+            if shortfall().max() > 1:  # a case that is far ahead waits, or it would underflow
+                active &= shortfall() > 1e-3
+                advance(1 + log(shortfall().max()) / log(goal.energy))
             if restart:
                 first = count + 1
     raise SolveError("black box multigrid converges too slowly.")
@@ -151,11 +150,12 @@ class _Plane:
             energy = -np.einsum("yx,yx", values, inflows)
             if loads is not None:
                 inflows[:] += loads / self.links.scale
-            return self.links.fold(inflows[None]), energy[None]
+            return self.links.distinct(inflows[None]), energy[None]
 
-        _converge(self.top, values[None], measure, _FIELD_TOLERANCE, field=True)
+        _converge(self.top, values[None], measure, FIELD)
 
-    def condense(self, columns: Sequence[int]) -> Array:
+    def condense(self, columns: Sequence[int]) -> tuple[Array, float]:
+        """Return the integrals of `Solver.condense`, and their `excess`."""
         phi, inflows = np.zeros((2, len(columns), *np.add(self.links.weights.shape[:2], 1)))
         columns, tensors = list(columns), []
 
@@ -166,12 +166,13 @@ class _Plane:
             products = tensor[columns] - np.einsum("iyx,jyx->ij", phi, inflows)
             tensor[columns] = (products + products.T) / 2
             tensors.append(tensor)
-            return self.links.fold(inflows), products.diagonal()
+            return self.links.distinct(inflows), products.diagonal()
 
-        _converge(self.top, phi, measure, _TENSOR_TOLERANCE if len(columns) == 2 else _COLUMN_TOLERANCE)
+        goal = TENSOR if len(columns) == 2 else _COLUMN
+        error = _converge(self.top, phi, measure, goal)
         if (tensors[-1] < 1e-6 * tensors[0])[columns].diagonal().any():
             raise SolveError("the contrast is too high for black box multigrid.")
-        return tensors[-1] * self.links.scale
+        return tensors[-1] * self.links.scale, goal.excess(error)
 
 
 class _Prepared:
@@ -190,4 +191,6 @@ class BlackBox(Solver):
         return _Prepared(system)
 
     def condense(self, system: System, columns: Sequence[int]) -> Array:
-        return np.stack([_Plane(system.part(slice(i, i + 1))).condense(columns) for i in range(len(system))])
+        found = [_Plane(system.part(slice(i, i + 1))).condense(columns) for i in range(len(system))]
+        self.excess = max(excess for _, excess in found)
+        return np.stack([integrals for integrals, _ in found])

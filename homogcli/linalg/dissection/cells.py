@@ -13,11 +13,10 @@ from homogcli.linalg.dissection.elements import box_parts
 from homogcli.linalg.dissection.parts import Parts, fits_lanes, merge, next_factors
 from homogcli.linalg.dissection.plan import Layout, Plan, Widths, levelled, make_plan, unit_widths
 from homogcli.linalg.dissection.program import row_length
+from homogcli.linalg.solver import CellCondition
 from homogcli.linalg.system import Sides, System
 from homogcli.model.arrays import Array, refined
 from homogcli.model.sizes import Shape
-
-Condition = tuple[Sides, Sequence[int]]  # with the columns that are wanted
 
 # Elements along the edge of the largest box that is condensed whole in the lanes.
 _WIDEST_BLOCK = {2: 16, 3: 4}
@@ -62,7 +61,7 @@ def _ending(widths: Widths, layout: Layout, sides: Sides, columns: tuple[int, ..
     return plan, gradient_entries(layout, len(plan.kept))[:, list(columns)]
 
 
-def _flux_integrals(cells: Parts, conditions: Sequence[Condition]) -> Iterator[Array]:
+def _flux_integrals(cells: Parts, conditions: Sequence[CellCondition]) -> Iterator[Array]:
     """What is left of each cell's matrix on the mean gradient."""
     problems, count, in_lanes = cells.flat(), len(cells.offsets), fits_lanes(cells)
     for sides, columns in conditions:
@@ -94,7 +93,7 @@ def _merges(sizes: tuple[Shape, ...], widest: int) -> list[tuple[Shape, Shape, b
 
 
 def condense_boxes(
-    system: System, boxes: Sequence[Shape], conditions: Sequence[Condition]
+    system: System, boxes: Sequence[Shape], conditions: Sequence[CellCondition]
 ) -> dict[tuple[Shape, int], Array]:
     one, boxes = (1,) * system.dim, sorted(boxes, key=prod)
     blocks, split = _block_parts(system)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import accumulate
-from math import prod
+from math import fsum, prod
 
 import numpy as np
 
@@ -17,6 +17,16 @@ from homogcli.model.sizes import Shape
 Order = tuple[int, ...]  # of the array axes, as for np.transpose
 
 
+def _gradient_outflows(terms: Array, dim: int) -> Array:
+    """Return the outflows for a unit gradient along each axis, as (terms, corners, dim).
+
+    They are exact sums of differences, so that those of opposite corners cancel exactly. Otherwise rounding
+    would leave a source in every element, and along a long sample those would add up.
+    """
+    offsets = corner_offsets(dim)
+    return np.apply_along_axis(fsum, 2, terms[..., None] * (offsets - offsets[:, None]))
+
+
 @lru_cache(maxsize=256)
 def _term_rows(basis: bytes, order: Order, layout: Layout) -> tuple[Array, Array]:
     """A table row for each term A on a turned element of unit edges, [I P]ᵀ A [I P] with P the corners'
@@ -26,7 +36,13 @@ def _term_rows(basis: bytes, order: Order, layout: Layout) -> tuple[Array, Array
     nodes = np.eye(count, size)[np.arange(count).reshape((2,) * dim).transpose(np.argsort(order)).ravel()]
     is_gradient = np.eye(dim, size, size - layout.gradients, dtype=int)
     spread = nodes + corner_offsets(dim) @ is_gradient
-    matrices = spread.T @ np.frombuffer(basis).reshape(-1, count, count) @ spread
+    terms = np.frombuffer(basis).reshape(-1, count, count)
+    matrices = spread.T @ terms @ spread
+    if layout.gradients:
+        matrices[:, :, -dim:] = spread.T @ _gradient_outflows(terms, dim)
+        matrices[:, -dim:, :count] = (
+            _gradient_outflows(terms.swapaxes(1, 2), dim).swapaxes(1, 2) @ nodes[:, :count]
+        )
     if layout.grounded:
         links = nodes - np.eye(size)[count]
         matrices = np.concatenate([matrices, links[:, :, None] * links[:, None, :]])

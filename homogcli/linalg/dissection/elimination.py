@@ -13,8 +13,8 @@ from homogcli.linalg.dissection.elements import Order, element_parts
 from homogcli.linalg.dissection.lanes import Nodal
 from homogcli.linalg.dissection.parts import boxes, fits_lanes, merge, next_factors
 from homogcli.linalg.dissection.plan import Plan, make_plan
-from homogcli.linalg.system import Side, Sides, System
-from homogcli.model.arrays import Array, along, corners
+from homogcli.linalg.system import Sides, System, wrapped_axes
+from homogcli.model.arrays import Array, corners, fold, unfold
 from homogcli.model.sizes import Shape
 
 # Up to this many elements one plan covers a whole problem, and the lanes hold different problems. That is
@@ -29,24 +29,12 @@ def _places(plan: Plan, nodes: Shape) -> Array:
     return np.ravel_multi_index(tuple(plan.points.T), nodes)
 
 
-def _wrapped_axes(sides: Sides) -> list[int]:
-    return [axis for axis, (low, _) in enumerate(sides) if low is Side.WRAPPED]
-
-
-def _fold(nodal: Array, sides: Sides) -> Array:
-    """Add wrapped nodes up on the low side, in place."""
-    for axis in _wrapped_axes(sides):
-        nodal[along(axis, 0)] += nodal[along(axis, -1)]
-        nodal[along(axis, -1)] = 0
-    return nodal
-
-
 class Elimination:
     """Of batches with the same lattice and sides once turned, as one. From the second solve on, it keeps its
     factors."""
 
     def __init__(self, systems: Sequence[System], orders: Sequence[Order], sides: Sides) -> None:
-        self.sides, self.wrapped, self.used = sides, _wrapped_axes(sides), False
+        self.sides, self.wrapped, self.used = sides, wrapped_axes(sides), False
         most = min(_ONE_PLAN_ELEMENTS[len(sides)], _PLANNED_PER_PROBLEM * sum(map(len, systems)))
         whole = prod(systems[0].elements) <= most
         parts = element_parts(systems, orders, share=not whole)
@@ -78,12 +66,12 @@ class Elimination:
         ]
         for factors, nodal in sweeps if len(passed) else ():
             if factors is sweeps[-1][0]:
-                _fold(passed.reshape(values.shape), self.sides)
+                fold(passed.reshape(values.shape), self.wrapped)
             factors.sweep(nodal, forward=True, keep=self.used)
         for number, (factors, nodal) in enumerate(reversed(sweeps)):
             factors.sweep(nodal, forward=False, keep=self.used)
-            for axis in self.wrapped if number == 0 else ():
-                values[along(axis, -1)] = values[along(axis, 0)]
+            if number == 0:
+                unfold(values, self.wrapped)
         self.used = True
 
 
@@ -106,5 +94,6 @@ def _balances(system: System, values: Array, loads: Array | float) -> bool:
     for number, corner in enumerate(corners(system.dim)):
         strength[corner] += sizes[:, None, ..., number]
     terms = strength * abs(values).max(axis=tuple(range(2, values.ndim)), keepdims=True) + abs(loads)
-    small = abs(_fold(left, system.sides)) <= _BACKWARD_ERROR * _fold(terms, system.sides)
+    wrapped = wrapped_axes(system.sides)
+    small = abs(fold(left, wrapped)) <= _BACKWARD_ERROR * fold(terms, wrapped)
     return bool((small | system.held()).all())

@@ -7,12 +7,11 @@ from math import prod
 
 import numpy as np
 
-from homogcli.errors import SolveError
 from homogcli.linalg.dissection import cells
 from homogcli.linalg.dissection.elements import Order
 from homogcli.linalg.dissection.elimination import Elimination, check_balance
 from homogcli.linalg.dissection.tracing import LANES
-from homogcli.linalg.solver import Solver
+from homogcli.linalg.solver import CellCondition, Solver, singular_matrix
 from homogcli.linalg.system import Sides, System
 from homogcli.model.arrays import Array
 from homogcli.model.sizes import Shape
@@ -75,13 +74,11 @@ class Dissection(Solver):
         return in_chunks(system, lambda some: self.condense_boxes(some, [box], conditions)[box, 0])
 
     def condense_boxes(
-        self, system: System, boxes: Sequence[Shape], conditions: Sequence[cells.Condition]
+        self, system: System, boxes: Sequence[Shape], conditions: Sequence[CellCondition]
     ) -> dict[tuple[Shape, int], Array]:
-        """`condense` for the cells of a system, in row order, for each size of cell and each condition's
-        index. The sizes are counted in the system's boxes, and divide them."""
         integrals = cells.condense_boxes(system, boxes, conditions)
         if not system.definite and not all(np.isfinite(each).all() for each in integrals.values()):
-            raise SolveError("a cell's matrix is singular. Use 0 in place of values too small to matter.")
+            raise singular_matrix(system)
         return integrals
 
 

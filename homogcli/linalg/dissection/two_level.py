@@ -203,6 +203,8 @@ class TwoLevel(Solver):
 
     @one_blas_thread()
     def condense(self, system: System, columns: Sequence[int]) -> Array:
+        self.excess = _ENERGY_ERROR
+
         def condense(some: System) -> Array:
             if not _suits(some):
                 return AutoSolver().condense(some.expanded(), columns)

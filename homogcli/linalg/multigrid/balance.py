@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from homogcli.linalg.multigrid.chessboard import Chessboard, fold
+from homogcli.linalg.multigrid.chessboard import Chessboard
 from homogcli.linalg.multigrid.equations import add_outflows, stencil
 from homogcli.linalg.multigrid.vectors import on_pieces
-from homogcli.linalg.system import System
-from homogcli.model.arrays import Array
+from homogcli.linalg.system import System, wrapped_axes
+from homogcli.model.arrays import Array, fold
 from homogcli.threads import spans
 
 _SLAB_NODES = 2**19
@@ -99,6 +99,7 @@ class Balancer:
         """Of the last of the potentials. Its leftover inflows, divided by `unit`, go into `residual`."""
         board, count = self.board, self.system.nodes[0]
         axes = list(range(1 + len(board.nodes)))
+        within_slabs = [axis for axis in wrapped_axes(self.system.sides) if axis < self.system.dim - 1]
 
         def inflows(start: int, stop: int) -> tuple[Array, Array, list[Array]]:
             psi, out = self._outflows(potentials[-1], start, stop)
@@ -118,9 +119,8 @@ class Balancer:
                 last, more, last_planes = inflows(count - 1, count)
                 out[:, :1] += last
                 products, planes = products + more, list(map(np.add, planes, last_planes))
+            fold(out, within_slabs)
             for axis, ends in enumerate(board.sides):
-                if axis and board.ghosts[axis]:
-                    fold(out, axis)
                 for side, end, within in zip(ends, (0, -1), (start == 0, stop == count), strict=True):
                     if side.is_held and (axis or within):
                         np.moveaxis(out, axis + 1, 0)[end] = 0

@@ -111,10 +111,3 @@ def scaled(values: Array, factors: Array, dtype: type = float) -> Array:
     return np.multiply(
         values, factors.reshape(-1, *[1] * (values.ndim - 1)), out=np.empty(values.shape, dtype)
     )
-
-
-def fold(nodal: Array, axis: int) -> None:
-    """Move what is on the last layer of nodes along an array axis onto the first."""
-    layers = np.moveaxis(nodal, axis + 1, 0)
-    layers[0] += layers[-1]
-    layers[-1] = 0

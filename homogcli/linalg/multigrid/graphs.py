@@ -9,6 +9,7 @@ import numpy as np
 
 from homogcli.compiled import kernel
 from homogcli.model.arrays import Array
+from homogcli.model.graph import components, floating_anchors
 
 # A node with this share of its conductance to ground is settled by relaxation alone.
 _GROUNDED = 0.8
@@ -24,35 +25,20 @@ class Graph(NamedTuple):
         return len(self.starts) - 1
 
 
-@kernel
-def _root(parents: Array, node: int) -> int:
-    while parents[node] != node:
-        parents[node] = parents[parents[node]]
-        node = parents[node]
-    return node
-
-
-@kernel
-def _floating(starts: Array, others: Array, sizes: Array, parents: Array) -> None:
-    """Join linked nodes into trees, each with its best-linked node for a root."""
-    for i in range(len(starts) - 1):
-        for link in range(starts[i], starts[i + 1]):
-            if others[link] > i:
-                one, other = _root(parents, i), _root(parents, np.int64(others[link]))
-                if sizes[one] > sizes[other]:
-                    one, other = other, one
-                parents[one] = other
-
-
 def ground_floating_clusters(graph: Graph) -> None:
-    """Turn the best-linked node of each into ground. Else the cycle would blow rounding errors up into
-    constants, which drown the solution."""
-    sizes, nodes = np.full(graph.nodes + 1, np.inf), np.arange(graph.nodes + 1)
+    """Turn the best-linked node of each cluster that has no way to ground into ground. Otherwise the cycle
+    would blow rounding errors up into constants, which drown the solution."""
+    nodes = np.arange(graph.nodes + 1, dtype=graph.others.dtype)
+    rows = nodes[:-1].repeat(np.diff(graph.starts))
+    upward = np.flatnonzero(graph.others > rows)
+    clusters = components(len(nodes), rows.take(upward), graph.others.take(upward))
+    sizes = np.zeros(len(nodes))
     row_sums(graph.starts, graph.conductances, sizes, 0, graph.nodes)
-    _floating(graph.starts, graph.others, sizes, parents := nodes.copy())
-    if (roots := parents == nodes)[:-1].any():
-        own = np.repeat(roots[:-1], np.diff(graph.starts))
-        graph.others[own | roots[graph.others]] = graph.nodes
+    if len(anchors := floating_anchors(clusters, nodes == graph.nodes, sizes)):
+        is_anchor = np.zeros(len(nodes), dtype=bool)
+        is_anchor[anchors] = True
+        own = is_anchor[rows]
+        graph.others[own | is_anchor[graph.others]] = graph.nodes
         graph.conductances[own] = 0
 
 

@@ -13,6 +13,7 @@ from homogcli.threads import spans
 
 _COARSEST_NODES = 120
 _WORST_PAIR = 6.0
+_MOST_LENIENCE = 52  # Four to this power is beyond the ratio of any two links.
 
 
 @kernel
@@ -108,7 +109,9 @@ class Level:
             return
         diagonal = np.zeros(nodes + 1)
         on_pieces(self.pieces, row_sums, self.graph.starts, self.graph.conductances, diagonal)
-        for lenience in count():
+        # Worse pairs are allowed until the network shrinks. It may not, where relaxation settles all the
+        # neighbours of most nodes; those then drop out on the next level.
+        for lenience in range(_MOST_LENIENCE):
             coarse, place = coarsen(self.graph, diagonal, _WORST_PAIR * 4**lenience)
             if coarse.nodes <= 0.6 * nodes:
                 break

@@ -11,10 +11,12 @@ from math import log
 
 import numpy as np
 
-from homogcli.errors import SolveError, option
+from homogcli.errors import SolveError
 from homogcli.linalg.multigrid.vectors import combine, dots
+from homogcli.linalg.stopping import remaining_energy
 from homogcli.model.arrays import Array
 from homogcli.progress import progress
+from homogcli.remedies import advise, check_the_units, take_a_part, zero_the_poorest
 
 MOST_STEPS = 400
 # Beyond these, rounding is the likely cause.
@@ -24,17 +26,18 @@ Action = Callable[[Array, Array], None]
 
 
 def no_convergence() -> SolveError:
-    return SolveError(
-        "the iterative solve did not converge. Use 0 for a phase that hardly conducts, and positive definite "
-        f"tensors; or take a part with {option('crop')}, since small media are solved directly."
+    remedies = (
+        zero_the_poorest(),
+        check_the_units(),
+        f"{take_a_part()}, since small media are solved directly",
     )
+    return SolveError(f"the iterative solve did not converge. {advise(*remedies)}")
 
 
 def conjugate_gradients(
     apply: Action, precondition: Action, r: Array, z: Array, enough: Callable[[float], float]
 ) -> Array:
-    """The flexible variant, since the K-cycle is not linear. Each step lowers the energy by a known amount;
-    what remains is the sum of the steps to come, taken as a geometric series at the recent rate."""
+    """The flexible variant, since the K-cycle is not linear."""
     x, p, q = np.zeros(len(r), r.dtype), z.copy(), np.zeros(len(r), r.dtype)
     drops, rounding = list[float](), 1e4 * float(np.finfo(r.dtype).eps) ** 2
     with progress("iterating") as advance:
@@ -47,10 +50,10 @@ def conjugate_gradients(
                 break
             combine(x, 1.0, p, slope / curvature)
             drops.append(slope * (slope / curvature))
-            goal, remaining = enough(sum(drops)), 1e3 * drops[-1]
+            goal, remaining = enough(sum(drops)), remaining_energy(drops)
             if len(drops) > 3:
                 rate = min(0.99, (drops[-1] / drops[-4]) ** (1 / 3))
-                remaining = min(remaining, max(drops[-1], rate * drops[-2]) * rate / (1 - rate))
+                remaining = min(remaining, remaining_energy(drops, rate))
             # Once rounding is all that is left, a singular system's steps grow again, along its constants.
             if remaining <= goal or min(drops) < drops[-1] < rounding * sum(drops):
                 return x

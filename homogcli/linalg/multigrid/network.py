@@ -9,14 +9,13 @@ from homogcli.linalg.multigrid.chessboard import (
     RED,
     Chessboard,
     copy_entries,
-    fold,
     fold_entries,
     scaled,
 )
 from homogcli.linalg.multigrid.hierarchy import Level
 from homogcli.linalg.multigrid.vectors import combine, on_pieces, pieces_of
-from homogcli.linalg.system import System, corner_offsets
-from homogcli.model.arrays import Array, corners
+from homogcli.linalg.system import System, corner_offsets, wrapped_axes
+from homogcli.model.arrays import Array, corners, fold
 
 # Aggregates are stiffer than the smooth potentials that they stand for.
 _OVERCORRECTION = 1.3
@@ -70,8 +69,7 @@ def _lumped(system: System, board: Chessboard, scale: Array) -> tuple[Array, Arr
                     nodal[at[corner]] += weights if count == 1 else np.float32(count) * weights
         if not packed:
             np.maximum(nodal, 0, out=nodal)
-        for other in np.flatnonzero(board.ghosts).tolist():
-            fold(nodal, other)
+        fold(nodal, wrapped_axes(system.sides))
         if board.ghosts[along]:
             layers = np.moveaxis(nodal, along + 1, 0)
             if len(layers) % 2 == 0:

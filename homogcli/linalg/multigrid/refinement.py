@@ -12,6 +12,7 @@ from homogcli.linalg.multigrid.balance import Balance, Balancer, Potential
 from homogcli.linalg.multigrid.chessboard import Chessboard, copy_entries
 from homogcli.linalg.multigrid.equations import ElementEquations, ReducedEquations
 from homogcli.linalg.multigrid.network import Network, is_network
+from homogcli.linalg.stopping import Goal
 from homogcli.linalg.system import System
 from homogcli.machine import return_freed_memory
 from homogcli.model.arrays import Array
@@ -22,12 +23,6 @@ _DEPTH: dict[type, float] = {np.float32: 5e-13, np.float64: 1e-14}
 _SINGLE_CONTRAST = 1e4
 # An energy this small beside that of the first guess counts as none.
 _NOISE = 1e-13
-
-
-class Goal(NamedTuple):
-    energy: float  # its relative error
-    imbalance: float  # of the fluxes through two planes, relative to the flux
-    potential: float | None = None  # its error, relative to its range
 
 
 class Converged(NamedTuple):

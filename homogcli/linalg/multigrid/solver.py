@@ -7,15 +7,15 @@ import numpy as np
 
 from homogcli.errors import SolveError
 from homogcli.linalg.multigrid.balance import Potential
-from homogcli.linalg.multigrid.network import WEAKEST, is_network
-from homogcli.linalg.multigrid.refinement import Goal, Refinement
+from homogcli.linalg.multigrid.network import WEAKEST
+from homogcli.linalg.multigrid.refinement import Refinement
 from homogcli.linalg.solver import Solver
+from homogcli.linalg.stopping import FIELD, TENSOR, Goal
 from homogcli.linalg.system import System
 from homogcli.model.arrays import Array
+from homogcli.remedies import against_rounding
 from homogcli.threads import run_spans, spans
 
-TENSOR = Goal(energy=1e-10, imbalance=1e-4)
-FIELD = Goal(energy=1e-16, imbalance=3e-7, potential=2e-8)
 # Small systems iterate together, in batches of about this many nodes.
 _BATCH_NODES = 400_000
 
@@ -41,11 +41,12 @@ def _tensor_goal(system: System, columns: Sequence[int]) -> Goal:
     return TENSOR._replace(energy=TENSOR.energy * min(1, max(1e-3, prod(system.nodes) / 3e7)))
 
 
-def _condense(system: System, columns: Sequence[int]) -> Array:
+def _condense(system: System, columns: Sequence[int]) -> tuple[Array, float]:
+    """Return the integrals of `Solver.condense`, and their `excess`."""
     refinement = Refinement(system)
     system, dim, goal = refinement.system, system.dim, _tensor_goal(system, columns)
     positions = [_positions(system, axis) for axis in range(dim)]
-    tensors, solved = np.zeros((len(system), dim, dim)), dict[int, Potential]()
+    tensors, solved, worst = np.zeros((len(system), dim, dim)), dict[int, Potential](), 0.0
     for j in dict.fromkeys(columns):
         linear = positions[j].reshape(len(system), *[1] * (dim - 1 - j), -1, *[1] * j)
         guess = np.broadcast_to(linear, (len(system), *system.nodes))
@@ -56,15 +57,14 @@ def _condense(system: System, columns: Sequence[int]) -> Array:
             # These products are the same integrals, but their error is of second order.
             solved[j] = psi
             tensors[:, list(solved), j] = tensors[:, j, list(solved)] = balance.products
-        if is_network(system):
-            # The energy is too high by its error. A network's serves as a lower bound, and so must err low.
-            tensors[:, j, j] -= np.minimum(5 * goal.energy * tensors[:, j, j], 1e3 * error)
-    return tensors[..., list(columns)] * refinement.scale[:, None, None]
+        energies = tensors[:, j, j]
+        worst = max(worst, (error / np.where(energies > 0, energies, np.inf)).max())
+    return tensors[..., list(columns)] * refinement.scale[:, None, None], goal.excess(worst)
 
 
 def _complete(refinement: Refinement, values: Array, loads: Array | None) -> None:
     if refinement.weakest < WEAKEST:
-        raise SolveError("the contrast is too high to iterate on. Use 0 for a phase that hardly conducts.")
+        raise SolveError(f"the contrast is too high to iterate on. {against_rounding()}")
     held = refinement.system.held()
     for case in range(values.shape[1]):
         given = values[:, case]
@@ -99,8 +99,8 @@ class Multigrid(Solver):
         return _Hierarchies(system)
 
     def condense(self, system: System, columns: Sequence[int]) -> Array:
-        return np.concatenate(
-            run_spans(
-                lambda start, stop: _condense(system.part(slice(start, stop)), columns), _batches(system)
-            )
+        found = run_spans(
+            lambda start, stop: _condense(system.part(slice(start, stop)), columns), _batches(system)
         )
+        self.excess = max(excess for _, excess in found)
+        return np.concatenate([integrals for integrals, _ in found])

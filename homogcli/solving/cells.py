@@ -1,0 +1,202 @@
+"""Cell problems: column j of a cell's tensor is the mean of D∇ψ, where ψ has a unit gradient along j.
+
+A tensor needs no nodal values, so it comes from condensing the system. A field is a steady solution. Both
+leave out the same clusters and close the same directions, so that a field's mean flux is the tensor's column.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from homogcli.errors import warn
+from homogcli.linalg.auto import AutoSolver
+from homogcli.linalg.choice import require_solvable
+from homogcli.linalg.system import System
+from homogcli.model.arrays import Array, diagonal, is_diagonal, symmetric_part
+from homogcli.model.batch import Batch
+from homogcli.model.connectivity import cell_paths
+from homogcli.model.medium import Kind, Medium
+from homogcli.model.problem import Conditions, Problem, cell_conditions
+from homogcli.model.sizes import Shape
+from homogcli.schemes.scheme import Scheme, sides_of
+from homogcli.solving.rounding import Cancellation, is_well_scaled
+from homogcli.solving.solution import Solution
+from homogcli.solving.steady import solve_steady
+
+# Up to this many blocks, all sizes of cell and all cell BCs share their condensation.
+_SHARED_BLOCKS = {2: 1 << 17, 3: 1 << 14}
+_SCAN_BLOCKS = 100_000
+
+
+class CellTensors(NamedTuple):
+    tensors: Array  # (cells, dim, dim); columns that were not asked for are NaN
+    percolates: Array  # (cells, dim)
+
+
+class _Cells:
+    """The media of a batch as cells under one set of conditions, without the clusters that carry no flux."""
+
+    def __init__(
+        self, batch: Batch, cell_bc: str, conditions: Conditions, scheme: Scheme, refine: int, masked: bool
+    ) -> None:
+        """If `masked`, a mask of bytes stands for the batch, and tensors are in units of its lone phase."""
+        self.scheme, self.refine, self.conditions, self.dim = scheme, refine, conditions, batch.dim
+        self.percolates, self.projector = np.ones((len(batch), batch.dim), dtype=bool), None
+        if not batch.is_definite:
+            carries, self.percolates, self.projector = cell_paths(batch, conditions)
+            batch = replace(batch, D=carries.view(np.uint8)) if masked else batch.where(carries)
+        self._batch = _in_element_units(batch, refine)
+        self._volumes, self.cancellation = self._batch.lengths.prod(axis=1), Cancellation(self._batch)
+        # For each cell and axis, whether a gradient drives any flux. A uniform cell's sides need no path.
+        self.is_driven = self.percolates | (cell_bc == "uniform")
+
+    @cached_property
+    def _system(self) -> System:
+        system = self.scheme.system(self._batch, sides_of(self.conditions), (self.refine,) * self.dim)
+        del self._batch  # The solver needs the room.
+        return system
+
+    def _condensed(self, columns: list[int], solver: AutoSolver) -> Array:
+        """Return the scheme's own tensors, with zeros in the other columns."""
+        tensors = np.zeros((len(self.percolates), self.dim, self.dim))
+        if columns:
+            tensors[:, :, columns] = solver.condense(self._system, columns) / self._volumes[:, None, None]
+        return tensors
+
+    def tensors(self, columns: Sequence[int], solver: AutoSolver) -> Array:
+        """Return the cells' tensors, of which only these columns count. A closed direction is exactly 0."""
+        percolates, projector, wanted = self.percolates, self.projector, np.isin(range(self.dim), columns)
+        needed = [axis for axis in columns if self.is_driven[:, axis].any()]
+        if needed and projector is not None and not is_diagonal(projector):
+            needed = list(range(self.dim))  # Where paths wrap obliquely, the projection mixes the columns.
+        tensors = self._condensed(needed, solver)
+        self.cancellation.check(diagonal(tensors), percolates & wanted)
+
+        conducts = percolates
+        if (pathless := self.is_driven & ~percolates & wanted).any():
+            conducts = percolates | (diagonal(tensors) > self.cancellation.floor)
+            tensors *= (conducts | ~wanted)[:, :, None]
+            if (conducts & pathless).any():
+                warn(
+                    "a uniform cell conducts along its boundary, though no path spans it. "
+                    "Periodic and confined cells give 0 there."
+                )
+        if projector is not None:
+            tensors = projector @ tensors @ projector
+        return np.where(conducts[:, None, :], tensors, 0)
+
+    def gradients(self) -> Array:
+        """For a batch of one, return the mean gradients whose mean fluxes are the columns of the tensor.
+
+        They are the unit gradients, less what lies along closed directions, which drives nothing. But where
+        blocks share their corners, the scheme's own tensor T lets flux leak across a closed direction of a
+        periodic cell. `tensors` removes that with the projector P, so the gradients G solve T·G = P·T·P.
+        """
+        identity, solver = np.eye(self.dim), AutoSolver()
+        if self.projector is None:
+            return identity * self.is_driven[0]
+        (P,) = self.projector
+        if self.scheme.cell_centred or np.array_equal(P, identity):
+            return P
+        (T,) = self._condensed(np.flatnonzero(self.is_driven[0]).tolist(), solver)
+        if (abs((identity - P) @ T @ P) <= self.cancellation.floor).all():
+            return P
+        (T,) = self._condensed(list(range(self.dim)), solver)
+        return P - np.linalg.solve(T + identity * self.cancellation.floor, (identity - P) @ T @ P)
+
+
+def _in_element_units(batch: Batch, refine: int) -> Batch:
+    """Only the ratios of lengths matter to a tensor, and these units keep volumes within range."""
+    longest = max(h.max() for h in batch.sizes)
+    faces = batch.resistances and tuple(R / longest * refine for R in batch.resistances)
+    return replace(batch, sizes=tuple(h / longest * refine for h in batch.sizes), resistances=faces)
+
+
+def _lone_phase(batch: Batch) -> float | None:
+    """Return the diffusivity of a large scan in which all voxels that conduct are alike, or else None.
+
+    A mask of bytes then stands for the scan, from here to the solver's kernels, in a third of the memory.
+    """
+    if batch.dim < 3 or prod(batch.shape) < _SCAN_BLOCKS or batch.kind is not Kind.SCALAR:
+        return None
+    highest = float(batch.D.max())
+    alike = np.count_nonzero(np.equal(batch.D, highest)) == np.count_nonzero(batch.D > 0)
+    return highest if alike and batch.is_even and not (batch.resistances or batch.is_definite) else None
+
+
+def cell_tensors(
+    batch: Batch,
+    cell_bc: str,
+    scheme: Scheme,
+    refine: int,
+    axes: tuple[int, ...] | None = None,
+    solver: AutoSolver | None = None,
+) -> CellTensors:
+    """Solve each medium of the batch as one cell. `axes` are the columns that are wanted; by default all.
+
+    Pass a `solver` to ask it afterwards how accurate it was.
+    """
+    dim, phase = batch.dim, _lone_phase(batch)
+    potentials = 1 if cell_bc == "confined" else len(axes or batch.shape)
+    require_solvable(batch.shape, refine, 0.25 + 0.05 * potentials if phase else batch.memory_weight)
+    tensors = np.full((len(batch), dim, dim), np.nan)
+    for conditions, columns in cell_conditions(cell_bc, axes or tuple(range(dim)), dim):
+        cells = _Cells(batch, cell_bc, conditions, scheme, refine, masked=bool(phase))
+        tensors[:, :, columns] = (phase or 1) * cells.tensors(columns, solver or AutoSolver())[:, :, columns]
+    is_symmetric = cell_bc != "confined" and batch.kind is not Kind.GENERAL and not np.isnan(tensors).any()
+    return CellTensors((symmetric_part(tensors) if is_symmetric else tensors) + 0.0, cells.percolates)
+
+
+def shared_cell_tensors(
+    batch: Batch, cells: Sequence[Shape], cell_bcs: Sequence[str], scheme: Scheme, refine: int
+) -> dict[tuple[Shape, str], Array]:
+    """Give `cell_tensors` for the cells of one medium, in row order, for several sizes and cell BCs at once.
+
+    Large cells are merged from small ones, and the cell BC enters in the last merge. That is for a medium in
+    which neither zeros nor rounding need care, and the result leaves out the sizes that it does not suit.
+    """
+    dim = batch.dim
+    if scheme.cell_centred or prod(batch.shape) > _SHARED_BLOCKS[dim] or not is_well_scaled(batch):
+        return {}
+    batch = _in_element_units(batch, refine)
+    dividing = [cell for cell in cells if not np.mod(batch.shape, cell).any()]
+    tasks = [(bc, *pair) for bc in cell_bcs for pair in cell_conditions(bc, tuple(range(dim)), dim)]
+    conditions = [(sides_of(conditions), columns) for _, conditions, columns in tasks]
+    system = scheme.system(batch, conditions[0][0], (refine,) * dim)
+    found: dict[tuple[Shape, str], Array] = {}
+    volume = prod(h.item() for h in batch.sizes)
+    for (cell, task), integrals in AutoSolver().condense_boxes(system, dividing, conditions).items():
+        cell_bc, _, columns = tasks[task]
+        tensors = found.setdefault((cell, cell_bc), np.empty((len(integrals), dim, dim)))
+        tensors[:, :, columns] = integrals / (volume * prod(cell))
+    return found
+
+
+def cell_solutions(
+    medium: Medium, cell_bc: str, scheme: Scheme, refine: int, axes: tuple[int, ...]
+) -> Iterator[Solution | None]:
+    """Yield for each axis the steady solution whose mean of D∇u is that column of the medium's tensor.
+
+    It is None where the column is 0 because no path leads along the axis.
+    """
+    batch, mesh = Batch.of(medium), medium.grid.refine(refine)
+    phase = _lone_phase(batch)
+    for conditions, columns in cell_conditions(cell_bc, axes, medium.dim):
+        cell = _Cells(batch, cell_bc, conditions, scheme, refine, masked=bool(phase))
+        gradients, percolates, cancellation = cell.gradients(), cell.percolates, cell.cancellation
+        del cell  # Here and below: the next solve needs the room.
+        for axis in columns:
+            if not gradients[:, axis].any():
+                yield None
+                continue
+            problem = Problem.cell(medium, cell_bc, axis, tuple(gradients[:, axis].tolist()))
+            (solution,) = solve_steady([problem], scheme, mesh)
+            if cell_bc == "uniform":  # The others have a sharper test: one flux must cross every plane.
+                is_own = np.arange(medium.dim) == axis
+                cancellation.check(solution.mean_flux[None] / (phase or 1), percolates & is_own)
+            yield solution
+            del solution
