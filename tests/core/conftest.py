@@ -16,6 +16,7 @@ def iterative(monkeypatch):
 
 @pytest.fixture(params=list(SOLVERS))
 def path_as_shipped(request):
+    """Each path in turn, with the tolerances that users get."""
     if request.param == "iterative":
         request.getfixturevalue("iterative")
     with forced_solver(request.param):
@@ -24,7 +25,7 @@ def path_as_shipped(request):
 
 @pytest.fixture
 def path(path_as_shipped, monkeypatch):
-    """Each path in turn, the iterative one run to the accuracy of the other two."""
+    """Each path in turn, the iterative one run to the accuracy of the other two. Prefer `path_as_shipped`."""
     for name in ("TENSOR", "FIELD"):
         monkeypatch.setattr(solver, name, getattr(solver, name)._replace(energy=1e-22))
 

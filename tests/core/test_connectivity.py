@@ -9,7 +9,7 @@ from homogcli import Medium, effective_diffusivity
 from homogcli.model.batch import Batch
 from homogcli.model.connectivity import Clusters
 from homogcli.model.names import CELL_BCS
-from homogcli.upscaling import cells
+from homogcli.solving import cells
 
 
 @pytest.mark.parametrize("shape", [(60, 70), (1, 9), (9, 1), (20, 21, 22), (5, 1, 6)])

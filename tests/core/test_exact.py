@@ -37,7 +37,7 @@ def test_laminates(path, cell_bc, scheme, shape, axis):
     assert_allclose(tensor, laminate_tensor(layers, len(shape), axis), rtol=1e-9, atol=1e-10)
 
 
-def test_uniform_is_too_high_across_layers(path):
+def test_uniform_is_too_high_across_layers(path_as_shipped):
     layers = np.array([1, 0.01, 1, 0.01])
     tensor, exact = (
         effective_diffusivity(laminate(layers, (4, 4), 0), "uniform"),
@@ -72,7 +72,7 @@ def test_a_uniform_diagonal_tensor_is_its_own_upscaling(method):
 
 
 @pytest.mark.parametrize("cell_bc", ["periodic", "uniform"])
-def test_a_uniform_non_symmetric_tensor_is_kept(path, cell_bc):
+def test_a_uniform_non_symmetric_tensor_is_kept(path_as_shipped, cell_bc):
     tensor = np.array([[2.0, 0.7], [-0.2, 1.0]])
     assert_allclose(effective_diffusivity(np.broadcast_to(tensor, (3, 4, 2, 2)), cell_bc), tensor, atol=1e-12)
 
@@ -88,7 +88,7 @@ def test_extrusion(path, media, cell_bc, scheme):
 
 
 @pytest.mark.parametrize("axis", [0, 1, 2])
-def test_solution_across_layers(path, axis):
+def test_solution_across_layers(path_as_shipped, axis):
     shape = (7, 5, 3)
     layers = np.array([1, 0.01, 5, 0.3, 2, 7, 0.1])[: shape[-1 - axis]]
     profile = 1 - np.cumsum([0, *1 / layers]) / np.sum(1 / layers)

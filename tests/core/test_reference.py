@@ -46,7 +46,7 @@ def test_examples_b_and_c(public_data, name, known):
     ("scheme", "known"),
     [("two-point", [8.749734, 8.628500, 6.403028]), ("cvfe", [9.516582, 9.252237, 6.839239])],
 )
-def test_eight_cells(public_data, path, scheme, known):
+def test_eight_cells(public_data, path_as_shipped, scheme, known):
     medium = read_medium(public_data / "opm" / "EightCells.grdecl")
     assert_allclose(np.diag(effective_diffusivity(medium, "confined", 1, scheme=scheme)), known, atol=1e-6)
 

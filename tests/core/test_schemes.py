@@ -25,7 +25,7 @@ def uneven(D, dim):
 
 
 @pytest.mark.parametrize("dim", [2, 3])
-def test_a_linear_function_is_exact(path, scheme, dim):
+def test_a_linear_function_is_exact(path_as_shipped, scheme, dim):
     medium = uneven(3.0, dim)
     found = solved(Problem.diagonal(medium), scheme, 2)
     gradient = -1 / dim / np.array(medium.grid.lengths)
@@ -52,7 +52,7 @@ def test_layers_in_series(path, scheme, dim, low, high, outer_resistance):
 
 @pytest.mark.parametrize("kind", ["continuous", "zeros"])
 @pytest.mark.parametrize("dim", [2, 3])
-def test_what_the_source_gives_leaves_through_the_sides(path, media, scheme, dim, kind):
+def test_what_the_source_gives_leaves_through_the_sides(path_as_shipped, media, scheme, dim, kind):
     medium = uneven(lambda shape: media(kind, shape, 1), dim)
     conditions = ((Held(1), Transfer(2, -1)), (Flux(0.3), Held(0)), (SEALED, Transfer(1)))[:dim]
     found = solved(Problem(medium, conditions, source=2.0), scheme, 2)
@@ -103,7 +103,7 @@ def test_a_source_in_an_isolated_pore_is_warned_of(scheme):
 
 
 @pytest.mark.parametrize("factor", [1e200, 1e-200])
-def test_extreme_values_in_3d(path, media, scheme, factor):
+def test_extreme_values_in_3d(path_as_shipped, media, scheme, factor):
     D = media("two-phase", (3, 4, 4))
     found, expected = (homogcli.tensor(f * D, "periodic", 1, scheme=scheme) for f in (factor, 1))
     for name in ("tensor", "lower", "upper", "estimate"):

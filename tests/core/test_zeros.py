@@ -28,7 +28,7 @@ CLOSED = {
 
 @pytest.mark.parametrize("name", CLOSED)
 @pytest.mark.parametrize("cell_bc", ["periodic", "confined"])
-def test_nothing_percolates(path, name, cell_bc):
+def test_nothing_percolates(path_as_shipped, name, cell_bc):
     found = bounds(CLOSED[name], cell_bc)
     assert not found.estimate.any()
     assert not np.diag(found.upper).any()
@@ -37,7 +37,7 @@ def test_nothing_percolates(path, name, cell_bc):
 
 @pytest.mark.parametrize("cell_bc", ["periodic", "confined"])
 @pytest.mark.parametrize("scheme", SCHEMES)
-def test_a_wall_closes_one_direction(path, cell_bc, scheme):
+def test_a_wall_closes_one_direction(path_as_shipped, cell_bc, scheme):
     tensor = effective_diffusivity(drawn("oo.o", "oo.o", "oo.o"), cell_bc, scheme=scheme)
     assert_array_equal(tensor[:, 0], 0)
     assert_allclose(tensor[:, 1], [0, 0.75], atol=1e-12)
@@ -45,7 +45,7 @@ def test_a_wall_closes_one_direction(path, cell_bc, scheme):
 
 @pytest.mark.parametrize("cell_bc", ["periodic", "confined"])
 @pytest.mark.parametrize("scheme", SCHEMES)
-def test_isolated_pores_are_harmless(path, cell_bc, scheme):
+def test_isolated_pores_are_harmless(path_as_shipped, cell_bc, scheme):
     D = CHANNEL.copy()
     D[3, 2:4] = D[3, 0] = 5
     assert_allclose(effective_diffusivity(D, cell_bc, scheme=scheme), np.diag([0.2, 0]), atol=1e-12)
@@ -78,13 +78,13 @@ def test_uniform_cells_warn_where_no_path_spans():
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("cell_bc", ["periodic", "confined"])
-def test_blocks_that_conduct_along_some_axes(path, scheme, cell_bc):
+def test_blocks_that_conduct_along_some_axes(path_as_shipped, scheme, cell_bc):
     D = np.zeros((3, 4, 2, 2))
     D[..., 0, 0] = [[1, 1, 1, 1], [2, 2, 2, 2], [3, 0, 3, 3]]
     assert_allclose(effective_diffusivity(D, cell_bc, scheme=scheme), np.diag([1, 0]), atol=1e-10)
 
 
-def test_cut_off_nodes_are_nan(path):
+def test_cut_off_nodes_are_nan(path_as_shipped):
     u = solve(drawn("oooooo", "......", "oo..oo", "......", "..o..."))
     assert_allclose(u[:2], np.tile(np.linspace(1, 0, 7), (2, 1)), atol=1e-12)
     assert_array_equal(u[2:4], [[1, 1, 1, np.nan, 0, 0, 0]] * 2)

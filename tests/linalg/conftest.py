@@ -6,7 +6,6 @@ from itertools import product
 import numpy as np
 import pytest
 
-from homogcli.linalg.blackbox.levels import UnsuitedSystem
 from homogcli.linalg.system import Side, System, corner_offsets
 
 
@@ -106,17 +105,6 @@ class Oracle:
     def condense(self):
         gradients = np.eye(len(self.matrix))[self.size :]
         return self.matrix[self.size :] @ np.transpose([self._complete(vector) for vector in gradients])
-
-
-@pytest.hookimpl(wrapper=True)
-def pytest_pyfunc_call(pyfuncitem):
-    """The contract binds a solver only for the systems that it accepts."""
-    try:
-        return (yield)
-    except UnsuitedSystem as declined:
-        if pyfuncitem.path.name == "test_contract.py":
-            pytest.skip(str(declined))
-        raise
 
 
 @pytest.fixture

@@ -1,14 +1,22 @@
 """What every solver in the table must do."""
 
 from dataclasses import replace
+from itertools import product
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from homogcli.lazy import load
+from homogcli.linalg.blackbox.levels import UnsuitedSystem
+from homogcli.linalg.blackbox.solver import BlackBox
 from homogcli.linalg.choice import SOLVERS
+from homogcli.linalg.dissection import two_level
+from homogcli.linalg.dissection.two_level import TwoLevel
+from homogcli.linalg.sparse_lu import SparseLU
 from homogcli.linalg.system import Side
+from homogcli.model.arrays import cut_into_cells
 
 FREE, WRAPPED, HELD, LEVEL = Side.FREE, Side.WRAPPED, Side.HELD, Side.LEVEL
 DRIVEN = (LEVEL, Side.OTHER_LEVEL)
@@ -29,6 +37,16 @@ CELLS = {
     "one-box": ((1, 1), (WRAPPED, WRAPPED)),
     "periodic-3d": ((2, 3, 2), (WRAPPED,) * 3),
     "confined-3d": ((3, 2, 2), (FREE, LEVEL, FREE)),
+    "uniform-3d": ((2, 2, 3), (HELD, LEVEL, HELD)),
+    "one-box-3d": ((1, 1, 1), (WRAPPED,) * 3),
+}
+# Volumes with several elements in a box, which are what the two-level solver iterates on.
+REFINED = {
+    "driven-x": ((2, 2, 3), (DRIVEN, FREE, FREE), (2, 2, 2)),
+    "driven-y-wrapped": ((2, 3, 1), (WRAPPED, DRIVEN, WRAPPED), (2, 2, 3)),
+    "driven-z": ((2, 1, 2), (FREE, WRAPPED, DRIVEN), (3, 2, 2)),
+    "held": ((2, 2, 2), (HELD,) * 3, (2, 3, 2)),
+    "mixed": ((1, 2, 3), ((HELD, FREE), HELD, (FREE, LEVEL)), (2, 2, 2)),
 }
 
 
@@ -36,9 +54,55 @@ def over(table):
     return pytest.mark.parametrize(("boxes", "sides"), table.values(), ids=table)
 
 
+class BlackBoxOrRefusal(BlackBox):
+    """It must refuse all but symmetric planes without zeros or sharp contrasts. LU then solves those."""
+
+    def _chosen(self, system, use):
+        sizes = system.weights[..., 0]
+        is_mild = sizes.all() and all(
+            (abs(np.diff(np.log(sizes), axis=a)) < np.log(2000)).all() for a in (1, 2)
+        )
+        if system.dim == 2 and system.symmetric and is_mild:
+            return use(BlackBox())
+        with pytest.raises(UnsuitedSystem):
+            use(BlackBox())
+        return use(SparseLU())
+
+    def prepare(self, system):
+        return self._chosen(system, lambda solver: solver.prepare(system))
+
+    def condense(self, system, columns):
+        return self._chosen(system, lambda solver: solver.condense(system, columns))
+
+
+class TwoLevelItself(TwoLevel):
+    """It must iterate on refined symmetric volumes without ground, and may pass on only the other systems."""
+
+    def _counted(self, systems, use):
+        own = [s for s in systems if s.dim == 3 and min(s.repeat) > 1 and s.symmetric and s.ground is None]
+        solved, run = [], two_level._Batch.run
+
+        def counting(*arguments):
+            solved.extend(lanes := run(*arguments))
+            return lanes
+
+        with patch.object(two_level._Batch, "run", counting):
+            result = use(TwoLevel())
+        assert sum(solved) == sum(map(len, own))
+        return result
+
+    def solve(self, systems, values):
+        single = [system for system, own in zip(systems, values, strict=True) if own.shape[1] == 1]
+        self._counted(single, lambda solver: solver.solve(systems, values))
+
+    def condense(self, system, columns):
+        return self._counted([system], lambda solver: solver.condense(system, columns))
+
+
 @pytest.fixture(params=sorted({path for path, _ in SOLVERS}), ids=lambda path: path.split(":")[1])
 def solver(request):
-    return load(request.param)()
+    kind = load(request.param)
+    return {BlackBox: BlackBoxOrRefusal, TwoLevel: TwoLevelItself}.get(kind, kind)()
 
 
 @pytest.fixture
@@ -74,6 +138,17 @@ def test_prepared_systems_solve_again_and_again(
         assert_array_equal(loads, before)
 
 
+@pytest.mark.parametrize(("boxes", "sides", "repeat"), REFINED.values(), ids=REFINED)
+@pytest.mark.parametrize("kind", ["scalar", "tensor"])
+@pytest.mark.parametrize("scale", [1, 1e-200])
+def test_batches_of_refined_volumes(solver, close, build, given, oracle, kind, boxes, sides, repeat, scale):
+    system = build(kind, boxes, sides, 5, repeat)
+    values = given(system)
+    true = expected(oracle, system, values)
+    solver.solve([replace(system, weights=scale * system.weights)], [values])
+    close(values, true)
+
+
 def test_batches_of_every_kind_are_solved_in_one_call(solver, close, build, given, oracle):
     systems = [
         build(kind, boxes, sides, count, repeat, ground=ground, seed=count)
@@ -86,6 +161,7 @@ def test_batches_of_every_kind_are_solved_in_one_call(solver, close, build, give
             ("skewed", (6, 4), 1, None, False),
         )
     ]
+    systems += [build("tensor", (1, 2, 2), np.roll([HELD, FREE, WRAPPED], n), 2, (2, 2, 2)) for n in range(3)]
     systems += [build("skewed", (2, 3, 4), np.roll([HELD, FREE, WRAPPED], n)) for n in range(3)]
     values = [given(system, 1 + (number % 7 == 0)) for number, system in enumerate(systems)]
     true = [expected(oracle, *pair) for pair in zip(systems, values, strict=True)]
@@ -103,19 +179,31 @@ def test_cell_problems(solver, close, build, oracle, kind, boxes, sides, uneven,
     close(solver.condense(system, columns), [oracle(system, i).condense()[:, columns] for i in range(2)])
 
 
-@pytest.mark.parametrize("boxes", [(40, 50), (9, 10, 11)])
-def test_layers_add_in_series_and_in_parallel(solver, close, build, given, boxes):
+def test_shared_cell_problems_are_those_of_each_cell(solver, close, build, oracle):
+    system = build("tensor", (4, 6), (WRAPPED, WRAPPED), repeat=(2, 2))
+    conditions = [(system.sides, [0, 1]), (((FREE, FREE), (LEVEL, LEVEL)), [1])]
+    found = solver.condense_boxes(system, [(2, 3), (4, 6)], conditions)
+    assert len(found) == (4 if solver.name == "dissection" else 0)
+    for (box, number), integrals in found.items():
+        sides, columns = conditions[number]
+        cells = replace(system, weights=cut_into_cells(system.weights[0], box), sides=sides)
+        close(integrals, [oracle(cells, i).condense()[:, columns] for i in range(len(cells))])
+
+
+@pytest.mark.parametrize(("boxes", "repeat"), [((40, 50), 1), ((9, 10, 11), 1), ((2, 3, 11), 2)])
+def test_layers_add_in_series_and_in_parallel(solver, close, build, given, boxes, repeat):
     dim = len(boxes)
-    system = build("scalar", boxes, (DRIVEN, *[FREE] * (dim - 1)))
+    system = build("scalar", boxes, (DRIVEN, *[FREE] * (dim - 1)), repeat=(repeat,) * dim)
     layers = 10.0 ** np.random.default_rng(0).uniform(-2, 2, boxes[-1])
     system.weights[..., 0] = layers
+    layers = layers.repeat(repeat)
     values, resistance = given(system), np.cumsum([0, *1 / layers])
     solver.solve([system], [values])
     close(values, np.broadcast_to(1 - 1.5 * resistance / resistance[-1], values.shape))
 
     periodic = replace(system, sides=((WRAPPED, WRAPPED),) * dim)
     means = np.array([len(layers) / resistance[-1], *[layers.mean()] * (dim - 1)])
-    true = np.diag(means * np.ravel(system.edges) ** 2) * np.prod(boxes)
+    true = np.diag(means * np.ravel(system.edges) ** 2) * np.prod(system.elements)
     close(solver.condense(periodic, range(dim))[0], true)
 
 
@@ -137,9 +225,9 @@ def test_ground_alone_holds_a_system(solver, close, build, oracle):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("boxes", [(12, 13), (5, 4, 6)])
-def test_zeros_and_floating_clusters(solver, close, build, given, oracle, kind, boxes):
-    system = build(kind, boxes, (DRIVEN, *[FREE] * (len(boxes) - 1)))
+@pytest.mark.parametrize(("boxes", "repeat"), [((12, 13), None), ((5, 4, 6), None), ((2, 5, 4), (2, 2, 2))])
+def test_zeros_and_floating_clusters(solver, close, build, given, oracle, kind, boxes, repeat):
+    system = build(kind, boxes, (DRIVEN, *[FREE] * (len(boxes) - 1)), repeat=repeat)
     system.weights[np.random.default_rng(3).random((1, *boxes)) < 0.4] = 0
     island = system.weights[0, ..., :3, 1:4, :]
     middle = island[..., 1, 1, :] + system.weights.max(axis=tuple(range(len(boxes) + 1))) * (kind == "scalar")
@@ -153,8 +241,9 @@ def test_zeros_and_floating_clusters(solver, close, build, given, oracle, kind, 
     close(solver.condense(system, [0])[0], oracle(system).condense()[:, :1])
 
 
-def test_a_system_of_zeros_keeps_its_held_values(solver, build, given):
-    system = build("scalar", (4, 4), (HELD, FREE))
+@pytest.mark.parametrize(("boxes", "repeat"), [((4, 4), None), ((2, 2, 2), (2, 2, 2))])
+def test_a_system_of_zeros_keeps_its_held_values(solver, build, given, boxes, repeat):
+    system = build("scalar", boxes, (HELD, *[FREE] * (len(boxes) - 1)), repeat=repeat)
     system.weights[:] = 0
     values = given(system)
     solver.solve([system], [values])
@@ -177,8 +266,9 @@ def test_units_do_not_matter(solver, close, build, given, oracle, kind, scale):
 
 
 def test_weights_may_lie_in_any_order_and_be_read_only(solver, close, build, given, oracle):
-    for kind in ("scalar", "tensor"):
-        system = build(kind, (4, 5), (HELD, FREE), count=2)
+    lattices = ((4, 5), (HELD, FREE), 2), ((1, 2, 2), (HELD, FREE, FREE), 2, (2, 2, 2))
+    for kind, lattice in product(("scalar", "tensor"), lattices):
+        system = build(kind, *lattice)
         weights = np.asfortranarray(system.weights)
         weights.flags.writeable = False
         values = given(system)

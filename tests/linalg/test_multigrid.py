@@ -174,17 +174,20 @@ HARD = ["thin walls", "near the threshold", "contrast 1e8", "flat blocks"]
 @pytest.mark.parametrize("name", HARD)
 @pytest.mark.parametrize("cell_bc", ["periodic", "confined"])
 def test_hard_media_converge_quickly_and_err_on_the_safe_side(monkeypatch, name, cell_bc):
-    """cvfe gives the upper bound and two-point the lower one, wherever the iteration stops."""
+    """Wherever the iteration stops, an energy is too high, and by less than the solver's `excess`."""
     monkeypatch.setattr(krylov, "MOST_STEPS", 60)
     D, spacing = hard_medium(name)
-    for scheme, side in ((cvfe, 1), (two_point, -1)):
+    for scheme in (cvfe, two_point):
         system = scheme(D, cell_bc, spacing)
         expected = SparseLU().condense(system, [0])[0, :, 0]
         assert expected[0] > 1e-6
         assert_allclose(Multigrid().condense(system, [0])[0, :, 0], expected, atol=1e-6 * expected[0])
         with monkeypatch.context() as early:
             early.setattr(solver, "_tensor_goal", lambda *_: solver.Goal(energy=1e-3, imbalance=1e9))
-            assert 1e-7 < side * (Multigrid().condense(system, [0])[0, 0, 0] / expected[0] - 1) < 1e-2
+            stopped = Multigrid()
+            found = stopped.condense(system, [0])[0, 0, 0]
+            assert 1e-7 < found / expected[0] - 1 < 1e-2
+            assert 1e-7 < 1 - found * (1 - stopped.excess) / expected[0] < 1e-2
 
 
 def test_a_corner_of_spe10(public_data):

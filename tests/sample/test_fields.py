@@ -3,6 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
@@ -45,6 +47,67 @@ def test_the_mean_flux_is_the_tensor_and_crosses_every_plane(name, scheme, cell_
     assert_allclose(means.T, homogcli.effective_diffusivity(medium, cell_bc, 2, scheme=scheme), atol=1e-9)
     assert cell_bc == "uniform" or found.imbalance.max() < 1e-9
     assert np.isnan(found.potential[:, ~medium.diagonal.any(axis=-1)]).all()
+
+
+def porous(seed, dim):
+    """Near the threshold of percolation, or with the damaged walls of oblique channels."""
+    rng = np.random.default_rng(seed)
+    if seed % 3:
+        shape = rng.integers(1, {2: 11, 3: 6}[dim], dim)
+        pores = rng.random(shape) < rng.uniform(*{2: (0.5, 0.8), 3: (0.3, 0.6)}[dim])
+    else:
+        shape = [period := rng.integers(3, 6)] * dim
+        across = np.tensordot(rng.choice([-1, 1], dim), np.indices(shape), 1)
+        pores = (across % period > 0) & (rng.random(shape) < 0.93)
+    widths = [rng.uniform(0.5, 2, n) for n in shape[::-1]] if seed % 2 else None
+    return Medium(pores * np.exp(rng.normal(size=shape) * rng.integers(2)), widths)
+
+
+@pytest.mark.filterwarnings("ignore:a uniform cell conducts")
+@pytest.mark.parametrize("cell_bc", ["periodic", "confined", "uniform"])
+@pytest.mark.parametrize("scheme", ["cvfe", "two-point"])
+@pytest.mark.parametrize("dim", [2, 3])
+@settings(max_examples=20)
+@given(seed=st.integers(0, 10**6), refine=st.integers(1, 2))
+def test_the_mean_flux_of_any_porous_image_is_its_tensor(cell_bc, scheme, dim, seed, refine):
+    medium = porous(seed, dim)
+    flux = homogcli.fields(medium, cell_bc, refine, scheme=scheme).flux
+    means = np.average(flux.reshape(dim, -1, dim), axis=1, weights=medium.grid.volumes.ravel())
+    tensor = homogcli.effective_diffusivity(medium, cell_bc, refine, scheme=scheme)
+    assert_allclose(means.T, tensor, rtol=0, atol=1e-10)
+
+
+@pytest.mark.parametrize("axis", ["x", None])
+def test_nothing_flows_across_oblique_stripes(axis):
+    stripes = 1.0 * (np.add.outer(range(8), range(8)) % 4 < 3)
+    found = homogcli.fields(stripes, axis=axis)
+    assert_allclose(found.flux[0].mean(axis=(0, 1)), [0.3305, -0.3305], atol=5e-5)
+
+
+@pytest.mark.parametrize("scheme", ["cvfe", "two-point"])
+def test_the_potential_of_a_closed_direction_joins_up_across_the_sides(scheme):
+    """One stripe winds around the cell, and looks the same after a step along its own direction."""
+    stripe = 1.0 * (np.add.outer(range(6), range(6)) % 6 < 3)
+    periodic = homogcli.fields(stripe, scheme=scheme).potential[0] - (np.arange(6) + 0.5)
+    assert_allclose(np.roll(periodic, (1, -1), (0, 1)), periodic, atol=1e-9)
+    assert np.nanmean(periodic) == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_iteration_along_separate_tubes(seed):
+    """Each floats, and its loads are nothing but rounding."""
+    rng = np.random.default_rng(seed)
+    D = ((rng.random((6, 4)) < 0.5) * np.exp(3 * rng.normal(size=(6, 4))))[..., None]
+    with forced_solver("iterative"):
+        found = homogcli.fields(D, refine=2, spacing=(0.52, 2.59, 2.65), axis="x")
+    assert_allclose(found.flux[0], D[..., None] * [1, 0, 0], atol=1e-7 * D.max())
+
+
+def test_a_uniform_cells_field_is_guarded_as_its_tensor_is():
+    D = np.pad(np.ones((2, 2)), 1, constant_values=1e-20)
+    for function in (homogcli.effective_diffusivity, homogcli.fields):
+        with pytest.raises(homogcli.RunError, match="lost in rounding"):
+            function(D, "uniform")
 
 
 @pytest.mark.parametrize("poor", [0, 1e-6])
