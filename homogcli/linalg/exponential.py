@@ -190,7 +190,7 @@ def follow(system: System, masses: Array, start: Array, loads: Array, times: Arr
     stencil, solver, solves = Stencil(system), AutoSolver(solves=_USUAL_VECTORS // 4), 0
     strengths = stencil.strengths()
     free = ~system.held().ravel() & (strengths + masses > 0)
-    masses, inflows = masses * free, (loads - stencil.times(start)) * free
+    masses, inflows = masses * free, stencil.inflows(loads, start) * free
     changes, (probed, integrals) = np.zeros((len(times), len(masses))), np.zeros((2, len(times), len(probes)))
     if not inflows.any():
         return Course(changes, probed, integrals, 0, "no solver")

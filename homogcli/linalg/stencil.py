@@ -44,6 +44,11 @@ class Stencil:
             total[high] -= flow if len(both) == 1 else lower * rise
         return total
 
+    def inflows(self, loads: Array, values: Array) -> Array:
+        """Return each node's net inflow. It is exactly 0 where the loads are balanced but for rounding."""
+        net = loads - self.times(values)
+        return net * (abs(net) > 1e-15 * abs(loads))
+
     def strengths(self) -> Array:
         """The sum of the sizes of each node's links."""
         total = np.zeros(self.size)

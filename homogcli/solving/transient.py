@@ -76,7 +76,7 @@ class _Equation:
 
         stencil = Stencil(discrete.system)
         self.loads = np.zeros(start.size) if discrete.loads is None else discrete.loads.ravel()
-        self.inflows = self.loads - stencil.times(self.start)
+        self.inflows = stencil.inflows(self.loads, self.start)
         self.rates = discrete.rates(start).ravel()
         # For each side: what enters at once to fill its held nodes, and how its rate depends on v.
         self.jumps, self.probes = np.zeros(2 * dim), np.zeros((2 * dim, start.size))

@@ -95,6 +95,15 @@ def test_a_phase_without_capacity_settles_at_once(scheme, capacity):
     assert_allclose(history.values, 1, atol=1e-9)
 
 
+def test_a_medium_that_starts_at_rest_stays_so(clumps, scheme):
+    sides = {"xmin": 0.7, "xmax": Transfer(3, 0.7)}
+    history = homogcli.simulate(
+        clumps((7, 3)), sides, (0.26, 1.01), times=[1, 1e4], initial=0.7, scheme=scheme
+    )
+    assert (history.values == 0.7).all()
+    assert not history.passed.any()
+
+
 def test_an_iteration_evens_out_closed_pores_after_any_time(clumps, scheme):
     D = clumps((8, 9, 10))
     initial = np.random.default_rng(0).random(D.shape)
