@@ -10,6 +10,7 @@ import click
 from homogcli.errors import HomogError, HomogWarning, Spelling, spelled
 from homogcli.machine import adapt_to_ulimits, is_out_of_memory, more_memory
 from homogcli.progress import show_progress
+from homogcli.remedies import advise, take_a_part
 from homogcli.version import __version__
 
 # Each is the `command` of homogcli/cli/<name>.py, which imports nothing heavy until it runs.
@@ -44,7 +45,9 @@ class _Commands(click.Group):
         except Exception as error:
             if not is_out_of_memory(error):
                 raise
-            click.echo(f"Error: out of memory. {more_memory()}, or use --crop or a lower --refine.", err=True)
+            with spelled(Spelling.SHELL):
+                remedy = advise(more_memory(), take_a_part(), "use a lower --refine")
+            click.echo(f"Error: out of memory. {remedy}", err=True)
             ctx.exit(1)
         except KeyboardInterrupt as interrupt:
             click.echo(f"Interrupted. {interrupt}".strip(), err=True)

@@ -14,6 +14,7 @@ from homogcli.media.contents import Contents
 from homogcli.media.options import Options, parse_options
 from homogcli.model.medium import Medium
 from homogcli.model.sizes import format_size
+from homogcli.remedies import note_medium, note_options
 
 
 def read_medium(path: str | os.PathLike[str] | ArrayLike, **options: Any) -> Medium:
@@ -58,15 +59,15 @@ def read_medium(path: str | os.PathLike[str] | ArrayLike, **options: Any) -> Med
 def read_sample(path: str | os.PathLike[str] | ArrayLike, **options: Any) -> Medium:
     """Read a medium for a caller that knows what to do with the whole of a masked sample."""
     parsed = parse_options(**options)
+    note_options(name for name, value in options.items() if value is not None)
     if parsed.interface_shape and not parsed.interface:
         raise InputError(f"{option('interface_shape')} needs a resistance. Give {option('interface')} too.")
     if not isinstance(path, str | os.PathLike):
         return prepared_blocks(_array_contents(path, parsed), parsed).medium()
     try:
         with concerning(os.fspath(path)):
-            return prepared_blocks(
-                formats.read_contents(Path(os.path.expanduser(path)), parsed), parsed
-            ).medium()
+            file = Path(os.path.expanduser(path))
+            return note_medium(prepared_blocks(formats.read_contents(file, parsed), parsed).medium())
     except InputError as error:
         raise InputError(f"{os.fspath(path)}: {error}") from error.__cause__
 

@@ -23,7 +23,7 @@ def select(whole: Contents, options: Options) -> tuple[Contents, Grid, float | N
 
     components = 1 if whole.values.ndim == dim else len(kept) ** 2
     shape = tuple(len(ranges[axis]) for axis in kept[::-1])
-    remedy = f"Use {option('crop')} or {option('slice')}."
+    remedy = f"Use {option('crop')} or {option('slice')}." if not options.crop else "Take a smaller part."
     require_room(shape, components * (8 + whole.values.itemsize), remedy)
     cuts = [r.start if axis == dropped else slice(r.start, r.stop) for axis, r in enumerate(ranges)]
     part = whole.rearranged(lambda blocks: _owned(blocks[tuple(cuts[::-1])]), kept)

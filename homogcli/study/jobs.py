@@ -10,6 +10,7 @@ import numpy as np
 from homogcli.errors import HomogError, Spelling, collected_warnings, spelled, warn
 from homogcli.machine import is_out_of_memory, more_memory
 from homogcli.model.medium import Medium
+from homogcli.remedies import note_medium
 from homogcli.study.analyses.analysis import Analysis
 from homogcli.study.design import AnyDesign
 
@@ -59,6 +60,7 @@ def noted_warnings() -> Iterator[list[str]]:
 @spelled(Spelling.CONFIG)  # Its warnings are stored, and read the same from the shell and from Python.
 def compute(job: Job) -> JobResult:
     outcome = JobResult()
+    note_medium(job.medium)
     try:
         for part in (part for design in job.designs for part in job.analysis(design).parts()):
             with noted_warnings() as lines:
