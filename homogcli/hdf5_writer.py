@@ -47,16 +47,17 @@ class _Sink(FileIO):
 
 
 class NewHdf5(h5py.File):
-    def __init__(self, sink: _Sink) -> None:
-        super().__init__(sink, "w", track_order=True)
+    def __init__(self, sink: _Sink, mode: str) -> None:
+        super().__init__(sink, mode, track_order=True)
         self.check = sink.check  # Raises after a failed write or Ctrl-C: a long writer calls it as it goes.
 
 
 @contextmanager
-def new_hdf5(path: Path) -> Iterator[NewHdf5]:
-    with interruptible(), deferred_interrupts(), _Sink(path, "w+") as sink:
+def new_hdf5(path: Path, keep: bool = False) -> Iterator[NewHdf5]:
+    """With `keep`, it adds to a file that has just been written."""
+    with interruptible(), deferred_interrupts(), _Sink(path, "r+" if keep else "w+") as sink:
         try:
-            with NewHdf5(sink) as file:
+            with NewHdf5(sink, "r+" if keep else "w") as file:
                 yield file
         finally:
             sink.check()

@@ -63,7 +63,7 @@ def against_rounding(*more: str) -> str:
 
 
 def _is_deck(medium: "Medium") -> bool:
-    return medium.active is not None and not medium.phases
+    return medium.is_reservoir and not medium.phases
 
 
 def zero_the_poorest() -> str:

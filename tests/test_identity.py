@@ -29,6 +29,8 @@ CHANGES = {
     "resistances": (ONES, ONES),
     "active": ONES,
     "stands_for": "a corner-point grid",
+    "connections": Medium(ONES).as_connections(),
+    "regions": ONES,
 }
 
 

@@ -25,6 +25,7 @@ _SEGMENTED = "the image is segmented already, so the error of that is not known.
 
 def properties_of(medium: Medium, settings: Settings) -> Record:
     """Return the record of a medium. Its lists have an entry for each axis, NaN where none was found."""
+    medium = medium.without_border()
     axes = tuple(range(medium.dim)) if settings.axis is None else (_axis(medium, "axis", settings.axis),)
     graded = settings.profile and _axis(medium, "profile", settings.profile)
     if settings.profile and graded not in axes:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from homogcli.api.arguments import as_medium
+from homogcli.api.arguments import as_medium, as_sample
 from homogcli.errors import InputError, LooseBoundsWarning, option, warn
 from homogcli.media.interfaces import add_interface
 from homogcli.media.options import parse_options
@@ -37,7 +37,7 @@ def with_interface(
 
 def fields(
     D: Any,
-    cell_bc: str = "periodic",
+    cell_bc: str | None = None,
     refine: int | None = None,
     spacing: Any = None,
     *,
@@ -53,7 +53,7 @@ def fields(
     >>> found.potential.round(9).tolist(), found.flux[..., 0].round(9).tolist()
     ([[[0.75, 1.75]]], [[[1.5, 1.5]]])
     """
-    medium = as_medium(D, spacing)
+    medium, cell_bc = as_sample(D, spacing, cell_bc)
     cell = whole_cell(medium, cell_bc, refine, axis)
     return cell_fields(medium, cell.cell_bc, scheme_for(medium, scheme), cell.refine, cell.axes)
 
@@ -81,7 +81,7 @@ def rev(
     """
     if not (isinstance(tolerance, Real) and 0 < tolerance <= 1):
         raise InputError(f"{option('tolerance')} is a relative error. Give a number above 0 and up to 1.")
-    medium = as_medium(D, spacing)
+    medium = as_medium(D, spacing).without_border()
     whole = whole_cell(medium, cell_bc, refine, None)
     found = sampling_interval(medium, whole, scheme, tolerance)
     for doubt in found.doubts:

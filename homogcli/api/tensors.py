@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from homogcli.api.arguments import as_medium
+from homogcli.api.arguments import as_medium, as_sample
 from homogcli.errors import InputError, ToleranceError, option, warn
 from homogcli.model.arrays import Array
 from homogcli.model.medium import Medium
@@ -34,6 +34,7 @@ def tensor(
     """All that `homog tensor` finds: the (d, d) tensor, its bounds, percolation, principal axes, tortuosity.
 
     cell_bc: "uniform", "confined", or "periodic": the default, which warns where opposite sides differ.
+        A reservoir is taken without its inactive border, and confined if its sides cannot be joined.
     scheme: whose tensor `.best` is: "estimate", the default, "cvfe" or "two-point".
     axis: "x", "y" or "z", to solve one column only.
     tol: refine until the relative half-width is within it. If `max_elements` or the memory comes first,
@@ -56,10 +57,10 @@ def tensor(
         )
     if scheme is not None and choose(scheme, (*SCHEMES, ESTIMATE), option("scheme")) == ESTIMATE:
         scheme = None
-    medium = as_medium(D, spacing)
+    medium, chosen = as_sample(D, spacing, cell_bc)
     if electrode:
         require_walls(medium)
-    cell = whole.whole_cell(medium, cell_bc or "periodic", refine, axis)
+    cell = whole.whole_cell(medium, chosen, refine, axis)
     if tol:
         cell = whole.refine_until(medium, cell, tol, max_elements)
     found = whole.effective_tensor(medium, cell, scheme, bounds)
@@ -67,7 +68,7 @@ def tensor(
         found = with_electrode(found, medium, scheme)
     if details:
         found = with_phase_details(found, fields_behind(found, medium))
-    if cell_bc is None:
+    if cell_bc is None and chosen == "periodic":
         whole.warn_of_seams(medium, cell.axes)
     if tol and found.widest > tol:
         raise ToleranceError(
@@ -83,7 +84,7 @@ def tensor(
 
 def effective_diffusivity(
     D: Any,
-    cell_bc: str = "periodic",
+    cell_bc: str | None = None,
     refine: int | None = None,
     spacing: Any = None,
     *,
@@ -93,18 +94,18 @@ def effective_diffusivity(
     """The (d, d) tensor of the whole medium: column j is the mean of D∇ψ for a unit gradient along j.
 
     cvfe, the paper's scheme, overestimates, and two-point underestimates; `bounds` says by how much.
-    With an `axis`, only that column is solved, and the others are NaN.
+    `cell_bc` is as for `tensor`. With an `axis`, only that column is solved, and the others are NaN.
 
     >>> effective_diffusivity([[1, 4]], spacing=([2, 1], 1)).diagonal().round(9).tolist()
     [1.333333333, 2.0]
     """
-    medium = as_medium(D, spacing)
+    medium, cell_bc = as_sample(D, spacing, cell_bc)
     return whole.whole_cell(medium, cell_bc, refine, axis).solved(scheme_for(medium, scheme).name).tensors[0]
 
 
 def bounds(
     D: Any,
-    cell_bc: str = "periodic",
+    cell_bc: str | None = None,
     refine: int | None = None,
     spacing: Any = None,
     *,
@@ -118,7 +119,7 @@ def bounds(
     >>> [round(float(T[0, 0]), 3) for T in (found.lower, found.estimate, found.upper)]
     [0.034, 0.1, 0.294]
     """
-    medium = as_medium(D, spacing)
+    medium, cell_bc = as_sample(D, spacing, cell_bc)
     return whole.bounds_of(medium, whole.whole_cell(medium, cell_bc, refine, axis))
 
 
@@ -157,6 +158,6 @@ def upscale(
     [1.0, 1.0]
     """
     coarse = upscale_medium(as_medium(D, spacing), k, cell_bc, scheme, refine).medium
-    if coarse.resistances is not None:
+    if coarse.resistances is not None or coarse.connections:
         warn("these tensors lack the multipliers on the cells' faces. Use `coarsen`, whose medium has both.")
     return coarse.D

@@ -11,7 +11,7 @@ import click
 
 from homogcli.errors import InputError, collected_warnings, warn
 from homogcli.model.names import choose
-from homogcli.model.sizes import CellSize, format_size
+from homogcli.model.sizes import format_size
 from homogcli.sample.record import plain
 from homogcli.schemes import SCHEMES
 
@@ -86,10 +86,6 @@ def warnings_last() -> Iterator[None]:
 def scheme_note(scheme: str) -> str:
     """For a list of settings, which leaves out the default scheme."""
     return "" if scheme == next(iter(SCHEMES)) else f", {scheme}"
-
-
-def k_text(k: CellSize) -> str:
-    return str(k) if isinstance(k, int) else "x".join(map(str, k))
 
 
 def figure(value: float, digits: int = 6) -> str:

@@ -13,7 +13,6 @@ from homogcli.cli.common import (
     echo_table,
     figure,
     json_option,
-    k_text,
     medium_line,
     refine_option,
     scheme_note,
@@ -22,7 +21,7 @@ from homogcli.cli.common import (
 from homogcli.cli.medium_options import medium_options
 from homogcli.cli.problem_options import ProblemOptions, problem_options
 from homogcli.model.names import BCS, MESHES
-from homogcli.model.sizes import format_size
+from homogcli.model.sizes import format_k, format_size
 from homogcli.upscaling.methods import METHODS
 
 if TYPE_CHECKING:
@@ -104,7 +103,7 @@ def _echo_rule(advice: "PaperAdvice") -> None:
         click.echo(f"Use the fine model, on a mesh of {elements} elements: it needs no homogenization.")
         return
     click.echo(
-        f"Use the coarse model with k = {k_text(advice.k)} and periodic cells, on the varying mesh of "
+        f"Use the coarse model with k = {format_k(advice.k)} and periodic cells, on the varying mesh of "
         f"{elements} elements."
     )
     click.echo("This is the paper's rule. To measure the errors on this medium, use --tolerance.")
@@ -115,7 +114,7 @@ def _echo_measured(advice: "MeasuredAdvice") -> None:
     rows: dict[str, dict[str, str]] = {}
     for candidate in advice.table:
         mark = "!" if not candidate.connected_alike else "*" if advice.tolerance >= candidate.E_U else " "
-        row = rows.setdefault(k_text(candidate.k), dict.fromkeys(methods, "- "))
+        row = rows.setdefault(format_k(candidate.k), dict.fromkeys(methods, "- "))
         row[candidate.method] = figure(candidate.E_U, 3) + mark
     how = f"on the {advice.mesh} mesh{scheme_note(advice.scheme)}, the largest over {', '.join(advice.bc)}"
     if advice.times:
@@ -129,7 +128,7 @@ def _echo_measured(advice: "MeasuredAdvice") -> None:
         click.echo(
             f"{', '.join(fitted)}: the worse of the flows that it was fitted to, and one that it was not."
         )
-    if untried := [k_text(k) for k in advice.not_measured if not isinstance(k, str)]:
+    if untried := [format_k(k) for k in advice.not_measured if not isinstance(k, str)]:
         click.echo(f"Smaller k were not needed: {', '.join(untried)}.")
     if failed := [name for name in advice.not_measured if isinstance(name, str)]:
         click.echo(f"Not measured, for the reason in the warning: {', '.join(failed)}.")
@@ -144,12 +143,12 @@ def _echo_measured(advice: "MeasuredAdvice") -> None:
         if best.E_U in best.E_U_t:
             errors = f"E_U {figure(best.E_U, 3)}, at t = {figure(advice.times[best.E_U_t.index(best.E_U)])}"
         cells = format_size(best.cells[::-1])
-        click.echo(f"{label}: k = {k_text(best.k)}, {best.method} ({cells} cells; {errors}).")
+        click.echo(f"{label}: k = {format_k(best.k)}, {best.method} ({cells} cells; {errors}).")
         if max(best.cells) == 1 and not METHODS[best.method].gives_medium:
             click.echo(
                 "Its one cell is solved as the fine model is, so it saves nothing. Prefer a smaller k."
             )
     finest = advice.table[-1]
     if advice.exportable is None and isinstance(finest.k, int):
-        example = k_text((*[finest.k] * (len(finest.cells) - 1), 1))
+        example = format_k((*[finest.k] * (len(finest.cells) - 1), 1))
         click.echo(f"Cells that leave one axis as it is may still meet it: try -k {example}.")

@@ -1,7 +1,6 @@
 """The fields of one solve, in a file or a series of them."""
 
 from collections.abc import Mapping, Sequence
-from math import prod
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
@@ -17,6 +16,7 @@ from homogcli.model.grid import Grid
 from homogcli.model.medium import Kind, Medium
 from homogcli.model.names import ENDS
 from homogcli.model.placement import mirrored
+from homogcli.model.sizes import is_one_block
 from homogcli.solving.solution import Solution
 from homogcli.upscaling.comparison import Comparison
 
@@ -65,7 +65,7 @@ def write_solution(
     else:
         times, fine, coarse = found.times, found.fine.solutions, found.coarse.solutions
     models, media = {("u", "flux"): fine}, {"D": fine[0].problem.medium}
-    if prod(found.model.cell) > 1:
+    if not is_one_block(found.model.cell):
         models["U", "flux_coarse"] = coarse
         media |= {"D_eff": found.medium} if found.medium else {}
     if (suffix := paths[0].suffix.lower()) in _VTK:
@@ -83,7 +83,9 @@ def write_solution(
     falling = () if suffix == ".npz" else media["D"].falling_axes  # An archive has no coordinates.
     elements = when | block_axes(mesh, falling, "_element")
     nodes = (
-        elements if fine[0].scheme.cell_centred else when | block_axes(mesh, falling, "_node", of_faces=True)
+        elements
+        if fine[0].scheme.has_element_values
+        else when | block_axes(mesh, falling, "_node", of_faces=True)
     )
     fields = {name: _tensors(it, "" if name == "D" else "_cell", falling) for name, it in media.items()}
     for (values, fluxes), solutions in models.items():
@@ -126,7 +128,7 @@ def _write_vtk(
     for i, path in enumerate(paths[1:] or paths):
         values = {name: solutions[i].values for (name, _), solutions in models.items()}
         cells = {name: solutions[i].fluxes for (_, name), solutions in models.items()} | diffusivities
-        cells, points = (values | cells, {}) if first.scheme.cell_centred else (cells, values)
+        cells, points = (values | cells, {}) if first.scheme.has_element_values else (cells, values)
         notes = {name: value[i] if name in _IN_TIME else value for name, value in figures.items()}
         notes |= {"times": None, "TimeValue": None if times is None else times[i], "length_unit": medium.unit}
         with atomic_path(path) as temporary:

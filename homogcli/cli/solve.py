@@ -1,6 +1,5 @@
 """`homog solve`"""
 
-from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,6 @@ from homogcli.cli.common import (
     Name,
     echo_json,
     json_option,
-    k_text,
     medium_line,
     refine_option,
     scheme_note,
@@ -20,7 +18,7 @@ from homogcli.cli.medium_options import medium_options
 from homogcli.cli.problem_options import ProblemOptions, problem_options
 from homogcli.errors import warn
 from homogcli.model.names import BCS, MESHES
-from homogcli.model.sizes import parse_k
+from homogcli.model.sizes import format_k, is_one_block, k_attribute, parse_k
 from homogcli.upscaling.methods import METHODS
 
 
@@ -117,15 +115,20 @@ def command(
     found = compare(medium, size, method, own.sides or bc or "BC1", mesh, **keywords)
 
     first = found.fine if isinstance(found, Comparison) else found.fine[0]
-    is_fine, cell_refine = prod(found.model.cell) == 1, refine_for(medium, refine, found.model.cell)
+    is_fine, cell_refine = is_one_block(found.model.cell), refine_for(medium, refine, found.model.cell)
     if METHODS[method].fitted:
         if refine not in (None, refine_fine):
             warn(f"{method} is fitted on the fine model's mesh, so --refine does nothing. Use --refine-fine.")
         cell_refine = refine_fine
-    settings = {"k": found.k, "method": method, "mesh": found.model.mesh, "scheme": first.scheme.name}
+    settings = {
+        "k": k_attribute(found.k),
+        "method": method,
+        "mesh": found.model.mesh,
+        "scheme": first.scheme.name,
+    }
     settings |= {"bc": name_of(first.problem), "refine": cell_refine, "refine_fine": refine_fine}
     figures = solve_summary.figures(found) | settings if as_json or output else {}
-    title = "fine model" if is_fine else f"k = {k_text(found.k)}, {method}, {found.model.mesh} mesh"
+    title = "fine model" if is_fine else f"k = {format_k(found.k)}, {method}, {found.model.mesh} mesh"
     title = f"{settings['bc']}, {title}{scheme_note(first.scheme.name)}"
     if as_json:
         echo_json(figures | {"shape": medium.shape[::-1]})

@@ -1,6 +1,6 @@
 """What `homog solve` found, as figures for JSON and as text."""
 
-from math import isnan, nan, prod
+from math import isnan, nan
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -10,6 +10,7 @@ from homogcli.cli.common import echo_table, figure
 from homogcli.model.arrays import Array
 from homogcli.model.names import side_names
 from homogcli.model.sides import condition_text
+from homogcli.model.sizes import is_one_block
 from homogcli.solving.solution import Solution
 from homogcli.upscaling.comparison import Comparison
 from homogcli.upscaling.methods import METHODS
@@ -88,7 +89,7 @@ def echo(found: "Comparison | TimeComparison", capacity: str) -> None:
 
 
 def _echo_in_time(found: "TimeComparison", capacity: str) -> None:
-    is_fine, fine = prod(found.model.cell) == 1, found.fine
+    is_fine, fine = is_one_block(found.model.cell), found.fine
     histories = {"": fine} if is_fine else {"": fine, "coarse": found.coarse}
     columns = [("time", found.times, 6)]
     if not is_fine:
@@ -120,7 +121,7 @@ def _echo_in_time(found: "TimeComparison", capacity: str) -> None:
 
 def _echo_steady(found: Comparison) -> None:
     problem, fluxes = found.fine.problem, {"fine model": found.fine.mean_flux}
-    if prod(found.model.cell) > 1:
+    if not is_one_block(found.model.cell):
         shown = {
             name: value for name, value in found.errors.items() if name in _ALWAYS_SHOWN or not isnan(value)
         }
@@ -141,6 +142,10 @@ def _echo_steady(found: Comparison) -> None:
         _echo_percolation(
             axes[problem.axis], *(bool(s.mean_flux[problem.axis]) for s in (found.fine, found.coarse))
         )
+    if not found.fine.discrete.is_network and problem.opens_onto_border:
+        click.echo(
+            "A side has only inactive cells. --scheme two-point holds the outermost active ones instead."
+        )
     if found.nodes_left_out:
         click.echo(
             f"{found.nodes_left_out:,} of {found.fine.values.size:,} nodes lie among zeros, or are cut off "
@@ -150,7 +155,7 @@ def _echo_steady(found: Comparison) -> None:
 
 def _echo_rates(found: Comparison) -> None:
     problem, models = found.fine.problem, {"fine model": found.fine}
-    models |= {"coarse": found.coarse} if prod(found.model.cell) > 1 else {}
+    models |= {"coarse": found.coarse} if not is_one_block(found.model.cell) else {}
     conditions = (condition_text(side) for ends in problem.conditions for side in ends)
     sides = (
         f"{name} ({text})" for name, text in zip(side_names(problem.medium.axes), conditions, strict=True)
@@ -174,7 +179,7 @@ def _echo_percolation(axis: str, fine: bool, coarse: bool) -> None:
 
 def _echo_hints(found: Comparison) -> None:
     fine, medium = found.fine, found.fine.problem.medium
-    if prod(found.model.cell) > 1 and found.model.mesh == "constant":
+    if not is_one_block(found.model.cell) and found.model.mesh == "constant":
         click.echo("An exported grid has one element per cell: --mesh varying measures that.")
     flows = fine.problem.axis is None or fine.mean_flux[fine.problem.axis]
     if fine.mesh.shape == medium.shape and flows and medium.is_refinable:

@@ -26,7 +26,8 @@ from homogcli.model.names import AXES, CELL_BCS
     type=Name(CELL_BCS),
     default="periodic",
     show_default=True,
-    help="Conditions on the medium's sides. confined suits a sample cut from a larger material.",
+    help="Conditions on the medium's sides. confined suits a sample cut from a larger material, "
+    "and is the default for a reservoir whose sides cannot be joined.",
 )
 @refine_option
 @scheme_option("estimate", text=" estimate lies between the bounds.", default="estimate")
@@ -116,7 +117,7 @@ def command(
         except ToleranceError as error:
             found, shortfall = error.best, error
         if details or fields_path or plot:
-            fields = fields_behind(found, medium.checked())
+            fields = fields_behind(found, medium.checked().without_border())
             found = with_phase_details(found, fields)
         if as_json:
             echo_json(found)

@@ -9,6 +9,7 @@ import numpy as np
 from homogcli.cli.common import echo_table, figure, medium_line
 from homogcli.model.medium import Medium
 from homogcli.sample.record import fraction_name
+from homogcli.upscaling.properties import volume_mean
 from homogcli.upscaling.tensor import EffectiveTensor, percent
 
 
@@ -16,7 +17,7 @@ def echo_summary(path: Path, medium: Medium, found: EffectiveTensor) -> None:
     click.echo(medium_line(path, medium))
     # A deck's values are permeabilities, and its zeros inactive blocks: they make no pore space.
     is_deck = medium.capacity is not None or medium.active is not None
-    _echo_tensor(found)
+    _echo_tensor(found, medium)
     _echo_entries(found, of_phases=bool(found.phases) and not is_deck)
     if found.principal_values is not None and found.principal_directions is not None:
         click.echo("\nPrincipal values and directions")
@@ -35,10 +36,11 @@ def _source(found: EffectiveTensor) -> str:
     return "estimate" if found.derived_from == "estimate" else found.scheme
 
 
-def _echo_tensor(found: EffectiveTensor) -> None:
+def _echo_tensor(found: EffectiveTensor, medium: Medium) -> None:
     axes, solved, best = found.axes, found.solved_axes, found.best
     which = _source(found) + " scheme" * (found.derived_from != "estimate")
-    click.echo(f"\nEffective diffusivity ({which}; {found.cell_bc} cell, refine {found.refine})")
+    name = "permeability in mD" if medium.provenance.is_permeability else "diffusivity"
+    click.echo(f"\nEffective {name} ({which}; {found.cell_bc} cell, refine {found.refine})")
     shown = np.where(abs(best) < 1e-13 * np.fmin.outer(*[np.diagonal(best)] * 2), 0, best)
     rows = ([axis, *map(figure, row[solved])] for axis, row in zip(axes, shown, strict=True))
     echo_table([["", *(axes[j] for j in solved)], *rows])
@@ -48,6 +50,22 @@ def _echo_tensor(found: EffectiveTensor) -> None:
             click.echo(f"The medium does not percolate along {axes[j]}: no face-connected path {path_kind}.")
     if found.stands_for:
         click.echo(f"This is a reservoir simulator's result on {found.stands_for}. No bounds hold.")
+    if medium.is_reservoir and found.cell_bc == "confined":
+        _echo_meaning(medium)
+
+
+def _echo_meaning(medium: Medium) -> None:
+    """Say what the tensor of a field stands for, where its active cells are no whole box."""
+    box = medium.without_border()
+    share = 1.0 if box.active is None else volume_mean(box, box.active)
+    if share < 1 or medium.has_inactive_border or medium.connections:
+        lengths = " by ".join(figure(length, 4) for length in box.grid.lengths) + f" {medium.unit}" * bool(
+            medium.unit
+        )
+        click.echo(
+            f"A uniform box of {lengths} with this diagonal passes the same rates as the field does between\n"
+            f"its outermost active cells. Active cells fill {percent(share)} of the box. It is no property of the rock alone."
+        )
 
 
 def _echo_entries(found: EffectiveTensor, of_phases: bool) -> None:

@@ -8,7 +8,6 @@ import click
 
 from homogcli.cli.common import (
     Name,
-    k_text,
     medium_line,
     refine_option,
     scheme_note,
@@ -16,7 +15,7 @@ from homogcli.cli.common import (
     warnings_last,
 )
 from homogcli.cli.medium_options import medium_options
-from homogcli.model.sizes import format_size, k_of, parse_k
+from homogcli.model.sizes import format_k, format_size, k_attribute, k_of, parse_k
 from homogcli.schemes import ESTIMATE
 from homogcli.upscaling.methods import TENSOR_METHODS
 
@@ -28,7 +27,12 @@ _DOWNWARDS = "A simulator's z is depth, so the medium's first layer has become t
 
 
 @click.command("upscale", short_help="Write a coarse grid of tensors for a simulator.")
-@click.option("-k", required=True, metavar="K", help="Blocks along a cell's edge: 6, or per axis 6x22.")
+@click.option(
+    "-k",
+    required=True,
+    metavar="K",
+    help="Blocks along a cell's edge: 6, or per axis 6x22. An axis may list its cells: 4x4x2:3:3.",
+)
 @click.option(
     "-o",
     "--output",
@@ -59,7 +63,8 @@ def command(
     from homogcli.api.arguments import as_medium
     from homogcli.media.read import read_medium
     from homogcli.media.write import check_output, write_medium
-    from homogcli.upscaling.faces import for_simulator
+    from homogcli.reservoir.export import for_simulator
+    from homogcli.upscaling.networks import warn_of_closed_cells
     from homogcli.upscaling.upscale import upscale_medium
 
     size = parse_k(k)
@@ -73,13 +78,21 @@ def command(
         if output.suffix.lower() == ".grdecl":
             note = _NO_POROSITY if medium.capacity is None else None
             is_turned = medium.active is None and "z" in medium.axes
+            if not medium.is_reservoir:
+                warn_of_closed_cells(medium, found.medium, cell)
             found = found._replace(medium=for_simulator(medium, found.medium, cell))
-        attributes = {"source": path.name, "k": cell[::-1], "cell_bc": method, "refine": found.refine}
+        attributes = {
+            "source": path.name,
+            "k": k_attribute(cell[::-1]),
+            "cell_bc": method,
+            "refine": found.refine,
+        }
         write_medium(output, found.medium, attributes | {"scheme": found.scheme, "note": note})
         click.echo(medium_line(path, medium))
-        how = f"k = {k_text(k_of(cell))}, {method}{scheme_note(found.scheme)}, refine {found.refine}"
+        how = f"k = {format_k(k_of(cell))}, {method}{scheme_note(found.scheme)}, refine {found.refine}"
         click.echo(f"Wrote {click.format_filename(output)}: {format_size(found.medium.shape)} cells ({how}).")
         _echo_tensors(found)
+        _echo_connections(found)
         if note:
             click.echo(f"  {note}")
         if is_turned:
@@ -106,7 +119,7 @@ def _echo_tensors(found: "Upscaled") -> None:
         if not np.allclose(factors, 1, atol=1e-3):
             closed, span = (
                 np.count_nonzero(factors == 0),
-                f"{factors[factors > 0].min():.3g} to {factors.max():.3g}",
+                f"{factors.min(initial=factors.max(), where=factors > 0):.3g} to {factors.max():.3g}",
             )
             click.echo(
                 f"  Multipliers across {name} from {span}" + f"; closed faces: {closed:,}" * bool(closed)
@@ -115,6 +128,21 @@ def _echo_tensors(found: "Upscaled") -> None:
         which = "the cells' bounds" if count == active.size else f"the bounds of a sample of {count:,} cells"
         median, widest = percent(np.median(found.half_widths)), percent(found.half_widths.max())
         click.echo(f"  Half-width of {which}: median {median}, widest {widest}")
+
+
+def _echo_connections(found: "Upscaled") -> None:
+    from homogcli.model.connections import are_neighbours
+
+    coarse = found.medium
+    if not coarse.connections:
+        return
+    if coarse.provenance.partition and (moved := found.fine.coarsening(found.cell).moved.sum()):
+        click.echo(
+            f"  {moved:,} blocks are cut off within their box, and have joined a cell on their own side"
+        )
+    network = coarse.network()
+    if apart := (network.inner & ~are_neighbours(network.ends, coarse.shape)).sum():
+        click.echo(f"  {apart:,} of {network.inner.sum():,} connections join cells that are not neighbours")
 
 
 def _echo_errors(found: "Upscaled") -> None:

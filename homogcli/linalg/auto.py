@@ -39,7 +39,11 @@ class AutoSolver(Solver):
                 return result
 
     def prepare(self, system: System) -> Prepared:
-        return _Prepared(self, system)
+        if isinstance(system, System):
+            return _Prepared(self, system)
+        from homogcli.linalg.networks import PreparedNetwork
+
+        return PreparedNetwork(system, solves=self.solves, report=lambda name: setattr(self, "used", name))
 
     def solve(self, systems: Sequence[System], values: Sequence[Array]) -> None:
         alike, count = defaultdict(list), sum(map(len, systems))

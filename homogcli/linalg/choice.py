@@ -13,6 +13,8 @@ from homogcli.remedies import advise, take_a_part
 _DISSECTION_ELEMENTS, _DISSECTION_CUT = {2: 2_600_000, 3: 20_000}, {2: 1600, 3: 150}
 # Where an iteration fails, sparse LU takes over up to this size, and dissection up to this much work.
 _RESCUE_ELEMENTS, _RESCUE_WORK = {2: 1_000_000, 3: 70_000}, 3e10
+# Sparse LU solves a network up to the first size, and takes over from the multigrid up to the second.
+_NETWORK_LU_NODES, _NETWORK_RESCUE_NODES = 20_000, 200_000
 # Measured peaks for scalar D, with a margin: by elimination, and by iteration.
 _BYTES_PER_ELEMENT = {2: (550, 230), 3: (5000, 190)}
 
@@ -82,6 +84,13 @@ SOLVERS: tuple[tuple[str, Callable[[Workload], bool]], ...] = (
 
 def candidates(work: Workload) -> list[str]:
     return list(dict.fromkeys(path for path, suits in SOLVERS if suits(work)))
+
+
+def network_solvers(nodes: int, solves: int = 1) -> list[str]:
+    """Return the names of the solvers to try on a network with this many unknowns, in their order."""
+    if nodes <= _NETWORK_LU_NODES * (2 if solves >= 8 else 1):
+        return ["sparse-lu", "multigrid"]
+    return ["multigrid", *["sparse-lu"] * (nodes <= _NETWORK_RESCUE_NODES)]
 
 
 def solve_memory(shape: Shape, refine: int = 1) -> int:

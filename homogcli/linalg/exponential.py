@@ -20,7 +20,7 @@ from scipy import linalg
 from homogcli.errors import SolveError
 from homogcli.linalg.auto import AutoSolver
 from homogcli.linalg.floating import FloatingClusters, Solve
-from homogcli.linalg.stencil import CACHED, Stencil
+from homogcli.linalg.stencil import CACHED, Stencil, stencil_of
 from homogcli.linalg.system import System
 from homogcli.model.arrays import Array
 from homogcli.progress import Advance, progress
@@ -187,7 +187,7 @@ def follow(system: System, masses: Array, start: Array, loads: Array, times: Arr
     Those are flat arrays of nodes, and v stays 0 at the held ones. `probes` has a row for each linear
     function of v that is wanted. A cluster without a held node or ground needs a capacity.
     """
-    stencil, solver, solves = Stencil(system), AutoSolver(solves=_USUAL_VECTORS // 4), 0
+    stencil, solver, solves = stencil_of(system), AutoSolver(solves=_USUAL_VECTORS // 4), 0
     strengths = stencil.strengths()
     free = ~system.held().ravel() & (strengths + masses > 0)
     masses, inflows = masses * free, stencil.inflows(loads, start) * free

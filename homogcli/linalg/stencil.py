@@ -2,6 +2,7 @@
 
 from itertools import product
 from math import prod
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,11 @@ from homogcli.linalg.system import System, corner_offsets
 from homogcli.model.arrays import Array, corners
 
 CACHED = 1 << 13  # nodes whose temporaries stay in the processor's cache
+
+
+def stencil_of(system: Any) -> "Stencil":
+    """Return what multiplies by a system's matrix. A network's system does that itself."""
+    return Stencil(system) if isinstance(system, System) else system
 
 
 class Stencil:

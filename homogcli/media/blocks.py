@@ -20,6 +20,8 @@ from homogcli.model.grid import Grid
 from homogcli.model.medium import Kind, Medium
 from homogcli.model.provenance import Core, Greys, Provenance
 
+_FOR_BLOCKS = ("mask", "interface", "orientation", "median", "bin")
+
 
 @dataclass
 class Blocks:
@@ -50,10 +52,10 @@ class Blocks:
                 f"it holds a tensor for each block, not labels. Leave out {option('phases')} and "
                 f"{option('threshold')}."
             )
-        more = {name: getattr(part, name) for name in ("capacity", "resistances", "active", "stands_for")}
-        medium = Medium(D, grid, provenance=provenance, **more)
+        names = ("capacity", "resistances", "active", "stands_for", "connections", "regions")
+        medium = Medium(D, grid, provenance=provenance, **{name: getattr(part, name) for name in names})
         if options.inactive_zeros and medium.active is None:
-            medium.active = np.asarray(medium.diagonal.any(axis=-1))
+            medium.active = medium.conducts
         if part.multipliers is not None:
             medium = medium.with_multipliers(part.multipliers)
         if options.interface:
@@ -113,6 +115,10 @@ class Blocks:
 
 def prepared_blocks(contents: Contents, options: Options) -> Blocks:
     """Cut out the part that is asked for, and prepare its grey levels."""
+    if contents.connections and (
+        unsuited := [key for key in _FOR_BLOCKS if getattr(options, key) is not None]
+    ):
+        raise InputError(f"{option(unsuited[0])} needs a box of blocks, and its cells are not. Leave it out.")
     part, grid, thickness = select(contents, options)
     if options.flip_y:
         part, grid = flip_y(part, grid)
@@ -120,6 +126,7 @@ def prepared_blocks(contents: Contents, options: Options) -> Blocks:
         files=tuple(dict.fromkeys(file.absolute() for file in part.files)),
         spacing_from=part.spacing_from if options.spacing or part.spacing else None,
         unit=part.unit,
+        is_permeability=part.is_permeability,
         thickness=thickness,
         placement=part.placement,
         falling=None if part.origin is None else part.falling,

@@ -13,6 +13,7 @@ from homogcli.media.options import Options
 from homogcli.media.packed import require_bytes
 from homogcli.media.rulers import Ruler
 from homogcli.model.checks import Index, describe_place, field_dim
+from homogcli.model.connections import Connections
 from homogcli.model.grid import Spacing
 from homogcli.model.names import AXES
 from homogcli.model.placement import Placement
@@ -60,6 +61,7 @@ class Contents:
     located: bool = False  # whether the file gives coordinates, and not just sizes from an origin of 0
     falling: tuple[str, ...] = ()  # the axes whose coordinates fall as the index grows
     placement: Placement | None = None
+    is_permeability: bool = False
     stands_for: str | None = None  # as in Medium
     as_solved: bool = False  # homog wrote it for a medium that was already cut and flipped
     means_stored: bool = False  # its writer, such as ImageJ, takes `stored` for the labels
@@ -71,6 +73,8 @@ class Contents:
     active: np.ndarray | None = None
     multipliers: tuple[np.ndarray, ...] | None = None  # on each block's high face
     resistances: tuple[np.ndarray, ...] | None = None  # instead of multipliers
+    regions: np.ndarray | None = None
+    connections: Connections | None = None
 
     @property
     def dim(self) -> int:
@@ -116,12 +120,16 @@ class Contents:
     def rearranged(self, move: Callable[[np.ndarray], np.ndarray], kept: Sequence[int]) -> "Contents":
         """With `move` applied to every array of blocks. The faces across the `kept` axes remain."""
         changes: dict = {"values": move(self.values)}
-        for name in ("stored", "missing", "capacity", "active"):
+        for name in ("stored", "missing", "capacity", "active", "regions"):
             if (blocks := getattr(self, name)) is not None:
                 changes[name] = move(blocks)
         for name in ("multipliers", "resistances"):
             if (faces := getattr(self, name)) is not None:
                 changes[name] = tuple(move(faces[axis]) for axis in kept)
+        if self.connections:
+            blocks = move(np.arange(prod(self.shape), dtype=np.int32).reshape(self.shape))
+            rock = self.in_any_component(self.values != 0) if self.active is None else self.active
+            changes["connections"] = self.connections.part(blocks, kept, move(rock))
         return replace(self, **changes)
 
 

@@ -18,6 +18,8 @@ def select(whole: Contents, options: Options) -> tuple[Contents, Grid, float | N
     """The part kept, whose `place` still names blocks as the file does; its grid; and a plane's thickness."""
     dim, names = whole.dim, whole.axis_names
     ranges = kept_ranges(names, whole.shape[::-1], options)
+    if whole.connections and options.spacing:
+        raise InputError(f"its connections hold for its own cell sizes. Leave out {option('spacing')}.")
     dropped = _dropped_axis(whole, ranges, options)
     kept = [axis for axis in range(dim) if axis != dropped]
 
@@ -63,7 +65,10 @@ def select(whole: Contents, options: Options) -> tuple[Contents, Grid, float | N
     )
     given = options.spacing or whole.spacing or ()
     known = dropped is not None and len(given) in (1, dim)
-    return part, grid, widths[dropped][ranges[dropped].start] if known and dropped is not None else None
+    thickness = widths[dropped][ranges[dropped].start] if known and dropped is not None else None
+    if part.connections and thickness:
+        part.connections = part.connections.per_thickness(thickness)
+    return part, grid, thickness
 
 
 def flip_y(part: Contents, grid: Grid) -> tuple[Contents, Grid]:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from homogcli.atomic import atomic_path
 from homogcli.errors import InputError
 from homogcli.media import formats
+from homogcli.media.formats.network_parts import write_with_network
 from homogcli.media.guard import guard_outputs
 from homogcli.model.checks import check_values
 from homogcli.model.grid import Grid
@@ -50,4 +51,4 @@ def write_medium(
     check_output(path, medium.grid, medium.files)
     given = {name: value for name, value in (attributes or {}).items() if value is not None}
     with atomic_path(path) as temporary:
-        formats.writer(path).load().write(temporary, medium, given)
+        write_with_network(formats.writer(path), temporary, medium, given)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from homogcli.model.sizes import Shape
+from homogcli.model.sizes import Cell, Shape
 
 Array = NDArray[Any]
 
@@ -55,11 +55,12 @@ def cut_into_cells(values: Array, cell: Shape) -> Array:
     )
 
 
-def cell_sums(values: Array, cell: Shape) -> Array:
+def cell_sums(values: Array, cell: Cell) -> Array:
     """Sums over cells along the last axes. The last cell along each takes the remainder."""
     for axis, k in enumerate(cell, -len(cell)):
-        if k > 1:
-            values = np.add.reduceat(values, np.arange(0, values.shape[axis], k), axis=axis)
+        if k != 1:
+            starts = np.arange(0, values.shape[axis], k) if not isinstance(k, tuple) else np.cumsum(k) - k
+            values = np.add.reduceat(values, starts, axis=axis)
     return values
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, reduce
+from itertools import accumulate, pairwise
 from math import fsum, inf
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from homogcli.errors import InputError, option
 from homogcli.model.arrays import Array, cell_sums
 from homogcli.model.names import AXES
-from homogcli.model.sizes import Shape, cell_shape, format_size, whole_number
+from homogcli.model.sizes import Cell, Shape, cell_shape, cell_sizes, format_size, whole_number
 
 # For each axis, x first: the width of every block, or each block's own.
 Spacing = tuple[float | tuple[float, ...], ...]
@@ -115,6 +116,11 @@ class Grid:
         """Of the blocks; read-only."""
         return np.broadcast_to(reduce(np.multiply, self.sizes), self.shape)
 
+    @property
+    def plain(self) -> "Grid":
+        """The grid whose blocks are the boxes that their widths give. For all but a `MeanGrid`, itself."""
+        return self
+
     def areas(self, axis: int) -> Array:
         """Of each block's faces across `axis`; read-only."""
         return np.broadcast_to(reduce(np.multiply, self.sizes[:axis] + self.sizes[axis + 1 :]), self.shape)
@@ -130,7 +136,7 @@ class Grid:
 
     def refine(self, n: int) -> "Grid":
         """Each block cut into n equal parts along every axis."""
-        return self if n == 1 else _refined(self, whole_number(n, option("refine")))
+        return self if n == 1 else _refined(self.plain, whole_number(n, option("refine")))
 
     def part(self, box: Sequence[slice], falling: Sequence[str] = ()) -> "Grid":
         """Return the grid of a box of blocks, in array order. A step makes the blocks that much wider.
@@ -144,7 +150,7 @@ class Grid:
             origin.append(corner + fsum(own[stop:] if name in falling else own[:start]))
         return Grid(tuple(widths), tuple(origin), self.axes)
 
-    def cell(self, k: Any) -> Shape:
+    def cell(self, k: Any) -> Cell:
         """The blocks of a whole cell, in array order. k is 6, (6, 22) or "6x22"."""
         return cell_shape(k, self.shape, self.axes)
 
@@ -152,13 +158,38 @@ class Grid:
         """The grid of cells of k blocks. The last cell along an axis takes the remainder."""
         return self.of_cells(self.cell(k))
 
-    def of_cells(self, cell: Shape) -> "Grid":
+    def of_cells(self, cell: Cell) -> "Grid":
         """The same for a `cell`."""
-        return _coarsened(self, cell)
+        return _coarsened(self.plain, cell)
 
-    def cell_means(self, values: Array, cell: Shape) -> Array:
+    def cell_means(self, values: Array, cell: Cell) -> Array:
         """The volume mean in each cell, of an array whose last axes are the blocks."""
         return cell_sums(values * self.volumes, cell) / self.of_cells(cell).volumes
+
+
+class MeanGrid(Grid):
+    """The mean widths of blocks that are no boxes, with the true volume of each. It equals only itself."""
+
+    def __init__(self, plain: Grid, volumes: Array) -> None:
+        vars(self).update(widths=plain.widths, origin=plain.origin, axes=plain.axes, _parts=(plain, volumes))
+
+    _parts: tuple[Grid, Array]
+    __eq__, __hash__ = object.__eq__, object.__hash__
+
+    def __reduce__(self) -> tuple:
+        return MeanGrid, self._parts
+
+    @property
+    def plain(self) -> Grid:
+        return self._parts[0]
+
+    @property
+    def volumes(self) -> Array:
+        return self._parts[1]
+
+    def cell_means(self, values: Array, cell: Cell) -> Array:
+        totals = cell_sums(self.volumes, cell)
+        return cell_sums(values * self.volumes, cell) / np.where(totals > 0, totals, 1)
 
 
 def _are_positive(widths: tuple[tuple[float, ...], ...]) -> bool:
@@ -177,8 +208,9 @@ def _refined(grid: Grid, n: int) -> Grid:
 
 
 @lru_cache(maxsize=256)
-def _coarsened(grid: Grid, cell: Shape) -> Grid:
-    pairs = zip(grid.widths, cell[::-1], strict=True)
-    return replace(
-        grid, widths=tuple(tuple(fsum(w[i : i + k]) for i in range(0, len(w), k)) for w, k in pairs)
+def _coarsened(grid: Grid, cell: Cell) -> Grid:
+    widths = (
+        tuple(fsum(own[start:stop]) for start, stop in pairwise(accumulate(sizes, initial=0)))
+        for own, sizes in zip(grid.widths, cell_sizes(grid.shape, cell)[::-1], strict=True)
     )
+    return replace(grid, widths=tuple(widths))

@@ -11,11 +11,14 @@ import numpy as np
 
 from homogcli.digest import digest
 from homogcli.model.arrays import Array
+from homogcli.model.connections import Connections
 from homogcli.model.medium import Medium
 from homogcli.model.names import AXES
 
 # The grid's widths and axes are covered as `spacing` and `axes`, and its position enters no equation.
 _APART = ("D", "spacing", "grid", "origin", "provenance")
+# The fields that are dataclasses of arrays. Each of their arrays is a part, named as `connections.ends` is.
+_COMPOUND = {"connections": Connections}
 
 
 def optional_parts(medium: Medium) -> dict[str, Array]:
@@ -23,15 +26,24 @@ def optional_parts(medium: Medium) -> dict[str, Array]:
     parts = {field.name: getattr(medium, field.name) for field in fields(medium) if field.name not in _APART}
     if parts["axes"] == AXES[: medium.dim]:
         del parts["axes"]
+    for name in _COMPOUND:
+        if compound := parts.pop(name):
+            parts |= {f"{name}.{field.name}": getattr(compound, field.name) for field in fields(compound)}
     return {name: np.asarray(value) for name, value in parts.items() if value is not None}
+
+
+def keywords_of(parts: Mapping[str, Array]) -> dict[str, Any]:
+    """Return the keywords of `Medium` that these `optional_parts` stand for."""
+    keywords = {name: part.tolist() if part.dtype.kind in "UO" else part for name, part in parts.items()}
+    for name, kind in _COMPOUND.items():
+        if own := [key for key in keywords if key.startswith(f"{name}.")]:
+            keywords[name] = kind(**{key.partition(".")[2]: keywords.pop(key) for key in own})
+    return keywords
 
 
 def restored(D: Array, spacing: Any, parts: Mapping[str, Array]) -> Medium:
     """Return the medium that has this D, this spacing and these `optional_parts`."""
-    keywords: dict[str, Any] = {
-        name: part.tolist() if part.dtype.kind in "UO" else part for name, part in parts.items()
-    }
-    return Medium(D, spacing, **keywords)
+    return Medium(D, spacing, **keywords_of(parts))
 
 
 def medium_digest(medium: Medium, *context: object) -> bytes:

@@ -4,17 +4,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
+from math import prod
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from homogcli.errors import InputError
-from homogcli.model.arrays import Array, is_diagonal, is_symmetric, symmetric_part
+from homogcli.model.arrays import Array, along, is_diagonal, is_symmetric, symmetric_part
 from homogcli.model.checks import check_values, describe_place, field_dim, first_index
-from homogcli.model.grid import Grid
+from homogcli.model.connections import Connections, neighbours, rows_reaching
+from homogcli.model.grid import Grid, MeanGrid
+from homogcli.model.network import Network
 from homogcli.model.provenance import FromProvenance, Provenance
-from homogcli.model.sizes import Shape, format_size
+from homogcli.model.sizes import Cell, Shape, format_size
 
 _UNREAD = Provenance()  # of a medium that no file gave
 
@@ -40,6 +43,9 @@ class Medium:
         periodic cell. `with_multipliers` gives them as a reservoir simulator does.
     active: False for the blocks that a deck leaves out, whose D is 0. With it, coarse two-point cells are
         connected as their blocks are.
+    connections: where the cells are no box of blocks, as in a corner-point grid: their volumes, and which are
+        connected how strongly. The spacing is then their mean size. `network` gives the transmissibilities.
+    regions: a whole number for each block. No coarse two-point cell of a reservoir mixes two of them.
     phases: the diffusivity of each label. The first argument then holds the labels.
     provenance: what reading found out, such as the unit and the files. Its fields are also keywords and
         attributes of the medium.
@@ -57,9 +63,10 @@ class Medium:
     capacity: Array | None = None
     resistances: tuple[Array, ...] | None = None
     active: Array | None = None
-    # Where the grid only stands in for blocks that are no boxes: what they are, such as "a corner-point
-    # grid". D and the resistances then give the true transmissibilities, at refine 1 alone.
+    # What the cells are where they are no box of blocks, such as "a corner-point grid".
     stands_for: str | None = None
+    connections: Connections | None = None
+    regions: Array | None = None
     provenance: Provenance = _UNREAD
     grid: Grid = field(init=False)
 
@@ -77,11 +84,14 @@ class Medium:
         resistances: Any = None,
         active: Any = None,
         stands_for: str | None = None,
+        connections: Connections | None = None,
+        regions: Any = None,
         provenance: Provenance = _UNREAD,
         **found: Any,
     ) -> None:
         self.D, self.spacing, self.axes, self.origin = _as_floats(D), spacing, axes, origin
         self.capacity, self.resistances, self.active = capacity, resistances, active
+        self.connections, self.regions = connections, regions
         self.stands_for, self.provenance = stands_for, replace(provenance, **found) if found else provenance
         if found.get("phases") and "labels" not in found and self.labels is None:
             self.D, self.labels, self.phases = _apply_phases(self.D, self.phases)
@@ -94,7 +104,7 @@ class Medium:
         if isinstance(self.spacing, Grid):
             if self.spacing.shape != shape:
                 raise InputError(f"D has {format_size(shape)} blocks, which do not fill {self.spacing}.")
-            self._place_on(self.spacing)
+            self._place_on(self.spacing.plain)
         else:
             unset = isinstance(self.spacing, tuple) and not self.spacing
             self._place_on(Grid.of(shape, None if unset else self.spacing, self.origin, self.axes))
@@ -104,6 +114,13 @@ class Medium:
                 raise InputError("the capacity must be a finite number of at least 0 in every block.")
         if self.active is not None:
             self.active = np.broadcast_to(self.per_block(self.active, "active") != 0, shape)
+        if self.regions is not None:
+            self.regions = self.per_block(self.regions, "regions").astype(np.int32)
+        if self.connections:
+            if self.connections.shape != shape or self.resistances is not None or self.kind > Kind.DIAGONAL:
+                raise InputError("connections need a diagonal D for each of their cells, and no resistances.")
+            self.stands_for = self.stands_for or "a network of cells"
+            self.grid = MeanGrid(self.grid, self.connections.volumes)
         if self.resistances is not None:
             self.resistances = tuple(self.per_block(faces, "resistances") for faces in self.resistances)
             usable = (np.all(faces > -self.series_resistances(a)) for a, faces in enumerate(self.resistances))
@@ -146,6 +163,28 @@ class Medium:
     def is_refinable(self) -> bool:
         """Whether it describes what lies within its blocks, so that finer meshes and bounds make sense."""
         return self.stands_for is None and all(faces.min() >= 0 for faces in self.resistances or ())
+
+    @property
+    def is_reservoir(self) -> bool:
+        return self.active is not None or self.connections is not None
+
+    @property
+    def conducts(self) -> Array:
+        """For each block, whether it conducts along any axis."""
+        return np.asarray(self.diagonal.any(axis=-1))
+
+    @cached_property
+    def active_box(self) -> tuple[slice, ...]:
+        """The smallest box that holds every active block, in array order."""
+        if self.active is None or not self.active.any():
+            return tuple(slice(0, n) for n in self.shape)
+        axes = range(self.dim)
+        layers = (np.flatnonzero(self.active.any(axis=tuple({*axes} - {axis}))) for axis in axes)
+        return tuple(slice(int(used[0]), int(used[-1]) + 1) for used in layers)
+
+    @property
+    def has_inactive_border(self) -> bool:
+        return self.active_box != tuple(slice(0, n) for n in self.shape)
 
     @cached_property
     def kind(self) -> Kind:
@@ -200,11 +239,60 @@ class Medium:
             capacity=cut(self.capacity),
             resistances=self.resistances and tuple(faces[box] for faces in self.resistances),
             active=cut(self.active),
+            regions=cut(self.regions),
+            connections=self.connections
+            and self.connections.part(self._numbers[box], range(self.dim), self._rock[box]),
             provenance=replace(self.provenance.without_labels(), placement=None),
             labels=cut(self.labels),
             phases=self.phases,
             threshold=self.threshold,
         )
+
+    def without_border(self) -> "Medium":
+        """Return the smallest box of the blocks that holds all that are active."""
+        return self.part(self.active_box) if self.has_inactive_border else self
+
+    @property
+    def _numbers(self) -> Array:
+        return np.arange(prod(self.shape), dtype=np.int32).reshape(self.shape)
+
+    @property
+    def _rock(self) -> Array:
+        return np.ones(self.shape, bool) if self.active is None else self.active
+
+    def as_connections(self) -> Connections:
+        """Return its own connections, or those that its blocks have in the two-point scheme."""
+        if self.connections:
+            return self.connections
+        pairs = [neighbours(self.shape, axis) for axis in range(self.dim)]
+        factors = self.multipliers or [np.ones(self.shape)] * self.dim
+        multipliers = np.concatenate([own.flat[ends[0]] for own, ends in zip(factors, pairs, strict=True)])
+        found = Connections.of_boxes(self.grid).joined(np.concatenate(pairs, axis=1), multipliers)
+        return found.with_sides(self._rock, range(2 * self.dim))
+
+    def network(self) -> Network:
+        """Return its two-point model. The terminals are its sides, at the outermost layers that are active.
+
+        >>> Medium([[1, 3]]).network().transmissibilities.tolist()
+        [1.5, 2.0, 6.0, 2.0, 6.0, 2.0, 6.0]
+        """
+        return self.as_connections().network(self.diagonal, self.axes)
+
+    def reached(self, axis: int, end: int) -> Array:
+        """Return for each row of blocks along an axis whether it conducts into the low (0) or high (-1) side."""
+        if not (self.connections or self.has_inactive_border):
+            return self.along(axis)[along(axis, end)] > 0
+        return rows_reaching(self.network(), self.shape, axis, end)
+
+    def in_cells(self, density: Array, coarse: "Medium", cell: Cell) -> Array:
+        """Return the density in the cells of a coarse medium that gives each as much as its blocks have."""
+        if (partition := coarse.provenance.partition) is None:
+            return self.grid.cell_means(density, cell)
+        amounts, volumes = (
+            partition.sums(density * self.grid.volumes).reshape(coarse.shape),
+            coarse.grid.volumes,
+        )
+        return np.divide(amounts, volumes, out=np.zeros(coarse.shape), where=volumes > 0)
 
     def per_block(self, values: Any, what: str) -> Array:
         """A number or an array of blocks, as the latter."""
@@ -225,6 +313,8 @@ class Medium:
     @property
     def multipliers(self) -> tuple[Array, ...] | None:
         """What each resistance multiplies its face's transmissibility by: MULTX, MULTY and MULTZ."""
+        if self.connections:
+            return self.connections.face_multipliers(self.diagonal)
         if self.resistances is None:
             return None
         with np.errstate(invalid="ignore"):
@@ -235,6 +325,11 @@ class Medium:
 
     def with_multipliers(self, multipliers: Any) -> "Medium":
         """The same blocks with these multipliers on their high faces. Above 1 is a negative resistance."""
+        if self.connections:
+            own = self.connections.with_face_multipliers(
+                [self.per_block(it, "a multiplier") for it in multipliers]
+            )
+            return replace(self, connections=own)
         resistances = []
         for axis, given in enumerate(multipliers):
             factors, series = self.per_block(given, "a multiplier"), self.series_resistances(axis)

@@ -1,6 +1,6 @@
 """What is to be solved on a medium: ∇·(D∇u) + f = 0, with a condition on each side."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ from homogcli.model.arrays import Array, along, cell_sums
 from homogcli.model.batch import Batch
 from homogcli.model.medium import Medium
 from homogcli.model.names import driven_axis
+from homogcli.model.sizes import Cell
 
 
 @dataclass(frozen=True)
@@ -142,17 +143,26 @@ class Problem:
         return bool(self.boundary.levels)
 
     @property
+    def opens_onto_border(self) -> bool:
+        """Whether a side that lets something through has only inactive blocks."""
+        box, shape = self.medium.active_box[::-1], self.medium.shape[::-1]
+        return any(
+            side != SEALED and (box[axis].stop < shape[axis] if end else box[axis].start > 0)
+            for axis, end, side in self.boundary.sides
+        )
+
+    @property
     def is_at_rest(self) -> bool:
         """Whether nothing drives a steady flow."""
         if len(self.boundary.levels) > 1 or self.source is not None or self.gradient is not None:
             return False
         return not any(isinstance(side, Flux) for *_, side in self.boundary.open)
 
-    def on_cells(self, coarse: Medium, cell: tuple[int, ...]) -> "Problem":
+    def on_cells(self, coarse: Medium, cell: Cell) -> "Problem":
         """The same problem for a coarse medium, whose cells take in what their blocks do."""
         medium, source, openings = self.medium, None, None
         if self.source is not None:
-            source = medium.grid.cell_means(self.source * medium.diagonal.any(axis=-1), cell)
+            source = medium.in_cells(self.source * medium.conducts, coarse, cell)
             warn_if_lost(source, coarse)
         if self.boundary.open and not medium.diagonal.all():
             openings = tuple(
@@ -161,17 +171,24 @@ class Problem:
             )
         return Problem(coarse, self.conditions, source, self.gradient, openings, "the coarse model")
 
+    def on_blocks(self, coarse: Medium) -> "Problem":
+        """Return the same problem for a coarse model that is given on the same blocks."""
+        return replace(self, medium=coarse, subject="the coarse model")
+
 
 def warn_if_lost(density: Array, coarse: Medium) -> None:
     """Of a source or a capacity in each cell."""
-    if density[~coarse.diagonal.any(axis=-1)].any():
+    if density[~coarse.conducts].any():
         warn(
             "some cells do not conduct though blocks in them do, as in dead ends and isolated pores. The "
             "coarse model lacks their source and what they store. A smaller k, or another method, may help."
         )
 
 
-def _open_shares(medium: Medium, cell: tuple[int, ...], axis: int, end: int) -> Array:
-    layer, face = along(axis, end), tuple(k for other, k in enumerate(cell[::-1]) if other != axis)[::-1]
-    areas = medium.grid.areas(axis)[layer]
-    return cell_sums(areas * (medium.along(axis)[layer] > 0), face) / cell_sums(areas, face)
+def _open_shares(medium: Medium, cell: Cell, axis: int, end: int) -> Array:
+    face, reached = (
+        tuple(k for other, k in enumerate(cell[::-1]) if other != axis)[::-1],
+        medium.reached(axis, end),
+    )
+    areas = medium.grid.areas(axis)[along(axis, end)]
+    return cell_sums(areas * reached, face) / cell_sums(areas, face)

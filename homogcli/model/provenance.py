@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from homogcli.model.arrays import Array
+from homogcli.model.partition import Partition
 from homogcli.model.placement import Placement
 
 if TYPE_CHECKING:
@@ -45,6 +46,7 @@ class Provenance:
     files: tuple[Path, ...] = ()  # every file that was read, and a folder of slices itself
     spacing_from: str | None = None  # such as "its OME metadata"; None where nothing gave a spacing
     unit: str | None = None  # of the spacing, as the file names it
+    is_permeability: bool = False  # whether D is in mD, as in a deck
     thickness: float | None = None  # of a plane taken from a volume whose spacing is known
     placement: Placement | None = None
     falling: tuple[str, ...] | None = None  # axes whose coordinates in the file fall; None without any
@@ -56,6 +58,10 @@ class Provenance:
     fractions: dict[Label, float] | None = None  # volume fraction of each label present
     greys: Greys | None = None
     core: Core | None = None
+    # Of a coarse medium whose cells were made from a network: the cell that each fine block belongs to, and
+    # the diagonal of the rock in each cell, as (cells, dim). Its D is that of the whole box.
+    partition: Partition | None = None
+    rock_diagonal: Array | None = None
 
     def falling_among(self, axes: tuple[str, ...]) -> tuple[str, ...]:
         """Return those of a medium's axes whose coordinates fall as its index grows, after any flip."""
@@ -64,7 +70,8 @@ class Provenance:
 
     def without_labels(self) -> "Provenance":
         """Return what still holds for a coarse medium, whose cells mix the phases."""
-        return replace(self, threshold=None, phases=None, labels=None, fractions=None, greys=None, core=None)
+        names = ("threshold", "phases", "labels", "fractions", "greys", "core", "partition", "rock_diagonal")
+        return replace(self, **dict.fromkeys(names))  # type: ignore[arg-type]
 
 
 class FromProvenance:

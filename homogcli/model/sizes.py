@@ -9,7 +9,10 @@ from homogcli.errors import InputError, option
 from homogcli.model.names import AXES
 
 Shape = tuple[int, ...]
-CellSize = int | tuple[int, ...]
+# The blocks of the cells along one axis: of each of them, or of all but the last, which takes the remainder.
+Edge = int | tuple[int, ...]
+Cell = tuple[Edge, ...]  # in array order
+CellSize = int | tuple[Edge, ...]  # a k
 
 
 def divisors(n: int) -> list[int]:
@@ -22,9 +25,37 @@ def format_size(shape: Shape) -> str:
     return "x".join(map(str, shape[::-1]))
 
 
-def k_of(cell: Shape) -> CellSize:
-    """One number where one will do, else one per axis."""
-    return cell[0] if len(set(cell)) == 1 else cell[::-1]
+def format_k(k: CellSize) -> str:
+    """Return a k as users write it.
+
+    >>> format_k(6), format_k((4, 4, (2, 3, 3)))
+    ('6', '4x4x2:3:3')
+    """
+    edges = (k,) if isinstance(k, int) else k
+    return "x".join(str(edge) if isinstance(edge, int) else ":".join(map(str, edge)) for edge in edges)
+
+
+def k_attribute(k: CellSize) -> CellSize | str:
+    """Return a k as files note it: as numbers or, if an axis lists its cells, as text."""
+    return k if isinstance(k, int) or k == largest_cell(k) else format_k(k)
+
+
+def k_of(cell: Cell) -> CellSize:
+    """One number where one will do, else one entry per axis."""
+    return cell[0] if len(set(cell)) == 1 and isinstance(cell[0], int) else cell[::-1]
+
+
+def largest_cell(cell: Cell) -> Shape:
+    return tuple(edge if isinstance(edge, int) else max(edge) for edge in cell)
+
+
+def is_one_block(cell: Cell) -> bool:
+    """Return whether these cells are the blocks themselves, and so give the fine model."""
+    return max(largest_cell(cell)) == 1
+
+
+def in_elements(cell: Cell, refine: int) -> Cell:
+    return tuple(refine * edge if isinstance(edge, int) else tuple(refine * k for k in edge) for edge in cell)
 
 
 def whole_number(value: object, what: str) -> int:
@@ -34,42 +65,68 @@ def whole_number(value: object, what: str) -> int:
 
 
 def parse_k(k: object) -> CellSize:
-    """k from 6, '6', '6x22' or (6, 22)."""
+    """k from 6, '6', '6x22' or (6, 22). An axis may list its cells, as in '6x2:3:3' or (6, [2, 3, 3])."""
     if isinstance(k, str):
-        words = [word.strip() for word in k.lower().replace("×", "x").replace(",", "x").split("x")]
-        if not all(word.isdecimal() and len(word) < 19 for word in words):
-            raise InputError(f"k must be a whole number such as 6, or one per axis such as 6x22, not {k!r}.")
-        k = [int(word) for word in words]
+        words = [word.split(":") for word in k.lower().replace("×", "x").replace(",", "x").split("x")]
+        if not all(size.strip().isdecimal() and len(size) < 19 for word in words for size in word):
+            raise InputError(
+                f"k must be a whole number such as 6, or one per axis such as 6x22, not {k!r}. An axis may "
+                "also list its cells, as in 4x4x2:3:3."
+            )
+        k = [int(word[0]) if len(word) == 1 else list(map(int, word)) for word in words]
     if not isinstance(k, Iterable):
         return whole_number(k, "k")
-    edges = tuple(whole_number(edge, "k") for edge in k)
-    return edges[0] if len(edges) == 1 else edges
+    edges = tuple(map(_edge, k))
+    return edges[0] if len(edges) == 1 and isinstance(edges[0], int) else edges
 
 
-def k_per_axis(k: object, dim: int, axes: Sequence[str] = AXES) -> tuple[int, ...]:
+def _edge(given: object) -> Edge:
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return whole_number(given, "k")
+    return tuple(whole_number(size, "k") for size in given)
+
+
+def k_per_axis(k: object, dim: int, axes: Sequence[str] = AXES) -> tuple[Edge, ...]:
     """A plane takes its own two of a volume's three k, by the names of its axes."""
     size = parse_k(k)
     edges = (size,) * dim if isinstance(size, int) else size
     if (len(edges), dim) == (3, 2):
         edges = tuple(edges[AXES.index(axis)] for axis in axes[:2])
     if len(edges) != dim:
-        written = format_size(edges[::-1])
-        raise InputError(f"k = {written} does not suit a {dim}D medium. Give one number, or one per axis.")
+        raise InputError(
+            f"k = {format_k(edges)} does not suit a {dim}D medium. Give one number, or one per axis."
+        )
     return edges
 
 
-def cell_shape(k: object, shape: Shape, axes: Sequence[str] = AXES) -> Shape:
+def cell_shape(k: object, shape: Shape, axes: Sequence[str] = AXES) -> Cell:
     """The blocks of a whole cell. Along an axis that is shorter than k, the one cell takes all there is."""
-    return tuple(map(min, k_per_axis(k, len(shape), axes)[::-1], shape))
+    cell: list[Edge] = []
+    for edge, n, axis in zip(k_per_axis(k, len(shape), axes), shape[::-1], axes, strict=False):
+        if not isinstance(edge, int) and sum(edge) != n:
+            raise InputError(
+                f"the cells {format_k((edge,))} along {axis} add up to {sum(edge):,} blocks, but there are "
+                f"{n:,}. List every cell of that axis in k."
+            )
+        first = min(edge if isinstance(edge, int) else edge[0], n)
+        cell.append(first if isinstance(edge, int) or (edge,) == cell_sizes((n,), (first,)) else edge)
+    return tuple(cell[::-1])
 
 
-def cell_counts(shape: Shape, cell: Shape) -> Shape:
-    """The last cell along an axis takes the remainder."""
-    return tuple(-(-n // k) for n, k in zip(shape, cell, strict=True))
+def cell_sizes(shape: Shape, cell: Cell) -> tuple[tuple[int, ...], ...]:
+    """Return for each axis the number of blocks in each of its cells."""
+    return tuple(
+        (k,) * (n // k) + (n % k,) * (n % k > 0) if isinstance(k, int) else k
+        for n, k in zip(shape, cell, strict=True)
+    )
 
 
-def cell_refine(refine: int | None, cell: Shape) -> int:
+def cell_counts(shape: Shape, cell: Cell) -> Shape:
+    return tuple(-(-n // k) if isinstance(k, int) else len(k) for n, k in zip(shape, cell, strict=True))
+
+
+def cell_refine(refine: int | None, cell: Cell) -> int:
     """The refine given or, without one, 3 if that keeps the cell within a million elements, else 1."""
     if refine is not None:
         return whole_number(refine, option("refine"))
-    return 3 if prod(cell) * 3 ** len(cell) <= 10**6 else 1
+    return 3 if prod(largest_cell(cell)) * 3 ** len(cell) <= 10**6 else 1

@@ -1,6 +1,7 @@
 """A problem in time: c·∂u/∂t = ∇·(D∇u) + f, from an initial state."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from homogcli.model.arrays import Array
 from homogcli.model.checks import describe_place, first_index
 from homogcli.model.medium import Medium
 from homogcli.model.problem import Problem, warn_if_lost
-from homogcli.model.sizes import Shape
+from homogcli.model.sizes import Cell
 
 _MOST_TIMES = 10_000
 
@@ -65,7 +66,7 @@ class Transient:
             raise InputError(
                 f"{option('capacity')} is {capacity[at]:g} at {describe_place(at)}. It must be at least 0."
             )
-        conducts = medium.diagonal.any(axis=-1)
+        conducts = medium.conducts
         if conducts.any() and not capacity[conducts].any():
             raise InputError(
                 f"{option('capacity')} is 0 wherever the medium conducts, so nothing depends on time. Give a "
@@ -74,15 +75,19 @@ class Transient:
         initial = medium.per_block(0.0 if initial is None else initial, option("initial"))
         return cls(problem, parse_times(times), capacity * conducts, initial)
 
-    def on_cells(self, coarse: Medium, cell: Shape) -> "Transient":
+    def on_cells(self, coarse: Medium, cell: Cell) -> "Transient":
         """The same for a coarse medium, whose cells store what their blocks do, and start with as much."""
-        means = self.problem.medium.grid.cell_means
-        capacity = means(self.capacity, cell)
+        means = partial(self.problem.medium.in_cells, coarse=coarse, cell=cell)
+        capacity = means(self.capacity)
         warn_if_lost(capacity, coarse)
         initial = weighted_mean(
-            means(self.capacity * self.initial, cell), capacity, means(self.initial, cell), self.initial
+            means(self.capacity * self.initial), capacity, means(self.initial), self.initial
         )
         return replace(self, problem=self.problem.on_cells(coarse, cell), capacity=capacity, initial=initial)
+
+    def on_blocks(self, coarse: Medium) -> "Transient":
+        """Return the same for a coarse model that is given on the same blocks."""
+        return replace(self, problem=self.problem.on_blocks(coarse))
 
 
 def weighted_mean(amounts: Array, weights: Array, otherwise: Array, values: Array) -> Array:

@@ -6,8 +6,6 @@ from math import isfinite
 from typing import Any
 from unicodedata import east_asian_width
 
-from homogcli.model.sizes import CellSize
-
 MISSING = "-"
 
 
@@ -60,10 +58,6 @@ def span(low: float, high: float, digits: int = 3) -> str:
 def setting(value: object) -> str:
     """A parameter's value as a user would write it: 10, not 10.0."""
     return f"{value:.12g}" if isinstance(value, float) else printable(value)
-
-
-def k_label(k: CellSize) -> str:
-    return str(k) if isinstance(k, int) else "x".join(map(str, k))
 
 
 def counted(count: int, one: str, many: str) -> str:

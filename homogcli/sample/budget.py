@@ -8,7 +8,6 @@ import numpy as np
 
 from homogcli.errors import InputError, collected_warnings, option
 from homogcli.model.arrays import Array
-from homogcli.model.batch import Batch
 from homogcli.model.medium import Medium
 from homogcli.model.provenance import Greys
 from homogcli.sample.quoted import Quoted, conducting_fraction, quote
@@ -16,7 +15,7 @@ from homogcli.sample.rev import LEAST_WINDOWS, sampling_interval
 from homogcli.sample.settings import Settings
 from homogcli.sample.specimens import Specimen, specimens
 from homogcli.schemes import quickest_scheme
-from homogcli.upscaling.bounds import CellProblems
+from homogcli.upscaling.bounds import as_one_cell
 
 PLAUSIBLE = (0.4, 0.6)  # of the way from one phase's grey level to the next one's
 
@@ -125,7 +124,7 @@ def sampling(
         return None, [doubt("sampling", names, "the sample has too few blocks to be cut into windows.")]
     cell = quoted.two_point
     if cell is None or cell.axes != axes or solved[-1].medium is not medium:
-        cell = CellProblems(Batch.of(medium), settings.cell_bc, 1, axes)
+        cell = as_one_cell(medium, settings.cell_bc, 1, axes)
     found = sampling_interval(medium, cell, quickest_scheme(medium).name, table=False)
     doubts = [doubt("sampling", (a for a in it.axes if a in names), it.message) for it in found.doubts]
 

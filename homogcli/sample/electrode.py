@@ -27,7 +27,11 @@ SIDES = {"low": 0, "high": -1}
 
 
 def require_walls(medium: Medium) -> None:
-    if medium.diagonal.any(axis=-1).all():
+    if medium.connections:
+        raise InputError(
+            f"the electrode tortuosity factor needs a box of blocks, and this is {medium.stands_for}."
+        )
+    if medium.conducts.all():
         raise InputError(
             "the electrode tortuosity factor needs pore walls, and every block conducts. Give the solid the "
             f"diffusivity 0 in {option('phases')}."

@@ -85,14 +85,19 @@ def cell_fields(medium: Medium, cell_bc: str, scheme: Scheme, refine: int, axes:
         advise(f"use {option('axis')}" if len(axes) > 1 else "", take_a_part()),
     )
     potential, flux = np.full((len(axes), *grid.shape), np.nan), np.zeros((len(axes), *grid.shape, grid.dim))
-    solutions = cell_solutions(medium, cell_bc, scheme, refine, tuple(axes))
-    for drive, axis in enumerate(axes):
-        if solution := next(solutions):
-            problem = solution.problem
-            _to_blocks(solution, refine, potential[drive], flux[drive])
-            del solution  # It makes room for the next.
-            if cell_bc == "periodic":
-                _fix_constants(potential[drive], problem, axis)
+    if medium.connections:
+        from homogcli.solving.network_cells import WholeCell
+
+        potential[:], flux[:] = zip(*map(WholeCell(medium, cell_bc).fields, axes), strict=True)
+    else:
+        solutions = cell_solutions(medium, cell_bc, scheme, refine, tuple(axes))
+        for drive, axis in enumerate(axes):
+            if solution := next(solutions):
+                problem = solution.problem
+                _to_blocks(solution, refine, potential[drive], flux[drive])
+                del solution  # It makes room for the next.
+                if cell_bc == "periodic":
+                    _fix_constants(potential[drive], problem, axis)
     drives = tuple(medium.axes[axis] for axis in axes)
     fields = Fields(medium, cell_bc, scheme.name, refine, drives, potential, flux)
     if (worst := np.nan_to_num(fields.imbalance).max()) > MOST_IMBALANCE:

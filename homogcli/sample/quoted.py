@@ -12,7 +12,7 @@ from homogcli.sample import resolution
 from homogcli.sample.settings import Settings
 from homogcli.sample.specimens import Specimen
 from homogcli.schemes import ESTIMATE
-from homogcli.upscaling.bounds import LOWER_SCHEME, CellProblems
+from homogcli.upscaling.bounds import LOWER_SCHEME, CellProblems, as_one_cell
 from homogcli.upscaling.fine import refine_for
 from homogcli.upscaling.properties import means, single_phase, volume_mean
 from homogcli.upscaling.tensor import effective_tensor, warn_of_bounds
@@ -86,7 +86,7 @@ def _extrapolate(found: Quoted, specimen: Specimen, settings: Settings, despite_
 def _solve_voxels(found: Quoted, specimen: Specimen, settings: Settings) -> None:
     medium, axes = specimen.medium, list(specimen.axes)
     found.refine = refine_for(medium, settings.refine, medium.shape)
-    cell = CellProblems(Batch.of(medium), settings.cell_bc, found.refine, specimen.axes)
+    cell = as_one_cell(medium, settings.cell_bc, found.refine, specimen.axes)
     voxels = effective_tensor(medium, cell, None if settings.scheme == ESTIMATE else settings.scheme, True)
     warn_of_bounds(medium, voxels, has_tolerance=False)
     found.tensor[:, axes], found.percolates[axes] = (

@@ -16,7 +16,7 @@ from homogcli.model.sizes import Shape, format_size
 from homogcli.progress import progress
 from homogcli.sample import scatter
 from homogcli.schemes import ESTIMATE, scheme_for
-from homogcli.upscaling.bounds import CellProblems
+from homogcli.upscaling.bounds import CellProblems, as_one_cell
 from homogcli.upscaling.properties import single_phase
 from homogcli.upscaling.tensor import percent
 
@@ -102,22 +102,31 @@ class _Cells(NamedTuple):
             )
         return diagonal(found).copy()
 
-    def batch(self, counts: Shape, most: int | None = None) -> Batch:
-        """Return windows of one shape, in row order. What the counts leave over lies between them."""
+    def boxes(self, counts: Shape, most: int | None = None) -> tuple[Array, Shape]:
+        """Return the first blocks of windows, in row order, and their shape. The rest lies between them."""
         shape = self.medium.shape
         origins = np.argwhere(np.ones(counts)) * shape // counts
         if most and len(origins) > most:
             origins = np.random.default_rng(0).choice(origins, most, replace=False)
-        batch = Batch.of(self.medium).boxes(origins, tuple(np.floor_divide(shape, counts).tolist()))
-        for axis, faces in enumerate(batch.resistances or ()):
-            faces[along(axis, -1)] = 0
-        return batch
+        return origins, tuple(np.floor_divide(shape, counts).tolist())
 
-    def windows(self, batch: Batch, cell_bc: str) -> WindowSize:
-        step = max(1, _BLOCKS_AT_ONCE // prod(batch.shape))
-        parts = (batch.part(slice(start, start + step)) for start in range(0, len(batch), step))
-        cells = (CellProblems(part, cell_bc, self.whole.refine, self.whole.axes) for part in parts)
-        return WindowSize(batch.shape[::-1], np.concatenate(list(map(self.diagonals, cells))))
+    def _problems(self, origins: Array, shape: Shape, cell_bc: str) -> Iterator[CellProblems]:
+        how = cell_bc, self.whole.refine, self.whole.axes
+        if self.medium.connections:
+            yield from (
+                as_one_cell(self.medium.part(tuple(map(slice, at, at + shape))), *how) for at in origins
+            )
+            return
+        step = max(1, _BLOCKS_AT_ONCE // prod(shape))
+        for start in range(0, len(origins), step):
+            batch = Batch.of(self.medium).boxes(origins[start : start + step], shape)
+            for axis, faces in enumerate(batch.resistances or ()):
+                faces[along(axis, -1)] = 0
+            yield CellProblems(batch, *how)
+
+    def windows(self, origins: Array, shape: Shape, cell_bc: str) -> WindowSize:
+        cells = self._problems(origins, shape, cell_bc)
+        return WindowSize(shape[::-1], np.concatenate(list(map(self.diagonals, cells))))
 
 
 def sampling_interval(
@@ -138,13 +147,15 @@ def sampling_interval(
     others = {scatter.window_counts(medium.shape, least) for least in _MORE_WINDOWS[dim] if table} - {counts}
     others = {each for each in others if np.floor_divide(medium.shape, each).max() >= LEAST_EDGE}
     with progress("Solving windows") as advance:
-        (value,), batch = cells.diagonals(whole), cells.batch(counts)
-        parts, means = cells.windows(batch, "confined"), batch.mean(batch.along(0))
-        sizes = [parts if cell_bc == "confined" else cells.windows(batch, cell_bc)]
+        (value,), boxes = cells.diagonals(whole), cells.boxes(counts)
+        batch = Batch.of(medium).boxes(*boxes)
+        means = batch.mean(batch.along(0))
         del batch
+        parts = cells.windows(*boxes, "confined")
+        sizes = [parts if cell_bc == "confined" else cells.windows(*boxes, cell_bc)]
         for each in others:
             advance((len(sizes) + 1) / (len(others) + 2))
-            sizes.append(cells.windows(cells.batch(each, _MOST_SOLVED), cell_bc))
+            sizes.append(cells.windows(*cells.boxes(each, _MOST_SOLVED), cell_bc))
     sizes = [*sorted(sizes, key=lambda size: prod(size.shape)), WindowSize(medium.shape[::-1], value[None])]
 
     solved = parts.values[:, whole.axes]

@@ -22,13 +22,22 @@ class Scheme(ABC):
     name: ClassVar[str]
     takes_resistances: ClassVar[bool] = False
     takes_full_tensors: ClassVar[bool] = True
-    cell_centred: ClassVar[bool] = False  # one value per element, not one per corner
+    takes_connections: ClassVar[bool] = False  # It solves networks, and so can keep a reservoir's links.
+    has_element_values: ClassVar[bool] = False  # Its values lie in the elements, and not at their corners.
+    leaks_through_corners: ClassVar[bool] = True  # Blocks that share only a corner or an edge share a node.
+    merges_cells: ClassVar[bool] = True  # The system of a large cell follows from those of its parts.
+
+    @property
+    def cell_centred(self) -> bool:
+        return self.has_element_values
 
     def objection(self, medium: Medium) -> str | None:
         """Why it cannot solve the medium, if it cannot."""
         if medium.kind > Kind.DIAGONAL and not self.takes_full_tensors:
             return f"the {self.name} scheme ignores off-diagonal terms, and D has some. Use cvfe."
-        if (medium.resistances or medium.stands_for) and not self.takes_resistances:
+        if (medium.resistances and not self.takes_resistances) or (
+            medium.stands_for and not self.takes_connections
+        ):
             what = medium.stands_for or "a medium with multipliers or resistances on its faces"
             return f"{self.name} cannot solve {what}. Use {option('scheme', 'two-point')}."
         return None
@@ -79,9 +88,9 @@ class Scheme(ABC):
             nodes = below + weight * (nodes[along(axis, high)] - below)
         return nodes
 
-    def interpolate_fluxes(self, elements: Batch, nodes: Array, mesh: Grid, finer: Grid) -> Array | None:
-        """The fluxes in the elements of a finer mesh; None if they are those of the interpolated values."""
-        return None
+    def interpolate_fluxes(self, elements: Batch, nodes: Array, mesh: Grid, finer: Grid) -> Array:
+        """Return the fluxes in the elements of a finer mesh, for a scheme that has element values."""
+        raise NotImplementedError
 
 
 @lru_cache(maxsize=256)

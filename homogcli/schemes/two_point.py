@@ -73,9 +73,26 @@ def face_fluxes(elements: Batch, nodes: Array, axis: int) -> Array:
     return np.nan_to_num(drops, copy=False)
 
 
+def element_fluxes(faces: list[Array]) -> Array:
+    """Return the mean flux in each element, from those through the faces across each axis."""
+    return np.stack([(q[along(a, slice(-1))] + q[along(a, slice(1, None))]) / 2 for a, q in enumerate(faces)])
+
+
+def finer_fluxes(faces: list[Array], mesh: Grid, finer: Grid) -> Array:
+    """Return the same in a finer mesh. Each component is linear between an element's two faces across it."""
+    index = [np.searchsorted(mesh.edges(a), finer.centres(a)) - 1 for a in range(mesh.dim)]
+    fluxes = []
+    for axis, (own, q) in enumerate(zip(index, faces, strict=True)):
+        share = (finer.centres(axis) - mesh.edges(axis)[own]) / np.array(mesh.widths[axis])[own]
+        low, high = (q[0][np.ix_(*[i + up * (i is own) for i in index[::-1]])][None] for up in (0, 1))
+        fluxes.append(low + share.reshape(-1, *[1] * axis) * (high - low))
+    return np.stack(fluxes)
+
+
 class TwoPoint(Scheme):
     name = "two-point"
-    takes_resistances, takes_full_tensors, cell_centred = True, False, True
+    takes_resistances = takes_connections = has_element_values = True
+    takes_full_tensors = leaks_through_corners = merges_cells = False
 
     def system(self, batch: Batch, sides: Sides, repeat: Shape) -> System:
         elements, dim, edges = batch.refined(repeat), batch.dim, []
@@ -146,10 +163,7 @@ class TwoPoint(Scheme):
         return np.stack(gradients)
 
     def fluxes(self, elements: Batch, nodes: Array) -> Array:
-        faces = [face_fluxes(elements, nodes, axis) for axis in range(elements.dim)]
-        return np.stack(
-            [(q[along(a, slice(-1))] + q[along(a, slice(1, None))]) / 2 for a, q in enumerate(faces)]
-        )
+        return element_fluxes([face_fluxes(elements, nodes, axis) for axis in range(elements.dim)])
 
     def interpolate(self, nodes: Array, mesh: Grid, finer: Grid) -> Array:
         """Elements without a value have no weight, and what lies in them has no value."""
@@ -162,12 +176,4 @@ class TwoPoint(Scheme):
         return sums / np.where(known[..., *np.ix_(*own)], weights, np.nan)
 
     def interpolate_fluxes(self, elements: Batch, nodes: Array, mesh: Grid, finer: Grid) -> Array:
-        """Each component is linear between an element's two faces across it."""
-        index = [np.searchsorted(mesh.edges(a), finer.centres(a)) - 1 for a in range(mesh.dim)]
-        fluxes = []
-        for axis, own in enumerate(index):
-            q = face_fluxes(elements, nodes, axis)
-            share = (finer.centres(axis) - mesh.edges(axis)[own]) / np.array(mesh.widths[axis])[own]
-            low, high = (q[0][np.ix_(*[i + up * (i is own) for i in index[::-1]])][None] for up in (0, 1))
-            fluxes.append(low + share.reshape(-1, *[1] * axis) * (high - low))
-        return np.stack(fluxes)
+        return finer_fluxes([face_fluxes(elements, nodes, axis) for axis in range(mesh.dim)], mesh, finer)

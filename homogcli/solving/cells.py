@@ -21,7 +21,7 @@ from homogcli.model.batch import Batch
 from homogcli.model.connectivity import cell_paths
 from homogcli.model.medium import Kind, Medium
 from homogcli.model.problem import Conditions, Problem, cell_conditions
-from homogcli.model.sizes import Shape
+from homogcli.model.sizes import Cell, Shape, largest_cell
 from homogcli.schemes.scheme import Scheme, sides_of
 from homogcli.solving.rounding import Cancellation, is_well_scaled
 from homogcli.solving.solution import Solution
@@ -81,10 +81,7 @@ class _Cells:
             conducts = percolates | (diagonal(tensors) > self.cancellation.floor)
             tensors *= (conducts | ~wanted)[:, :, None]
             if (conducts & pathless).any():
-                warn(
-                    "a uniform cell conducts along its boundary, though no path spans it. "
-                    "Periodic and confined cells give 0 there."
-                )
+                warn_of_pathless_conduction()
         if projector is not None:
             tensors = projector @ tensors @ projector
         return np.where(conducts[:, None, :], tensors, 0)
@@ -100,13 +97,19 @@ class _Cells:
         if self.projector is None:
             return identity * self.is_driven[0]
         (P,) = self.projector
-        if self.scheme.cell_centred or np.array_equal(P, identity):
+        if not self.scheme.leaks_through_corners or np.array_equal(P, identity):
             return P
         (T,) = self._condensed(np.flatnonzero(self.is_driven[0]).tolist(), solver)
         if (abs((identity - P) @ T @ P) <= self.cancellation.floor).all():
             return P
         (T,) = self._condensed(list(range(self.dim)), solver)
         return P - np.linalg.solve(T + identity * self.cancellation.floor, (identity - P) @ T @ P)
+
+
+def warn_of_pathless_conduction() -> None:
+    warn(
+        "a uniform cell conducts along its boundary, though no path spans it. Periodic and confined cells give 0 there."
+    )
 
 
 def _in_element_units(batch: Batch, refine: int) -> Batch:
@@ -152,7 +155,7 @@ def cell_tensors(
 
 
 def shared_cell_tensors(
-    batch: Batch, cells: Sequence[Shape], cell_bcs: Sequence[str], scheme: Scheme, refine: int
+    batch: Batch, cells: Sequence[Cell], cell_bcs: Sequence[str], scheme: Scheme, refine: int
 ) -> dict[tuple[Shape, str], Array]:
     """Give `cell_tensors` for the cells of one medium, in row order, for several sizes and cell BCs at once.
 
@@ -160,10 +163,12 @@ def shared_cell_tensors(
     which neither zeros nor rounding need care, and the result leaves out the sizes that it does not suit.
     """
     dim = batch.dim
-    if scheme.cell_centred or prod(batch.shape) > _SHARED_BLOCKS[dim] or not is_well_scaled(batch):
+    if not scheme.merges_cells or prod(batch.shape) > _SHARED_BLOCKS[dim] or not is_well_scaled(batch):
         return {}
     batch = _in_element_units(batch, refine)
-    dividing = [cell for cell in cells if not np.mod(batch.shape, cell).any()]
+    dividing = [
+        box for cell in cells if (box := largest_cell(cell)) == cell and not np.mod(batch.shape, box).any()
+    ]
     tasks = [(bc, *pair) for bc in cell_bcs for pair in cell_conditions(bc, tuple(range(dim)), dim)]
     conditions = [(sides_of(conditions), columns) for _, conditions, columns in tasks]
     system = scheme.system(batch, conditions[0][0], (refine,) * dim)

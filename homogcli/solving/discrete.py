@@ -2,26 +2,61 @@
 
 from dataclasses import replace
 from functools import cached_property, reduce
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from homogcli.linalg.system import System
 from homogcli.model.arrays import Array, along
 from homogcli.model.batch import Batch
+from homogcli.model.connectivity import Clusters, cell_paths
 from homogcli.model.grid import Grid
 from homogcli.model.medium import Kind
 from homogcli.model.problem import Flux, Held, Problem, Transfer
 from homogcli.model.transient import weighted_mean
 from homogcli.schemes.scheme import Scheme, sides_of
 
+if TYPE_CHECKING:
+    from homogcli.solving.on_network import Compartments
+
 
 class Discretisation:
     """`blocks` is the problem's medium as a batch of one, perhaps without the blocks that carry no flux.
     Arrays of nodes have no leading axes."""
 
+    is_network = False
+
     def __init__(self, problem: Problem, scheme: Scheme, mesh: Grid, blocks: Batch) -> None:
         self.problem, self.scheme, self.mesh, self.blocks = problem, scheme, mesh, blocks
         self.boundary = problem.boundary
+
+    @property
+    def is_definite(self) -> bool:
+        """Whether it is known, without a look at the clusters, that all blocks are joined."""
+        return not self.is_network and self.blocks.is_definite
+
+    def clusters(self) -> "Clusters | Compartments":
+        return Clusters(self.blocks)
+
+    def gradient_paths(self) -> Array:
+        """Return for each block whether a mean gradient drives any flux through its cluster."""
+        return cell_paths(self.blocks, self.problem.conditions).carries
+
+    def only(self, kept: Array) -> "Discretisation":
+        """Return the same with only these blocks, which are whole clusters, as (1, *blocks)."""
+        blocks = self.blocks if kept.all() else self.blocks.where(kept)
+        return Discretisation(self.problem, self.scheme, self.mesh, blocks)
+
+    @property
+    def conducts(self) -> Array:
+        return np.asarray(self.blocks.diagonal[0].any(axis=-1))
+
+    def spread(self, values: Array, combine: np.ufunc) -> Array:
+        """Return for each node the values of the blocks that it touches, combined."""
+        return self.scheme.spread(self.per_element(values), self.mesh.dim, combine)
+
+    def _reached(self, axis: int, end: int) -> Array:
+        return self.elements.along(axis)[0][along(axis, end)] > 0
 
     def on_elements(self, blocks: Batch) -> Batch:
         batch, repeat = blocks.on(self.problem.medium.grid, self.mesh)
@@ -39,7 +74,7 @@ class Discretisation:
     def open_areas(self, axis: int, end: int) -> Array:
         """Each of a side's nodes' share of the area through which that side conducts."""
         layer = along(axis, end)
-        areas = self.mesh.areas(axis)[layer] * (self.elements.along(axis)[0][layer] > 0)
+        areas = self.mesh.areas(axis)[layer] * self._reached(axis, end)
         if self.problem.openings:
             shares = np.expand_dims(self.problem.openings[axis][end], -1 - axis)
             areas = areas * self.per_element(np.broadcast_to(shares, self.blocks.shape))[layer]
@@ -47,19 +82,23 @@ class Discretisation:
 
     def lumped(self, density: Array) -> Array:
         """The nodes' shares of what each conducting block has per unit volume."""
-        acting = self.per_element(density * self.blocks.diagonal[0].any(axis=-1))
+        acting = self.per_element(density * self.conducts)
         return self.scheme.lump(acting * self.mesh.volumes, self.mesh.dim)
 
     def at_nodes(self, values: Array, weights: Array) -> Array:
         """The weighted mean of the blocks' values in each control volume or, without weight, one of them."""
-        nearby = self.scheme.spread(self.per_element(values), self.mesh.dim, np.maximum)
+        nearby = self.spread(values, np.maximum)
         return weighted_mean(self.lumped(weights * values), self.lumped(weights), nearby, values)
+
+    def _unloaded_system(self) -> Any:
+        problem = self.problem
+        batch, repeat = self.blocks.on(problem.medium.grid, self.mesh)
+        return self.scheme.system(batch, sides_of(problem.conditions, problem.gradient is None), repeat)
 
     @cached_property
     def system(self) -> System:
-        problem = self.problem
-        batch, repeat = self.blocks.on(problem.medium.grid, self.mesh)
-        system = self.scheme.system(batch, sides_of(problem.conditions, problem.gradient is None), repeat)
+        """A network's is a `NetworkSystem`, which serves wherever this is used."""
+        system = self._unloaded_system()
         ground = None
         for axis, end, side in self.boundary.open:
             if isinstance(side, Transfer):
@@ -87,6 +126,20 @@ class Discretisation:
             for a, (g, x) in enumerate(zip(self.problem.gradient, places, strict=True))
         )
         return reduce(np.add, rises)
+
+    def ramp_outflows(self) -> Array:
+        """Return what the mean gradient alone drives out of each node."""
+        return self.system.outflows(np.zeros((1, 1, *self.system.nodes)), np.array(self.problem.gradient))
+
+    def fluxes(self, nodes: Array) -> Array:
+        """Return the mean of −D∇u in each element, as (dim, 1, *elements)."""
+        return self.scheme.fluxes(self.elements, nodes[None])
+
+    def finer_fluxes(self, nodes: Array, finer: Grid) -> Array:
+        return self.scheme.interpolate_fluxes(self.elements, nodes[None], self.mesh, finer)
+
+    def interpolate(self, nodes: Array, finer: Grid) -> Array:
+        return self.scheme.interpolate(nodes, self.mesh, finer)
 
     def held(self) -> Array:
         """For each node, whether its value is given."""

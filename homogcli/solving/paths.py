@@ -6,9 +6,8 @@ import numpy as np
 
 from homogcli.errors import warn
 from homogcli.model.arrays import Array
-from homogcli.model.batch import Batch
-from homogcli.model.connectivity import Clusters, cell_paths
-from homogcli.model.problem import Flux, Held, Problem, Transfer
+from homogcli.model.problem import Flux, Held, Transfer
+from homogcli.solving.discrete import Discretisation
 
 
 class FlowPaths(NamedTuple):
@@ -25,8 +24,8 @@ class Supply(NamedTuple):
     fills: Array  # it has an inflow and no such side
 
 
-def supply(problem: Problem, batch: Batch) -> Supply:
-    clusters = Clusters(batch)
+def supply(discrete: Discretisation) -> Supply:
+    problem, clusters = discrete.problem, discrete.clusters()
     lowest, highest = np.full((2, clusters.count), np.nan)
     has_inflow = np.zeros(clusters.count, dtype=bool)
     if problem.source is not None:
@@ -43,11 +42,12 @@ def supply(problem: Problem, batch: Batch) -> Supply:
     return Supply(clusters.labels, lowest, (lowest < highest) | (has_inflow & drains), has_inflow & ~drains)
 
 
-def flow_paths(problem: Problem, batch: Batch) -> FlowPaths:
+def flow_paths(discrete: Discretisation) -> FlowPaths:
+    problem = discrete.problem
     if problem.gradient is not None:
-        carries = cell_paths(batch, problem.conditions).carries
+        carries = discrete.gradient_paths()
         return FlowPaths(carries, np.full(carries.shape, np.nan))
-    found = supply(problem, batch)
+    found = supply(discrete)
     if stranded := np.count_nonzero(found.fills):
         warn(
             f"{stranded:,} of {problem.subject}'s clusters have a source or an inflow but no side to drain "

@@ -60,12 +60,10 @@ class Solution:
     @cached_property
     def fluxes(self) -> Array:
         """The mean of −D∇u in each element, as (ny, nx, component). Off the paths of the flow it is 0."""
-        fluxes, coarse = None, self.solved
-        if coarse is not None and self.scheme.cell_centred:
-            elements = coarse.discrete.elements
-            fluxes = self.scheme.interpolate_fluxes(elements, coarse.nodes[None], coarse.mesh, self.mesh)
-        if fluxes is None:
-            fluxes = self.scheme.fluxes(self.discrete.elements, self.nodes[None])
+        if (coarse := self.solved) is not None and self.scheme.has_element_values:
+            fluxes = coarse.discrete.finer_fluxes(coarse.nodes, self.mesh)
+        else:
+            fluxes = self.discrete.fluxes(self.nodes)
         return np.moveaxis(fluxes[:, 0], 0, -1)
 
     @cached_property
@@ -80,7 +78,7 @@ class Solution:
 
     def on(self, mesh: Grid) -> "Solution":
         """Interpolated onto a mesh whose faces include this one's."""
-        if mesh == self.mesh:
+        if mesh.plain == self.mesh.plain:
             return self
         discrete = Discretisation(self.problem, self.scheme, mesh, self.discrete.blocks)
-        return Solution(discrete, self.scheme.interpolate(self.nodes, self.mesh, mesh), self.solver, self)
+        return Solution(discrete, self.discrete.interpolate(self.nodes, mesh), self.solver, self)

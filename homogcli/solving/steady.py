@@ -5,7 +5,7 @@ from math import prod
 
 import numpy as np
 
-from homogcli.errors import InputError
+from homogcli.errors import InputError, option
 from homogcli.linalg.auto import AutoSolver
 from homogcli.linalg.choice import require_solvable
 from homogcli.linalg.system import wrapped_axes
@@ -34,7 +34,9 @@ def solve_steady(problems: Sequence[Problem], scheme: Scheme, mesh: Grid | None 
         discrete.hold(solution.nodes)
         if paths and not paths.carries.any():
             continue
-        if problem.source is None and not (problem.boundary.open or problem.boundary.is_wrapped):
+        if problem.source is None and not (
+            problem.boundary.open or problem.boundary.is_wrapped or discrete.is_network
+        ):
             unloaded.append(solution)
         else:
             _solve_loaded(solution, solver)
@@ -42,7 +44,9 @@ def solve_steady(problems: Sequence[Problem], scheme: Scheme, mesh: Grid | None 
     for solution in unloaded:
         solution.solver = solver.used
     for solution, paths in zip(solutions, masks, strict=True):
-        if solution.problem.gradient is None and solution.problem.axis is None:
+        if solution.problem.gradient is None and (
+            solution.problem.axis is None or solution.discrete.is_network
+        ):
             _check_sides(solution)
         del solution.discrete.system  # It is as large as the solution, and few callers need it again.
         if paths:
@@ -65,10 +69,26 @@ def discretise(
                 "the steady problem has no unique solution, since no side fixes the level of u. "
                 "Hold one side at a value, or give it a transfer coefficient."
             )
-    if blocks.is_definite and not problem.is_at_rest:
-        return Discretisation(problem, scheme, mesh, blocks), None
-    paths = flow_paths(problem, blocks)
-    return Discretisation(problem, scheme, mesh, blocks.where(paths.carries)), paths
+    whole = discretised(problem, scheme, mesh, blocks)
+    if whole.is_definite and not problem.is_at_rest:
+        return whole, None
+    paths = flow_paths(whole)
+    return whole.only(paths.carries), paths
+
+
+def discretised(problem: Problem, scheme: Scheme, mesh: Grid, blocks: Batch) -> Discretisation:
+    """Return the problem on a lattice, or on the medium's network where no lattice can hold it."""
+    medium = problem.medium
+    if not (medium.connections or (scheme.takes_connections and problem.opens_onto_border)):
+        return Discretisation(problem, scheme, mesh, blocks)
+    if mesh.shape != medium.shape:
+        raise InputError(
+            "a side of the grid is inactive, and only at refine 1 does it act on the cells behind it. Use "
+            f"{option('crop')} to leave out the border."
+        )
+    from homogcli.solving.on_network import NetworkDiscretisation
+
+    return NetworkDiscretisation(problem, scheme, medium.network(), medium.conducts)
 
 
 def _solve_loaded(solution: Solution, solver: AutoSolver) -> None:
@@ -82,7 +102,7 @@ def _solve_loaded(solution: Solution, solver: AutoSolver) -> None:
         u += datum
         discrete.hold(solution.nodes)
     else:  # Only φ is periodic, so solve for that.
-        loads = loads - system.outflows(np.zeros(u.shape), np.array(gradient))
+        loads = loads - discrete.ramp_outflows()
         loads -= 0 if system.ground is None else system.ground * discrete.ramp
         u -= discrete.ramp * (held := system.held())
         if system.ground is None and not held.any():
@@ -113,16 +133,15 @@ def _cancel(loads: Array, discrete: Discretisation) -> None:
 def fill_still_clusters(nodes: Array, discrete: Discretisation, paths: FlowPaths) -> None:
     """Off the paths of the flow, a node takes the value of the sides that it is joined to, or NaN. Where
     dead ends of two values meet at a corner, it is halfway."""
-    dim, spread = discrete.mesh.dim, discrete.scheme.spread
-    levels = discrete.per_element(paths.levels)
-    still = ~spread(discrete.per_element(paths.carries), dim, np.logical_or)
-    nodes[still] = (spread(levels, dim, np.fmin)[still] + spread(levels, dim, np.fmax)[still]) / 2
+    spread, levels = discrete.spread, paths.levels
+    still = ~spread(paths.carries, np.logical_or)
+    nodes[still] = (spread(levels, np.fmin)[still] + spread(levels, np.fmax)[still]) / 2
     discrete.hold(nodes)
 
 
 def check_resolved(solution: Solution) -> None:
     """Guard the flux of BC1, BC2 or BC3 against rounding."""
     blocks, axis = solution.discrete.blocks, solution.problem.axis
-    if axis is not None and not is_well_scaled(blocks):
+    if axis is not None and not solution.discrete.is_network and not is_well_scaled(blocks):
         effective = solution.mean_flux * solution.mesh.lengths
         Cancellation(blocks).check(effective[None], np.arange(len(effective)) == axis)

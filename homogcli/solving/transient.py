@@ -11,7 +11,7 @@ from homogcli.errors import SolveError, option, warn
 from homogcli.linalg.auto import AutoSolver
 from homogcli.linalg.choice import memory_in_time
 from homogcli.linalg.exponential import Course, follow
-from homogcli.linalg.stencil import Stencil
+from homogcli.linalg.stencil import stencil_of
 from homogcli.machine import require_memory
 from homogcli.model.arrays import Array, along, symmetric_part
 from homogcli.model.grid import Grid
@@ -26,6 +26,7 @@ from homogcli.solving.history import History, Limit
 from homogcli.solving.paths import Supply, supply
 from homogcli.solving.rounding import check_rates
 from homogcli.solving.solution import Solution
+from homogcli.solving.steady import discretised
 
 # How many times larger than their sum two terms may be, before that sum is found another way.
 _MOST_CANCELLATION = 1e5
@@ -67,14 +68,13 @@ class _Equation:
 
     def __init__(self, transient: Transient, discrete: Discretisation, group: _Group) -> None:
         self.discrete, self.group = discrete, group
-        scheme, dim = discrete.scheme, discrete.mesh.dim
-        self.own = scheme.spread(discrete.per_element(group.blocks), dim, np.logical_or)
+        dim, self.own = discrete.mesh.dim, discrete.spread(group.blocks, np.logical_or)
         masses = discrete.lumped(transient.capacity)
         before = discrete.at_nodes(transient.initial, transient.capacity)
         discrete.hold(start := before.copy())
         self.masses, self.start = masses.ravel(), start.ravel()
 
-        stencil = Stencil(discrete.system)
+        stencil = stencil_of(discrete.system)
         self.loads = np.zeros(start.size) if discrete.loads is None else discrete.loads.ravel()
         self.inflows = stencil.inflows(self.loads, self.start)
         self.rates = discrete.rates(start).ravel()
@@ -154,7 +154,8 @@ def solve_in_time(transient: Transient, scheme: Scheme, mesh: Grid | None = None
     what = f"a solve at {len(times):,} times on {format_size(mesh.shape)} elements"
     remedy = advise(f"use fewer {option('times')}" if len(times) > 1 else "", take_a_part())
     require_memory(memory_in_time(mesh.shape, len(times)), what, remedy)
-    whole, found = Discretisation(problem, scheme, mesh, blocks), supply(problem, blocks)
+    whole = discretised(problem, scheme, mesh, blocks)
+    found = supply(whole)
     stores = np.bincount(found.labels.ravel(), transient.capacity.ravel(), len(found.level)) > 0
     stores[0] = False
 
@@ -162,10 +163,8 @@ def solve_in_time(transient: Transient, scheme: Scheme, mesh: Grid | None = None
     nodes, owners = np.full((len(times), prod(shape)), np.nan), np.zeros(prod(shape))
     (stored, moved), (rates, passed) = np.zeros((2, len(times))), np.zeros((2, len(times), 2 * mesh.dim))
     equations, solver, solves, produced = list[_Equation](), "no solver", 0, 0.0
-    for group in _groups(problem, found, stores, apart=not scheme.cell_centred):
-        part = Discretisation(
-            problem, scheme, mesh, blocks if group.blocks.all() else blocks.where(group.blocks)
-        )
+    for group in _groups(problem, found, stores, apart=scheme.leaks_through_corners):
+        part = whole.only(group.blocks)
         equations.append(equation := _Equation(transient, part, group))
         course = equation.follow(times)
         stored += course.changes @ equation.masses + equation.jumps.sum()

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from homogcli.model.sizes import k_of
+from homogcli.model.sizes import CellSize, Edge, format_k, k_of
 from homogcli.schemes import scheme_named
 from homogcli.study.layout import ERRORS
 from homogcli.study.scenarios import NamedProblem, scenario
@@ -18,18 +18,18 @@ from homogcli.upscaling.methods import METHODS
 class Resolution(NamedTuple):
     """A k, with the meshes and the scheme that its errors depend on."""
 
-    edges: tuple[int, ...]  # blocks along each axis, x first
+    edges: tuple[Edge, ...]  # blocks along each axis, x first
     refine_fine: int
     refine_cell: int
     scheme: str = "cvfe"
 
     @property
-    def k(self) -> int | tuple[int, ...]:
+    def k(self) -> CellSize:
         return k_of(self.edges[::-1])
 
     @property
     def label(self) -> str:
-        return str(self.k) if isinstance(self.k, int) else "x".join(map(str, self.edges))
+        return format_k(self.k)
 
 
 Point = tuple[Any, ...]
@@ -65,7 +65,7 @@ class Design(NamedTuple):
     def errors(self) -> tuple[str, ...]:
         """Those of layout.ERRORS that it has."""
         on_cells, fitted = (
-            scheme_named(self.scheme).cell_centred,
+            scheme_named(self.scheme).has_element_values,
             any(METHODS[m].fitted for m in self.methods),
         )
         return tuple(e for e in ERRORS if (on_cells or "cells" not in e) and (fitted or "unfitted" not in e))

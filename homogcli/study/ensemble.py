@@ -245,6 +245,10 @@ class FromFiles(Ensemble):
 
     def _medium_key(self, index: Index, scheme: str) -> bytes:
         outline = self.outlines[index]
+        if (
+            outline.is_reservoir and scheme == "two-point"
+        ):  # Earlier versions joined its coarse cells otherwise.
+            return digest(outline.key, "network")
         if outline.conducts_everywhere or scheme != "two-point":
             return outline.key
         # Under its plain key, version 0.2 may have stored the result of a deck with equal D.

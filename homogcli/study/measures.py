@@ -12,7 +12,7 @@ from homogcli.api.problems import pose
 from homogcli.model.medium import Medium
 from homogcli.model.names import BCS, CELL_BCS, MESHES
 from homogcli.model.problem import Problem
-from homogcli.model.sizes import Shape
+from homogcli.model.sizes import Cell
 from homogcli.model.transient import Transient
 from homogcli.schemes import SCHEMES
 from homogcli.study.design import Design, Resolution
@@ -71,7 +71,7 @@ def _with_media(design: Design) -> list[str]:
     return [name for name in design.methods if METHODS[name].gives_medium]
 
 
-def _steady(fine: FineModel, problems: dict[int, Problem], cells: list[Shape], design: Design) -> Found:
+def _steady(fine: FineModel, problems: dict[int, Problem], cells: list[Cell], design: Design) -> Found:
     """Methods that give no medium solve only BC1 to BC3."""
     own = [i for i, problem in problems.items() if problem.axis is None]
     for places, methods in (
@@ -88,7 +88,7 @@ def _steady(fine: FineModel, problems: dict[int, Problem], cells: list[Shape], d
 
 
 def _in_time(
-    fine: FineModel, scenarios: list[Scenario], arrays: Arrays, cells: list[Shape], design: Design
+    fine: FineModel, scenarios: list[Scenario], arrays: Arrays, cells: list[Cell], design: Design
 ) -> Found:
     from homogcli.upscaling.in_time import compare_in_time
 

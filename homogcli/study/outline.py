@@ -23,7 +23,7 @@ def medium_key(medium: Medium) -> bytes:
 def sample_key(medium: Medium) -> bytes:
     from homogcli.model.identity import sample_digest
 
-    return sample_digest(medium, version.NUMERICS_VERSION)
+    return sample_digest(medium.without_border(), version.NUMERICS_VERSION)
 
 
 class Outline(NamedTuple):
@@ -36,6 +36,7 @@ class Outline(NamedTuple):
     stands_for: str | None = None
     objections: tuple[tuple[str, str], ...] = ()  # each scheme that cannot solve it, and why
     conducts_everywhere: bool = True
+    is_reservoir: bool = False
     key: bytes = b""
     # Only for a study of properties.
     sample_key: bytes = b""
@@ -58,6 +59,7 @@ class Outline(NamedTuple):
             medium.stands_for,
             tuple((name, text) for name, text in objections if text),
             Batch.of(medium).is_definite,
+            medium.is_reservoir,
             medium_key(medium),
             sample_key(medium) if as_sample else b"",
             tuple(map(str, phase_fractions(medium) or ())) if as_sample else (),

@@ -13,7 +13,18 @@ from homogcli.model.arrays import Array
 from homogcli.model.grid import Grid
 from homogcli.model.names import BCS
 from homogcli.model.problem import Problem
-from homogcli.model.sizes import CellSize, Shape, cell_counts, divisors, format_size, k_of
+from homogcli.model.sizes import (
+    Cell,
+    CellSize,
+    Shape,
+    cell_counts,
+    cell_sizes,
+    divisors,
+    format_size,
+    is_one_block,
+    k_of,
+    largest_cell,
+)
 from homogcli.model.transient import Transient
 from homogcli.progress import progress
 from homogcli.upscaling.comparison import Comparison, compare_models
@@ -52,7 +63,7 @@ def paper_advice(shape: Shape, max_mesh: int) -> PaperAdvice:
 
     cell, refine = tuple(map(edge, shape)), max(1, max_mesh // max(shape))
     elements = tuple(refine * n for n in cell_counts(shape, cell)[::-1])
-    if prod(cell) == 1:
+    if is_one_block(cell):
         return PaperAdvice("fine", 1, None, None, elements, max_mesh)
     return PaperAdvice("coarse", k_of(cell), "periodic", "varying", elements, max_mesh)
 
@@ -97,7 +108,7 @@ class MeasuredAdvice:
         return f"MeasuredAdvice({'; '.join(parts)}; {len(self.table)} models measured)"
 
 
-def cells_to_try(grid: Grid) -> list[Shape]:
+def cells_to_try(grid: Grid) -> list[Cell]:
     """Every k that divides all axes, and where those leave a gap in 2, 3, 4, 6, 8, 12, ... that k. On flat
     blocks also the cells nearest to cubes, and cells that leave the thin axis as it is."""
     common = [k for k in divisors(min(grid.shape)) if k > 1 and not np.mod(grid.shape, k).any()]
@@ -118,7 +129,7 @@ def measured_advice(
     problems: dict[str, Problem],
     tolerance: float,
     mesh: str,
-    cells: Sequence[Shape] = (),
+    cells: Sequence[Cell] = (),
     transients: Sequence[Transient] = (),
 ) -> MeasuredAdvice:
     """`transients` are the same problems in time, and then replace their steady E_U."""
@@ -126,8 +137,11 @@ def measured_advice(
     what = f"the fine solve on {format_size(shape)} blocks, which {option('tolerance')} measures against,"
     remedy = f"Use {option('crop')} to measure on a part, or {option('max_mesh')}."
     require_memory(solve_memory(shape), what, remedy)
-    cells = [cell for cell in set(cells or cells_to_try(fine.medium.grid)) if prod(cell) > 1]
-    cells.sort(key=lambda cell: (-prod(cell_counts(shape, cell)), prod(cell), cell), reverse=True)
+    cells = [cell for cell in set(cells or cells_to_try(fine.medium.grid)) if not is_one_block(cell)]
+    cells.sort(
+        key=lambda cell: (-prod(cell_counts(shape, cell)), prod(largest_cell(cell)), cell_sizes(shape, cell)),
+        reverse=True,
+    )
     if not cells:
         raise InputError(f"there is no k above 1 to try on {format_size(shape)} blocks. Use the fine model.")
     methods = [
@@ -139,7 +153,7 @@ def measured_advice(
     table: list[Candidate] = []
     failures: dict[str, HomogError] = {}
 
-    def measure(cell: Shape, names: list[str]) -> list[Candidate]:
+    def measure(cell: Cell, names: list[str]) -> list[Candidate]:
         """Methods share work, so they go together. Only after a failure is each tried alone."""
         model = [cell], names, [mesh]
         try:

@@ -11,7 +11,7 @@ from homogcli.errors import SolveError
 from homogcli.linalg.auto import AutoSolver
 from homogcli.model.arrays import Array, diagonal
 from homogcli.model.batch import Batch
-from homogcli.model.medium import Kind
+from homogcli.model.medium import Kind, Medium
 from homogcli.remedies import against_rounding
 from homogcli.schemes import scheme_named
 from homogcli.solving.cells import CellTensors, cell_tensors
@@ -120,6 +120,32 @@ class CellProblems:
             return np.where(np.eye(2), scale / diagonal(T)[:, None, ::-1], np.nan)
         determinants = T[:, :1, :1] * T[:, 1:, 1:] - T[:, :1, 1:] * T[:, 1:, :1]
         return np.where(np.isin((0, 1), self.axes), scale * T / determinants, np.nan)
+
+
+class NetworkProblems(CellProblems):
+    """A medium with connections as one cell. It is defined cell by cell, so there is nothing to bound."""
+
+    has_bracket = False
+
+    def __init__(self, medium: Medium, cell_bc: str, axes: tuple[int, ...] | None) -> None:
+        super().__init__(Batch.of(medium), cell_bc, 1, axes)
+        self._medium, self.bounds = medium, Bounds(None, None, None)
+
+    def solved(self, scheme: str) -> CellTensors:
+        from homogcli.solving.network_cells import WholeCell
+
+        if scheme not in self.by_scheme:
+            self.by_scheme[scheme] = WholeCell(self._medium, self.cell_bc).tensors(self.axes)
+        return self.by_scheme[scheme]
+
+
+def as_one_cell(
+    medium: Medium, cell_bc: str, refine: int, axes: tuple[int, ...] | None = None
+) -> CellProblems:
+    """Return the cell problems of a whole medium."""
+    if medium.connections:
+        return NetworkProblems(medium, cell_bc, axes)
+    return CellProblems(Batch.of(medium), cell_bc, refine, axes)
 
 
 def _geometric_mean(lower: Array, upper: Array, symmetric: bool) -> Array:

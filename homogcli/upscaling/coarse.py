@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from homogcli.model.arrays import Array, cell_sums, is_symmetric
+from homogcli.model.arrays import Array, along, cell_sums, is_symmetric
 from homogcli.model.medium import Kind, Medium
-from homogcli.model.sizes import Shape
+from homogcli.model.partition import Partition
+from homogcli.model.sizes import Cell, cell_sizes
 
 
-def coarse_medium(fine: Medium, cell: Shape, tensors: Array, with_faces: bool = True) -> Medium:
+def coarse_medium(fine: Medium, cell: Cell, tensors: Array, with_faces: bool = True) -> Medium:
     """It stores what the blocks do and, `with_faces`, keeps the resistances between the cells."""
     grid = fine.grid.of_cells(cell)
     tensors = tensors.reshape(*grid.shape, fine.dim, fine.dim)
@@ -28,23 +29,17 @@ def revised(coarse: Medium, tensors: Array, kind: Kind) -> Medium:
     return Medium.computed(coarse.grid, tensors, kind, **kept)
 
 
-def at_cell_faces(values: Array, cell: Shape, axis: int) -> tuple[Array, Shape]:
-    """The values of the blocks at the cells' high faces across `axis`, and the blocks of one such face."""
-    count, k = values.shape[-1 - axis], cell[-1 - axis]
-    face = tuple(1 if other == axis else cell[-1 - other] for other in reversed(range(len(cell))))
-    return values.take(np.minimum(np.arange(k, count + k, k), count) - 1, -1 - axis), face
-
-
-def _between_cells(fine: Medium, coarse: Medium, cell: Shape, axis: int) -> Array:
+def _between_cells(fine: Medium, coarse: Medium, cell: Cell, axis: int) -> Array:
     """The blocks' faces on a cell's high side conduct in parallel, each in series with the two half cells,
     and each over its share of what they would conduct without resistances."""
     assert fine.resistances is not None
-    own, face = at_cell_faces(fine.resistances[axis], cell, axis)
-    shares, _ = at_cell_faces(fine.grid.areas(axis) / fine.series_resistances(axis), cell, axis)
+    sizes = cell_sizes(fine.shape, cell)
+    last = along(axis, np.cumsum(sizes[-1 - axis]) - 1)  # the blocks at the cells' high faces
+    face = tuple(1 if other == axis else cell[-1 - other] for other in reversed(range(fine.dim)))
+    own, shares = fine.resistances[axis][last], (fine.grid.areas(axis) / fine.series_resistances(axis))[last]
     halves = coarse.series_resistances(axis)
-    series = np.where(np.isinf(halves), 1, halves)[
-        np.ix_(*(np.arange(n) // m for n, m in zip(own.shape, face, strict=True)))
-    ]
+    owners = Partition.boxes(own.shape, face).cell_of.reshape(own.shape)
+    series = np.where(np.isinf(halves), 1, halves).flat[owners]
     # A negative resistance may outweigh two half cells that conduct better than its own blocks do.
     multipliers = 1 / np.maximum(1 + own / series, 1e-3)
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -1,10 +1,10 @@
 """Coarse models beside the fine one: build them, solve them in batches, and measure their errors."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import isnan, nan, prod
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,21 +12,23 @@ from homogcli.lazy import load
 from homogcli.model.arrays import Array
 from homogcli.model.medium import Kind, Medium
 from homogcli.model.problem import Problem
-from homogcli.model.sizes import CellSize, Shape, k_of
+from homogcli.model.sizes import Cell, CellSize, in_elements, is_one_block, k_of
+from homogcli.model.transient import Transient
 from homogcli.solving.solution import Solution
 from homogcli.solving.steady import solve_steady
 from homogcli.upscaling.coarse import revised
 from homogcli.upscaling.errors import Reference, warn_of_offset
-from homogcli.upscaling.faces import connected
 from homogcli.upscaling.fine import FineModel
 from homogcli.upscaling.methods import METHODS
 
 # Models are solved side by side until their solutions have this many nodes.
 _NODES_AT_ONCE = 1 << 20
 
+Posed = TypeVar("Posed", Problem, Transient)
+
 
 class CoarseModel(NamedTuple):
-    cell: Shape
+    cell: Cell
     method: str
     mesh: str
 
@@ -73,24 +75,50 @@ def _by_builder(methods: Sequence[str], gives_medium: bool) -> dict[str, list[st
 
 
 def coarse_media(
-    fine: FineModel, cells: Sequence[Shape], methods: Sequence[str]
-) -> dict[tuple[Shape, str], Medium]:
+    fine: FineModel, cells: Sequence[Cell], methods: Sequence[str]
+) -> dict[tuple[Cell, str], Medium]:
     """For each cell and each of the methods that gives a medium. Cells of one block are the medium itself."""
-    media: dict[tuple[Shape, str], Medium] = {}
-    coarser = [cell for cell in cells if prod(cell) > 1]
+    media: dict[tuple[Cell, str], Medium] = {}
+    coarser = [cell for cell in cells if not is_one_block(cell)]
     for builder, names in _by_builder(methods, gives_medium=True).items():
         media |= {(cell, name): fine.medium for cell in cells if cell not in coarser for name in names}
         known, keys = fine.coarse_media, [(cell, name) for cell in coarser for name in names]
-        built = {} if all(key in known for key in keys) else load(builder)(fine, coarser, names)
-        if fine.scheme.cell_centred and fine.medium.active is not None:  # a reservoir grid
-            built = {key: connected(fine.medium, coarse, key[0]) for key, coarse in built.items()}
-        # No scheme takes full tensors beside resistances, so such a medium keeps what its own scheme uses.
-        known |= {
-            key: as_solved(coarse, fine) if coarse.resistances or coarse.stands_for else coarse
-            for key, coarse in built.items()
-        }
-        media |= {key: known[key] for key in built or keys}
+        if not all(key in known for key in keys):
+            known |= _built(fine, load(builder), coarser, names)
+        media |= {key: known[key] for key in keys}
     return media
+
+
+def _built(
+    fine: FineModel, build: Callable, cells: Sequence[Cell], names: Sequence[str]
+) -> dict[tuple[Cell, str], Medium]:
+    """The cells of a reservoir are connected as its blocks are, in any scheme that can say how."""
+    medium, method = fine.medium, METHODS[names[0]]
+    if method.fitted or not (medium.is_reservoir and fine.scheme.takes_connections):
+        media = build(fine, cells, names)
+    else:
+        from homogcli.upscaling.networks import nearest_blocks
+
+        if medium.connections is None:
+            boxes = build(fine, cells, names)
+        else:
+            boxes = {} if method.is_cell_problem else build(FineModel(nearest_blocks(medium)), cells, names)
+        media = {
+            (cell, name): fine.coarsening(cell).medium(
+                METHODS[name].cell_bc, boxes.get((cell, name)), method.holds_faces
+            )
+            for cell in cells
+            for name in names
+        }
+    # No scheme takes full tensors beside resistances, so such a medium keeps what its own scheme uses.
+    return {key: as_solved(it, fine) if it.resistances or it.stands_for else it for key, it in media.items()}
+
+
+def posed(problem: Posed, fine: FineModel, coarse: Medium, model: CoarseModel) -> Posed:
+    """Return a problem on the fine medium, steady or in time, as a coarse model poses it."""
+    if model.mesh == "constant" and coarse.provenance.partition:
+        return problem.on_blocks(fine.coarsening(model.cell).on_fine_cells(coarse))
+    return problem.on_cells(as_solved(coarse, fine), model.cell)
 
 
 def as_solved(coarse: Medium, fine: FineModel) -> Medium:
@@ -103,7 +131,7 @@ def as_solved(coarse: Medium, fine: FineModel) -> Medium:
 def compare_models(
     fine: FineModel,
     problems: Sequence[Problem],
-    cells: Sequence[Shape],
+    cells: Sequence[Cell],
     methods: Sequence[str],
     meshes: Sequence[str],
 ) -> Iterator[list[Comparison]]:
@@ -115,7 +143,7 @@ def compare_models(
     references: list[Reference] = []
     for model, medium, solutions in _solve_models(fine, flows, len(problems), cells, methods, meshes):
         references = references or [Reference(solution) for solution in fine.solve(flows)]
-        elements, found = tuple(fine.refine * k for k in model.cell), []
+        elements, found = in_elements(model.cell, fine.refine), []
         for reference, solution in zip(references, solutions, strict=False):
             if reference.axis is None and solution is not reference.fine:
                 warn_of_offset(reference.fine.nodes)
@@ -135,34 +163,31 @@ def _solve_models(
     fine: FineModel,
     flows: list[Problem],
     asked: int,
-    cells: Sequence[Shape],
+    cells: Sequence[Cell],
     methods: Sequence[str],
     meshes: Sequence[str],
 ) -> Iterator[tuple[CoarseModel, Medium | None, list[Solution]]]:
     """Only a fitted method solves the flows beyond the first `asked`."""
     media = coarse_media(fine, cells, methods)
-    posed: dict[tuple[Shape, str], list[Problem]] = {}
-    for (cell, name), medium in media.items():
-        own, solved = flows if METHODS[name].fitted else flows[:asked], as_solved(medium, fine)
-        posed[cell, name] = own if prod(cell) == 1 else [problem.on_cells(solved, cell) for problem in own]
+    own = {name: flows if METHODS[name].fitted else flows[:asked] for name in methods}
     step = max(1, _NODES_AT_ONCE // (len(flows) * prod(fine.mesh.shape)))
     for mesh in sorted(meshes):
         models = [CoarseModel(*key, mesh) for key in media if mesh in METHODS[key[1]].meshes]
-        pending = [model for model in models if prod(model.cell) > 1]
+        pending = [model for model in models if not is_one_block(model.cell)]
         for group in (pending[start : start + step] for start in range(0, len(pending), step)):
-            coarse = [problem for model in group for problem in posed[model[:2]]]
+            coarse = [posed(it, fine, media[model[:2]], model) for model in group for it in own[model.method]]
             if mesh == "varying":
                 solutions = solve_steady(coarse, fine.scheme)
             else:  # The fine model takes a place in the same batch, unless it is large.
                 beside = flows if len(group) > 1 else []
                 solutions = fine.solve(beside, coarse)[len(beside) :]
             for model in group:
-                yield model, media[model[:2]], [solutions.pop(0) for _ in posed[model[:2]]]
-        for model in (model for model in models if prod(model.cell) == 1):
-            yield model, fine.medium, fine.solve(posed[model[:2]])
+                yield model, media[model[:2]], [solutions.pop(0) for _ in own[model.method]]
+        for model in (model for model in models if is_one_block(model.cell)):
+            yield model, fine.medium, fine.solve(own[model.method])
     for builder, names in _by_builder(methods, gives_medium=False).items():
         for cell in cells if "varying" in meshes else ():
-            if prod(cell) == 1:
+            if is_one_block(cell):
                 by_name = dict.fromkeys(names, fine.solve(flows[:asked]))
             else:
                 by_name = load(builder)(fine, cell, names, flows[:asked])

@@ -9,7 +9,7 @@ import numpy as np
 from homogcli.errors import warn
 from homogcli.model.arrays import Array, along, cell_sums
 from homogcli.model.grid import Grid
-from homogcli.model.sizes import Shape
+from homogcli.model.sizes import Cell
 from homogcli.schemes.scheme import Scheme
 from homogcli.solving.solution import Solution
 
@@ -63,7 +63,7 @@ class Reference:
 
     @cached_property
     def _plane_sums(self) -> "PlaneSums | None":
-        if self.fine.scheme.cell_centred or self.fine.mesh.dim != 2 or np.isnan(self.fine.nodes).any():
+        if self.fine.scheme.has_element_values or self.fine.mesh.dim != 2 or np.isnan(self.fine.nodes).any():
             return None
         from homogcli.upscaling.plane_sums import PlaneSums
 
@@ -78,10 +78,16 @@ class Reference:
             return relative_error(flux / self.flux_unit, truth / self.flux_unit, np.ones(1))[0]
         return abs(flux.item(axis) / expected - 1) if (expected := truth.item(axis)) else nan
 
-    def cell_error(self, coarse: Solution, cell: Shape) -> float:
+    def cell_error(self, coarse: Solution, cell: Cell) -> float:
         """Of the volume means in cells of `cell` elements, over the elements where the fine model has one."""
         means = self.fine.means
         volumes = self.volumes * ~np.isnan(means)
+        if partition := coarse.problem.medium.provenance.partition if coarse is not self.fine else None:
+            partition = partition.on(means.shape)
+            weights = volumes.ravel() * partition.linked
+            truth, found = (partition.means(u.ravel(), weights) for u in (means, coarse.means))
+            found = found if coarse.solved is None else coarse.solved.means.ravel()
+            return relative_error(found, truth, partition.sums(weights))[0]
         totals = cell_sums(volumes, cell)
         with np.errstate(invalid="ignore"):
             truth, found = (
@@ -89,7 +95,7 @@ class Reference:
             )
         return relative_error(found if coarse.solved is None else coarse.solved.means, truth, totals)[0]
 
-    def measure(self, coarse: Solution, cell: Shape) -> dict:
+    def measure(self, coarse: Solution, cell: Cell) -> dict:
         """For a solution on the fine mesh, whose model has cells of `cell` elements."""
         E_U, left_out = nan, 0
         if self._plane_sums:
@@ -105,7 +111,7 @@ class Reference:
             "E_J": self.flux_error(flux),
             "E_J_eff": self.flux_error(flux_eff),
             "E_flux": E_flux,
-            "E_U_cells": self.cell_error(coarse, cell) if self.fine.scheme.cell_centred else nan,
+            "E_U_cells": self.cell_error(coarse, cell) if self.fine.scheme.has_element_values else nan,
             "nodes_left_out": left_out,
             "flux": flux,
             "flux_eff": flux_eff,

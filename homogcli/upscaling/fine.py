@@ -9,7 +9,7 @@ from homogcli.linalg.choice import require_solvable
 from homogcli.model.grid import Grid
 from homogcli.model.medium import Medium
 from homogcli.model.problem import Problem
-from homogcli.model.sizes import Shape, cell_refine, whole_number
+from homogcli.model.sizes import Cell, cell_refine, whole_number
 from homogcli.schemes import scheme_for
 from homogcli.solving.solution import Solution
 from homogcli.solving.steady import check_resolved, solve_steady
@@ -18,9 +18,10 @@ if TYPE_CHECKING:
     from homogcli.model.transient import Transient
     from homogcli.solving.history import History
     from homogcli.study.outline import Outline
+    from homogcli.upscaling.networks import Coarsening
 
 
-def refine_for(medium: "Medium | Outline", refine: int | None, cell: Shape) -> int:
+def refine_for(medium: "Medium | Outline", refine: int | None, cell: Cell) -> int:
     """Elements per block edge in a box of `cell` blocks."""
     if medium.is_refinable:
         return cell_refine(refine, cell)
@@ -40,9 +41,18 @@ class FineModel:
         self.refine = refine_for(medium, whole_number(refine_fine, option("refine")), medium.shape)
         self._solutions: dict[object, Solution] = {}
         self._histories: dict[Transient, History] = {}
-        self.coarse_media: dict[tuple[Shape, str], Medium] = {}  # those built so far, by cell and method
+        self.coarse_media: dict[tuple[Cell, str], Medium] = {}  # those built so far, by cell and method
+        self._coarsening: Coarsening | None = None
 
-    def refine_in(self, cell: Shape) -> int:
+    def coarsening(self, cell: Cell) -> "Coarsening":
+        """Return the medium as a network in these cells. Only the latest is kept, since each is large."""
+        from homogcli.upscaling.networks import Coarsening
+
+        if self._coarsening is None or self._coarsening.cell != cell:
+            self._coarsening = Coarsening(self.medium, cell)
+        return self._coarsening
+
+    def refine_in(self, cell: Cell) -> int:
         return refine_for(self.medium, self._refine_cell, cell)
 
     @cached_property

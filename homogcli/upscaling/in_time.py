@@ -2,18 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from math import nan, prod
+from math import nan
 
 import numpy as np
 
 from homogcli.errors import warn
 from homogcli.model.arrays import Array
 from homogcli.model.medium import Medium
-from homogcli.model.sizes import CellSize, Shape, k_of
+from homogcli.model.sizes import Cell, CellSize, is_one_block, k_of
 from homogcli.model.transient import Transient
 from homogcli.solving.history import History
 from homogcli.solving.transient import UnboundedGrowth, solve_in_time
-from homogcli.upscaling.comparison import CoarseModel, Comparison, as_solved, coarse_media
+from homogcli.upscaling.comparison import CoarseModel, Comparison, coarse_media, posed
 from homogcli.upscaling.errors import Reference, relative_error
 from homogcli.upscaling.fine import FineModel
 from homogcli.upscaling.methods import METHODS
@@ -83,7 +83,7 @@ def errors_in_time(fine: History, coarse: History, weights: Array | None = None)
 def compare_in_time(
     fine: FineModel,
     transients: Sequence[Transient],
-    cells: Sequence[Shape],
+    cells: Sequence[Cell],
     methods: Sequence[str],
     meshes: Sequence[str],
     skip_unstable: bool = False,
@@ -98,11 +98,11 @@ def compare_in_time(
         weights = Reference(truth[0]).weights
         for (cell, method), medium in media.items():
             for mesh in (mesh for mesh in meshes if mesh in METHODS[method].meshes):
-                coarse, solved = truth, as_solved(medium, fine)
+                coarse, model = truth, CoarseModel(cell, method, mesh)
                 try:
-                    if prod(cell) > 1:
+                    if not is_one_block(cell):
                         on = fine.mesh if mesh == "constant" else None
-                        coarse = solve_in_time(transient.on_cells(solved, cell), fine.scheme, on).on(
+                        coarse = solve_in_time(posed(transient, fine, medium, model), fine.scheme, on).on(
                             fine.mesh
                         )
                 except UnboundedGrowth:
@@ -112,7 +112,6 @@ def compare_in_time(
                         f"some {method} tensors make u grow without bound: their errors in time are left out."
                     )
                     continue
-                model = CoarseModel(cell, method, mesh)
                 yield (
                     position,
                     TimeComparison(model, truth, coarse, medium, *errors_in_time(truth, coarse, weights)),

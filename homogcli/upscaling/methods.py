@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from homogcli.errors import InputError, option
 from homogcli.model.names import CELL_BCS, MESHES, choose
-from homogcli.model.sizes import CellSize, Shape, cell_counts, cell_refine, cell_shape
+from homogcli.model.sizes import Cell, CellSize, Shape, cell_counts, cell_refine, cell_shape, largest_cell
 from homogcli.schemes import SCHEMES
 
 
@@ -23,6 +23,7 @@ class Method:
     gives_medium: bool = True  # which `upscale` can export
     cell_bc: str = "confined"  # of the cell problems whose bounds show its local solves' mesh error
     fitted: bool = False  # to the fine model's BC1 to BC3, whose errors therefore flatter it
+    holds_faces: bool = False  # its tensors stand for the multipliers between the cells too
     converges: bool = False  # to the fine solution at any k, so its errors say nothing about k
     dims: tuple[int, ...] = (2, 3)
     meshes: tuple[str, ...] = MESHES
@@ -31,6 +32,11 @@ class Method:
     # each direction of flow has its own.
     cell_solves: int = 0
     window_solves: int = 0
+
+    @property
+    def is_cell_problem(self) -> bool:
+        """Whether its tensors are those of each cell alone, under the cell BC of its name."""
+        return self.name == self.cell_bc
 
     def supports(self, dim: int, scheme: str, mesh: str | None = None) -> bool:
         return dim in self.dims and scheme in self.schemes and mesh in (None, *self.meshes)
@@ -71,7 +77,9 @@ METHODS = {
         Method("periodic", _CELLS, cell_bc="periodic", cell_solves=1),
         Method("uniform", _CELLS, cell_bc="uniform", cell_solves=1),
         Method("confined", _CELLS, cell_solves=PER_AXIS),
-        Method("oversampled", "upscaling.oversampled:oversampled_media", window_solves=PER_AXIS),
+        Method(
+            "oversampled", "upscaling.oversampled:oversampled_media", holds_faces=True, window_solves=PER_AXIS
+        ),
         Method("global", "upscaling.fitted:fitted_media", **_FITTED, cell_solves=PER_AXIS),
         Method("multiscale", _MULTISCALE, **_BASIS, cell_solves=1),
         Method("multiscale-corrected", _MULTISCALE, **_BASIS, cell_solves=1, window_solves=1),
@@ -87,13 +95,14 @@ def method_named(name: str) -> Method:
     return METHODS[choose(name, METHODS, option("method"))]
 
 
-def margins(cell: Shape) -> Shape:
+def margins(cell: Cell) -> Shape:
     """How far a cell's window reaches beyond it."""
-    return tuple(max(1, k // 2) for k in cell)
+    return tuple(max(1, k // 2) for k in largest_cell(cell))
 
 
-def window_shape(shape: Shape, cell: Shape) -> Shape:
-    return tuple(min(n, k + 2 * extra) for n, k, extra in zip(shape, cell, margins(cell), strict=True))
+def window_shape(shape: Shape, cell: Cell) -> Shape:
+    reaches = zip(shape, largest_cell(cell), margins(cell), strict=True)
+    return tuple(min(n, k + 2 * extra) for n, k, extra in reaches)
 
 
 class Cost(NamedTuple):
@@ -111,10 +120,11 @@ def method_cost(
     def nodes(blocks: Shape, refine: int = 1) -> int:
         return prod(refine * n + 1 for n in blocks)
 
-    method, dim, cell, fine = METHODS[name], len(shape), cell_shape(k, shape), nodes(shape, refine_fine)
+    method, dim, fine = METHODS[name], len(shape), nodes(shape, refine_fine)
+    counts, cell = cell_counts(shape, cell_shape(k, shape)), largest_cell(cell_shape(k, shape))
     if prod(cell) == 1:
         return Cost(fine, 0, 1.0)
-    counts, power = cell_counts(shape, cell), 1.5 if dim == 2 else 2
+    power = 1.5 if dim == 2 else 2
     refine = cell_refine(refine_cell, cell) if method.gives_medium else refine_fine
     boxes = ((cell, method.cell_solves), (window_shape(shape, cell), method.window_solves))
     local = [

@@ -15,7 +15,7 @@ from homogcli.linalg.system import Side, Sides
 from homogcli.model.arrays import Array, along
 from homogcli.model.batch import Batch, boxes_of
 from homogcli.model.problem import Problem
-from homogcli.model.sizes import Shape, cell_counts
+from homogcli.model.sizes import Cell, Shape, cell_counts, largest_cell
 from homogcli.schemes.scheme import Scheme
 from homogcli.solving.rounding import with_floor
 from homogcli.solving.solution import Solution
@@ -149,9 +149,11 @@ class _Flow:
 
 
 def multiscale_solutions(
-    fine: FineModel, cell: Shape, names: Sequence[str], problems: Sequence[Problem]
+    fine: FineModel, cell: Cell, names: Sequence[str], problems: Sequence[Problem]
 ) -> dict[str, list[Solution]]:
     blocks, basis = Batch.of(fine.medium), None
+    if cell != (box := largest_cell(cell)):
+        raise InputError(f"{names[0]} needs cells of one size. Give k one number for each axis.")
     margin = tuple(fine.refine * extra for extra in margins(cell))
     solutions: dict[str, list[Solution]] = {name: [] for name in names}
     for problem in problems:
@@ -160,7 +162,7 @@ def multiscale_solutions(
         discrete, paths = discretise(problem, fine.scheme, fine.mesh, blocks)
         if basis is None or paths:
             elements = with_floor(discrete.elements) if paths else discrete.elements
-            basis = _Basis(elements, fine.scheme, tuple(fine.refine * k for k in cell))
+            basis = _Basis(elements, fine.scheme, tuple(fine.refine * k for k in box))
         flow = _Flow(basis, problem.axis, margin)
         for name in names:
             if not METHODS[name].window_solves or (paths and not paths.carries.any()):

@@ -13,7 +13,7 @@ from homogcli.model.batch import Batch
 from homogcli.model.connectivity import Clusters
 from homogcli.model.medium import Kind, Medium
 from homogcli.model.problem import along_one_axis
-from homogcli.model.sizes import Shape, cell_counts
+from homogcli.model.sizes import Cell, cell_counts
 from homogcli.progress import progress
 from homogcli.schemes.scheme import Scheme, sides_of
 from homogcli.solving.cells import cell_tensors
@@ -27,15 +27,15 @@ _ELEMENTS_AT_ONCE = 1 << 20
 
 
 def oversampled_media(
-    fine: FineModel, cells: Sequence[Shape], names: Sequence[str]
-) -> dict[tuple[Shape, str], Medium]:
+    fine: FineModel, cells: Sequence[Cell], names: Sequence[str]
+) -> dict[tuple[Cell, str], Medium]:
     if fine.medium.kind is Kind.GENERAL:
         warn("D is not symmetric, and oversampled tensors are. The other cell BCs keep its skew part.")
     # The mean gradients include the jumps across the cell's faces, so the tensors stand for those too.
     return {(c, names[0]): coarse_medium(fine.medium, c, _field(fine, c), with_faces=False) for c in cells}
 
 
-def _field(fine: FineModel, cell: Shape) -> Array:
+def _field(fine: FineModel, cell: Cell) -> Array:
     whole, scheme, refine, dim = Batch.of(fine.medium), fine.scheme, fine.refine_in(cell), len(cell)
     require_solvable(window_shape(whole.shape, cell), refine)
     # The mean gradient needs a potential in the blocks that do not conduct, too.
@@ -45,7 +45,7 @@ def _field(fine: FineModel, cell: Shape) -> Array:
         for parts in _rounds(windows(whole.shape, cell, margins(cell)), _ELEMENTS_AT_ONCE // refine**dim):
             batches = [filled.boxes(part.origins, part.shape) for part in parts]
             for part, batch, flows in zip(parts, batches, _flows(batches, scheme, refine), strict=True):
-                own = whole.boxes(part.cells * cell, tuple(cut.stop - cut.start for cut in part.own))
+                own = whole.boxes(part.starts, tuple(cut.stop - cut.start for cut in part.own))
                 found = _window_tensors(batch, flows, part, own, scheme, refine)
                 tensors = _within_means(symmetric_part(found), own)
                 if not whole.is_definite:

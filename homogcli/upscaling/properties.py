@@ -19,6 +19,8 @@ def volume_mean(medium: Medium, values: Array, inside: Array | None = None) -> f
     """Return the mean by volume of a value in each block, over all blocks or over those `inside`."""
     if inside is not None:
         return volume_mean(medium, values * inside) / volume_mean(medium, inside)
+    if medium.connections:
+        return float(np.average(values, weights=medium.grid.volumes))
     return float(Batch.of(medium).mean(values[None])[0])
 
 

@@ -11,13 +11,15 @@ from homogcli.linalg.choice import solve_memory
 from homogcli.machine import usable_memory
 from homogcli.model.arrays import Array
 from homogcli.model.batch import Batch
+from homogcli.model.connectivity import cell_paths
 from homogcli.model.grid import Spacing
 from homogcli.model.medium import Kind, Medium
 from homogcli.model.names import CELL_BCS, choose
+from homogcli.model.problem import cell_conditions
 from homogcli.model.provenance import Label
 from homogcli.schemes import scheme_for
 from homogcli.upscaling import properties
-from homogcli.upscaling.bounds import FAR_APART, Bounds, CellProblems
+from homogcli.upscaling.bounds import FAR_APART, Bounds, CellProblems, as_one_cell
 from homogcli.upscaling.fine import refine_for
 
 _MOST_ELEMENTS = {2: 5_000_000, 3: 20_000_000}
@@ -91,7 +93,27 @@ class EffectiveTensor:
 def whole_cell(medium: Medium, cell_bc: str, refine: int | None, axis: str | None) -> CellProblems:
     axes = None if axis is None else (medium.axes.index(choose(axis, medium.axes, option("axis"))),)
     cell_bc = choose(cell_bc, CELL_BCS, option("cell_bc"))
-    return CellProblems(Batch.of(medium), cell_bc, refine_for(medium, refine, medium.shape), axes)
+    return as_one_cell(medium, cell_bc, refine_for(medium, refine, medium.shape), axes)
+
+
+def usual_cell_bc(medium: Medium) -> str:
+    """Return periodic, unless the medium is a reservoir whose opposite sides cannot be joined."""
+    if not medium.is_reservoir:
+        return "periodic"
+    if medium.has_inactive_border or (medium.connections and medium.connections.is_faulted):
+        return "confined"
+    spans, wraps = (_percolation(medium, cell_bc) for cell_bc in ("confined", "periodic"))
+    return "confined" if (spans & ~wraps).any() else "periodic"
+
+
+def _percolation(medium: Medium, cell_bc: str) -> Array:
+    if medium.connections:
+        from homogcli.solving.network_cells import WholeCell
+
+        return WholeCell(medium, cell_bc).percolates
+    if (batch := Batch.of(medium)).is_definite:
+        return np.ones(medium.dim, bool)
+    return cell_paths(batch, cell_conditions(cell_bc, (0,), medium.dim)[0][0]).percolates[0]
 
 
 def bounds_of(medium: Medium, cell: CellProblems) -> Bounds:

@@ -1,5 +1,6 @@
 """A coarse medium to export, and how far its tensors can be trusted."""
 
+from dataclasses import replace
 from math import gcd, nan, prod
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from homogcli.model.batch import Batch
 from homogcli.model.medium import Kind, Medium
 from homogcli.model.names import BCS, choose
 from homogcli.model.problem import Problem
-from homogcli.model.sizes import Shape, cell_counts
+from homogcli.model.sizes import Cell, cell_counts, in_elements, is_one_block
 from homogcli.schemes import ESTIMATE, SCHEMES
 from homogcli.solving.steady import solve_steady
 from homogcli.upscaling.bounds import FAR_APART, UPPER_SCHEME, CellProblems
@@ -21,9 +22,9 @@ from homogcli.upscaling.cells import CellTensors, cell_batches, tensor_field
 from homogcli.upscaling.coarse import coarse_medium
 from homogcli.upscaling.comparison import as_solved, coarse_media
 from homogcli.upscaling.errors import Reference
-from homogcli.upscaling.faces import warn_of_closed_cells
 from homogcli.upscaling.fine import FineModel
 from homogcli.upscaling.methods import METHODS, TENSOR_METHODS
+from homogcli.upscaling.networks import warn_of_closed_cells
 
 # All cells of a medium of this many blocks are bracketed; of a larger one as many, or one cell in a hundred.
 _BRACKETED_BLOCKS = 4096
@@ -38,7 +39,7 @@ class Upscaled(NamedTuple):
     refine: int
     half_widths: Array  # of each cell that was bracketed, along its worst axis
     fine: FineModel
-    cell: Shape
+    cell: Cell
     is_fitted: bool
 
 
@@ -56,7 +57,7 @@ def upscale_medium(
 ) -> Upscaled:
     cell, chosen = medium.grid.cell(k), METHODS[choose(method, TENSOR_METHODS, option("cell_bc"))]
     scheme = scheme and choose(scheme, (*SCHEMES, ESTIMATE), option("scheme"))
-    if scheme == ESTIMATE and chosen.name != chosen.cell_bc:
+    if scheme == ESTIMATE and not chosen.is_cell_problem:
         raise InputError(
             f"{chosen.name} has no bounds, and so no estimate. Use periodic, uniform or confined."
         )
@@ -75,16 +76,14 @@ def upscale_medium(
             )
         return problems.bounds.estimate
 
-    if prod(cell) == 1:
-        coarse = coarse_medium(medium, cell, medium.tensors.copy(), with_faces=False)
-        coarse.resistances = medium.resistances
+    if is_one_block(cell):
+        coarse = replace(medium, D=medium.tensors.copy(), provenance=medium.provenance.without_labels())
         return Upscaled(coarse, scheme, refine, np.empty(0), fine, cell, chosen.fitted)
     if scheme == ESTIMATE:
         coarse = coarse_medium(medium, cell, tensor_field(medium, cell, estimates))
     else:
         coarse = coarse_media(fine, [cell], [chosen.name])[cell, chosen.name]
-    may_be_opened = fine.scheme.cell_centred and medium.active is not None and not medium.diagonal.all()
-    known = {scheme: coarse.D} if chosen.name == chosen.cell_bc and not may_be_opened else {}
+    known = {scheme: coarse.D} if chosen.is_cell_problem and coarse.provenance.partition is None else {}
     half_widths = (
         np.empty(0) if chosen.fitted else _sample_brackets(medium, cell, chosen.cell_bc, refine, known)
     )
@@ -103,7 +102,7 @@ def flow_errors(found: Upscaled) -> list[FlowError] | None:
     problems = [*(Problem.driven(medium, bc) for bc in BCS[: medium.dim]), Problem.diagonal(medium)]
     coarse = as_solved(found.medium, fine)
     solutions = solve_steady([problem.on_cells(coarse, found.cell) for problem in problems], fine.scheme)
-    elements, errors = tuple(fine.refine * k for k in found.cell), []
+    elements, errors = in_elements(found.cell, fine.refine), []
     for problem, solution in zip(problems, solutions, strict=True):
         axis, (truth,) = problem.axis, fine.solve([problem])
         error = Reference(truth).cell_error(solution.on(truth.mesh), elements)
@@ -115,9 +114,7 @@ def flow_errors(found: Upscaled) -> list[FlowError] | None:
     return errors
 
 
-def _sample_brackets(
-    medium: Medium, cell: Shape, cell_bc: str, refine: int, known: dict[str, Array]
-) -> Array:
+def _sample_brackets(medium: Medium, cell: Cell, cell_bc: str, refine: int, known: dict[str, Array]) -> Array:
     """`known` has the tensors that need not be solved again, by scheme."""
     if medium.resistances or medium.stands_for or medium.kind is Kind.GENERAL:
         return np.empty(0)

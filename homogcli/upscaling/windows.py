@@ -2,13 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import product
+from itertools import accumulate, pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
 from homogcli.model.arrays import Array
-from homogcli.model.sizes import Shape
+from homogcli.model.sizes import Cell, Shape, cell_sizes, largest_cell
 
 
 class Windows(NamedTuple):
@@ -20,21 +20,26 @@ class Windows(NamedTuple):
     own: tuple[slice, ...]  # the cell within the window
     at_edge: tuple[tuple[bool, bool], ...]  # whether each side lies on the domain's; only for `apart`
 
+    @property
+    def starts(self) -> Array:
+        """The first block of each one's cell."""
+        return self.origins + [cut.start for cut in self.own]
+
     def part(self, index: slice | Array) -> "Windows":
         return self._replace(cells=self.cells[index], origins=self.origins[index])
 
 
-def windows(shape: Shape, cell: Shape, margin: Shape = (0, 0, 0), apart: bool = False) -> Iterator[Windows]:
+def windows(shape: Shape, cell: Cell, margin: Shape = (0, 0, 0), apart: bool = False) -> Iterator[Windows]:
     """Every cell, widened by the margin and clipped at the domain. The last along an axis takes the
     remainder. With `apart`, no two windows of a group overlap."""
-    kinds = []
-    for n, k, extra in zip(shape, cell, margin, strict=False):
+    kinds, firsts = [], [list(accumulate(sizes, initial=0)) for sizes in cell_sizes(shape, cell)]
+    for n, k, extra, own_firsts in zip(shape, largest_cell(cell), margin, firsts, strict=False):
         colours = -(-(k + 2 * extra) // k) if apart else 1
         runs = defaultdict(list)
-        for index, first in enumerate(range(0, n, k)):
-            start, stop = max(0, first - extra), min(n, first + k + extra)
+        for index, (first, after) in enumerate(pairwise(own_firsts)):
+            start, stop = max(0, first - extra), min(n, after + extra)
             at_edge = (apart and start == 0, apart and stop == n)
-            runs[index % colours, stop - start, first - start, at_edge, min(k, n - first)].append(index)
+            runs[index % colours, stop - start, first - start, at_edge, after - first].append(index)
         kinds.append(list(runs.items()))
     for group in sorted(product(*kinds), key=lambda group: [kind for kind, _ in group]):
         _, size, inset, at_edges, counts = zip(*(kind for kind, _ in group), strict=True)
@@ -42,4 +47,5 @@ def windows(shape: Shape, cell: Shape, margin: Shape = (0, 0, 0), apart: bool = 
             -1, len(shape)
         )
         own = tuple(slice(at, at + count) for at, count in zip(inset, counts, strict=True))
-        yield Windows(cells, cells * cell - inset, size, own, at_edges)
+        starts = np.column_stack([np.take(*pair) for pair in zip(firsts, cells.T, strict=True)])
+        yield Windows(cells, starts - inset, size, own, at_edges)

@@ -5,17 +5,29 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from homogcli import HomogWarning, InputError, Medium, coarsen, compare, read_medium, upscale, write_medium
+from homogcli.model.partition import Partition
 from homogcli.model.problem import Problem
+from homogcli.solving.flows import HeldNetwork
 from homogcli.solving.steady import solve_steady
 from homogcli.upscaling import fitted
 from homogcli.upscaling.comparison import as_solved
 from homogcli.upscaling.errors import Reference
-from homogcli.upscaling.faces import conductances
 from homogcli.upscaling.fine import FineModel
+from homogcli.upscaling.fit import Misfit, Target
 
 
 def channels(shape):
     return np.exp(2 * np.random.default_rng(0).normal(size=shape))
+
+
+def conductances(medium, axis):
+    """The transmissibility from each block to the next; 0 in the last layer."""
+    network, found = medium.network(), np.zeros(medium.shape)
+    own = network.where(
+        network.inner & (np.diff(network.ends, axis=0)[0] == np.prod(medium.shape[medium.dim - axis :]))
+    )
+    found.flat[own.ends[0]] = own.transmissibilities
+    return found
 
 
 def reservoir(active):
@@ -26,14 +38,12 @@ def reservoir(active):
 @pytest.mark.parametrize(("shape", "k"), [((7, 6), (2, 3)), ((4, 5, 3), (3, 2, 2))])
 def test_the_adjoint_gives_the_slope(shape, k):
     medium = Medium(channels(shape), spacing=(2, 3, 1)[: len(shape)])
-    network = fitted._Network(coarsen(medium, k, "confined", 1, scheme="two-point"))
-    (flow,) = FineModel(medium, "two-point").solve([Problem.driven(medium, "BC1")])
-    target = fitted._Target.of(flow, network.start, medium.grid.cell(k))
-    rng = np.random.default_rng(1)
-    theta, step = (network.joined([rng.normal(size=R.shape) for R in network.resistances]) for _ in "ab")
-    up, down = (target.misfit(network.medium(theta + h * step))[0] for h in (1e-5, -1e-5))
-    slope = network.joined(target.misfit(network.medium(theta))[1])
-    assert slope @ step == pytest.approx((up - down) / 2e-5, rel=1e-5)
+    network, fine = coarsen(medium, k, "confined", 1, scheme="two-point").network(), medium.network()
+    levels, partition = {"xmin": 1, "xmax": 0, "ymax": 0.2}, Partition.boxes(shape, medium.grid.cell(k))
+    misfit = Misfit(network, [Target.of(HeldNetwork(fine, levels).flow(levels), partition, fine.volumes)])
+    theta, step = np.random.default_rng(1).normal(size=(2, len(network.transmissibilities)))
+    up, down = (misfit(theta + h * step)[0] for h in (1e-5, -1e-5))
+    assert misfit(theta)[1] @ step == pytest.approx((up - down) / 2e-5, rel=1e-5)
 
 
 @pytest.mark.parametrize("shape", [(18, 20), (6, 9, 8)])
@@ -111,10 +121,11 @@ def test_a_seal_within_a_cell_moves_to_one_of_its_faces(gap):
     links = conductances(coarsen(reservoir(active), 3, "confined", scheme="two-point"), 0)
     weak, strong = np.sort(links[1, :2])
     assert strong > 1
-    assert 0 < weak < 0.01 * strong if gap else weak == 0
+    assert weak == 0
     assert_array_equal(links[0, :2] > 0, True if gap else links[1, :2] > 0)
 
 
+@pytest.mark.filterwarnings("ignore:the coarse grid has no place for 1 of the compartments")
 @pytest.mark.parametrize("k", [3, 6])
 @pytest.mark.parametrize("column", range(1, 5))
 def test_a_seal_stays_tight_wherever_it_is(column, k):

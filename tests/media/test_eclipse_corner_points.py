@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from homogcli import read_medium
+from homogcli import read_medium, tensor
 from homogcli.errors import HomogWarning
 from homogcli.media.write import write_medium
 
@@ -29,7 +29,8 @@ def test_a_dip_lowers_the_flow_along_it_by_the_squared_cosine(save, tmp_path, te
     assert medium.stands_for
     assert medium.resistances is None
     assert_allclose(np.concatenate(medium.grid.widths), [10, 20, 40, 10, 10, 2, 3])
-    assert_allclose(medium.diagonal, np.broadcast_to([6 / 1.25, 6, 6], (2, 2, 3, 3)))
+    assert_allclose(medium.D, 6)
+    assert_allclose(tensor(medium, "confined").best.diagonal(), [6 / 1.25, 6, 6])
     assert_allclose(medium.capacity, 0.25)
     write_medium(tmp_path / "c.grdecl", medium)
     depths = read_medium(tmp_path / "c.grdecl").placement.corners.depths
@@ -40,8 +41,7 @@ def test_a_dip_lowers_the_flow_along_it_by_the_squared_cosine(save, tmp_path, te
 def test_collapsed_cells_add_no_resistance(save, levels):
     medium = read_medium(save("g.grdecl", columns(levels, levels)))
     assert medium.grid.lengths == pytest.approx((2, 4))
-    faces = medium.resistances[1][:-1].sum(axis=0) if medium.resistances else 0
-    assert_allclose((medium.grid.sizes[1] / medium.along(1)).sum(axis=0) + faces, 4)
+    assert_allclose(tensor(medium, "confined").best.diagonal(), 1, rtol=1e-5)
     assert (medium.along(0) == 0).sum() == 2
 
 
@@ -52,19 +52,64 @@ def test_a_deck_without_pinch_is_told_that_its_simulator_differs(save):
     read_medium(save("g.DATA", text + "PINCH\n/\n"))
 
 
+def links(medium):
+    network = medium.network()
+    network = network.where(network.inner).merged()
+    return dict(zip(map(tuple, network.ends.T.tolist()), network.transmissibilities.tolist(), strict=True))
+
+
+def test_cells_across_a_fault_are_connected_over_the_area_that_they_share(save):
+    medium = read_medium(save("g.grdecl", columns((0, 1, 1, 2), (0.25, 1.25, 1.25, 2.25))))
+    assert links(medium) == pytest.approx({(0, 1): 0.75, (0, 2): 1, (1, 2): 0.25, (1, 3): 1, (2, 3): 0.75})
+    apart = columns((0, 1, 1, 2, 2, 3), (-2, -1, -1, 0, 0, 1), more="ACTNUM\n 1 4*0 1 /\n")
+    assert links(read_medium(save("g.grdecl", apart))) == pytest.approx({(0, 5): 1})
+
+
+def test_multipliers_and_edits_act_across_a_fault(save):
+    more = "FAULTS\n F 1 1 1 1 1 2 X /\n/\nMULTFLT\n F 0.1 /\n/\nMULTNUM\n 1 1 2 2 /\nMULTREGT\n 1 2 0.5 X 1* M /\n/\n"
+    more += "NNC\n 1 1 1 2 1 2 0.00852701731 /\n/\nEDIT\nEDITNNC\n 2 1 1 1 1 2 4 /\n/\n"
+    with pytest.warns(HomogWarning, match="MULTREGT does not act on the records of NNC"):
+        medium = read_medium(save("g.grdecl", columns((0, 1, 1, 2), (0.25, 1.25, 1.25, 2.25), more=more)))
+    expected = {(0, 1): 0.075, (0, 2): 1, (0, 3): 1, (1, 2): 0.25 * 0.1 * 0.5 * 4, (1, 3): 1, (2, 3): 0.075}
+    assert links(medium) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "defect", "connected"),
+    [
+        (columns((0, 1, 1.5, 2)), "by up to 0.5 at cell I=1, J=1, K=2.*closed", False),
+        (columns((0, 1, 1, 1, 1.5, 2)), "by up to 0.5 at cell I=1, J=1, K=3.*closed", False),
+        (columns((0, 1, 0.75, 2)), "cell I=1, J=1, K=2: it reaches 0.25", True),
+        (
+            columns((0, 1, 1, 3, 3, 4), more="ACTNUM\n 1 0 1 /\nPINCH\n 5 /\n"),
+            "by up to 2 at cell I=1, J=1, K=3",
+            False,
+        ),
+        (
+            columns((0, 1, 1, 3, 3, 4), more="PORO\n 1 0.01 1 /\nMINPV\n 0.5 /\n"),
+            "by up to 2 at cell I=1, J=1, K=3",
+            True,
+        ),
+        (
+            columns((0, 1, 1, 2)).partition("COORD")[0]
+            + "DX\n 2*1 /\nDY\n 2*1 /\nDZ\n 2*1 /\nTOPS\n 0 4 /\nPERMX\n 2*1 /\n",
+            "cell I=1, J=1, K=2 is 3 off",
+            True,
+        ),
+    ],
+    ids=["gap", "gap at a collapsed cell", "overlap", "thin inactive cell", "MINPV", "TOPS"],
+)
+def test_a_defect_is_named_with_its_cell_and_its_size(save, text, defect, connected):
+    with pytest.warns(HomogWarning, match=defect):
+        assert bool(links(read_medium(save("g.grdecl", text)))) == connected
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [
-        (columns((0, 1, 1, 2), (0.5, 1.5, 1.5, 2.5)), "fault with throw at cell I=1, J=1, K=1"),
-        (columns((0, 1, 1, 2, 2, 3), (-2, -1, -1, 0, 0, 1), more="ACTNUM\n 1 4*0 1 /\n"), "fault with throw"),
-        (columns((0, 1, 1.5, 2)), "gap or an overlap at cell I=1, J=1, K=2"),
-        (columns((0, 1, 1, 1, 1.5, 2)), "gap or an overlap at cell I=1, J=1, K=3"),
-        (columns((0, 3, 3, 2, 2, 5)), "inside out at cell I=1, J=1, K=2"),
-        (PLANE + "ACTNUM\n 12*0 /\n", "no active cell"),
-    ],
-    ids=["throw", "throw between layers", "gap", "gap at a collapsed cell", "inverted", "empty"],
+    [(columns((0, 3, 3, 2, 2, 5)), "cell I=1, J=1, K=2"), (PLANE + "ACTNUM\n 12*0 /\n", "no active cell")],
+    ids=["inverted", "empty"],
 )
-def test_cells_that_do_not_share_faces_are_refused(save, refusal, text, cause):
+def test_a_broken_grid_is_refused(save, refusal, text, cause):
     assert cause in refusal(save("g.grdecl", text))
 
 

@@ -2,7 +2,6 @@
 
 import subprocess
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 import resfo
@@ -33,9 +32,9 @@ def deck(counts, grid, units="METRIC", rest="SCHEDULE\n", options="GRIDOPTS\n YE
     )
 
 
-def run(path, *flags):
+def run(path, *flags, out=None):
     """The arrays of each file that Flow writes, by suffix and name."""
-    out = path.parent / f"{path.stem}.out"
+    out = out or path.parent / f"{path.stem}.out"
     command = ["flow", path, f"--output-dir={out}", "--threads-per-process=1", *flags]
     done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
     assert done.returncode == 0, (done.stdout + done.stderr)[-2000:]
@@ -49,8 +48,8 @@ class Verdict:
     links: dict  # the transmissibility of each connected pair of cells, by their flat indices
 
 
-def judge(path, units="METRIC"):
-    files = run(path, "--enable-dry-run=true")
+def judge(path, units="METRIC", out=None):
+    files = run(path, "--enable-dry-run=true", out=out)
     init, grid = files[".INIT"], files[".EGRID"]
     nx, ny, nz = grid["GRIDHEAD"][1:4].tolist()
     active = np.flatnonzero(grid["ACTNUM"])
@@ -59,30 +58,22 @@ def judge(path, units="METRIC"):
         for i, t in zip(active.tolist(), init[name].tolist(), strict=True):
             if t:  # to the next active cell
                 links[i, next(j for j in range(i + step, nx * ny * nz, step) if grid["ACTNUM"][j])] = t
-    if "NNC1" in grid:
+    if (
+        "NNC1" in grid
+    ):  # A pair may be listed in parts. Where TRANX, TRANY or TRANZ has it, that is the whole.
+        whole = set(links)
         for i, j, t in zip(grid["NNC1"] - 1, grid["NNC2"] - 1, init["TRANNNC"].tolist(), strict=True):
-            links[int(min(i, j)), int(max(i, j))] = t
+            if (pair := (int(min(i, j)), int(max(i, j)))) not in whole and grid["ACTNUM"][[i, j]].all():
+                links[pair] = links.get(pair, 0) + t
     volumes = init["PORV"].astype(float).reshape(nz, ny, nx) * (BARREL if units == "FIELD" else 1)
-    return Verdict(volumes, {pair: t / DARCY[units] for pair, t in links.items() if t})
+    return Verdict(volumes, {pair: t / DARCY[units] for pair, t in links.items() if t > 0})
 
 
-def links_of(medium, active):
-    """The same from a 3D medium, by the definition of the two-point scheme. Blocks that are not active are
-    in series with their neighbours."""
-    links, flat = {}, np.arange(active.size).reshape(active.shape)
-    for axis in range(3):
-        areas = medium.grid.areas(axis)
-        with np.errstate(divide="ignore"):
-            halves = medium.grid.sizes[axis] / (2 * medium.along(axis) * areas)
-        faces = medium.resistances[axis] / areas if medium.resistances else 0 * areas
-        rows = (
-            np.moveaxis(a, 2 - axis, -1).reshape(-1, active.shape[2 - axis]) for a in (flat, halves, faces)
-        )
-        for cells, half, face in zip(*rows, strict=True):
-            for p, q in pairwise(np.flatnonzero(active.flat[cells])):
-                if t := 1 / (half[p:q] + face[p:q] + half[p + 1 : q + 1]).sum():
-                    links[int(cells[p]), int(cells[q])] = t
-    return links
+def links_of(medium):
+    """The same from a 3D medium."""
+    network = medium.network()
+    network = network.where(network.inner).merged()
+    return dict(zip(map(tuple, network.ends.T.tolist()), network.transmissibilities.tolist(), strict=True))
 
 
 def rate_along_x(path, counts, grid):

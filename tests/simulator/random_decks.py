@@ -19,15 +19,22 @@ def flat_layers(rng):
     return "".join(sizes) + f"TOPS\n {NX * NY}*1000 /\n"
 
 
-def corner_points(rng, pinched=0.0):
-    """Leaning pillars and folded layers. `pinched` is the share of the corners that have no thickness."""
+def corner_points(rng, pinched=0.0, faults=0, lean=1.0):
+    """Leaning pillars and folded layers. `pinched` is the share of the corners that have no thickness.
+
+    Each of the `faults` moves a corner of the grid up or down, by a throw that varies and may change sign.
+    """
     j, i = np.indices((NY + 1, NX + 1))
     tops = np.stack([40 * i + 5 * j, 30 * j, 990 + 0 * i], axis=-1) + rng.uniform(-5, 5, (*i.shape, 3))
-    pillars = np.stack([tops, tops + rng.normal((9, -6, 100), 1, tops.shape)], axis=2)
+    pillars = np.stack([tops, tops + rng.normal((9, -6, 100), 1, tops.shape) * (lean, lean, 1)], axis=2)
     thickness = rng.uniform(1, 6, (NZ, *i.shape)) * (rng.random((NZ, *i.shape)) >= pinched)
     nodes = np.concatenate([[1000 + 4 * i + 6 * np.sin(j)], thickness]).cumsum(axis=0)
     for axis in range(3):
         nodes = nodes.repeat(2, axis).take(range(1, 2 * nodes.shape[axis] - 1), axis)
+    for _ in range(faults):
+        throws = rng.normal(rng.normal(0, 6), 3, i.shape).repeat(2, 0).repeat(2, 1)[1:-1, 1:-1]
+        block = np.s_[..., 2 * rng.integers(NY) :, 2 * rng.integers(1, NX) :]
+        nodes[block] += throws[block]
     return keyword("COORD", pillars) + keyword("ZCORN", nodes)
 
 
@@ -75,13 +82,35 @@ def rock(rng, top_only):
     return f"{text}{most(optional)}{small}EDIT\n{most(edits)}"
 
 
+def cell_pairs(rng, count):
+    """Two different cells each, of which some are neighbours."""
+    first = rng.integers(1, COUNTS, (count, 3))
+    steps = rng.integers(0, (2, 2, 3), (count, 3))
+    steps[~steps.any(axis=1), 0] = 1
+    return [" ".join(map(str, pair)) for pair in np.hstack([first, np.minimum(first + steps, COUNTS)])]
+
+
+def listed_connections(rng):
+    """Records for the GRID section and for the EDIT section."""
+    pairs = list(dict.fromkeys(cell_pairs(rng, 40)))
+    nnc = records("NNC", *(f"{pair} {rng.uniform(0.1, 9):.3f}" for pair in pairs[:8]))
+    edits = records("EDITNNC", *(f"{pair} {rng.uniform(0, 3):.3f}" for pair in pairs[5:]))
+    edits += records("EQUALS", f"TRANY 2.5 {box(rng)}") + records("MAXVALUE", f"TRANX 20 {box(rng)}")
+    return nnc, edits + records("MINVALUE", f"TRANZ 3 {box(rng)}")
+
+
 KINDS = {
     "box": flat_layers,
     "folded": corner_points,
     "pinched": lambda rng: corner_points(rng, 0.65) + f"PINCH\n 1e-6 3* {rng.choice(['TOP', 'ALL'])} /\n",
+    "faulted": lambda rng: corner_points(rng, faults=3),
+    "faulted upright": lambda rng: corner_points(rng, faults=2, lean=0),
+    "faulted and pinched": lambda rng: corner_points(rng, 0.55, 2) + "PINCH\n 1e-6 /\n",
 }
 
 
 def random_grid(kind, seed):
     rng = np.random.default_rng(seed)
-    return KINDS[kind](rng) + rock(rng, top_only=kind == "folded")
+    geometry, cells = KINDS[kind](rng), rock(rng, top_only=kind == "folded")
+    nnc, edits = listed_connections(rng) if "faulted" in kind else ("", "")
+    return geometry + nnc + cells + edits

@@ -2,20 +2,24 @@
 
 import numpy as np
 import pytest
+import resfo
 from numpy.testing import assert_allclose
 
 from homogcli import Medium, coarsen, read_medium
 from homogcli.media.write import write_medium
-from tests.simulator.opm_flow import deck, judge, links_of
+from tests.simulator.opm_flow import DARCY, deck, judge, links_of
 from tests.simulator.random_decks import COUNTS, KINDS, random_grid, records
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*(EDITNNC names|MULTREGT does not act)")
 
-def assert_same(medium, verdict):
+
+def assert_same(medium, verdict, least=0):
     pores = medium.capacity * medium.grid.volumes
     assert_allclose(verdict.pore_volumes[pores > 0], pores[pores > 0], rtol=1e-5)
     assert verdict.pore_volumes.sum() == pytest.approx(pores.sum(), rel=1e-4)
-    ours = links_of(medium, verdict.pore_volumes > 0)
+    ours = links_of(medium)
     assert len(ours) > pores.size / 2
+    ours = {pair: t for pair, t in ours.items() if t >= least or pair in verdict.links}
     assert ours == pytest.approx(verdict.links, rel=1e-4, abs=0)
 
 
@@ -30,7 +34,8 @@ def exported(medium, folder, units="METRIC"):
 def test_a_random_deck(tmp_path, kind, seed, units):
     (path := tmp_path / "FINE.DATA").write_text(deck(COUNTS, random_grid(kind, seed), units))
     medium = read_medium(path)
-    assert_same(medium, judge(path, units))
+    assert_same(medium, verdict := judge(path, units))
+    assert_same(read_medium(tmp_path / "FINE.out" / "FINE.EGRID"), verdict)
     if seed:
         assert_same(medium, exported(medium, tmp_path, units))
 
@@ -58,17 +63,23 @@ def test_default_regions_and_the_names_of_faults(tmp_path, options):
     assert_same(read_medium(path), judge(path))
 
 
-@pytest.mark.filterwarnings("ignore:off-diagonal terms", "ignore:at this contrast")
+@pytest.mark.filterwarnings("ignore:off-diagonal terms", "ignore:.* in NNC are below 1e-06")
 @pytest.mark.parametrize(
     ("kind", "k", "method"),
-    [("box", (2, 3, 2), "global"), ("pinched", (2, 2, 1), "periodic"), ("pinched", (1, 1, 3), "oversampled")],
+    [
+        ("box", (2, 3, 2), "global"),
+        ("pinched", (2, 2, 1), "periodic"),
+        ("pinched", (1, 1, 3), "oversampled"),
+        ("faulted", "3x2x2:1:4", "global"),
+        ("faulted and pinched", 2, "confined"),
+    ],
 )
 def test_a_coarse_grid(tmp_path, kind, k, method):
     (path := tmp_path / "FINE.DATA").write_text(deck(COUNTS, random_grid(kind, 3)))
     fine = read_medium(path)
     coarse = coarsen(fine, k, method, 1, scheme="two-point")
     verdict = exported(coarse, tmp_path)
-    assert_same(coarse, verdict)
+    assert_same(coarse, verdict, least=1e-6 / DARCY["METRIC"])
     assert verdict.pore_volumes.sum() == pytest.approx((fine.capacity * fine.grid.volumes).sum(), rel=1e-4)
 
 
@@ -82,6 +93,26 @@ def test_a_plane_without_porosity(tmp_path):
 def test_a_north_up_raster(tmp_path):
     D = np.random.default_rng(0).uniform(1, 9, (1, 4, 6))
     medium = Medium(D, (2, [3, 3, 3, 1], 1), origin=(500, 900, 0), capacity=0.2, falling=("y",))
+    assert_same(medium, exported(medium, tmp_path))
+
+
+def test_a_deck_with_a_binary_grid_and_binary_arrays(tmp_path):
+    grid = random_grid("faulted", 2)
+    (path := tmp_path / "FINE.DATA").write_text(deck(COUNTS, grid))
+    judge(path)
+    permeabilities = np.random.default_rng(0).uniform(1, 500, np.prod(COUNTS)).astype(np.float32)
+    resfo.write(tmp_path / "rock.bin", [(f"PERM{axis}   ", permeabilities) for axis in "XYZ"])
+    grid = f"GDFILE\n 'FINE.out/FINE.EGRID' /\nIMPORT\n 'rock.bin' /\nPORO\n {np.prod(COUNTS)}*0.2 /\n"
+    (path := tmp_path / "BINARY.DATA").write_text(deck(COUNTS, grid))
+    assert_same(read_medium(path), judge(path))
+
+
+@pytest.mark.parametrize("name", ["reek/model/2_R001_REEK-0.DATA", "../cases/fields/FAULTED.DATA"])
+def test_a_faulted_field(public_data, tmp_path, name):
+    if not (source := public_data / name).exists():
+        pytest.skip(f"needs {name}")
+    medium = read_medium(source)
+    assert_same(medium, judge(source, out=tmp_path))
     assert_same(medium, exported(medium, tmp_path))
 
 

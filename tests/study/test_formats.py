@@ -1,6 +1,7 @@
 """What a results file holds beyond the paper's study, and what becomes of released ones."""
 
 import lzma
+import re
 import shutil
 from pathlib import Path
 
@@ -73,4 +74,9 @@ def test_a_file_of_format_2_reports_and_resumes_with_its_numbers(homog, config):
     Path("old.h5").write_bytes(lzma.decompress(Path("results.h5.xz").read_bytes()))
     assert homog("report", "old.h5", "--check", "summary.csv", "-o", "report").exit_code == 0
     assert "reused 16 of 20" in homog("run", "study.yaml", "-j", 1, "-o", "old.h5").stdout
-    assert homog("report", "old.h5", "--check", "summary.csv").exit_code == 0
+    check = homog("report", "old.h5", "--check", "summary.csv")
+    # The deck's cells now have their true volumes, where that version gave them those of a box.
+    moved = re.findall(r"moved: (\w+) .* (BC1|heated) .* mean (\S+) -> (\S+)", check.stdout + check.stderr)
+    assert {name for name, *_ in moved} == {"dipping"}
+    for _, bc, old, new in moved:
+        assert float(new) == pytest.approx(float(old), rel=0.02 if bc == "BC1" else 0.15)

@@ -21,10 +21,12 @@ from homogcli.media.packed import RAW_SUFFIXES, opened, plain_suffix, unpacked
 if TYPE_CHECKING:
     from homogcli.media.contents import Contents
 
+_GRDECL = "homogcli.reservoir.export"
+
 
 @dataclass(frozen=True)
 class Format:
-    module: str
+    module: str  # within this package, or in full
     name: str
     reads: str = ""  # suffixes
     writes: str = ""
@@ -32,8 +34,14 @@ class Format:
     start: bytes = b""  # a pattern for its first bytes, which counts for more than a suffix
     unpacks: bool = False  # whether it reads through `packed.opened`; the others get an unpacked copy
 
+    @property
+    def holds_connections(self) -> bool:
+        return self.module in ("hdf5", "vtk", _GRDECL)
+
     def load(self) -> ModuleType:
-        return import_module(f"{__name__}.{self.module}")
+        return import_module(
+            self.module if self.module.startswith("homogcli.") else f"{__name__}.{self.module}"
+        )
 
 
 _NAMED = "variable select"
@@ -41,7 +49,7 @@ TABLE = Format(
     "tables", "a table", ".csv .tsv .tab .txt .dat .xyz .asc .gslib .sgems .ref", ".csv", _NAMED, unpacks=True
 )
 RAW = Format("raw", "raw numbers", " ".join(RAW_SUFFIXES), takes="dtype", unpacks=True)
-ECLIPSE = Format("eclipse", "an Eclipse grid", ".grdecl .data .inc", ".grdecl", unpacks=True)
+ECLIPSE = Format("homogcli.reservoir.reading", "an Eclipse grid", ".grdecl .data .inc", unpacks=True)
 FOLDER = Format("folder", "a folder of slices", takes=f"{_NAMED} dtype", unpacks=True)
 FORMATS = (
     TABLE,
@@ -63,6 +71,8 @@ FORMATS = (
     Format("pictures.tiff", "a TIFF picture", ".tif .tiff", takes=_NAMED, start=rb"II[*+]\0|MM\0[*+]"),
     RAW,
     ECLIPSE,
+    Format(_GRDECL, "an Eclipse grid", writes=".grdecl"),
+    Format("homogcli.reservoir.egrid", "a simulator's binary grid", ".egrid .fegrid .init .finit"),
     Format("vtk", "a VTK file", ".vti .vtr", ".vti .vtr", "variable", rb"[^<]{0,9}(<[?!][^>]*>\s*)*<VTKFile"),
     Format("vtk.legacy", "a legacy VTK file", ".vtk", takes="variable", start=rb"# vtk DataFile"),
     Format("scans.metaimage", "a MetaImage", ".mhd .mha", "", "select", rb"(ObjectType|NDims) *=", True),
@@ -111,6 +121,7 @@ def read_contents(path: Path, options: Options) -> "Contents":
 
 
 def read_file(path: Path, options: Options) -> "Contents":
+    from homogcli.media.formats.network_parts import with_network
     from homogcli.media.formats.rasters import with_raster_notes
 
     form = None
@@ -120,7 +131,7 @@ def read_file(path: Path, options: Options) -> "Contents":
             if getattr(options, key) is not None and key not in form.takes:
                 raise InputError(f"{option(key)} does not apply to {form.name}. Leave it out.")
         with nullcontext(path) if form.unpacks else unpacked(path) as plain:
-            contents = _read(form, plain, options)
+            contents = with_network(form, plain, _read(form, plain, options))
         if contents.raster:
             contents = with_raster_notes(contents, contents.raster, path, options)
     except (HomogError, Warning):

@@ -6,12 +6,12 @@ from math import nan
 import numpy as np
 
 from homogcli.model.names import driven_axis
-from homogcli.model.sizes import CellSize
+from homogcli.model.sizes import CellSize, format_k
 from homogcli.reporting.blocks import Table
 from homogcli.reporting.figures.scene import Scene
 from homogcli.reporting.statistics.ensemble import is_fine
 from homogcli.reporting.statistics.estimates import ROUNDING
-from homogcli.reporting.text import MISSING, k_label, number
+from homogcli.reporting.text import MISSING, number
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def changes_table(original: Scene, changed: Scene) -> Table:
         if not is_fine(k):
             share = captured(original, changed, k)
             shares = (share.solution, share.mismatch, share.flux, share.flux_eff)
-            rows.append([k_label(k), *(MISSING if np.isnan(value) else f"{value:.0%}" for value in shares)])
+            rows.append([format_k(k), *(MISSING if np.isnan(value) else f"{value:.0%}" for value in shares)])
     axis = driven_axis(original.bc, original.medium.dim)
     before, after = original.model(1), changed.model(1)
     shift = np.nan_to_num(_change(original, changed, 1))

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from homogcli.model.sizes import CellSize
+from homogcli.model.sizes import CellSize, format_k
 from homogcli.reporting.figures import lines
 from homogcli.reporting.statistics.costs import compares_costs, cost_of, work_meaning
 from homogcli.reporting.statistics.ensemble import LATER_ERRORS, EnsembleView, Setting
 from homogcli.reporting.statistics.estimates import Estimate, difference
 from homogcli.reporting.statistics.view import Case
-from homogcli.reporting.text import k_label, setting
+from homogcli.reporting.text import setting
 from homogcli.upscaling.methods import METHODS
 
 _K_AXIS = "k (blocks per cell edge)"
@@ -59,7 +59,7 @@ def _against_k(
             estimates = [line.estimate(case, k, bc) for k in ks]
             look = lines.method_style(line.method, line.dashed)
             lines.draw_line(panel, x, estimates, look, lines.sidestep(line.method, methods))
-    lines.label_x(panels, ks, [k_label(k) for k in ks])
+    lines.label_x(panels, ks, [format_k(k) for k in ks])
     return figure, panels
 
 
@@ -149,7 +149,7 @@ def effect(ensemble: EnsembleView, parameter: str) -> Figure:
     k, mesh = ensemble.coarse_ks[(len(ensemble.coarse_ks) - 1) // 2], ensemble.shared_mesh
     cases = [ensemble.case_with()] if parameter == ensemble.row_parameter else ensemble.shown_cases
     rows = ["" if parameter == ensemble.row_parameter else ensemble.row_title(case) for case in cases]
-    title = _title(ensemble, f"effect of {name} at k = {k_label(k)}, {mesh} mesh", [parameter])
+    title = _title(ensemble, f"effect of {name} at k = {format_k(k)}, {mesh} mesh", [parameter])
     figure, panels = lines.panel_grid(title, rows, ensemble.bcs, name, _E_U_AXIS)
     x, _ = lines.positions(values)
     for panel, (case, bc) in zip(panels.flat, product(cases, ensemble.bcs), strict=True):
@@ -181,7 +181,9 @@ def cost(ensemble: EnsembleView) -> Figure:
             lines.plain_log_ticks(panel.xaxis)
     lines.scale_y(panels)
     start = {"color": "0.4", "linestyle": "", "marker": "o", "markersize": 8, "markerfacecolor": "white"}
-    lines.add_legend(figure, _legend(ensemble.compared_methods) | {f"k = {k_label(ks[0])}, the first": start})
+    lines.add_legend(
+        figure, _legend(ensemble.compared_methods) | {f"k = {format_k(ks[0])}, the first": start}
+    )
     return figure
 
 
@@ -227,6 +229,6 @@ def sketches(ensemble: EnsembleView) -> Iterator[Sketch]:
             caption = f"The effect of {name.replace('_', ' ')} on E_U."
             yield Sketch(f"effect-of-{name}", caption + bars, partial(effect, ensemble, name))
     if compares_costs(ensemble):
-        first = k_label(ensemble.coarse_ks[0])
+        first = format_k(ensemble.coarse_ks[0])
         caption = f"E_U against work. Each line follows k, from k = {first} at its large open marker."
         yield Sketch("cost", f"{caption} {work_meaning(ensemble)}", partial(cost, ensemble))

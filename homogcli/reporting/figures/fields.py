@@ -11,14 +11,14 @@ from matplotlib.patches import Ellipse, Patch, Rectangle
 from matplotlib.patheffects import withStroke
 
 from homogcli.model.names import AXES
-from homogcli.model.sizes import CellSize, format_size
+from homogcli.model.sizes import CellSize, format_k, format_size
 from homogcli.reporting.figures import drawing
 from homogcli.reporting.figures.canvas import mathematics, new_figure, wrapped
 from homogcli.reporting.figures.plane import Plane, Raster
 from homogcli.reporting.figures.scene import Change, Scene
 from homogcli.reporting.statistics.ensemble import is_fine
 from homogcli.reporting.statistics.estimates import ROUNDING
-from homogcli.reporting.text import k_label, number
+from homogcli.reporting.text import number
 from homogcli.upscaling.methods import METHODS
 
 _COLUMNS = 3
@@ -70,7 +70,7 @@ def _solutions(figure: Figure, row: Sequence[Axes], scene: Scene, titled: dict[s
 
 
 def _k_title(k: CellSize) -> str:
-    return "k = 1 (fine)" if is_fine(k) else f"k = {k_label(k)}"
+    return "k = 1 (fine)" if is_fine(k) else f"k = {format_k(k)}"
 
 
 def _media_over_solutions(
@@ -118,7 +118,7 @@ def cells_figure(scene: Scene, k: CellSize) -> Figure:
     plane, shades = scene.plane, _shades(scene)
     figure, panels = _panels(scene, 2, 2, f"{scene.method} cells")
     _medium(panels[0, 0], scene, shades, f"(a) {format_size(plane.grid.shape)} blocks")
-    _medium(panels[0, 1], scene, shades, f"(b) Cells of k = {k_label(k)}", k)
+    _medium(panels[0, 1], scene, shades, f"(b) Cells of k = {format_k(k)}", k)
     _medium(panels[1, 0], scene, shades, "(c) Principal axes", k, axes=True)
     shades.add_bar(figure, **_bar_beside(panels[0]))
     cells, tensors = scene.cells(k), scene.tensors(k)
@@ -168,7 +168,7 @@ def meshes_figure(scene: Scene) -> Figure:
     fine_elements = scene.medium.grid.refine(scene.refine[0])
     for row, mesh in zip(panels, meshes, strict=True):
         _solutions(
-            figure, row, scene, {f"k = {k_label(k)}, {mesh}": scene.solution(k, mesh) for k in scene.ks}
+            figure, row, scene, {f"k = {format_k(k)}, {mesh}": scene.solution(k, mesh) for k in scene.ks}
         )
         for panel, k in zip(row, scene.ks, strict=True):
             elements = fine_elements if mesh == "constant" or is_fine(k) else scene.cells(k)

@@ -82,7 +82,7 @@ class Plane:
 
     def of_solution(self, solution: "Solution") -> Raster:
         """Interpolated to the middle of the layer."""
-        mesh, values, per_element = solution.mesh, solution.values, solution.scheme.cell_centred
+        mesh, values, per_element = solution.mesh, solution.values, solution.scheme.has_element_values
         if self.normal is not None:
             known = mesh.centres(self.normal) if per_element else mesh.edges(self.normal)
             depth = self.grid.centres(self.normal)[self.layer]

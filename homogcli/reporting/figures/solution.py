@@ -9,11 +9,10 @@ from matplotlib.figure import Figure
 
 from homogcli.atomic import write_bytes
 from homogcli.errors import InputError
-from homogcli.model.sizes import CellSize, parse_k
+from homogcli.model.sizes import CellSize, format_k, parse_k
 from homogcli.reporting.figures import drawing
 from homogcli.reporting.figures.canvas import house_style, new_figure, render
 from homogcli.reporting.figures.plane import Plane
-from homogcli.reporting.text import k_label
 
 if TYPE_CHECKING:
     from homogcli.solving.solution import Solution
@@ -66,7 +65,7 @@ def solution_figure(
         drawing.draw_solution(panel, plane, u, limits)
         drawing.add_solution_bar(figure, bool(np.isnan(u.values).any()), limits, **beside(panel))
     if coarse is not None:
-        titles = [f"Medium, k = {k_label(parse_k(k))}", titles[1], "Coarse solution U", "Difference U − u"]
+        titles = [f"Medium, k = {format_k(parse_k(k))}", titles[1], "Coarse solution U", "Difference U − u"]
         drawing.draw_grid(panels[0], plane, medium.grid.coarsen(k))
         u, U = solutions
         difference = u._replace(values=U.values - u.values)

@@ -6,12 +6,12 @@ from math import ceil
 
 from matplotlib.figure import Figure
 
+from homogcli.model.sizes import format_k
 from homogcli.reporting.figures import lines
 from homogcli.reporting.figures.charts import Sketch
 from homogcli.reporting.statistics.ensemble import EnsembleView, Setting
 from homogcli.reporting.statistics.in_time import TimeErrors
 from homogcli.reporting.statistics.view import Case
-from homogcli.reporting.text import k_label
 
 _MOST_COLUMNS = 3
 
@@ -27,7 +27,7 @@ def error_in_time(errors: TimeErrors, case: Case, bc: str) -> Figure:
     y_label = "solution error E_U" if errors.from_zero else "error of the change in u"
     figure, panels = lines.panel_grid(title, [""] * rows, [""] * ceil(len(ks) / rows), "time", y_label)
     for panel, k in zip(panels.flat, ks, strict=False):
-        panel.set_title(f"k = {k_label(k)}")
+        panel.set_title(f"k = {format_k(k)}")
         for method in errors.methods:
             estimates = errors.estimates(Setting(case, k, method, bc, mesh))[first:]
             shift = lines.sidestep(method, errors.methods)

@@ -5,11 +5,12 @@ import numpy as np
 from homogcli.model.medium import Medium
 from homogcli.model.names import BCS
 from homogcli.model.problem import Problem
+from homogcli.model.sizes import format_k
 from homogcli.reporting.blocks import Table
 from homogcli.reporting.statistics.ensemble import EnsembleView, Setting
 from homogcli.reporting.statistics.estimates import mean_of, ratio
 from homogcli.reporting.statistics.view import Case
-from homogcli.reporting.text import MISSING, k_label, number
+from homogcli.reporting.text import MISSING, number
 
 # Refined elements that a report solves for each case, by dimension. Either is about a second of work.
 _ELEMENTS_SOLVED = {2: 1_000_000, 3: 250_000}
@@ -23,7 +24,7 @@ def mesh_errors(medium: Medium, bc: str, refine: int, scheme: str = "cvfe") -> t
     plain, refined = (
         FineModel(medium, scheme, n).solve([Problem.driven(medium, bc)])[0] for n in (1, refine)
     )
-    if plain.scheme.cell_centred:
+    if plain.scheme.has_element_values:
         E_U = Reference(refined).cell_error(plain.on(refined.mesh), (refine,) * medium.dim)
     else:
         truth = refined.nodes[(slice(None, None, refine),) * medium.dim]
@@ -67,5 +68,5 @@ def reference_table(ensemble: EnsembleView) -> Table | None:
     )
     if ensemble.coarse_ks:
         caption += f" Under each k, its E_U as a share of that of {ensemble.compared_methods[0]}."
-    header = ["case", "geometries", "E_U", "E_J", *(f"k={k_label(k)}" for k in ensemble.coarse_ks)]
+    header = ["case", "geometries", "E_U", "E_J", *(f"k={format_k(k)}" for k in ensemble.coarse_ks)]
     return Table(caption, header, [_row(ensemble, case, bc) for case in cases])

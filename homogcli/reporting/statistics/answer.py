@@ -6,10 +6,10 @@ from itertools import product, takewhile
 import numpy as np
 
 from homogcli.model.names import AXES, BCS, CELL_BCS
-from homogcli.model.sizes import CellSize
+from homogcli.model.sizes import CellSize, format_k
 from homogcli.reporting.statistics.ensemble import EnsembleView, Setting
 from homogcli.reporting.statistics.estimates import ROUNDING, difference, mean_of
-from homogcli.reporting.text import counted, k_label, listed, percent
+from homogcli.reporting.text import counted, listed, percent
 from homogcli.upscaling.methods import METHODS
 
 LEVELS = (0.01, 0.05, 0.1)  # of the mean E_U
@@ -100,14 +100,14 @@ def _which_k(method: str, errors: dict[CellSize, float]) -> tuple[CellSize, str]
     reach = {level: list(takewhile(lambda k: errors[k] < level, errors)) for level in LEVELS}  # noqa: B023
     tightest = {ks[-1]: level for level, ks in reversed(reach.items()) if ks}
     limits = [
-        f"under {level:.0%} {'at' if k == first else 'up to'} k = {k_label(k)}"
+        f"under {level:.0%} {'at' if k == first else 'up to'} k = {format_k(k)}"
         for k, level in reversed(tightest.items())
     ]
     if limits:
         text = f"With {_named(method)}, the mean E_U in every case is {listed(limits)}."
     else:
         text = (
-            f"No k that was tried is accurate: even at k = {k_label(first)}, the smallest, the mean E_U of "
+            f"No k that was tried is accurate: even at k = {format_k(first)}, the smallest, the mean E_U of "
             f"{_named(method)} reaches {percent(errors[first])}."
         )
     return (reach[ADVISED_LEVEL] or [first])[-1], text
@@ -127,7 +127,7 @@ def _how_wrong(ensemble: EnsembleView, at: Setting) -> str:
             if (estimate := ensemble.estimate(measure, at)).count:
                 parts.append(f"{name} by {percent(estimate.mean)} ({measure})")
                 break
-    return f"At k = {k_label(at.k)}{hardest} ({where}), {listed(parts)}."
+    return f"At k = {format_k(at.k)}{hardest} ({where}), {listed(parts)}."
 
 
 def answer(ensemble: EnsembleView) -> Answer | None:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from homogcli.model.names import MESHES
-from homogcli.model.sizes import CellSize
+from homogcli.model.sizes import CellSize, is_one_block, largest_cell
 from homogcli.reporting.statistics.estimates import Estimate, mean_of, ratio
 from homogcli.reporting.statistics.view import Case, View
 from homogcli.reporting.text import printable
@@ -36,7 +36,7 @@ class Setting(NamedTuple):
 
 
 def is_fine(k: CellSize) -> bool:
-    return bool(np.prod(k) == 1)
+    return k == 1 if isinstance(k, int) else is_one_block(k)
 
 
 class EnsembleView(View):
@@ -62,7 +62,7 @@ class EnsembleView(View):
         ]
 
     def _cell_blocks(self, k: CellSize) -> int:
-        return k**self.stored.dim if isinstance(k, int) else prod(k)
+        return k**self.stored.dim if isinstance(k, int) else prod(largest_cell(k))
 
     def sample(self, measure: str, at: Setting) -> np.ndarray:
         """The value for each geometry; NaN where there is none."""

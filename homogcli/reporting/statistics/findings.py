@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from homogcli.model.names import BCS, CELL_BCS
-from homogcli.model.sizes import CellSize
+from homogcli.model.sizes import CellSize, format_k, largest_cell
 from homogcli.reporting.statistics.ensemble import LEFT_OUT, EnsembleView, Setting
 from homogcli.reporting.statistics.estimates import ROUNDING, difference, mean_of, ratio
 from homogcli.reporting.statistics.view import Case
-from homogcli.reporting.text import counted, k_label, number, span
+from homogcli.reporting.text import counted, number, span
 
 
 def setup(ensemble: EnsembleView) -> str:
@@ -87,7 +87,9 @@ def _at(ensemble: EnsembleView, chosen: list[CellSize]) -> str:
     """Such as 'at k = 2 to 10, 30'."""
     if 1 < len(chosen) == len(ensemble.coarse_ks):
         return "at every k"
-    runs = [list(map(k_label, run)) for kept, run in groupby(ensemble.coarse_ks, chosen.__contains__) if kept]
+    runs = [
+        list(map(format_k, run)) for kept, run in groupby(ensemble.coarse_ks, chosen.__contains__) if kept
+    ]
     return "at k = " + ", ".join(", ".join(run) if len(run) < 3 else f"{run[0]} to {run[-1]}" for run in runs)
 
 
@@ -170,7 +172,7 @@ def _range_of_R(ensemble: EnsembleView) -> list[str]:
     if not values:
         return []
     text = f"R (E_U on the varying over the constant mesh) is {_extent([R for _, R in values])}"
-    small = [R for k, R in values if np.max(k) <= 6]
+    small = [R for k, R in values if (k if isinstance(k, int) else max(largest_cell(k))) <= 6]
     if small and _extent(small) != _extent([R for _, R in values]):
         text += f" over all settings, and {_extent(small)} for k up to 6"
     return [text + "."]

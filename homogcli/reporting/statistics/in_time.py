@@ -5,11 +5,12 @@ from itertools import product
 
 import numpy as np
 
+from homogcli.model.sizes import format_k
 from homogcli.reporting.statistics.answer import ADVISED_LEVEL
 from homogcli.reporting.statistics.ensemble import EnsembleView, Setting
 from homogcli.reporting.statistics.estimates import Estimate, mean_of
 from homogcli.reporting.statistics.view import Case
-from homogcli.reporting.text import k_label, listed
+from homogcli.reporting.text import listed
 from homogcli.study.layout import TIME_ERRORS
 from homogcli.upscaling.methods import METHODS
 
@@ -55,11 +56,11 @@ class TimeErrors:
         for k in self.ensemble.coarse_ks:
             starts = {m: self.trusted_from(Setting(case, k, m, bc, mesh)) for m in self.methods}
             if (first := min(starts.values(), default=np.inf)) == np.inf:
-                never.append(k_label(k))
+                never.append(format_k(k))
             else:
                 best = [method for method, start in starts.items() if start == first]
                 who = "every method" if len(best) == len(starts) > 1 else listed(best)
-                parts.append(f"from t = {first:.4g} at k = {k_label(k)} ({who})")
+                parts.append(f"from t = {first:.4g} at k = {format_k(k)} ({who})")
         return "; ".join([*parts, f"at none of the times for k = {listed(never)}"] if never else parts)
 
 

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterator
 from itertools import combinations, product
 
+from homogcli.model.sizes import format_k
 from homogcli.reporting.blocks import Table
 from homogcli.reporting.statistics.costs import compares_costs, cost_of
 from homogcli.reporting.statistics.ensemble import LEFT_OUT, EnsembleView, Setting
 from homogcli.reporting.statistics.estimates import ROUNDING, Estimate, difference
 from homogcli.reporting.statistics.view import Case
-from homogcli.reporting.text import MISSING, k_label, number
+from homogcli.reporting.text import MISSING, number
 
 Cell = Callable[[Estimate, int], str]
 
@@ -42,7 +43,7 @@ def _rows(
 
 
 def _header(ensemble: EnsembleView, *labels: str) -> list[str]:
-    return [*labels, *(f"k={k_label(k)}" for k in ensemble.coarse_ks)]
+    return [*labels, *(f"k={format_k(k)}" for k in ensemble.coarse_ks)]
 
 
 def _caption(*parts: str) -> str:
@@ -126,7 +127,7 @@ def cost_table(ensemble: EnsembleView, case: Case) -> Table:
         cost = cost_of(ensemble, case, k, method, mesh)
         errors = [cell(ensemble.estimate(name, Setting(case, k, method, bc, mesh)), 3) for name in names]
         unknowns = [f"{cost.coarse_unknowns:,}", f"{cost.local_unknowns:,}"]
-        rows.append([k_label(k), method, *errors, number(cost.work), *unknowns])
+        rows.append([format_k(k), method, *errors, number(cost.work), *unknowns])
     caption = _caption("Cost beside error", ensemble.describe(case), bc, f"{mesh} mesh")
     header = ["k", "method", *names, "work", "coarse unknowns", "local unknowns"]
     return Table(f"{caption}. Work is in fine solves; unknowns are of the largest solve.", header, rows, 2)

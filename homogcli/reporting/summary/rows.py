@@ -8,12 +8,13 @@ from math import isnan, nan
 
 import numpy as np
 
+from homogcli.model.sizes import format_k
 from homogcli.reporting.properties.view import PropertyView
 from homogcli.reporting.statistics.ensemble import EnsembleView, Setting
 from homogcli.reporting.statistics.estimates import Estimate, difference, mean_of
 from homogcli.reporting.statistics.in_time import TimeErrors
 from homogcli.reporting.statistics.view import Case, View
-from homogcli.reporting.text import k_label, setting
+from homogcli.reporting.text import setting
 from homogcli.sample.record import flat_row
 from homogcli.study.config.node import NUMBER
 from homogcli.study.layout import TIME_ERRORS
@@ -62,7 +63,7 @@ def _error_means(ensemble: EnsembleView, parameters: Sequence[str]) -> Iterator[
     measures = ensemble.measures
     for at in ensemble.settings():
         labels = _labels(ensemble, at.case, parameters) | {
-            "k": k_label(at.k),
+            "k": format_k(at.k),
             "method": at.method,
             "bc": at.bc,
         }
@@ -110,7 +111,7 @@ def difference_rows(ensembles: Sequence[EnsembleView]) -> Iterator[TidyRow]:
             if gap.count:
                 yield (
                     _labels(ensemble, case, parameters)
-                    | {"k": k_label(k), "method": method, "minus": minus, "bc": bc, "mesh": mesh}
+                    | {"k": format_k(k), "method": method, "minus": minus, "bc": bc, "mesh": mesh}
                     | {"measure": measure, **_values(gap)}
                     | {"low_95": gap.mean - gap.margin, "high_95": gap.mean + gap.margin}
                 )
@@ -123,7 +124,7 @@ def time_rows(ensembles: Sequence[EnsembleView]) -> Iterator[TidyRow]:
             continue
         for at, measure in product(ensemble.settings(), TIME_ERRORS):
             labels = _labels(ensemble, at.case, parameters)
-            labels |= {"k": k_label(at.k), "method": at.method, "bc": at.bc, "mesh": at.mesh}
+            labels |= {"k": format_k(at.k), "method": at.method, "bc": at.bc, "mesh": at.mesh}
             for time, estimate in zip(errors.times, errors.estimates(at, measure), strict=True):
                 if estimate.count:
                     yield {**labels, "time": time, "measure": measure, **_values(estimate)}

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from homogcli.model.names import BCS
+from homogcli.model.sizes import k_per_axis
 from homogcli.study import columns
 from homogcli.study.analyses.analysis import Analysis, Variable
 from homogcli.study.design import Design, Resolution
@@ -85,7 +86,7 @@ class Errors(Analysis):
 
     @classmethod
     def from_axes(cls, axes: list[list[Any]]) -> Self:
-        cells = tuple(Resolution(tuple(edges), *refines) for edges, *refines in axes[0])
+        cells = tuple(Resolution(k_per_axis(edges, len(edges)), *refines) for edges, *refines in axes[0])
         return cls(Design(cells, *map(tuple, axes[1:])))
 
     def to_bytes(self, table: Array) -> bytes:

@@ -7,7 +7,7 @@ from typing import Any
 from homogcli.linalg.choice import memory_in_time, solve_memory
 from homogcli.machine import require_memory
 from homogcli.model.names import BCS, CELL_BCS, MESHES
-from homogcli.model.sizes import cell_refine, cell_shape, format_size, k_per_axis
+from homogcli.model.sizes import cell_refine, cell_shape, format_size, k_per_axis, largest_cell
 from homogcli.schemes import SCHEMES
 from homogcli.study.config.figures import read_figure
 from homogcli.study.config.node import Node, read_k
@@ -115,7 +115,10 @@ def _design(
             edges, *others = {k_per_axis(k, ensemble.dim, outline.axes) for outline in outlines}
         if others:
             raise node.error(f"the planes of {ensemble.name} have different axes. Give k for two axes.")
-        largest = cell_shape(edges, max(ensemble.shapes(), key=prod))
+        with node.blamed(f"in ensemble {ensemble.name}, "):
+            *_, largest = (
+                cell_shape(edges, it.shape, it.axes) for it in sorted(outlines, key=lambda it: prod(it.shape))
+            )
         cell = Resolution(edges, refine["fine"], cell_refine(refine["cell"], largest), scheme)
         if cell in cells:
             raise node.error(f"{cell.label} is listed twice. Remove one.")
@@ -143,7 +146,11 @@ def _job_memory(ensemble: Ensemble, design: Design, node: Node) -> int:
                 max(needs), f"a job of {ensemble.name} in time", "Use fewer times, or smaller media."
             )
     for cell in design.resolutions:
-        needs.append(solve_memory(cell_shape(cell.edges, max(ensemble.shapes(), key=prod)), cell.refine_cell))
+        needs.append(
+            solve_memory(
+                largest_cell(cell_shape(cell.edges, max(ensemble.shapes(), key=prod))), cell.refine_cell
+            )
+        )
         with node.blamed():
             what = f"a cell of k = {cell.label} at refine {cell.refine_cell}"
             require_memory(needs[-1], what, "Use a lower refine.cell.")

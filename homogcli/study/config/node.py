@@ -140,9 +140,13 @@ class Node:
         return _FLAGS[word]
 
 
+def _edge(node: Node) -> int | list[int]:
+    return [size.whole() for size in node.value] if isinstance(node.value, list) else node.whole()
+
+
 def read_k(node: Node) -> CellSize:
     if isinstance(node.value, list):
-        return parse_k([edge.whole() for edge in node.value]) if node.value else node.whole()
+        return parse_k(list(map(_edge, node.value))) if node.value else node.whole()
     if NUMBER.fullmatch(word := node.word("a whole number such as 6, or one per axis such as 6x22")):
         return node.whole()
     with node.blamed():

@@ -6,15 +6,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from homogcli.errors import InputError
-from homogcli.media.formats.eclipse.cells import Cells, place
-from homogcli.media.formats.eclipse.corner_points import CornerPoints, Measures
-from homogcli.media.formats.eclipse.deck import Keyword
-from homogcli.media.formats.eclipse.keywords import SIZES
-from homogcli.media.formats.eclipse.values import runs
+from homogcli.errors import InputError, warn
 from homogcli.model.arrays import along
-from homogcli.model.checks import Index, first_index
+from homogcli.model.checks import Index
+from homogcli.model.connections import Connections
+from homogcli.model.grid import Grid
 from homogcli.model.placement import Placement
+from homogcli.reservoir.cells import Cells, worst_cell
+from homogcli.reservoir.corner_points import CornerPoints, Measures
+from homogcli.reservoir.keywords import SIZES
+from homogcli.reservoir.records import Keyword, not_applied
+from homogcli.reservoir.values import runs
 
 TOLERANCE = 1e-3  # of a block's size, for coordinates that were rounded when written
 
@@ -42,6 +44,15 @@ class FlatLayers:
     def collapsed(self) -> np.ndarray:
         return np.zeros(self.shape, bool)
 
+    @cached_property
+    def measures(self) -> Measures:
+        """The boxes' own. A size that the deck does not give is 1."""
+        grid = Grid.of(self.shape, [1.0 if widths is None else widths for widths in self.widths])
+        boxes = Connections.of_boxes(grid)
+        return Measures(
+            boxes.volumes, np.array([np.broadcast_to(h, self.shape) for h in grid.sizes]), boxes.factors
+        )
+
 
 @dataclass
 class BlockCentred:
@@ -51,9 +62,6 @@ class BlockCentred:
     top: np.ndarray  # [y, x]
 
     kind = "a dipping or irregular block-centred grid"
-
-    def cut(self, z: slice, y: slice, x: slice) -> "BlockCentred":
-        return BlockCentred(self.sizes[:, z, y, x], (self.top + self.sizes[2, : z.start].sum(axis=0))[y, x])
 
     @property
     def thickness(self) -> np.ndarray:
@@ -81,14 +89,23 @@ class BlockCentred:
             factors[axis] /= 1 + np.array([slopes[low], slopes[high]]) ** 2
         return Measures(volumes, self.sizes, factors)
 
-    def nodes(self, active: np.ndarray, start: Index) -> tuple[np.ndarray, np.ndarray]:
-        """Pillars and depths of a corner-point grid through the boxes; the same grid if the dip is even."""
+    @property
+    def points(self) -> CornerPoints:
+        """A corner-point grid through the boxes. It is the same grid if the dip is even."""
         widths = self.sizes[0].mean(axis=(0, 1)), self.sizes[1].mean(axis=(0, 2))
         top, thickness = self.top, self.sizes[2]
         for axis, w in enumerate(widths):
             top, thickness = _at_edges(top, w, axis, True), _at_edges(thickness, w, axis, False)
         depths = np.concatenate([top[None], thickness]).cumsum(axis=0)
-        return _vertical_pillars(*widths, depths), depths
+        return CornerPoints.from_nodes(_vertical_pillars(*widths, depths), depths)
+
+    def as_steps(self) -> CornerPoints:
+        """Return the boxes as they lie, so that each step from a column to the next is a fault."""
+        levels = np.concatenate([self.top[None], self.sizes[2]]).cumsum(axis=0)
+        depths = np.stack([levels[:-1], levels[1:]], axis=1)[:, :, :, None, :, None]
+        ends = np.broadcast_to([[[levels.min()]], [[levels.max()]]], (2, *np.add(self.top.shape, 1)))
+        pillars = _vertical_pillars(self.sizes[0, 0, 0], self.sizes[1, 0, :, 0], ends)
+        return CornerPoints(pillars, depths.repeat(2, axis=3).repeat(2, axis=5))
 
 
 def _at_edges(values: np.ndarray, widths: np.ndarray, axis: int, extrapolate: bool) -> np.ndarray:
@@ -106,9 +123,10 @@ def _vertical_pillars(dx: np.ndarray, dy: np.ndarray, depths: np.ndarray) -> np.
     return np.stack([np.stack([x, y, z], axis=-1) for z in (depths[0], depths[-1])], axis=2)
 
 
-def geometry(
-    cells: Cells, given: dict[str, Keyword], scale: float
-) -> FlatLayers | BlockCentred | CornerPoints:
+Shapes = FlatLayers | BlockCentred | CornerPoints
+
+
+def geometry(cells: Cells, given: dict[str, Keyword], scale: float) -> Shapes:
     """Return the cells' shapes, with every length multiplied by `scale`."""
     nx, ny, nz = cells.counts
     for name in cells.arrays.keys() & {*SIZES, "TOPS"}:
@@ -141,7 +159,11 @@ def geometry(
         raise InputError(f"it lacks {' and '.join(lacking)}. Add that.")
     dx, dy, dz = boxes = np.array(sizes)
     if "DEPTHZ" not in given:
-        return BlockCentred(boxes, top)
+        if "NEWTRAN" not in given:
+            return BlockCentred(boxes, top)
+        if widths[0] is None or widths[1] is None:
+            raise not_applied(given["NEWTRAN"], "needs corners that columns of these sizes do not share")
+        return BlockCentred(boxes, top).as_steps()
     if not is_product:
         raise InputError(f"{given['DEPTHZ']} needs one size for each row and layer. Give DXV, DYV and DZV.")
     depths = top + np.cumsum([0, *dz[:, 0, 0]])[:, None, None]
@@ -181,11 +203,11 @@ def _top(cells: Cells, dz: np.ndarray | None) -> np.ndarray:
         return np.zeros(cells.counts[1::-1])
     surfaces = cells.arrays["TOPS"] - (dz.cumsum(axis=0) - dz)
     top = reduce(lambda upper, lower: np.where(np.isnan(upper), lower, upper), surfaces)
-    if (apart := np.abs(surfaces - top) > TOLERANCE * dz.mean()).any():
-        index = first_index(apart)
-        raise InputError(
-            f"its layers do not touch: TOPS of {place(index)} is {abs(surfaces - top)[index]:g} off the "
-            "bottom of the cell above. Give TOPS for the top layer only, to join them."
+    at, apart = worst_cell(np.nan_to_num(np.abs(surfaces - top)))
+    if apart > TOLERANCE * dz.mean():
+        warn(
+            f"its layers do not touch: TOPS of {at} is {apart:g} off the bottom of the cell above. They are "
+            "stacked on the top layer, as in OPM Flow. To keep the gap, give COORD and ZCORN."
         )
     if np.isnan(top).any() and np.fmax.reduce(top, None) - np.fmin.reduce(top, None) > TOLERANCE * dz.mean():
         raise InputError("TOPS is not given for every column. Give it for the whole top layer.")

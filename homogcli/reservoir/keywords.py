@@ -14,14 +14,14 @@ PERMEABILITIES = ("PERMX", "PERMY", "PERMZ")
 OFF_DIAGONAL = _names("PERMXY PERMYZ PERMZX PERMYX PERMZY PERMXZ")  # refused unless 0
 SIZES = ("DX", "DY", "DZ")
 MULTIPLIERS = _names("MULTX MULTY MULTZ MULTX- MULTY- MULTZ-")
-TRANSMISSIBILITIES = _names("TRANX TRANY TRANZ")  # can only be scaled, so their arrays hold the factors
+TRANSMISSIBILITIES = ("TRANX", "TRANY", "TRANZ")
 REGIONS = {"M": "MULTNUM", "F": "FLUXNUM", "O": "OPERNUM"}
 DEFAULTS = {
-    **dict.fromkeys((*MULTIPLIERS, *TRANSMISSIBILITIES, "NTG", "ACTNUM", "MULTPV", "MULTNUM"), 1.0),
+    **dict.fromkeys((*MULTIPLIERS, "NTG", "ACTNUM", "MULTPV", "MULTNUM", "EQLNUM"), 1.0),
     **dict.fromkeys((*OFF_DIAGONAL, "MINPVV"), 0.0),
 }
 FROM_THE_TOP = (*PERMEABILITIES, "PORO")  # a cell without a value takes the top layer's
-CELL_ARRAYS = frozenset({*FROM_THE_TOP, *SIZES, *DEFAULTS, *REGIONS.values(), "TOPS", "PORV"})
+CELL_ARRAYS = frozenset({*FROM_THE_TOP, *SIZES, *DEFAULTS, *REGIONS.values(), "TOPS", "PORV"}) - {"EQLNUM"}
 GEOMETRY = _names("COORD ZCORN DXV DYV DZV DEPTHZ")
 BOX_OPERATIONS = _names("EQUALS ADD MULTIPLY COPY MINVALUE MAXVALUE")
 REGION_OPERATIONS = {"EQUALREG": "EQUALS", "ADDREG": "ADD", "MULTIREG": "MULTIPLY", "COPYREG": "COPY"}
@@ -32,22 +32,27 @@ UNITS = _names("METRIC FIELD LAB PVT-M")
 NO_RECORD = UNITS | _names("ECHO NOECHO INIT NEWTRAN OLDTRAN OLDTRANR NOGGF NONNC NOWARN WARN ENDBOX")
 ONE_RECORD = _names(
     "MAPAXES MAPUNITS GRIDUNIT GDORIENT GRIDFILE RPTGRID RPTGRIDL RPTINIT MESSAGES FILEUNIT JFUNC JFUNCR "
-    "COORDSYS MINPV MINPORV PINCH GRIDOPTS"
+    "COORDSYS MINPV MINPORV PINCH GRIDOPTS GDFILE IMPORT"
 )
-MANY_RECORDS = _names("FAULTS MULTFLT MULTREGT THPRESFT PATHS BC BCCON AQUANCON AQUCT AQUFETP")
+MANY_RECORDS = _names("FAULTS MULTFLT MULTREGT NNC EDITNNC THPRESFT PATHS BC BCCON AQUANCON AQUCT AQUFETP")
 DIMENSIONS = _names("DIMENS SPECGRID")
 WITHOUT_CELL_VALUES = NO_RECORD | ONE_RECORD | MANY_RECORDS | DIMENSIONS | GEOMETRY
 
 ON_THE_MAP = ("MAPUNITS", "MAPAXES", "GRIDUNIT", "GDORIENT")  # a coarse grid inherits these
 IN_RUNSPEC = DIMENSIONS | UNITS | {"PATHS", "GRIDOPTS", "NONNC"}  # what bears on the grid there
 
+# What cannot be read from a simulator's own files either.
+NEVER_READ = LOCAL_GRID, RADIAL, DUAL = (
+    "makes a local grid",
+    "belongs to a radial grid",
+    "gives each place two cells",
+)
 # Refused wherever they stand, each with what it does.
 _NOT_APPLIED = {
-    "CARFIN|RADFIN4?|REFINE|COARSEN": "makes a local grid",
-    "(EDIT)?NNCR?|PINCHREG|PINCHNUM|PINCHXY|AQUNUM|AQUCON": "connects cells that are not neighbours",
-    "RADIAL|SPIDER|INRAD|OUTRAD|DRV?|DTHETAV?|(MULT|TRAN|PERM)(R|THT)-?": "belongs to a radial grid",
-    "DUALPORO|DUALPERM": "gives each place two cells",
-    "GDFILE|IMPORT": "reads a binary file",
+    "CARFIN|RADFIN4?|REFINE|COARSEN": LOCAL_GRID,
+    "EDITNNCR|PINCHREG|PINCHNUM|PINCHXY|PINCHOUT|AQUNUM|AQUCON": "connects cells that are not neighbours",
+    "RADIAL|SPIDER|INRAD|OUTRAD|DRV?|DTHETAV?|(MULT|TRAN|PERM)(R|THT)-?": RADIAL,
+    "DUALPORO|DUALPERM": DUAL,
     "ADDZCORN|EQLZCORN": "moves the corners",
     r"MULT(?!([XYZ]-?|NUM|PV|IPLY|IREG|FLT|REGT|SAVE|IN|REAL)$|OUT|SIG).*|TRANGL|H?MMULT.*|HMMLT.*"
     "|PERM(AVE|[IJK])|DZNET": "changes the transmissibilities or pore volumes",
@@ -68,4 +73,4 @@ def slip_for(name: str) -> str | None:
 
 def changes_flow(name: str) -> bool:
     names = (*MULTIPLIERS, *TRANSMISSIBILITIES, *PERMEABILITIES, *OFF_DIAGONAL)
-    return name in (*names, "NTG", "ACTNUM", "MULTFLT", "MULTREGT")
+    return name in (*names, "NTG", "ACTNUM", "MULTFLT", "MULTREGT", "NNC", "EDITNNC", "GDFILE")

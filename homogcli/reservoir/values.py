@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from homogcli.errors import InputError
-from homogcli.media.formats.eclipse.deck import Keyword
 from homogcli.media.formats.text import plain_exponents
+from homogcli.reservoir.records import Keyword
 
 _LINES_AT_ONCE = 20_000
 _REPEAT = re.compile(r"(\d{1,18})\*(.*)")
@@ -34,7 +34,11 @@ class Runs:
 
 
 def runs(keyword: Keyword) -> Runs:
-    lines = keyword.records[0]
+    if keyword.values is not None:
+        if not np.isfinite(keyword.values).all():
+            raise InputError(f"{keyword} has a value that is not a finite number. Correct it.")
+        return Runs(keyword.values, np.ones(len(keyword.values), np.int64))
+    lines = keyword.records[0] if keyword.records else [""]
     parts = [_parse(keyword, lines[i : i + _LINES_AT_ONCE]) for i in range(0, len(lines), _LINES_AT_ONCE)]
     return Runs(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -75,3 +79,11 @@ def number(word: str | None) -> float | None:
     except ValueError:
         return None
     return value if np.isfinite(value) else None
+
+
+def at_least_zero(keyword: Keyword, item: str | None, default: float) -> float:
+    """Return the number in one item of a keyword's record, which must not be negative."""
+    value = default if item is None else number(item)
+    if value is None or value < 0:
+        raise InputError(f"{keyword} has the value {item:.40}. Give a number of at least 0.")
+    return value

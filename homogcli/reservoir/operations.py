@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from homogcli.errors import InputError
-from homogcli.media.formats.eclipse import keywords as known
-from homogcli.media.formats.eclipse.deck import Keyword
-from homogcli.media.formats.eclipse.values import number
+from homogcli.reservoir import keywords as known
+from homogcli.reservoir.records import Items, Keyword
+from homogcli.reservoir.values import number
 
 Box = tuple[int, ...]  # I1, I2, J1, J2, K1, K2, from 1 and inclusive
-Items = list[str | None]
 
 # OPERATE's functions of the old value r, the source x and the constants a and b, and how many they take.
 _FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {

@@ -7,57 +7,57 @@ from itertools import product
 import numpy as np
 
 from homogcli.errors import InputError, warn
-from homogcli.media.formats.eclipse import keywords as known
-from homogcli.media.formats.eclipse.cells import Cells
-from homogcli.media.formats.eclipse.deck import Keyword, not_applied
-from homogcli.media.formats.eclipse.operations import Items, parse_box, slices
-from homogcli.media.formats.eclipse.values import number
+from homogcli.model.arrays import Array
+from homogcli.model.connections import are_neighbours
+from homogcli.reservoir import keywords as known
+from homogcli.reservoir.cells import Cells
+from homogcli.reservoir.operations import parse_box, slices
+from homogcli.reservoir.records import Items, Keyword, not_applied
+from homogcli.reservoir.values import at_least_zero, number
 
 _FACES = {letter: "XYZ"[axis % 3] for axis, letter in enumerate("XYZIJK")}
 _KINDS_OF_LINK = ("ALL", "NNC", "NONNC", "NOAQUNNC")
 
 
-def multipliers(
-    cells: Cells, keywords: list[Keyword], active: np.ndarray, collapsed: np.ndarray, least_of_all: bool
-) -> tuple[np.ndarray, ...]:
-    """For each axis, the factor on the link from each cell to the next one that has not collapsed.
+class Multipliers:
+    """The factors on the connections of a deck's cells, which are numbered in row order."""
 
-    least_of_all: across collapsed cells, the least MULTZ counts and not the top one (PINCH's ALL).
-    """
-    faces = {name: cells.checked(name, active | collapsed) for name in known.MULTIPLIERS}
-    _apply_faults(faces, cells, keywords)
-    borders = _borders(cells, keywords)
-    for layer in range(len(active) - 1, 0, -1) if least_of_all else ():
-        above, own = faces["MULTZ"][layer - 1 : layer + 1]
-        np.minimum(above, own, out=above, where=collapsed[layer])
-    factors = []
-    for axis, letter in enumerate("XYZ"):
-        own = np.arange(active.size).reshape(active.shape)
-        following = np.roll(own, -1, 2 - axis)
-        for layer in range(len(active) - 2, -1, -1) if letter == "Z" else ():
-            np.copyto(following[layer], following[layer + 1], where=collapsed[layer + 1])
-        factor = faces[f"MULT{letter}"] * faces[f"MULT{letter}-"].flat[following]
-        adjacent = following == np.roll(own, -1, 2 - axis)
-        by_region = np.full(active.shape, np.nan)
-        for regions, records in borders:
-            on = np.isnan(by_region) & (regions != regions.flat[following]) & ~np.isnan(regions)
-            sides = np.stack([regions[on], regions.flat[following[on]]], axis=1)
-            pairs, index = np.unique(np.sort(sides, axis=1), axis=0, return_inverse=True)
-            values = np.full((len(pairs), 2), np.nan)  # across collapsed cells, and between neighbours
+    def __init__(self, cells: Cells, active: Array, least_on_the_way: bool) -> None:
+        """`least_on_the_way` says that the least MULTZ counts between two layers, and not the top one."""
+        self._shape, self._least_on_the_way = active.shape, least_on_the_way
+        self._faces = {
+            name: np.where(active, cells.checked(name, active), np.nan_to_num(cells.get(name)).clip(0))
+            for name in known.MULTIPLIERS
+        }
+        _apply_faults(self._faces, cells, cells.keywords)
+        self._borders = _borders(cells, cells.keywords)
+
+    def between(self, ends: Array, axis: int) -> Array:
+        """Return the factors for pairs of cells (2, pairs) along an axis, of which the first is the lower."""
+        letter, (first, second) = "XYZ"[axis], ends
+        high, low = (self._faces[f"MULT{letter}{sign}"].ravel() for sign in ("", "-"))
+        factors, layer = high[first], high.size // self._shape[0]
+        if axis == 2 and self._least_on_the_way:
+            for pair in np.flatnonzero(second - first > layer):
+                factors[pair] = high[first[pair] : second[pair] : layer].min()
+        return factors * low[second] * self.of_regions(ends, letter)
+
+    def of_regions(self, ends: Array, letter: str = "") -> Array | float:
+        """Return the factors of MULTREGT alone, for the direction X, Y or Z or else for any."""
+        if not self._borders:
+            return 1.0
+        found = np.full(ends.shape[1], np.nan)
+        for regions, records in self._borders:
+            sides = regions.ravel()[ends]
+            on = np.flatnonzero(np.isnan(found) & (sides[0] != sides[1]) & ~np.isnan(sides).any(axis=0))
+            pairs, index = np.unique(np.sort(sides[:, on].T, axis=1), axis=0, return_inverse=True)
+            values = np.full((len(pairs), 2), np.nan)  # between non-neighbours, and between neighbours
             for row, pair in zip(values, map(tuple, pairs.tolist()), strict=True):
-                value, letters, links = records.get(pair, (1, "", None))
-                if letter in letters:
+                value, letters, links = records.get(pair, (1, None, None))
+                if letters and letter in letters:
                     row[:] = np.nan if links == "NONNC" else value, np.nan if links == "NNC" else value
-            by_region[on] = values[index.ravel(), adjacent[on].astype(int)]
-        factors.append(factor * np.nan_to_num(by_region, nan=1) * cells.checked(f"TRAN{letter}", active))
-    return tuple(factors)
-
-
-def _factor(keyword: Keyword, item: str | None) -> float:
-    value = 1.0 if item is None else number(item)
-    if value is None or value < 0:
-        raise InputError(f"{keyword} has the multiplier {item:.40}. Give a number of at least 0.")
-    return value
+            found[on] = values[index.ravel(), are_neighbours(ends[:, on], self._shape).astype(int)]
+        return np.nan_to_num(found, nan=1)
 
 
 def _fault_records(keywords: list[Keyword], name: str) -> Iterator[tuple[Keyword, str, Items]]:
@@ -82,7 +82,7 @@ def _apply_faults(faces: dict[str, np.ndarray], cells: Cells, keywords: list[Key
                     f"for the fault {name}, {keyword} replaces {values[name][0]}, as in OPM Flow 2022. "
                     "Other simulators apply both."
                 )
-            values[name] = keyword, _factor(keyword, row[1])
+            values[name] = keyword, at_least_zero(keyword, row[1], 1.0)
     for keyword, fault, row in segments:
         if fault in values:
             face = (row[7] or "?").rstrip("+")
@@ -110,10 +110,15 @@ def _borders(cells: Cells, keywords: list[Keyword]) -> list[tuple[np.ndarray, di
                 raise InputError(f"{keyword} has a record that is not like 1 2 0.1 XYZ ALL M /. Correct it.")
             if ends[0] == ends[1] != -1:
                 raise not_applied(keyword, f"acts within region {first}")
+            if links in ("NNC", "NONNC"):
+                warn(f"{keyword} is limited to {links}, which OPM Flow 2022 applies to other connections.")
             every = np.unique(regions[~np.isnan(regions)]).tolist()
             for pair in product(*([end] if end is not None and end >= 0 else every for end in ends)):
                 if pair[0] != pair[1]:
-                    latest[min(pair), max(pair)] = name, (_factor(keyword, item), letters or "XYZ", links)
+                    latest[min(pair), max(pair)] = (
+                        name,
+                        (at_least_zero(keyword, item, 1.0), letters or "XYZ", links),
+                    )
     return [
         (cells.arrays[name], {pair: record for pair, (its, record) in latest.items() if its == name})
         for name in sorted({name for name, _ in latest.values()})

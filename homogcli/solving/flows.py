@@ -1,0 +1,61 @@
+"""Steady flows between the terminals of a network."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from homogcli.linalg.networks import NetworkSystem, PreparedNetwork, Unknowns
+from homogcli.model.arrays import Array
+from homogcli.model.network import Network
+
+
+class Flow(NamedTuple):
+    """A steady flow, in which some terminals are held and the others are sealed."""
+
+    held: Mapping[str, float]  # the value of each held terminal
+    values: Array  # in each cell; NaN where no held terminal is reached
+    rates: Mapping[str, float]  # what enters through each held terminal
+
+
+class HeldNetwork:
+    """A network with some of its terminals held, ready for any number of flows.
+
+    >>> pair = Network(np.ones(2), np.array([[0, 0, 1], [1, 2, 3]]), np.array([1.0, 2, 2]), ("in", "out"))
+    >>> flow = HeldNetwork(pair, pair.terminals).flow({"in": 1, "out": 0})
+    >>> flow.values.tolist(), flow.rates
+    ([0.75, 0.25], {'in': 0.5, 'out': -0.5})
+    """
+
+    def __init__(self, network: Network, held: Collection[str], solves: int = 1) -> None:
+        self.is_open = network.open_to(held)  # for each of the given network's connections
+        self.network, self._solves = network.where(self.is_open), solves
+        given = np.arange(network.nodes) >= network.cells
+        self._system = NetworkSystem(self.network.ends, self.network.transmissibilities, given)
+        self._unknowns = Unknowns(self._system)
+        self._prepared = PreparedNetwork(self._system, self._unknowns, solves)
+
+    def change_to(self, transmissibilities: Array) -> None:
+        """Take these for the connections of the given network, whose ends remain."""
+        self.network = replace(self.network, transmissibilities=transmissibilities[self.is_open])
+        system = replace(self._system, conductances=self.network.transmissibilities)
+        self._prepared = PreparedNetwork(system, self._unknowns, self._solves)
+
+    def solve(
+        self, held: Mapping[str, float], loads: Array | None = None, guess: Array | None = None
+    ) -> Array:
+        """Return the value at each node, for inflows at the nodes. A terminal that is not named is at 0."""
+        values = np.zeros(self.network.nodes) if guess is None else guess.copy()
+        values[[self.network.node(name) for name in held]] = list(held.values())
+        self._prepared.solve(values, loads)
+        return values
+
+    def flow(self, held: Mapping[str, float]) -> Flow:
+        """Return the flow in which the held terminals have these values."""
+        network, values = self.network, self.solve(held)
+        inflows = network.outflows(network.transmissibilities * network.drops(values))
+        labels = network.compartments()
+        is_reached = np.isin(labels, labels[network.ends[0, ~network.inner]])
+        rates = {name: float(inflows[network.node(name)]) for name in held}
+        return Flow(held, np.where(is_reached, values[: network.cells], np.nan), rates)

@@ -1,0 +1,202 @@
+"""Coarse two-point models whose cells are connected as their blocks are."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from homogcli.errors import option, warn
+from homogcli.model.arrays import Array, diagonal
+from homogcli.model.batch import Batch
+from homogcli.model.connections import Connections, in_series
+from homogcli.model.medium import Medium
+from homogcli.model.network import Network
+from homogcli.model.partition import Partition
+from homogcli.model.sizes import Cell, cell_counts
+from homogcli.upscaling.local import LocalFlows, face_shares
+from homogcli.upscaling.pieces import rock_partition
+
+# In a reservoir, a connection with a multiplier up to this cuts a box in pieces as a seal does.
+BARRIER = 0.005
+
+
+class Coarsening:
+    """A medium in cells of about `cell` blocks. Terminals beyond its sides may be added to `network`."""
+
+    def __init__(self, fine: Medium, cell: Cell) -> None:
+        self.fine, self.cell, self.boxes = fine, cell, Partition.boxes(fine.shape, cell)
+
+    @cached_property
+    def connections(self) -> Connections:
+        """The fine medium's connections that conduct, in the order of those of `network`."""
+        found = self.fine.as_connections()
+        return found.where(found.transmissibilities(self.fine.diagonal) > 0)
+
+    @cached_property
+    def network(self) -> Network:
+        return self.connections.network(self.fine.diagonal, self.fine.axes)
+
+    @cached_property
+    def _is_solid(self) -> bool:
+        """Whether the medium is a box of blocks that nothing cuts, which needs no look at its network."""
+        fine = self.fine
+        if fine.connections or fine.regions is not None or not Batch.of(fine).is_definite:
+            return False
+        return not (fine.is_reservoir and any(it.min() <= BARRIER for it in fine.multipliers or ()))
+
+    @cached_property
+    def partition(self) -> Partition:
+        if self._is_solid:
+            return self.boxes
+        fine, network, own = self.fine, self.network, self.connections
+        rock, strong = fine.conducts.ravel(), np.ones(len(own.multipliers), bool)
+        if fine.is_reservoir:
+            strong = (own.multipliers > BARRIER) | (own.added > 0)
+        else:  # The closed pores of a scan are many, and matter to no flow.
+            labels = network.compartments()
+            rock = np.isin(labels, labels[network.ends[0, ~network.inner]])
+        regions = None if fine.regions is None else fine.regions.ravel()
+        found = rock_partition(network, self.boxes, cell_counts(fine.shape, self.cell), rock, strong, regions)
+        if fine.is_reservoir and (lost := rock & ~found.linked).any():
+            warn(
+                f"the coarse grid has no place for {len(np.unique(network.compartments()[lost])):,} of the "
+                f"compartments or regions, with {lost.sum():,} blocks. Their pore volume goes to the cells around "
+                f"them, and their connections are left out. A smaller {option('k')} has more places."
+            )
+        return found
+
+    @property
+    def moved(self) -> Array:
+        """For each block, whether its cell is not that of its box."""
+        return self.partition.cell_of != self.boxes.cell_of
+
+    @cached_property
+    def _is_box(self) -> Array:
+        """For each coarse cell, whether it holds the blocks of its box and no others."""
+        return self.boxes.sums(self.moved) + self.partition.sums(self.moved) == 0
+
+    @cached_property
+    def _local(self) -> LocalFlows:
+        return LocalFlows(self.fine, self.connections, self.cell, self.partition)
+
+    def medium(self, cell_bc: str, of_boxes: Medium | None = None, holds_faces: bool = False) -> Medium:
+        """Return the coarse medium, from each cell's own flow under a cell BC.
+
+        `of_boxes` is the medium that a method gives for the boxes. It is the result if it is connected rightly,
+        and otherwise its tensors serve for the cells that they suit. `holds_faces` says that they include
+        the multipliers between the cells.
+        """
+        if of_boxes and self._is_connected_rightly(of_boxes):
+            return of_boxes
+        local, partition = self._local, self.partition
+        weights = np.array([partition.sums(it) for it in local.weights])
+        known, suits = np.zeros(weights.shape), np.zeros(partition.count, bool)
+        if of_boxes:
+            known = diagonal(of_boxes.D).reshape(partition.count, -1).T * weights
+            suits = self._is_box & ((known > 0) == (local.rock_weights > 0)).all(axis=0)
+            if holds_faces:
+                ends = self.connections.ends[:, abs(np.log(self.connections.multipliers + 1e-300)) > 0.05]
+                suits[partition.cell_of[ends[ends < len(partition.cell_of)]]] = False
+        dissipations = np.where(suits, known, local.dissipations(cell_bc, ~suits))
+        D, rock = ((dissipations / np.where(it > 0, it, np.inf)).T for it in (weights, local.rock_weights))
+        coarse = self._with_cells(D, network := local.coarse_network(dissipations))
+        coarse.provenance = replace(coarse.provenance, rock_diagonal=rock)
+        return self._as_blocks(coarse, network)
+
+    def _is_connected_rightly(self, coarse: Medium) -> bool:
+        if self._is_solid:
+            return True
+        if self.fine.connections or self.fine.has_inactive_border or not self._is_box.all():
+            return False
+        return np.array_equal(coarse.network().merged().ends, self.network.coarsened(self.partition).ends)
+
+    def _with_cells(self, D: Array, network: Network) -> Medium:
+        """Return the medium of a coarse network. Each cell has the shape of its box, and what its blocks store."""
+        fine, partition, grid = self.fine, self.partition, self.fine.grid.of_cells(self.cell)
+        volumes = self.boxes.sums(fine.grid.volumes)
+        volumes = np.where(volumes > 0, volumes, network.volumes).reshape(grid.shape)
+        weights = (self.boxes.sums(it).reshape(grid.shape) for it in self._local.weights)
+        factors = np.array([[2 * weight / h**2] * 2 for weight, h in zip(weights, grid.sizes, strict=True)])
+        D = D.reshape(*grid.shape, fine.dim)
+        coarse = Medium(
+            D[..., None] * np.eye(fine.dim),
+            grid,
+            stands_for=fine.stands_for,
+            connections=Connections.of_cells(volumes, factors).giving(network, D),
+            provenance=replace(fine.provenance.without_labels(), partition=partition),
+        )
+        if fine.capacity is not None:
+            coarse.capacity = fine.in_cells(fine.capacity, coarse, self.cell)
+        if fine.active is not None:
+            coarse.active = (partition.sums(fine.active) > 0).reshape(grid.shape)
+        if fine.regions is not None:
+            coarse.regions, regions = np.zeros(grid.shape, np.int32), fine.regions.ravel()
+            order = np.argsort(partition.linked + 2 * (regions > 0))  # The blocks that count come last.
+            coarse.regions.flat[partition.cell_of[order]] = regions[order]
+        return coarse
+
+    def giving(self, start: Medium, network: Network) -> Medium:
+        """Return a coarse medium like `start` that has this network: a box of blocks, wherever one can."""
+        connections = start.as_connections().giving(network, start.diagonal)
+        provenance = replace(start.provenance, partition=self.partition)
+        found = replace(start, resistances=None, connections=connections, provenance=provenance)
+        return self._as_blocks(found, network)
+
+    def _as_blocks(self, found: Medium, network: Network) -> Medium:
+        """Return the box of blocks with multipliers that has the medium's network, or else the medium."""
+        if self.fine.connections or not self._is_box.all():
+            return found
+        # No multiplier acts on a side, so there the permeability must give the connection.
+        cells, D = found.as_connections(), np.array(found.diagonal)
+        sides = cells.giving(network.where(~network.inner), D)
+        D.reshape(network.cells, -1)[sides.ends[0], sides.faces // 2] *= sides.multipliers
+        multipliers = cells.giving(network, D).face_multipliers(D)
+        blocks = replace(
+            found, D=D[..., None] * np.eye(found.dim), connections=None, stands_for=self.fine.stands_for
+        )
+        blocks = blocks.with_multipliers(multipliers)
+        own, wanted = blocks.network().merged(), network.merged()
+        is_same = np.array_equal(own.ends, wanted.ends) and np.allclose(
+            own.transmissibilities, wanted.transmissibilities, 1e-9, 0
+        )
+        return blocks if is_same else found
+
+    def on_fine_cells(self, coarse: Medium) -> Medium:
+        """Return the model of the constant mesh: each block has its cell's permeability, and its own connections.
+
+        Within a cell, the permeability stands for the multipliers too.
+        """
+        fine, partition, own = self.fine, self.partition, self.connections
+        assert coarse.provenance.rock_diagonal is not None
+        D = coarse.provenance.rock_diagonal[partition.cell_of] * partition.linked[:, None]
+        D = D.reshape(*fine.shape, fine.dim) * (fine.diagonal > 0)
+        first, second = partition.cell_of[own.ends.clip(max=len(partition.cell_of) - 1)]
+        within = (first == second) & (own.ends[1] < len(partition.cell_of))
+        own = replace(own, multipliers=np.where(within, face_shares(own).min(axis=0), own.multipliers))
+        provenance = replace(fine.provenance, partition=partition)
+        found = replace(fine, D=D[..., None] * np.eye(fine.dim), provenance=provenance)
+        if fine.connections:
+            return replace(found, connections=own)
+        return replace(found, resistances=None).with_multipliers(own.face_multipliers(fine.diagonal))
+
+
+def nearest_blocks(medium: Medium) -> Medium:
+    """Return blocks that conduct as a medium's cells do, for a method whose windows need a box of blocks."""
+    own, boxes = medium.as_connections(), Connections.of_boxes(medium.grid.plain)
+    true, plain = (np.moveaxis(in_series(it.factors.swapaxes(0, 1)), 0, -1) for it in (own, boxes))
+    D = (medium.diagonal * true / plain)[..., None] * np.eye(medium.dim)
+    return replace(medium, D=D, connections=None).with_multipliers(medium.multipliers)
+
+
+def warn_of_closed_cells(fine: Medium, coarse: Medium, cell: Cell) -> None:
+    """Warn of cells of a box of blocks that have D = 0 across a face through which their blocks are linked."""
+    if coarse.connections or coarse.diagonal.all():
+        return
+    linked = fine.network().coarsened(Partition.boxes(fine.shape, cell))
+    faces = Connections.of_boxes(coarse.grid).giving(linked.where(linked.inner), coarse.diagonal)
+    if len(closed := np.unique(faces.ends[faces.halves(coarse.diagonal) == 0])):
+        remedy = option("scheme", "two-point") + f" with {option('inactive_zeros')}" * (fine.active is None)
+        warn(
+            f"{len(closed):,} cells with active rock get permeability 0 along an axis that no path crosses, "
+            f"which cuts them off. Use {remedy} to keep them connected."
+        )
