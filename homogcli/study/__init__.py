@@ -1,1 +1,1 @@
-"""Studies: config, job design, error measures, executors and the store."""
+"""A study measures many media, as a config describes. This package plans, runs and stores its jobs."""

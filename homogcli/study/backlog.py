@@ -1,4 +1,4 @@
-"""The study beside the finished work: what is missing, what is reused, and what would be dropped."""
+"""A study is compared with the stored work, to find what is missing, reusable or about to be dropped."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -13,11 +13,11 @@ from homogcli.study.jobs import Job
 from homogcli.study.store.finished import Finished
 from homogcli.study.store.saved import alias_of
 
-Designs = tuple[Any, ...]  # of one analysis
+Designs = tuple[Any, ...]  # all of the same analysis
 
 
 class Task(NamedTuple):
-    """A job without its medium, which is made only when the job is sent."""
+    """A task is a job without its medium. To save memory, the medium is made only when the job is sent."""
 
     ensemble: Ensemble
     position: Index
@@ -35,9 +35,12 @@ class Task(NamedTuple):
 
 @dataclass
 class Backlog:
-    """Counts are of results: one medium at one point of a design."""
+    """A backlog lists the tasks that remain.
 
-    # By the names of the ensemble and the analysis, in the order of the ensemble's indices.
+    It counts results, each of one medium at one point of a design.
+    """
+
+    # Each medium's hash, listed by (ensemble name, analysis name) in the order of the ensemble's indices.
     keys: dict[tuple[str, str], list[bytes]] = field(default_factory=dict)
     tasks: list[Task] = field(default_factory=list)
     reused: int = 0
@@ -50,7 +53,8 @@ class Backlog:
 
 def find_backlog(study: Study, finished: Finished) -> Backlog:
     backlog, planned = Backlog(), 0
-    wanted: dict[bytes, Designs] = {}  # Equal media have one key, and share the points that both need.
+    # Equal media have the same key, so the points that both need are computed once.
+    wanted: dict[bytes, Designs] = {}
     with progress("Planning") as advance:
         for ensemble, analysis in study.measurements():
             design, keys = analysis.design, backlog.keys.setdefault((ensemble.name, analysis.name), [])
@@ -70,8 +74,10 @@ def find_backlog(study: Study, finished: Finished) -> Backlog:
 
 
 def _find_dropped(backlog: Backlog, study: Study, finished: Finished, wanted: dict[bytes, Designs]) -> None:
-    """Count the stored results that the study lacks. Those of an edited file or of old numerics are just
-    replaced."""
+    """Count the stored results that the study no longer asks for, and say of which kinds they are.
+
+    Results of a file that was edited since, or of older numerics, count as outdated and not as dropped.
+    """
     sources: defaultdict[tuple[bytes, str], Designs] = defaultdict(tuple)
     if not finished.saved.keys() <= wanted.keys():
         for ensemble, analysis in study.measurements():

@@ -1,4 +1,7 @@
-"""The points at which one medium is measured. A design is a tuple of axes, and its points their product."""
+"""A design says at which settings a medium is measured.
+
+It is a tuple of axes, whose product is its points.
+"""
 
 from __future__ import annotations
 
@@ -16,9 +19,9 @@ from homogcli.upscaling.methods import METHODS
 
 
 class Resolution(NamedTuple):
-    """A k, with the meshes and the scheme that its errors depend on."""
+    """A resolution is a cell size k, with the mesh refinements and the scheme that its errors depend on."""
 
-    edges: tuple[Edge, ...]  # blocks along each axis, x first
+    edges: tuple[Edge, ...]  # a coarse cell's blocks along each axis, x first
     refine_fine: int
     refine_cell: int
     scheme: str = "cvfe"
@@ -36,7 +39,7 @@ Point = tuple[Any, ...]
 
 
 class PropertyDesign(NamedTuple):
-    """The design of a medium's properties, whose one point is their settings, as JSON."""
+    """The design for a medium's properties has a single point, which is their settings as JSON."""
 
     settings: tuple[str]
 
@@ -46,11 +49,11 @@ class PropertyDesign(NamedTuple):
 
 
 class Design(NamedTuple):
-    """The design of the coarse models' errors: every k, method, bc and mesh. A bc may be at a time."""
+    """The design for the errors of coarse models combines every k, method, scenario and mesh."""
 
     resolutions: tuple[Resolution, ...]
     methods: tuple[str, ...]
-    bcs: tuple[str, ...]  # scenarios
+    bcs: tuple[str, ...]  # each is the text of a `Scenario`: a problem, steady or at one time
     meshes: tuple[str, ...]
 
     @property
@@ -63,7 +66,7 @@ class Design(NamedTuple):
 
     @property
     def errors(self) -> tuple[str, ...]:
-        """Those of layout.ERRORS that it has."""
+        """Return the names in `layout.ERRORS` that apply to this design's scheme and methods."""
         on_cells, fitted = (
             scheme_named(self.scheme).has_element_values,
             any(METHODS[m].fitted for m in self.methods),
@@ -72,7 +75,7 @@ class Design(NamedTuple):
 
     @property
     def names(self) -> list[str]:
-        """Of its problems."""
+        """Return the names of the design's problems, each once."""
         return list(dict.fromkeys(scenario(text).name for text in self.bcs))
 
     @property
@@ -81,7 +84,7 @@ class Design(NamedTuple):
 
     @property
     def problems(self) -> list[NamedProblem]:
-        """Of a whole study's design, which has each problem steady and at every time."""
+        """Return the problems' definitions. The design must be a study's full one, with all its scenarios."""
         definitions = {(name, time is None): text for name, text, time in map(scenario, self.bcs)}
         return [NamedProblem(n, definitions[n, True], definitions.get((n, False), "")) for n in self.names]
 
@@ -95,19 +98,19 @@ AnyDesign = Design | PropertyDesign
 
 @lru_cache(maxsize=256)
 def points(design: AnyDesign) -> dict[Point, int]:
-    """Each point's position in the flattened design."""
+    """Map each point to its position in the flattened design."""
     return {point: position for position, point in enumerate(itertools.product(*design))}
 
 
 @lru_cache(maxsize=256)
 def overlap(first: AnyDesign, second: AnyDesign) -> tuple[list[int], list[int]]:
-    """The flat positions, in each design, of the points that they share."""
+    """Return the flat positions of the points that two designs share, first in one and then in the other."""
     shared = [point for point in points(first) if point in points(second)]
     return [points(first)[point] for point in shared], [points(second)[point] for point in shared]
 
 
 def boxes(wanted: Collection[Point], kind: type[AnyDesign] = Design) -> tuple[AnyDesign, ...]:
-    """A few designs that hold exactly these points, since a solve takes a whole design at once."""
+    """Cover exactly these points with a few designs, since one call of the solver takes a whole design."""
     return tuple(kind(*axes) for axes in _products(list(wanted)))
 
 
@@ -128,7 +131,7 @@ def _products(tuples: Sequence[tuple[Any, ...]]) -> Iterator[tuple[tuple[Any, ..
 
 @lru_cache(maxsize=256)
 def remainder(design: AnyDesign, covered: tuple[AnyDesign, ...]) -> tuple[AnyDesign, ...]:
-    """What is left of `design` without the points of `covered`."""
+    """Return designs that hold the points of `design` that are in none of the designs `covered`."""
     left = [point for point in points(design) if not any(point in points(other) for other in covered)]
     return boxes(left, type(design))
 

@@ -1,4 +1,4 @@
-"""Running a plan's jobs, and saving each as it arrives."""
+"""This module sends a study's jobs to an executor, and saves each result as it arrives."""
 
 from contextlib import AbstractContextManager
 
@@ -23,7 +23,10 @@ def local_workers(job_memory: float, tasks: int, cores: int | None) -> int:
 
 
 def local_executor(job_memory: float, tasks: int, cores: int | None) -> AbstractContextManager[Executor]:
-    """A worker per core, as far as jobs and memory go. Cores that are left become the workers' threads."""
+    """Return an executor with a worker per core, or fewer if there are too few jobs or too little memory.
+
+    The cores that are left over become threads of the workers.
+    """
     require_libraries(kernels=True)
     workers = local_workers(job_memory, tasks, cores)
     threads = max(1, min(cores or usable_cores(), usable_cores()) // workers)
@@ -31,13 +34,14 @@ def local_executor(job_memory: float, tasks: int, cores: int | None) -> Abstract
 
 
 def run_tasks(tasks: list[Task], executor: Executor, journal: Journal, finished: Finished) -> Notices:
-    """Return the failures."""
+    """Run the tasks, add their results to the journal and to `finished`, and return the failures."""
     failures = Notices()
     if executor.capacity() > 1:  # One worker compiles before any gets a job, and the others load its cache.
         for dim in sorted({task.ensemble.dim for task in tasks}):
             list(stream(executor, compile_solver, [dim]))  # If this fails, the jobs will say why.
     total = len(tasks)
-    with progress("Jobs", shown=total > 1, foretell=True) as advance:  # A lone job shows the solver's own.
+    # A single job shows the solver's progress instead.
+    with progress("Jobs", shown=total > 1, foretell=True) as advance:
         for done, (job, outcome) in enumerate(stream(executor, compute, map(Task.job, tasks)), 1):
             if isinstance(outcome, BaseException):
                 outcome = JobResult(failure=describe_failure(outcome))

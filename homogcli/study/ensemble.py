@@ -1,4 +1,4 @@
-"""Ensembles: the media of a study, made by a generator or read from files."""
+"""An ensemble is a named set of a study's media, which a generator makes or which are read from files."""
 
 from __future__ import annotations
 
@@ -34,8 +34,8 @@ Index = tuple[int, ...]  # a position along each swept parameter, then the geome
 class Ensemble(ABC):
     name: str
     settings: dict[str, Any]  # its resolved config
-    parameters: dict[str, list[Any]]  # those that are swept
-    geometries: Sequence[Any]  # labels
+    parameters: dict[str, list[Any]]  # the values of each swept parameter
+    geometries: Sequence[Any]  # a label for each geometry: its number, or its file's path
     block_inputs: BlockInputs | None = field(default=None, kw_only=True)
 
     @property
@@ -64,7 +64,7 @@ class Ensemble(ABC):
 
     @property
     def stand_ins(self) -> dict[int, str]:
-        """What the grid of each geometry stands for, where it is no box of blocks."""
+        """Return `Medium.stands_for` for each geometry that is not a plain box of blocks."""
         outlines = enumerate(self.outlined()[: len(self.geometries)])
         return {geometry: it.stands_for for geometry, it in outlines if it.stands_for}
 
@@ -80,7 +80,10 @@ class Ensemble(ABC):
         return self.size * fmean(prod(outline.shape) for outline in self.outlined())
 
     def scheme(self, named: str | None) -> str:
-        """Return the scheme that is named or else the first that can solve every medium, or refuse."""
+        """Return the named scheme, or by default the first that can solve every medium.
+
+        Raise if it cannot.
+        """
         objections = {name: text for outline in self.outlined() for name, text in outline.objections}
         if able := [name for name in ([named] if named else SCHEMES) if name not in objections]:
             return able[0]
@@ -88,7 +91,10 @@ class Ensemble(ABC):
         raise InputError(f"{named or 'one scheme'} cannot solve every medium of {self.name}: {causes}")
 
     def refine(self, given: int | None) -> int | None:
-        """Return the refinement that is given, unless a medium allows only 1: then that, or a refusal."""
+        """Return the mesh refinement to use.
+
+        If a medium cannot be refined, that is 1, and more is refused.
+        """
         for outline in self.outlined():
             if not outline.is_refinable:
                 from homogcli.upscaling.fine import refine_for
@@ -110,9 +116,9 @@ class Ensemble(ABC):
         return f"{self.name}, geometry {self.geometries[index[-1]]}{swept}"
 
     def key(self, index: Index, scheme: str = "") -> bytes:
-        """Return a hash of all that determines the solves on a medium, its block inputs included."""
+        """Return a hash of all that determines a medium's solutions, including its block inputs."""
         key = self._medium_key(index, scheme)
-        marks = self.block_inputs and self.block_inputs.marks[self._place(index)]
+        marks = self.block_inputs and self.block_inputs.marks[self._input_group(index)]
         return digest(key, marks) if marks else key
 
     def _medium_key(self, index: Index, scheme: str) -> bytes:
@@ -122,13 +128,13 @@ class Ensemble(ABC):
         """Return a hash of all that determines a medium's properties, its labels included."""
         return sample_key(self.medium(index))
 
-    def _place(self, index: Index) -> object:
-        """Return a value that is equal for media whose block inputs have equal hashes."""
+    def _input_group(self, index: Index) -> object:
+        """Return a value that is the same for all media whose block inputs have the same hashes."""
         return self.shape(index)
 
     def distinct_inputs(self) -> dict[object, Index]:
         """Return one medium's index for each set of media that have the same block inputs."""
-        return {self._place(index): index for index in self.indices()}
+        return {self._input_group(index): index for index in self.indices()}
 
     def arrays(self, index: Index, medium: Medium) -> dict[str, Any]:
         """Return a medium's block inputs: its sources, capacities and initial states."""
@@ -136,12 +142,12 @@ class Ensemble(ABC):
             return {}
         with suppress(InputError):
             arrays, marks = self.block_inputs.read(medium)
-            if marks == self.block_inputs.marks[self._place(index)]:
+            if marks == self.block_inputs.marks[self._input_group(index)]:
                 return arrays
         raise RunError(f"a file for {self.label(index)} changed during the run. Run again once it is final.")
 
     def inputs(self) -> list[object]:
-        """Return what the results depend on that the settings do not show."""
+        """Return the hashes of input data that the results depend on but that the settings do not show."""
         return [marks for marks in self.block_inputs.marks.values() if marks] if self.block_inputs else []
 
     @abstractmethod
@@ -159,7 +165,10 @@ class Ensemble(ABC):
 
     @abstractmethod
     def source(self, index: Index) -> bytes:
-        """Return a hash of what the user asked for. Stored work with it and another key is out of date."""
+        """Return a hash of how the medium was requested: its path and options, or its generator's arguments.
+
+        Stored work that has the same `source` but a different `key` is out of date.
+        """
 
 
 def _shape_of(blocks: str) -> Shape:
@@ -207,7 +216,7 @@ class Generated(Ensemble):
         return add_interface(medium, {(0, 1): interface[0]}, interface[1])
 
     def _interface(self, index: Index) -> tuple[Any, ...]:
-        """Return the resistance between the phases and its shape, or nothing without one."""
+        """Return the resistance between the phases and the `interface_shape`, or () if it has none."""
         settings = self.settings | self.chosen(index)
         shape = settings.get("interface_shape", "blocks")
         return (settings["interface"], shape) if settings.get("interface") else ()
@@ -217,21 +226,21 @@ class Generated(Ensemble):
 
 
 class Change(NamedTuple):
-    """What one value of a swept parameter does to the options of a file."""
+    """A change says what one value of a swept parameter does to the options with which a file is read."""
 
     key: str
     value: Any
-    is_entry: bool  # whether it is one entry of a mapping, such as one phase, and leaves the others
+    is_entry: bool  # whether it sets one entry of a mapping, such as one phase, and keeps the others
 
 
 @dataclass
 class FromFiles(Ensemble):
     paths: list[Path]
     options: dict[str, Any]
-    folder: Path  # which the files that options name are relative to
+    folder: Path  # files named in the options are relative to this folder
     changes: dict[str, list[Change]] = field(default_factory=dict)  # by swept parameter
     outlines: dict[Index, Outline] = field(default_factory=dict)  # filled when the config is validated
-    files: set[Path] = field(default_factory=set)  # all that was read, such as a deck's includes
+    files: set[Path] = field(default_factory=set)  # every file that was read, such as a deck's includes
     as_samples: bool = False  # whether the outlines have what a study of properties needs
 
     def outlined(self) -> list[Outline]:
@@ -247,17 +256,17 @@ class FromFiles(Ensemble):
         outline = self.outlines[index]
         if (
             outline.is_reservoir and scheme == "two-point"
-        ):  # Earlier versions joined its coarse cells otherwise.
+        ):  # Earlier versions connected a reservoir's coarse cells differently.
             return digest(outline.key, "network")
         if outline.conducts_everywhere or scheme != "two-point":
             return outline.key
-        # Under its plain key, version 0.2 may have stored the result of a deck with equal D.
+        # Version 0.2 gave a deck the same key as a plain medium with equal D, so that key is not reused.
         return digest(outline.key, scheme)
 
     def sample_key(self, index: Index) -> bytes:
         return self.outlines[index].sample_key
 
-    def _place(self, index: Index) -> object:
+    def _input_group(self, index: Index) -> object:
         return index
 
     def inputs(self) -> list[object]:

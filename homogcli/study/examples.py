@@ -1,4 +1,4 @@
-"""The configs that ship with homog."""
+"""This module finds and copies the example configs that ship with homog."""
 
 from pathlib import Path
 
@@ -10,13 +10,13 @@ _PACKAGE = Path(__file__).resolve().parent.parent
 
 
 def examples() -> dict[str, Path]:
-    """A wheel has them inside the package, and a checkout beside it."""
+    """Return the example configs by name. A wheel has them inside the package, and a checkout beside it."""
     folder = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 
 def headline(path: Path) -> str:
-    """The comment on its first line."""
+    """Return the comment on a config's first line, or "" if there is none."""
     first = path.read_text(encoding="utf-8").partition("\n")[0]
     return first.lstrip("# ") if first.startswith("#") else ""
 

@@ -1,4 +1,4 @@
-"""`generate`: one medium of a generator, checked and drawn as a study's ensemble would."""
+"""`generate` makes one medium, with the same checks and the same random draws as a study's ensemble."""
 
 from collections.abc import Iterable
 from math import prod
@@ -11,7 +11,7 @@ from homogcli.model.sizes import format_size
 from homogcli.study.config.document import document_of
 from homogcli.study.config.generated import read_generated
 
-_BYTES_PER_BLOCK = 40  # at the peak of the hungriest generator
+_BYTES_PER_BLOCK = 40  # peak memory of the generator that needs the most
 
 
 def generate(

@@ -26,7 +26,7 @@ class Job(NamedTuple):
 
 
 class Part(NamedTuple):
-    """What one call of the solver gave."""
+    """A part is the result of one call of `Analysis.measure`."""
 
     analysis: Analysis
     table: np.ndarray
@@ -49,7 +49,10 @@ def describe_failure(error: BaseException) -> str:
 
 @contextmanager
 def noted_warnings() -> Iterator[list[str]]:
-    """Gather the block's warnings, NumPy's too. At its end the list holds one line for each."""
+    """Collect the warnings of a `with` block, including NumPy's floating-point errors.
+
+    The list is filled when the block ends, with one line for each distinct warning.
+    """
     lines: list[str] = []
     noting = np.errstate(all="call", under="ignore", call=lambda fault, _: warn(f"{fault} encountered"))
     with collected_warnings() as caught, noting:
@@ -57,7 +60,8 @@ def noted_warnings() -> Iterator[list[str]]:
     lines += dict.fromkeys(" ".join(str(warning).split()) for warning in caught)
 
 
-@spelled(Spelling.CONFIG)  # Its warnings are stored, and read the same from the shell and from Python.
+# Warnings are stored, so they name options as a config does, whether the shell or Python started the run.
+@spelled(Spelling.CONFIG)
 def compute(job: Job) -> JobResult:
     outcome = JobResult()
     note_medium(job.medium)

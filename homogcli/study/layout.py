@@ -1,4 +1,4 @@
-"""The names in a results file, for those who write it and those who read it."""
+"""The writer and the readers of results files share these names of datasets, axes and groups."""
 
 import zlib
 from collections.abc import Container
@@ -13,7 +13,7 @@ ERRORS = ("E_U", "E_J", "E_J_eff", "E_flux", "E_U_cells", "E_U_unfitted", "E_U_c
 # What is measured at each point of the design. A dataset <name>_G holds it for each geometry.
 SCALARS = (*ERRORS, "nodes_left_out")
 VECTORS = ("flux", "flux_eff", "fine_flux")
-# What is measured at each time, and the axes of its dataset <name>_G after those of the geometry.
+# The measures of transient problems, each with the axes that its dataset <name>_G has after the geometry.
 TIME_ERRORS = ("E_U_t", "E_change_t")
 IN_TIME = {
     **dict.fromkeys((*TIME_ERRORS, "stored", "uptake", "outflow"), (*DESIGN_AXES, "time")),
@@ -21,22 +21,22 @@ IN_TIME = {
     "time_lag": DESIGN_AXES,
     "fine_time_lag": ("bc",),
 }
-# The order in a journal's tables. New measures go last: a table that ends early lacks them.
+# The order of columns in a journal's tables. New measures go last, so that older tables stay readable.
 COLUMNS = (*ERRORS[:3], "nodes_left_out", *VECTORS, *ERRORS[3:], *IN_TIME)
 
 
 def group_name(ensemble: str) -> str:
-    """The ensemble's name, but for what HDF5 would take as a path."""
+    """Return the name of an ensemble's HDF5 group, with escapes for what HDF5 would take as a path."""
     return ensemble.replace(".", "%2E") if ensemble in (".", "..") else ensemble.replace("/", "%2F")
 
 
 def spacing_name(swept: Container[str]) -> str:
-    """Return the name of the dataset of block sizes, which gives way to a swept option's axis."""
+    """Return the name of the dataset of block sizes: `spacing`, unless a swept option has that name."""
     return "block_spacing" if "spacing" in swept else "spacing"
 
 
 def sealed(record: str) -> str:
-    """Return a JSON object with its checksum as a last key, since HDF5 checks no text."""
+    """Append a checksum to a JSON object as its last key, since HDF5 does not checksum such text."""
     return f'{record[:-1]}, "checksum": {zlib.crc32(record.encode())}}}'
 
 
@@ -48,7 +48,7 @@ def unsealed(text: str) -> str:
 
 
 def parts_group(index: tuple[int, ...]) -> str:
-    """Return where, in its ensemble's group, a medium keeps the fields that have no common dataset."""
+    """Return the subgroup for those fields of one medium that have no dataset in the ensemble's group."""
     return f"parts/{','.join(map(str, index))}"
 
 
@@ -57,5 +57,5 @@ def journal_path(results: Path) -> Path:
 
 
 def block_length(points: int) -> int:
-    """How many geometries are read or written at a time, so that memory does not grow with their number."""
+    """Return how many geometries form a batch, which is read or written at once to bound the memory."""
     return max(1, min(128, 16384 // points))

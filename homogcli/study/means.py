@@ -1,4 +1,4 @@
-"""Means over geometries, gathered block by block."""
+"""These classes accumulate means over an ensemble's geometries, a batch of geometries at a time."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 from homogcli.study.design import Design
 from homogcli.study.layout import TIME_ERRORS
 
-ROUNDING = 1e-10  # A mean E_U below this is an exact model's, and a ratio to it means nothing.
+ROUNDING = 1e-10  # A mean E_U below this is rounding error, so a ratio to it means nothing.
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray, defined: np.ndarray) -> np.ndarray:
@@ -16,14 +16,14 @@ def _ratio(top: np.ndarray, bottom: np.ndarray, defined: np.ndarray) -> np.ndarr
 
 
 class Means:
-    """The mean of each dataset NAME_G over the geometries in which it is not NaN, and their number."""
+    """This accumulator gives each dataset NAME_G's mean and count over the geometries, skipping NaN."""
 
     def __init__(self, names: Iterable[str]) -> None:
         self._sums: dict[str, Any] = dict.fromkeys(names, 0.0)
         self._counts: dict[str, Any] = dict.fromkeys(self._sums, 0)
 
     def add(self, measures: dict[str, np.ndarray]) -> None:
-        """Take datasets whose first axis is the geometry."""
+        """Add a batch of geometries, given as datasets whose first axis is the geometry."""
         for name in self._sums:
             self._sums[name] += np.nansum(measures[f"{name}_G"], axis=0)
             self._counts[name] += np.sum(~np.isnan(measures[f"{name}_G"]), axis=0)
@@ -33,18 +33,23 @@ class Means:
         return means | {f"{name}_count": count for name, count in self._counts.items()}
 
     def add_attributes(self, attributes: Any) -> None:
-        """Count these geometries into the attributes that sum up a whole ensemble."""
+        """Add the accumulated geometries to any HDF5 attributes that summarise the whole ensemble."""
 
 
 class ErrorMeans(Means):
-    """Adds R, which compares the two meshes on the same geometries, also where a run is incomplete."""
+    """This accumulator also gives R, the mean E_U on the varying mesh over that on the constant mesh.
+
+    Only geometries with a result on both meshes enter R, so it is fair even when a run is incomplete.
+    """
 
     def __init__(self, design: Design) -> None:
         super().__init__([*design.errors, *(TIME_ERRORS if design.times else ())])
         self._meshes = [design.meshes.index(it) for it in ("constant", "varying") if it in design.meshes]
         shape = (len(design.resolutions), len(design.methods), len(design.names))
         self._pair_sums, self._pair_counts = np.zeros((*shape, 2)), np.zeros(shape)
-        self._left_out: list[int] = []  # the most nodes that an error leaves out, in each medium with any
+        # For each medium whose errors leave out nodes, this holds the largest number that one error leaves
+        # out.
+        self._left_out: list[int] = []
 
     def add(self, measures: dict[str, np.ndarray]) -> None:
         super().add(measures)

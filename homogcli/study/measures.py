@@ -1,4 +1,4 @@
-"""What a job measures: the errors and fluxes of one medium at every point of a design."""
+"""This module solves one medium's fine and coarse models, and measures errors and fluxes over a design."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -27,8 +27,11 @@ Found = Iterator[tuple[CoarseModel, int, dict[str, Any]]]  # a model, a position
 
 
 def measure(medium: Medium, design: Design, arrays: Arrays | None = None) -> dict[str, np.ndarray]:
-    """As [k, method, bc, mesh]; `fine_flux` is [bc, component]. All resolutions must differ in k alone.
-    `arrays` are the medium's block inputs."""
+    """Return each measure as an array [k, method, bc, mesh], with a last axis of components for a flux.
+
+    `fine_flux` is [bc, component]. The design's resolutions must differ only in k. `arrays` are the medium's
+    sources, capacities and initial states.
+    """
     first, scenarios = design.resolutions[0], list(map(scenario, design.bcs))
     fine = FineModel(medium, first.scheme, first.refine_fine, first.refine_cell)
     cells = [medium.grid.cell(resolution.edges) for resolution in design.resolutions]
@@ -41,7 +44,8 @@ def measure(medium: Medium, design: Design, arrays: Arrays | None = None) -> dic
     if len(posed) < len(scenarios):
         groups.append((_in_time(fine, scenarios, arrays or {}, distinct, design), tuple(IN_TIME)))
     results, shape = {}, design.shape
-    same_cell = np.array([cells.index(cell) for cell in cells])  # Two k give one if both exceed the medium.
+    # Two values of k give the same cell if both exceed the medium.
+    same_cell = np.array([cells.index(cell) for cell in cells])
     for measured, names in groups:
         places, found, wanted = [], [], itemgetter(*names)
         for (cell, method, mesh), bc, measures in measured:
@@ -60,23 +64,26 @@ def measure(medium: Medium, design: Design, arrays: Arrays | None = None) -> dic
 
 
 def _posed(given: Scenario, medium: Medium, arrays: Arrays) -> tuple[Problem, dict[str, Any]]:
-    """Its problem, and its capacity and initial state where it has them."""
+    """Return a scenario's problem, and a dict with its capacity and initial state where it has them."""
     settings = given.settings
     sides = settings.pop("sides")
     values = {key: arrays.get(input_name(key, value), value) for key, value in settings.items()}
     return pose(medium, sides, values.pop("source", None)), values
 
 
-def _with_media(design: Design) -> list[str]:
+def _methods_with_media(design: Design) -> list[str]:
     return [name for name in design.methods if METHODS[name].gives_medium]
 
 
 def _steady(fine: FineModel, problems: dict[int, Problem], cells: list[Cell], design: Design) -> Found:
-    """Methods that give no medium solve only BC1 to BC3."""
+    """Yield the measures of each coarse model on each steady problem.
+
+    Methods that build no coarse medium, such as the multiscale ones, solve only BC1 to BC3.
+    """
     own = [i for i, problem in problems.items() if problem.axis is None]
     for places, methods in (
         ([i for i in problems if i not in own], design.methods),
-        (own, _with_media(design)),
+        (own, _methods_with_media(design)),
     ):
         if places:
             for comparisons in compare_models(
@@ -100,7 +107,7 @@ def _in_time(
     for places in together.values():
         problem, state = _posed(scenarios[places[0]], fine.medium, arrays)
         transients.append(Transient.of(problem, [scenarios[i].time for i in places], **state))
-    models = cells, _with_media(design), design.meshes
+    models = cells, _methods_with_media(design), design.meshes
     for position, found in compare_in_time(fine, transients, *models, skip_unstable=True):
         curves = {name: getattr(found, name) for name in TIME_ERRORS}
         for name in ("stored", "uptake", "outflow", "time_lag"):
@@ -118,6 +125,6 @@ def warm_up(dim: int) -> None:
         cells = Design((Resolution((4, 4, 4), 1, 3),), CELL_BCS[:1], BCS[:1], MESHES[:1])
         measure(Medium(np.tile(medium.D, (2, 1, 1))), cells)
     tiled = np.tile(medium.D, (32, 32) if dim == 2 else (4, 4, 4))
-    # High contrast is iterated on in double precision.
+    # The second medium's high contrast makes the solver iterate in double precision.
     for large, scheme in product((Medium(tiled), Medium(tiled**4)), SCHEMES):
         measure(large, Design((Resolution(large.shape, 1, 1, scheme),), CELL_BCS[:1], BCS[:1], MESHES[:1]))

@@ -1,4 +1,4 @@
-"""The warnings and failures of many jobs, told once per kind."""
+"""This module summarises the warnings and failures of many jobs, with one line for each kind."""
 
 import re
 from collections import Counter
@@ -8,7 +8,10 @@ MOST_JOBS = 3
 
 
 class Notices:
-    """Messages that differ only in their numbers are of one kind."""
+    """This collection groups the jobs' messages by kind.
+
+    Those that differ only in numbers are of one kind.
+    """
 
     def __init__(self) -> None:
         self._first: dict[str, tuple[str, list[str]]] = {}

@@ -1,4 +1,4 @@
-"""What a study keeps of each medium while it plans, in place of the medium itself."""
+"""An outline holds the facts about a medium that planning needs, so that the medium can be freed."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ class Outline(NamedTuple):
     conducts_everywhere: bool = True
     is_reservoir: bool = False
     key: bytes = b""
-    # Only for a study of properties.
+    # These two are filled only for a study of properties.
     sample_key: bytes = b""
     phases: tuple[str, ...] = ()
 

@@ -1,4 +1,4 @@
-"""What a run would do, in words. Nothing is written."""
+"""A dry run describes what a run would do, and estimates its cost. It writes nothing."""
 
 import os
 from collections.abc import Iterator
@@ -21,7 +21,8 @@ from homogcli.study.runner import followed, refusal
 if TYPE_CHECKING:
     from homogcli.study.backlog import Backlog
 
-Work = tuple[Ensemble, Analysis, float, int]  # with the blocks that are still to be measured, and their jobs
+# The numbers are the blocks that remain to be measured, and the jobs that measure them.
+Work = tuple[Ensemble, Analysis, float, int]
 _START_SECONDS = 2.0  # for Python, the libraries and the compiled kernels
 OUTDATED = "stored results of an edited file or of another version's numerics"
 

@@ -1,4 +1,4 @@
-"""Reading a results file. Below, `…` stands for one axis per swept parameter."""
+"""This module reads results files. In the shapes below, `…` stands for one axis per swept parameter."""
 
 import json
 import os
@@ -30,13 +30,14 @@ from homogcli.study.layout import (
 )
 from homogcli.study.scenarios import NamedProblem
 
-_GIVE_OURS = "Give the .h5 file that `homog run` wrote."
-_MARKS = {"errors": "done", "properties": RECORDS}  # a dataset that each analysis always has
-_FILTER_BYTES = 4e6  # With less memory left, a filter may fail for that reason without saying so.
+_WRONG_FILE_REMEDY = "Give the .h5 file that `homog run` wrote."
+_ANALYSIS_DATASETS = {"errors": "done", "properties": RECORDS}  # a dataset that each analysis always has
+# With less free memory than this, an HDF5 filter may fail for lack of it without saying so.
+_FILTER_BYTES = 4e6
 
 
 class UnreadableResults(InputError):
-    """Keeps the cause apart, since a run that would replace the file offers another remedy."""
+    """This error keeps cause and remedy apart, since a run that would replace the file has another remedy."""
 
     def __init__(self, cause: str, remedy: str = "") -> None:
         super().__init__(f"{cause} {remedy}".strip())
@@ -51,7 +52,11 @@ def _missing_filters(dataset: h5py.Dataset) -> list[int]:
 
 @contextmanager
 def _readable(path: Path, dataset: h5py.Dataset | None = None) -> Iterator[None]:
-    """A file that may well be sound is no `UnreadableResults`, so no run replaces it, even by force."""
+    """Turn a failure to read the file into an error that names the cause and a remedy.
+
+    Only damage raises `UnreadableResults`. A lack of memory, permission or an HDF5 filter does not, since the
+    file may be sound, and so not even a forced run replaces it.
+    """
     try:
         yield
     except (InputError, RunError):
@@ -74,14 +79,14 @@ def _readable(path: Path, dataset: h5py.Dataset | None = None) -> Iterator[None]
 
 
 class EnsembleResults:
-    """One ensemble's group.
+    """This class gives access to one ensemble's group in a results file.
 
     name: as the user wrote it.
     settings: its resolved config. Either `generator`, `blocks` (text such as "60x60"), `count`, `seed`,
         `spacing` and each of the generator's parameters (a list where swept), or `files` and their options.
     parameters: swept name -> values, in axis order. Values are numbers, or text for `blocks` and `normal`.
     geometries: labels, as text: "0", "1", ... or the files' paths.
-    analyses: the names of those that it has: "errors", "properties" or both.
+    analyses: the names of the analyses that were run: "errors", "properties" or both.
     property_axes: for each dataset NAME_G of the properties, its axes after the geometry.
     k: ints, or x-first tuples for cells that are not square. Empty without errors.
     methods, bcs, meshes: the labels along those axes.
@@ -99,7 +104,7 @@ class EnsembleResults:
         self.parameters = {name: self._labels(name) for name in json.loads(group.attrs["swept"])}
         self.geometries = [str(label) for label in self._labels("geometry")]
         self.config = config
-        self.analyses = [name for name, mark in _MARKS.items() if self.has(mark)]
+        self.analyses = [name for name, mark in _ANALYSIS_DATASETS.items() if self.has(mark)]
         self.k: list[CellSize] = [parse_k(k) for k in self._labels("k")]
         self.methods: list[str] = self._labels("method")
         self.bcs: list[str] = self._labels("bc")
@@ -116,7 +121,7 @@ class EnsembleResults:
         return self.array(axis).tolist() if self.has(axis) else []
 
     def array(self, name: str, index: tuple[Any, ...] = ()) -> np.ndarray:
-        """A dataset, or the part of it at `index`. NaN is what is not done, or has no value.
+        """Return a dataset, or its part at `index`. NaN marks a value that is not computed or not defined.
 
         E_U_G, E_J_G, E_J_eff_G, nodes_left_out_G   …, geometry, k, method, bc, mesh
         flux_G, flux_eff_G                          …, geometry, k, method, bc, mesh, component
@@ -149,15 +154,21 @@ class EnsembleResults:
 
     @cached_property
     def done(self) -> np.ndarray:
-        """True where computed (…, geometry, k, method, bc, mesh). A computed value may still be NaN."""
+        """Return the mask of computed points, (…, geometry, k, method, bc, mesh).
+
+        Their values may still be NaN.
+        """
         return self.array("done").astype(bool)
 
     def has(self, name: str) -> bool:
-        """A study has only the measures that apply to it, and that its version knew."""
+        """Return whether a dataset exists.
+
+        A file has only the measures that applied and that its version knew.
+        """
         return name in self._group
 
     def medium(self, parameter_index: tuple[int, ...], geometry: int) -> Medium:
-        """`parameter_index` has one entry per swept name."""
+        """Return a stored medium. `parameter_index` has one position for each swept parameter."""
         index = (*parameter_index, geometry)
         counts = self.array("extent", index)
         blocks, spacing = (
@@ -178,7 +189,7 @@ class EnsembleResults:
 
 
 class Results:
-    """A results file that is open.
+    """This class gives access to an open results file.
 
     path: as given.
     config: the resolved config as a plain dict, with `ensembles`, and `properties` if it asks for them. If it
@@ -210,11 +221,11 @@ def _open_hdf5(path: Path) -> h5py.File:
         cause = f"there is no results file {path}."
         raise UnreadableResults(cause, "Check the path, or use `homog run`.") from None
     if not stat.S_ISREG(mode):
-        raise UnreadableResults(f"{path} is not a file.", _GIVE_OURS)
-    path.open("rb").close()  # HDF5 would not say what keeps it out.
+        raise UnreadableResults(f"{path} is not a file.", _WRONG_FILE_REMEDY)
+    path.open("rb").close()  # Python's error says why a file cannot be opened, and HDF5's does not.
     if not h5py.is_hdf5(path):
         cause = "it is not HDF5" if path.stat().st_size else "it is empty"
-        raise UnreadableResults(f"{path} is not a homog results file: {cause}.", _GIVE_OURS)
+        raise UnreadableResults(f"{path} is not a homog results file: {cause}.", _WRONG_FILE_REMEDY)
     return open_hdf5(path)
 
 
@@ -224,7 +235,7 @@ def _check_format(file: h5py.File, path: Path) -> None:
         cause = f"{path} has results format {version}, newer than this homog reads (format {FORMAT_VERSION})."
         raise UnreadableResults(cause, "Upgrade homogcli.")
     if str(file.attrs.get("format")) != FORMAT:
-        raise UnreadableResults(f"{path} is HDF5, but not a homog results file.", _GIVE_OURS)
+        raise UnreadableResults(f"{path} is HDF5, but not a homog results file.", _WRONG_FILE_REMEDY)
 
 
 @contextmanager

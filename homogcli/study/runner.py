@@ -1,4 +1,4 @@
-"""A run from config to results file: validate, reuse what is stored, compute the rest, write."""
+"""A run validates the config, reuses what is stored, computes the rest and writes the results file."""
 
 from __future__ import annotations
 
@@ -24,7 +24,10 @@ if TYPE_CHECKING:
 
 
 class Summary(NamedTuple):
-    """Counts are of results: one medium at one point of the design."""
+    """A summary says what a run did.
+
+    Except for `jobs`, it counts results: one medium at one point of a design.
+    """
 
     path: Path
     jobs: int
@@ -60,7 +63,7 @@ def run(
 
 
 def output_path(study: Study, output: str | os.PathLike[str] | None) -> Path:
-    """Where the results go. Refuses what not even `force` may replace."""
+    """Return the path of the results file. Refuse one that not even `force` may replace, such as an input."""
     written = os.path.expanduser(study.config["output"] if output is None else output)
     path = Path(written)
     if written.endswith(("/", os.sep)):
@@ -72,17 +75,17 @@ def output_path(study: Study, output: str | os.PathLike[str] | None) -> Path:
         raise InputError(
             f"results are HDF5, so end {path} in .h5. `homog report` makes CSV and HTML of them."
         )
-    # absent/../study.h5 could not be opened afterwards.
+    # A path such as absent/../study.h5 is resolved, since it could not be opened as it is written.
     return resolved(path) if ".." in path.parts and not os.path.isdir(path.parent) else path
 
 
 def followed(path: Path) -> Path:
-    """A link's target: that is what gets locked and replaced."""
+    """Return a symbolic link's target, which is the file to lock and replace, or else the path itself."""
     return resolved(path) if os.path.islink(path) else path
 
 
 def refusal(path: Path, backlog: Backlog, finished: Finished) -> str | None:
-    """Why the run needs `force`, if it does."""
+    """Return the reason why the run needs `force`, or None if it does not."""
     elsewhere, force = f"another file with {option('output')}", option("force")
     if finished.obstacles:
         return f"{' '.join(finished.obstacles)} Choose {elsewhere}, or replace it with {force}."
@@ -104,7 +107,7 @@ def run_study(
             if not force and _is_finished(study, target):
                 _repeat_warnings(target)
                 return Summary(path, 0, 0, study.results, 0)
-            return _advance(study, target, cores, force, scheduler)._replace(path=path)
+            return _compute_and_write(study, target, cores, force, scheduler)._replace(path=path)
     except KeyboardInterrupt:
         raise KeyboardInterrupt("Finished work is saved. Run the same command again to resume.") from None
 
@@ -121,7 +124,7 @@ def _is_finished(study: Study, path: Path) -> bool:
 
 
 def _repeat_warnings(path: Path) -> None:
-    """They are stored with the work, so reused results come with theirs too."""
+    """Issue the warnings that are stored in a results file, so that reused results come with theirs too."""
     from homogcli.study.results import open_results
 
     with open_results(path) as results:
@@ -130,7 +133,9 @@ def _repeat_warnings(path: Path) -> None:
                 warn(line)
 
 
-def _advance(study: Study, path: Path, cores: int | None, force: bool, scheduler: str | None) -> Summary:
+def _compute_and_write(
+    study: Study, path: Path, cores: int | None, force: bool, scheduler: str | None
+) -> Summary:
     from homogcli.study.backlog import find_backlog
     from homogcli.study.dispatch import local_executor, run_tasks
     from homogcli.study.executors.cluster import cluster_executor

@@ -1,7 +1,7 @@
-"""What a design's `bcs` hold: a named problem, in the steady state or at one time.
+"""A scenario is a named problem, in the steady state or at one time. A design's `bcs` are scenarios.
 
-A scenario is text that spells out its whole definition. So a design's points differ when a definition does,
-and stored work for another one is never taken for it.
+A scenario's text spells out its whole definition. So editing a problem changes the design's points, and the
+work that was stored for the old definition is not reused.
 """
 
 import json
@@ -22,10 +22,13 @@ PER_BLOCK = ("source", "capacity", "initial")
 
 
 class NamedProblem(NamedTuple):
-    """Its definitions are JSON with `sides` and those of PER_BLOCK that are given and act."""
+    """A named problem has a steady and a transient definition.
+
+    Each is JSON with `sides`, and with those of `source`, `capacity` and `initial` that affect the solution.
+    """
 
     name: str
-    steady: str = ""  # none for BC1 to BC3
+    steady: str = ""  # empty for BC1 to BC3
     in_time: str = ""
 
 
@@ -49,7 +52,10 @@ def scenario(text: str) -> Scenario:
 
 
 def scenario_texts(problems: Sequence[NamedProblem], times: Sequence[float]) -> tuple[str, ...]:
-    """The steady ones, then each problem at every time. A results file's axes rely on this order."""
+    """List the steady scenarios, then each problem at every time.
+
+    A results file's axes rely on this order.
+    """
     steady = [Scenario(problem.name, problem.steady) for problem in problems]
     timed = [Scenario(problem.name, problem.in_time, time) for problem in problems for time in times]
     return tuple(each.text for each in steady + timed)
@@ -61,17 +67,18 @@ def input_name(key: str, given: Any) -> str:
 
 @dataclass
 class BlockInputs:
-    """An ensemble's sources, capacities and initial states that are more than a number."""
+    """Block inputs are an ensemble's sources, capacities and initial states that vary from block to block."""
 
-    given: list[tuple[str, Any]]  # each with its key
-    options: Mapping[str, Any]  # with which its media are read
+    given: list[tuple[str, Any]]  # pairs such as ("source", its value in the config)
+    options: Mapping[str, Any]  # the options with which the ensemble's media are read
     folder: Path
-    uses_porosity: bool  # as the default capacity
-    marks: dict[object, list[bytes]] = field(default_factory=dict)  # from `read`, when the config is checked
+    uses_porosity: bool  # whether a problem takes the medium's porosity as its capacity, by default
+    # These are the hashes that `read` gave when the config was checked.
+    marks: dict[object, list[bytes]] = field(default_factory=dict)
     files: set[Path] = field(default_factory=set)
 
     def array(self, key: str, given: Any, medium: "Medium") -> "tuple[Any, bool]":
-        """And whether it came from a file."""
+        """Return one input's value in each block of the medium, and whether it came from a file."""
         from homogcli.api.problems import block_values
 
         values, files = block_values(given, medium, key, self.options, self.folder)
@@ -79,8 +86,11 @@ class BlockInputs:
         return values, bool(files)
 
     def read(self, medium: "Medium") -> "tuple[dict[str, Array], list[bytes]]":
-        """The arrays by `input_name`, and hashes of what they depend on beyond the config and D. A generated
-        medium's labels follow from its D."""
+        """Return the arrays, keyed by `input_name`, and hashes of the data behind them.
+
+        The hashes cover only what the config and D do not determine. A generated medium's labels follow from
+        its D, so they need none.
+        """
         arrays = {}
         sources: list[Any] = [medium.capacity] * self.uses_porosity
         for key, given in self.given:

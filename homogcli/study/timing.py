@@ -1,4 +1,4 @@
-"""How long a study's jobs will take, from timing one on this machine."""
+"""This module estimates how long a study's jobs will take, by timing one on this machine."""
 
 from math import prod
 from time import perf_counter
@@ -10,19 +10,24 @@ from homogcli.study.analyses.analysis import Analysis
 from homogcli.study.ensemble import Ensemble
 from homogcli.study.executors.serial import limited_threads
 
-_FIRST_EDGE = {2: 64, 3: 12}  # blocks
+_FIRST_EDGE = {2: 64, 3: 12}  # the edge, in blocks, of the first corner that is timed
 _ENOUGH_SECONDS = 0.5
 _BOOKKEEPING_SECONDS = 0.002  # to plan, send and store one job
 
 
 def seconds_per_block(ensemble: Ensemble, analysis: Analysis) -> float:
-    """Time a job on one core. Of a large medium, ever larger corners are timed until one takes a while."""
+    """Return a job's time per block on one core.
+
+    Ever larger corners of one medium are timed, until a corner is the whole medium or takes
+    `_ENOUGH_SECONDS`.
+    """
     index = (*(count // 2 for count in ensemble.axes[:-1]), 0)
     with collected_warnings(), limited_threads(1):
         ensemble.medium(index)
         started = perf_counter()
         medium = ensemble.medium(index)
-        making = 3 * (perf_counter() - started) + _BOOKKEEPING_SECONDS  # It is made to plan, solve and store.
+        # A run makes each medium three times: to plan, to solve and to store.
+        making = 3 * (perf_counter() - started) + _BOOKKEEPING_SECONDS
         arrays, analysis = ensemble.arrays(index, medium), analysis.on_part_of(medium)
         edge = _FIRST_EDGE[medium.dim]
         while True:

@@ -1,4 +1,4 @@
-"""The results so far of a first run that has not ended, made from its journal."""
+"""This module builds results from the journal of a first run that has not ended, for a report."""
 
 import json
 import os
@@ -20,7 +20,10 @@ from homogcli.study.store.write import write_results
 
 
 def describe_study(study: Study, results: Path) -> bytes:
-    """For the journal. The config's place is relative, so that a project can move as a whole."""
+    """Return the study as JSON for the journal.
+
+    The config's path is relative, so that a project can be moved.
+    """
     place = resolved(study.path.parent) / study.path.name
     if place.anchor == resolved(results).anchor:
         place = Path(os.path.relpath(place, resolved(results).parent))
@@ -34,7 +37,7 @@ def _described_study(description: bytes, results: Path) -> Study:
 
 
 def _write_so_far(results: Path, copy: Path) -> bool:
-    """False if the journal does not say which study it belongs to."""
+    """Write the journal's work to the results file `copy`. Return False if the journal describes no study."""
     with open(journal_path(results), "rb", buffering=0) as file:
         journal = Journal(file, journal_path(results))
         with finished_work(results, journal) as finished:
@@ -47,7 +50,10 @@ def _write_so_far(results: Path, copy: Path) -> bool:
 
 @contextmanager
 def open_results_so_far(path: Path) -> Iterator[Results]:
-    """As `open_results`, but a journal alone will do. It is only read, so its run may still be going."""
+    """Open results as `open_results` does, or build them from the journal if there is no results file yet.
+
+    The journal is only read, so its run may still be going.
+    """
     target = resolved(path)
     with ExitStack() as stack:
         source = path

@@ -1,4 +1,4 @@
-"""The table of analyses: what a study can measure of each medium. No NumPy."""
+"""An analysis is something that a study measures of each medium. This table of them imports no NumPy."""
 
 from typing import TYPE_CHECKING
 

@@ -1,4 +1,4 @@
-"""What the runner, the journal and the results file need to know of an analysis."""
+"""The runner, the journal and the results file use every analysis through this interface."""
 
 from __future__ import annotations
 
@@ -18,15 +18,15 @@ if TYPE_CHECKING:
 
 
 class Variable(NamedTuple):
-    """A dataset of a results file. Its axes follow those of the swept parameters."""
+    """A variable describes a dataset of a results file. Its axes follow those of the swept parameters."""
 
     axes: tuple[str, ...]
-    dtype: str = "f8"  # or "text"
+    dtype: str = "f8"  # an HDF5 type code, or "text"
 
 
 @dataclass(frozen=True)
 class Analysis(ABC):
-    """One kind of measurement, with the options that a study gives it.
+    """An analysis is one kind of measurement, with the options that a study gives it.
 
     The options are a design: a tuple of axes, whose product is the points at which a medium is measured. A
     medium's results are a table with a row for each point, in which NaN marks what is not known.
@@ -35,8 +35,8 @@ class Analysis(ABC):
     design: Any
 
     name: ClassVar[str]
-    prefix: ClassVar[str]  # of its datasets `key` and `warnings`
-    stores_media: ClassVar[bool]  # whether the report solves the media again
+    prefix: ClassVar[str]  # starts the names of its datasets `key` and `warnings`
+    stores_media: ClassVar[bool]  # whether the results keep the media, so that a report can solve them again
 
     @property
     def size(self) -> int:
@@ -45,11 +45,11 @@ class Analysis(ABC):
     @property
     @abstractmethod
     def stored_bytes(self) -> int:
-        """About how much of a results file one medium's results take."""
+        """Return roughly how many bytes one medium's results take in a results file."""
 
     @abstractmethod
     def key(self, ensemble: Ensemble, index: Index) -> bytes:
-        """Return a hash of all that determines a medium's results, beside the point of the design."""
+        """Return a hash of everything that determines a medium's results, except the point of the design."""
 
     @abstractmethod
     def described(self) -> Iterator[tuple[str, str]]:
@@ -57,10 +57,13 @@ class Analysis(ABC):
 
     @abstractmethod
     def differences(self, kept: Any) -> Iterator[str]:
-        """Yield, in words, what this design has and the design `kept` lacks."""
+        """Yield a phrase for each option value that this design has and the design `kept` lacks."""
 
     def parts(self) -> Iterator[Self]:
-        """Yield the pieces that are measured in one call each, and saved even if a later one fails."""
+        """Split the analysis into parts for one call of `measure` each.
+
+        A part is saved even if a later one fails.
+        """
         yield self
 
     def on_part_of(self, medium: Medium) -> Self:
@@ -82,7 +85,7 @@ class Analysis(ABC):
     @classmethod
     @abstractmethod
     def from_axes(cls, axes: list[list[Any]]) -> Self:
-        """Return the analysis whose design JSON has turned into these lists."""
+        """Rebuild an analysis from its design's axes, which the journal stores as JSON lists."""
 
     @abstractmethod
     def to_bytes(self, table: Array) -> bytes: ...
@@ -99,15 +102,15 @@ class Analysis(ABC):
 
     @abstractmethod
     def to_datasets(self, tables: Array, done: Array, ensemble: Ensemble) -> dict[str, Array]:
-        """Return the variables that go by geometry, for the tables of some geometries."""
+        """Convert the tables of some geometries to the datasets that have a geometry axis."""
 
     @abstractmethod
     def means(self) -> Means:
-        """Return what gathers its other variables, which are means over the geometries."""
+        """Return an accumulator for the remaining datasets, which are means over the geometries."""
 
     @abstractmethod
     def annotate(self, group: Any) -> None:
-        """Add to an ensemble's finished HDF5 group what `stored` needs beyond the axes."""
+        """Record in an ensemble's HDF5 group whatever `stored` needs besides the axes' labels."""
 
     @classmethod
     @abstractmethod
@@ -116,4 +119,4 @@ class Analysis(ABC):
 
     @abstractmethod
     def read(self, results: EnsembleResults, where: tuple[Any, ...]) -> tuple[Array, Array]:
-        """Return the stored tables of some geometries, and the marks of their points that are done."""
+        """Return the stored tables of some geometries, and a mask of the points that have been computed."""

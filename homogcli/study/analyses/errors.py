@@ -1,4 +1,4 @@
-"""The analysis of coarse models: their errors at every k, method, bc and mesh."""
+"""This analysis measures the errors of coarse models at every cell size k, method, problem and mesh."""
 
 from __future__ import annotations
 
@@ -90,7 +90,7 @@ class Errors(Analysis):
         return cls(Design(cells, *map(tuple, axes[1:])))
 
     def to_bytes(self, table: Array) -> bytes:
-        """The last columns are for measures that few studies have, so those that are empty are left out."""
+        """Serialise a table without its trailing empty columns, which hold measures that few studies have."""
         used = 1 + np.flatnonzero(~np.isnan(table).all(axis=0)).max(initial=0)
         return table[:, :used].tobytes()
 

@@ -1,4 +1,4 @@
-"""The analysis of a medium's own properties, such as its porosity and its effective diffusivity."""
+"""This analysis measures a medium's own properties, such as its porosity and effective diffusivity."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 class PropertyAnalysis(Analysis):
-    """Its design has one point, and its table one entry: the medium's record, as JSON."""
+    """This analysis has one point in its design, and one entry in its table: the medium's record, as JSON."""
 
     design: PropertyDesign
     name, prefix, stores_media = "properties", "properties_", False
@@ -91,7 +91,8 @@ class PropertyAnalysis(Analysis):
         for name, (key, axes) in DATASETS.items():
             values = datasets[f"{name}_G"] = np.full((len(texts), *(len(labels[a]) for a in axes)), np.nan)
             for row, found in enumerate(record.get(key) for record in records):
-                if isinstance(found, dict):  # It goes by label, and a label that is absent has none of it.
+                # The values are keyed by phase label. A phase that this medium lacks gets 0.
+                if isinstance(found, dict):
                     found = [found.get(label, 0) for label in labels[axes[0]]]
                 values[row] = np.array(found, float)
         return datasets

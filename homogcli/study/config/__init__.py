@@ -1,1 +1,4 @@
-"""From a YAML file to a study that is valid as a whole. NumPy is not imported unless media files are read."""
+"""This package reads a YAML config and validates the whole study before any job starts.
+
+NumPy is imported only when a check needs it, as when media files are read.
+"""

@@ -1,4 +1,7 @@
-"""YAML text to nodes. PyYAML gives the structure only: its types turn `no` into False and `010` into 8."""
+"""This module parses YAML text into `Node` objects.
+
+PyYAML supplies only the structure, since its type rules would turn `no` into False and `010` into 8.
+"""
 
 import codecs
 import json
@@ -17,7 +20,7 @@ MAX_BYTES = 2**20
 MAX_VALUES = 50_000  # after aliases are expanded
 MAX_DEPTH = 20
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -26,15 +29,21 @@ _MARKS = (
 
 
 def _decode(raw: bytes) -> str:
-    """Bytes of a legacy code page become U+FFFD: harmless in a comment, and refused in a value."""
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
+    """Decode a config as UTF-8, UTF-16 or UTF-32.
+
+    Bytes of a legacy code page become U+FFFD, which is harmless in a comment and refused in a value.
+    """
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     return raw.decode(encoding, errors="replace")
 
 
 def _plain_spaces(text: str) -> str:
-    """Text pasted from a page has no-break spaces, which YAML takes for letters. Names keep theirs."""
+    """Replace no-break spaces by ordinary ones, except within a name or a value.
+
+    Text pasted from a web page has them, and YAML does not treat them as white space.
+    """
 
     def plain(spaces: re.Match[str]) -> str:
         before, after = text[spaces.start() - 1 : spaces.start()], text[spaces.end() : spaces.end() + 1]
@@ -62,7 +71,7 @@ def read_document(path: Path) -> Node:
 
 
 def as_yaml(value: object) -> str:
-    """Return a Python value as YAML text. It may hold NumPy's values, ranges, paths and pairs as keys."""
+    """Return a Python value as YAML text. It may hold NumPy values, ranges, paths, and tuples as keys."""
 
     def plain(item: Any) -> Any:
         item = item.tolist() if hasattr(item, "tolist") else item
@@ -118,7 +127,10 @@ def _is_null(source: yaml.Node) -> bool:
 
 
 class _Builder:
-    """Expands aliases and merge keys, within a budget."""
+    """The builder converts PyYAML's nodes to ours.
+
+    It expands aliases and merge keys, up to `MAX_VALUES` values.
+    """
 
     def __init__(self, origin: str, numbered: bool) -> None:
         self.origin, self.numbered = origin, numbered

@@ -1,4 +1,4 @@
-"""The keys that ask for the errors of coarse models: `k`, and those that go with it."""
+"""This module reads the keys that ask for the errors of coarse models: `k` and those that go with it."""
 
 from math import prod
 from pathlib import Path
@@ -19,7 +19,7 @@ from homogcli.upscaling.methods import COMPARE_METHODS, METHODS
 
 
 class ErrorKeys:
-    """Reads the keys, and makes each ensemble's design from them."""
+    """This reader validates the keys of the error analysis, and makes each ensemble's design from them."""
 
     KEYS = ("k", "cell_bc", "compare", "bc", "mesh", "scheme", "refine", "figures", *PROBLEM_KEYS)
 
@@ -28,7 +28,10 @@ class ErrorKeys:
         self.config = _read_axes(root, self._problems.listed) | self._problems.shared
 
     def design(self, ensemble: Ensemble, node: Node) -> tuple[Design, int]:
-        """Return an ensemble's design, and the memory of its largest job. `node` is the ensemble's."""
+        """Return an ensemble's design and the bytes that its largest job needs.
+
+        `node` is its config entry.
+        """
         keys = self._keys
         _check_solvable(ensemble, node, self.config["refine"]["fine"])
         bcs = scenario_texts(self._problems.of(ensemble, self._folder), self._problems.times)
@@ -64,7 +67,8 @@ def _read_axes(root: Node, bcs: list[Any]) -> dict[str, Any]:
             if node.text_or("").lower() in misplaced:
                 raise node.error(f"{node.value} belongs under `{other}`. Move it there.")
     refine = keys["refine"].mapping(("fine", "cell"), "like {fine: 1, cell: 3}") if "refine" in keys else {}
-    if "cell" in refine and refine["cell"].value is None:  # as a resolved config has it where it varies by k
+    # A resolved config has `cell: null` where the refinement varies with k.
+    if "cell" in refine and refine["cell"].value is None:
         del refine["cell"]
     axes: dict[str, Any] = {
         "k": root.required("k", "[2, 3, 5]").each(read_k),
@@ -136,7 +140,7 @@ def _design(
 
 def _job_memory(ensemble: Ensemble, design: Design, node: Node) -> int:
     needs = [solve_memory(shape, design.resolutions[0].refine_fine) for shape in ensemble.shapes()]
-    if design.times:  # The fine model's histories are kept, beside one coarse model's.
+    if design.times:  # A job holds the fine model's solutions at all times, and those of one coarse model.
         count = len(design.times) * len(design.names)
         needs += [
             memory_in_time(shape, count, design.resolutions[0].refine_fine) for shape in ensemble.shapes()

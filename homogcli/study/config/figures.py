@@ -1,4 +1,4 @@
-"""The key `figures`: fields that the report draws by solving again from the stored media."""
+"""The key `figures` lists pictures of fields, which the report draws by solving the stored media again."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ MOST_DEFAULT_K = 6
 
 
 def read_figure(node: Node, ensembles: dict[str, Ensemble], study_k: list[CellSize]) -> dict[str, Any]:
-    """The figure with every default filled in."""
+    """Validate one entry of `figures`, and return it with every default filled in."""
     keys = node.mapping(KEYS)
     kind = node.required("kind", "contours").name(KINDS)
     name = keys["ensemble"].text() if "ensemble" in keys else next(iter(ensembles))
@@ -28,7 +28,7 @@ def read_figure(node: Node, ensembles: dict[str, Ensemble], study_k: list[CellSi
     index = (*(ensemble.parameters[key].index(value) for key, value in parameters.items()), geometry)
     shape = ensemble.shape(index)
 
-    ks = keys["k"].each(read_k) if "k" in keys else _spread(study_k)
+    ks = keys["k"].each(read_k) if "k" in keys else _default_ks(study_k)
     with keys.get("k", node).blamed():
         ks = [k_of(k_per_axis(k, len(shape), ensemble.outlined()[0].axes)[::-1]) for k in ks]
     method = "periodic"
@@ -50,7 +50,7 @@ def read_figure(node: Node, ensembles: dict[str, Ensemble], study_k: list[CellSi
     return figure
 
 
-def _spread(ks: list[CellSize]) -> list[CellSize]:
+def _default_ks(ks: list[CellSize]) -> list[CellSize]:
     if len(ks) <= MOST_DEFAULT_K:
         return ks
     return [ks[round(i * (len(ks) - 1) / (MOST_DEFAULT_K - 1))] for i in range(MOST_DEFAULT_K)]

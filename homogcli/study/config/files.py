@@ -1,4 +1,4 @@
-"""The keys of an ensemble of the user's own files."""
+"""This module reads the keys of an ensemble that consists of the user's own files."""
 
 import glob
 import os
@@ -15,7 +15,7 @@ from homogcli.study.ensemble import Change, FromFiles
 FILE_KEYS = ("files", *OPTION_NAMES, "sweep")
 
 
-def _natural(path: str) -> list[Any]:
+def _natural_sort_key(path: str) -> list[Any]:
     return [[int(part) if i % 2 else part.lower() for i, part in enumerate(re.split(r"(\d+)", path))], path]
 
 
@@ -25,7 +25,7 @@ def _matches(node: Node, folder: Path) -> list[str]:
         if os.path.exists(folder / pattern):
             return [pattern]
         if found := glob.glob(pattern, root_dir=folder, recursive=True):
-            return sorted(found, key=_natural)
+            return sorted(found, key=_natural_sort_key)
     raise node.error(
         f"no file matches {written}. Paths are relative to the config's folder, {folder.resolve()}."
     )
@@ -60,7 +60,7 @@ def read_files(name: str, node: Node, folder: Path) -> FromFiles:
 
 
 def _read_interface(node: Node, ensemble: FromFiles) -> None:
-    """A pair of labels that has several resistances is swept."""
+    """Read the interface resistances. A pair of labels with several resistances becomes a swept parameter."""
     with node.blamed():
         entries = [entry for item in node.entries() or [node] for entry in interface_entries(item.plain())]
     ensemble.settings["interface"] = ",".join(f"{a}:{b}={resistance!r}" for (a, b), resistance in entries)
@@ -76,7 +76,7 @@ def _read_interface(node: Node, ensemble: FromFiles) -> None:
 
 
 def _read_sweep(name: str, node: Node, ensemble: FromFiles) -> None:
-    """`name` is an option, or one entry of it as in phases.1."""
+    """Add a swept parameter to the ensemble. `name` is an option, or one entry of it such as phases.1."""
     key, _, entry = name.partition(".")
     if key not in OPTION_NAMES or "/" in name:
         known = f"{suggestion(key, OPTION_NAMES)}Sweep one of: {', '.join(OPTION_NAMES)}"
@@ -109,7 +109,7 @@ def _as_text(value: Any, separator: str = ",") -> str:
 
 
 def survey(ensemble: FromFiles, node: Node, as_samples: bool) -> None:
-    """Read every file once, so that a bad one is found before any work."""
+    """Read and outline each file at each swept value, so that a bad file is found before any solve."""
     files, ensemble.as_samples = node.mapping()["files"], as_samples
     with progress(f"Reading {ensemble.name}") as advance:
         first = next(ensemble.indices())

@@ -1,4 +1,4 @@
-"""The keys of an ensemble that has a generator."""
+"""This module reads the keys of an ensemble whose media come from a generator."""
 
 from collections.abc import Callable
 from math import inf
@@ -48,14 +48,14 @@ def _ratio(node: Node) -> float:
 
 
 def _resistance(node: Node) -> float:
-    """Between the two phases: a number, or 0:1=R as a file's."""
+    """Read the resistance between the two phases, written as a number or, as for files, as 0:1=R."""
     labels, sign, number = node.text("a resistance").replace(" ", "").rpartition("=")
     if sign and labels not in ("0:1", "1:0"):
         raise node.error(_ONE_PAIR)
     return Node(number, node.where, node.key).number(0, 1e30, "a resistance from 0 to 1e30")
 
 
-# How each key that can be swept is read. A generator's new parameter needs a line here.
+# The parser of each key that can be swept. A generator's new parameter needs a line here.
 PARAMETERS: dict[str, Callable[[Node], Any]] = {
     "blocks": _blocks,
     "seed": lambda node: node.whole(0),

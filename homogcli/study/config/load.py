@@ -1,4 +1,4 @@
-"""The config's top level, and the checks that span its keys."""
+"""This module reads a config's top level into a `Study`, and makes the checks that involve several keys."""
 
 import os
 import unicodedata
@@ -24,7 +24,7 @@ from homogcli.study.design import Design
 from homogcli.study.ensemble import Ensemble, FromFiles
 from homogcli.study.layout import group_name
 
-# The reader of each analysis's keys. A config asks for an analysis by giving the first of them.
+# The reader of each analysis's keys. A config asks for an analysis by giving the first of its `KEYS`.
 _READERS: dict[str, Any] = {"errors": ErrorKeys, "properties": PropertyKeys}
 KEYS = ("ensembles", *(key for reader in _READERS.values() for key in reader.KEYS), "output")
 _ENSEMBLE_KEYS = ("generator", "count", *PARAMETERS, *FILE_KEYS)
@@ -45,7 +45,7 @@ class Study:
 
     @property
     def designs(self) -> dict[str, Design]:
-        """The design of each ensemble's errors."""
+        """Return the design of the error analysis, by ensemble name."""
         return {ensemble.name: it.design for ensemble, it in self.measurements() if it.name == "errors"}
 
     @property
@@ -54,12 +54,12 @@ class Study:
 
     @property
     def results(self) -> int:
-        """The number of results: one for each medium at each point of its designs."""
+        """Return the number of results, which is one for each medium at each point of its designs."""
         return sum(ensemble.size * analysis.size for ensemble, analysis in self.measurements())
 
     @property
     def format_version(self) -> int:
-        """The oldest results format that can describe the study, so that the most releases open it."""
+        """Return the oldest results format that can hold the study, so that older releases can open it."""
         if "properties" in self.config or any("sweep" in it.settings for it in self.ensembles.values()):
             return 3
         plain = not any(it.is_uneven or it.has_resistances for it in self.ensembles.values())
@@ -68,7 +68,7 @@ class Study:
 
 
 def load_study(config: str | os.PathLike[str] | Mapping[str, Any], overrides: Iterable[str] = ()) -> Study:
-    """Read and validate a config. What is wrong is an InputError with file, line, key and remedy."""
+    """Read and validate a config. A mistake raises an InputError that names file, line, key and remedy."""
     if isinstance(config, Mapping):
         path, root = Path("study.yaml"), document_of(config, "the config")
     elif isinstance(config, str | os.PathLike):
@@ -83,7 +83,7 @@ def load_study(config: str | os.PathLike[str] | Mapping[str, Any], overrides: It
 
 @spelled(Spelling.CONFIG)
 def study_from(root: Node, path: Path) -> Study:
-    """`path` is where the config lies, which its files are relative to."""
+    """Build a study from a parsed config. The files that it names are relative to the folder of `path`."""
     for key, node in root.mapping().items():
         if key in _ENSEMBLE_KEYS:
             raise node.error(f"unknown key here. It belongs to an ensemble, as ensembles.NAME.{key}.")
@@ -103,7 +103,8 @@ def study_from(root: Node, path: Path) -> Study:
 
     designs: dict[str, dict[str, Any]] = {analysis: {} for analysis in readers}
     job_memory = 0
-    for name in sorted(ensembles, key=lambda name: isinstance(ensembles[name], FromFiles)):  # slow ones last
+    # Ensembles of files come last, since checking them is slow.
+    for name in sorted(ensembles, key=lambda name: isinstance(ensembles[name], FromFiles)):
         if isinstance(ensemble := ensembles[name], FromFiles):
             survey(ensemble, nodes[name], "properties" in readers)
         for analysis, reader in readers.items():

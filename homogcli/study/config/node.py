@@ -1,4 +1,7 @@
-"""A config value that knows where it was written. Scalars stay text until their key gives them a type."""
+"""A node is a config value that knows where it was written, so that errors can point there.
+
+Scalars stay text until the reader of their key asks for a type.
+"""
 
 from __future__ import annotations
 
@@ -29,14 +32,14 @@ def suggestion(word: str, names: Collection[str]) -> str:
 class Node:
     value: str | list[Node] | dict[str, Node] | None
     where: str  # "paper.yaml, line 3", or the --set that gave it
-    key: str  # dotted path
+    key: str  # the dotted path, such as ensembles.mine.count
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.where}: {self.key}: {message}" if self.key else f"{self.where}: {message}")
 
     @contextmanager
     def blamed(self, context: str = "") -> Iterator[None]:
-        """Give this place to errors from code that knows nothing of configs."""
+        """Prefix this node's file, line and key to any InputError that the `with` block raises."""
         try:
             yield
         except InputError as error:
@@ -64,11 +67,11 @@ class Node:
         return self.mapping()[key]
 
     def entries(self) -> list[Node]:
-        """A list's entries. A scalar serves as a list of one."""
+        """Return the entries of a list. Any other value counts as a list of one."""
         return self.value if isinstance(self.value, list) else [self]
 
     def each(self, parse: Callable[[Node], T], may_be_empty: bool = False) -> list[T]:
-        """A list of distinct values."""
+        """Parse each entry of a list, and refuse duplicates."""
         if self.value in (None, []) and may_be_empty:
             return []
         if self.value == []:
@@ -89,7 +92,10 @@ class Node:
         return self.value
 
     def word(self, what: str) -> str:
-        """One value, where a comma could mean a list, a decimal or thousands."""
+        """Return the text of a single value.
+
+        A comma is refused: it could mean a list, a decimal or thousands.
+        """
         text = self.text(what).strip()
         if "," in text:
             raise self.error(
@@ -111,7 +117,7 @@ class Node:
         word = self.word(what)
         if not NUMBER.fullmatch(word) or not low <= float(word) <= high:
             raise self._expected(what)
-        return float(word) + 0.0  # -0 is 0
+        return float(word) + 0.0  # Adding 0.0 turns -0.0 into 0.0.
 
     def whole(self, low: int = 1) -> int:
         what = f"a whole number of at least {low}"

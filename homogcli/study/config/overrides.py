@@ -1,4 +1,4 @@
-"""`--set KEY=VALUE`: replace one value of the config by its dotted path."""
+"""The option `--set KEY=VALUE` replaces one value of the config, which it finds by a dotted path."""
 
 from homogcli.errors import InputError, option
 from homogcli.study.config.document import parse_document
@@ -6,9 +6,9 @@ from homogcli.study.config.node import Node, suggestion
 
 
 def apply_override(root: Node, assignment: str) -> None:
-    """The value is YAML; `null` removes the key."""
+    """Apply one KEY=VALUE to the config in place. The value is YAML, and `null` removes the key."""
     where = option("overrides", assignment, flag="set")
-    # A name may itself hold `=`, so the path ends at the first one after the names that exist.
+    # A name may itself contain `=`, so existing names are matched before the text is split at an `=`.
     parent, rest = _descend(root, assignment)
     children = _children(parent)
     name = max((name for name in children if rest.startswith(name + "=")), key=len, default=None)
@@ -49,7 +49,10 @@ def _children(node: Node) -> dict[str, Node]:
 
 
 def _descend(node: Node, path: str) -> tuple[Node, str]:
-    """Follow `path` as far as it exists. The longest name wins, since a name may hold dots."""
+    """Follow a dotted path as far as it exists, and return the last parent reached and the remaining text.
+
+    The longest matching name wins, since a name may contain dots.
+    """
     children = _children(node)
     name = max(
         (name for name in children if path.startswith((name + ".", name + "="))), key=len, default=None

@@ -1,4 +1,4 @@
-"""The keys that say what is solved: `bc` with its named problems, `times`, `capacity` and `initial`.
+"""This module reads the keys that say which problems are solved: `bc`, `times`, `capacity` and `initial`.
 
 A config that has only BC1 to BC3 loads no NumPy.
 """
@@ -21,7 +21,7 @@ _ONLY_IN_TIME = "acts only in time. Add `times`, or remove it."
 
 
 def _per_block(node: Node, key: str) -> Any:
-    """A number, a number for each label, or the text that names a file."""
+    """Read a source, capacity or initial state: a number, a number for each label, or a file's name."""
     if isinstance(node.value, dict):
         values = {label: it.number(-1e100, 1e100, "a number") for label, it in sorted(node.value.items())}
         with node.blamed():
@@ -32,7 +32,11 @@ def _per_block(node: Node, key: str) -> Any:
 
 
 def _condition(node: Node, side: str) -> str:
-    """A number, text as in the shell, or {held: U}, {flux: Q} or {transfer: H, outside: U}."""
+    """Read one side's boundary condition, and return it as normalised text.
+
+    It is written as a number, as text like the shell's, or as {held: U} (Dirichlet), {flux: Q} (Neumann) or
+    {transfer: H, outside: U} (Robin).
+    """
     from homogcli.model.sides import condition_text, parse_condition
 
     if isinstance(node.value, dict):
@@ -62,11 +66,11 @@ def _read_named(name: str, node: Node) -> dict[str, Any]:
 
 @dataclass
 class Problems:
-    """What a config asks to solve, and where it says so."""
+    """This class holds the problems that a config defines, with their nodes for error messages."""
 
     keys: dict[str, Node]
     named: dict[str, tuple[dict[str, Any] | None, Node]]  # BC1 to BC3 have no settings
-    shared: dict[str, Any]  # those of PROBLEM_KEYS that are given
+    shared: dict[str, Any]  # the top-level `times`, `capacity` and `initial`, where they are given
 
     @classmethod
     def read(cls, root: Node) -> "Problems":
@@ -114,11 +118,14 @@ class Problems:
 
     @property
     def listed(self) -> list[Any]:
-        """`bc` as a resolved config has it."""
+        """Return the value of `bc` for the resolved config."""
         return [name if settings is None else {name: settings} for name, (settings, _) in self.named.items()]
 
-    def _defined(self, name: str, timed: bool) -> dict[str, tuple[Any, Node]]:
-        """Those of PER_BLOCK that act on a problem, each with its place."""
+    def _block_inputs(self, name: str, timed: bool) -> dict[str, tuple[Any, Node]]:
+        """Return the source, capacity and initial state that affect a problem, each with its node.
+
+        A problem's own values override the top-level ones. Only the source affects a steady problem.
+        """
         settings, node = self.named[name]
         found = {key: (value, self.keys[key]) for key, value in self.shared.items() if key in PER_BLOCK}
         found |= {
@@ -128,7 +135,7 @@ class Problems:
         return {key: found[key] for key in acting}
 
     def of(self, ensemble: Ensemble, folder: Path) -> list[NamedProblem]:
-        """Those that suit the ensemble's dimension, checked against its media."""
+        """Return the problems that suit the ensemble's dimension, after checking them against its media."""
         problems = []
         for name, (settings, node) in self.named.items():
             if settings is None and name not in BCS[: ensemble.dim]:
@@ -138,7 +145,8 @@ class Problems:
                 self._check_sides(sides, node, ensemble)
             steady, timed = (
                 json.dumps(
-                    {"sides": sides} | {k: v for k, (v, _) in self._defined(name, t).items()}, sort_keys=True
+                    {"sides": sides} | {k: v for k, (v, _) in self._block_inputs(name, t).items()},
+                    sort_keys=True,
                 )
                 for t in (False, True)
             )
@@ -147,7 +155,7 @@ class Problems:
             )
         if not problems:
             raise self.keys["bc"].error(f"BC3 drives along z, and {ensemble.name} is 2D. Use BC1 or BC2.")
-        self._survey(ensemble, [problem.name for problem in problems], folder)
+        self._check_block_inputs(ensemble, [problem.name for problem in problems], folder)
         return problems
 
     def _check_sides(self, sides: dict[str, str], node: Node, ensemble: Ensemble) -> None:
@@ -163,9 +171,9 @@ class Problems:
                     "value, give it a transfer coefficient, or add `times`."
                 )
 
-    def _survey(self, ensemble: Ensemble, names: list[str], folder: Path) -> None:
-        """Try every source, capacity and initial state before any work, and note what they depend on."""
-        defined = [self._defined(name, timed=True) for name in names]
+    def _check_block_inputs(self, ensemble: Ensemble, names: list[str], folder: Path) -> None:
+        """Check every source, capacity and initial state before any solve, and hash their data."""
+        defined = [self._block_inputs(name, timed=True) for name in names]
         if not self.times and not any(defined):
             return
         from homogcli.api.problems import in_time, pose

@@ -1,4 +1,4 @@
-"""The key `properties`, whose own keys are the options of `homog analyse`."""
+"""This module reads the key `properties`, whose own keys are the options of `homog analyse`."""
 
 from collections.abc import Iterable
 from math import prod
@@ -17,9 +17,9 @@ from homogcli.study.ensemble import Ensemble
 
 
 def move_medium_options(keys: dict[str, Node], ensembles: Iterable[Node]) -> None:
-    """Hand the options of a medium under `properties` to each ensemble that lacks them.
+    """Move the options for reading a medium from `properties` to each ensemble that does not set them.
 
-    `properties: false` is as good as no such key, and is removed.
+    `properties: false` means the same as no such key, and is removed.
     """
     if (node := keys.get("properties")) is None or not isinstance(node.value, dict):
         if node and not node.flag():
@@ -31,7 +31,7 @@ def move_medium_options(keys: dict[str, Node], ensembles: Iterable[Node]) -> Non
 
 
 class PropertyKeys:
-    """Reads the key, and checks it against each ensemble."""
+    """This reader validates the key `properties`, and checks its settings against each ensemble."""
 
     KEYS = ("properties",)
 
@@ -46,7 +46,10 @@ class PropertyKeys:
             self._settings = Settings.of(given)
 
     def design(self, ensemble: Ensemble, node: Node) -> tuple[PropertyDesign, int]:
-        """Return an ensemble's design, and the memory of its largest job. `node` is the ensemble's."""
+        """Return an ensemble's design and the bytes that its largest job needs.
+
+        `node` is its config entry.
+        """
         settings, largest = self._settings, max(ensemble.shapes(), key=prod)
 
         def blamed(key: str) -> Any:
@@ -60,7 +63,8 @@ class PropertyKeys:
                 choose(settings.axis, outline.axes[: ensemble.dim], "it")
         with blamed("refine"):
             refine = cell_refine(ensemble.refine(settings.refine), largest)
-            require_solvable(largest, refine, weight=0.3)  # that of a porous scan, the lightest kind
+            # The weight is that of a porous scan, the kind of medium that needs the least memory.
+            require_solvable(largest, refine, weight=0.3)
         return PropertyDesign.of(settings.plain()), solve_memory(largest, refine)
 
     def resolved(self, ensembles: dict[str, Ensemble], designs: list[PropertyDesign]) -> dict[str, Any]:

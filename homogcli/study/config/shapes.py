@@ -1,4 +1,4 @@
-"""Whether a generator can draw what its parameters promise, on the blocks that it is given."""
+"""These checks make sure that a generator can draw the requested geometry on the given number of blocks."""
 
 from collections.abc import Callable, Iterator
 from itertools import product
@@ -14,18 +14,18 @@ from homogcli.study.config.node import Node
 from homogcli.study.ensemble import Generated
 
 _NOT_OF_THE_SHAPE = ("seed", "diffusivity_ratio", "conducting", "interface")
-_MOST_DISTORTION = 0.01  # of a lattice's cell
+_MOST_DISTORTION = 0.01  # the relative stretch that a lattice's unit cell may have
 
 
 class _Case(NamedTuple):
-    """One combination of an ensemble's swept values."""
+    """A case is one combination of an ensemble's swept values."""
 
     shape: Shape
     settings: dict[str, Any]
     ensemble: Node
 
     def at(self, *keys: str) -> Node:
-        """Return the first of these keys that the config gives, or else its `blocks`."""
+        """Return the node of the first of these keys that the ensemble gives, or else that of `blocks`."""
         given = self.ensemble.mapping()
         return next(given[key] for key in (*keys, "blocks") if key in given)
 
@@ -36,7 +36,7 @@ def _sweeps(ensemble: Generated) -> Iterator[tuple[int, ...]]:
 
 
 def natural_spacing(ensemble: Generated) -> list[float]:
-    """Return the spacing of an ensemble that gives none: 1, but stretched to fit an array's cells."""
+    """Return the default spacing: 1, except that a regular array's blocks stretch to fit its unit cells."""
     first = next(_sweeps(ensemble))
     settings, shape = ensemble.settings | ensemble.chosen(first), ensemble.shape(first)
     lattice = LATTICES.get(settings.get("lattice", ""))
@@ -45,7 +45,7 @@ def natural_spacing(ensemble: Generated) -> list[float]:
 
 
 def check_shapes(ensemble: Generated, node: Node) -> None:
-    """Refuse settings that would give another medium than their names promise, and warn of doubtful ones."""
+    """Refuse settings whose geometry cannot be drawn, and warn of those that are drawn poorly."""
     check = _CHECKS.get(ensemble.settings["generator"])
     with collected_warnings() as doubts:
         for sweep in _sweeps(ensemble):
@@ -131,7 +131,7 @@ def _check_array(case: _Case) -> None:
             f"the {name} lattice would be stretched by {distortion:.0%} on {format_size(case.shape)} blocks. "
             + remedy
         )
-    # Each is in units of the widest block.
+    # The pitch (between neighbouring centres) and the diameter are in units of the widest block.
     pitch = lattice.pitch * case.shape[-1] / cells / max(true)
     diameter = pitch * (fraction / lattice.densest) ** (1 / lattice.dim)
     if pitch < 2:

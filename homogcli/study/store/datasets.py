@@ -1,4 +1,4 @@
-"""An ensemble's empty group: its axes as dimension scales, and the datasets that hang on them."""
+"""This module creates an ensemble's HDF5 group: empty datasets, with their axes as dimension scales."""
 
 import json
 from collections.abc import Sequence
@@ -15,12 +15,12 @@ from homogcli.study.layout import block_length, group_name, spacing_name
 _MEDIA_CHUNK_EDGE = {2: 256, 3: 32}
 _OPTIONS: dict[str, dict[str, Any]] = {
     "u1": {"compression": "gzip"},
-    "text": {"fletcher32": False},  # Text takes no checksum.
+    "text": {"fletcher32": False},  # HDF5 has no checksums for variable-length text.
 }
 
 
 class _Group:
-    """Creates datasets on named axes, which follow those of the swept parameters."""
+    """This wrapper of an HDF5 group creates datasets on named axes, which follow the swept parameters."""
 
     def __init__(self, group: h5py.Group, ensemble: Ensemble) -> None:
         self.group, self.swept = group, tuple(ensemble.parameters)
@@ -56,10 +56,10 @@ def create_group(file: h5py.File, ensemble: Ensemble, analyses: Sequence[Analysi
             made.create(name, it, {"geometry": block_length(analysis.size)})
         analysis.annotate(made.group)
 
-    per_block = {"geometry": block_length(1)}
-    made.create("source", Variable(each, "S32"), per_block)
-    made.create("extent", Variable((*each, "component"), "i8"), per_block)
-    made.create(spacing_name(ensemble.parameters), Variable((*each, "component")), per_block)
+    per_batch = {"geometry": block_length(1)}
+    made.create("source", Variable(each, "S32"), per_batch)
+    made.create("extent", Variable((*each, "component"), "i8"), per_batch)
+    made.create(spacing_name(ensemble.parameters), Variable((*each, "component")), per_batch)
     if any(analysis.stores_media for analysis in analyses):
         _create_media(made, ensemble)
     return made.group

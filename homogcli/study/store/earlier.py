@@ -1,4 +1,4 @@
-"""An earlier results file, as a source of finished work."""
+"""This module reads an earlier results file, so that a run can reuse its work."""
 
 import itertools
 from binascii import unhexlify
@@ -16,30 +16,30 @@ from homogcli.study.store.saved import Saved, alias_of
 
 
 @lru_cache(maxsize=256)
-def _finished(analysis: Analysis, done: bytes) -> list[Analysis]:
+def _finished_parts(analysis: Analysis, done: bytes) -> list[Analysis]:
     wanted = list(itertools.compress(points(analysis.design), done))
     return [type(analysis)(design) for design in boxes(wanted, type(analysis.design))]
 
 
 class EarlierEnsemble:
-    """Reads one analysis of an ensemble, a block of geometries at a time, and keeps the last block."""
+    """This store reads one analysis of an ensemble in batches of geometries, and caches the last batch."""
 
     def __init__(self, results: EnsembleResults, analysis: Analysis, is_of_this_version: bool) -> None:
         self._results, self._analysis, self._is_of_this_version = results, analysis, is_of_this_version
         self._length = block_length(analysis.size)
-        self._block = lru_cache(maxsize=1)(self._read_block)
+        self._batch = lru_cache(maxsize=1)(self._read_batch)
 
-    def _read_block(self, sweep: Index, start: int) -> tuple[np.ndarray, np.ndarray]:
+    def _read_batch(self, sweep: Index, start: int) -> tuple[np.ndarray, np.ndarray]:
         return self._analysis.read(self._results, (*sweep, slice(start, start + self._length)))
 
     def scan(self) -> Iterator[tuple[bytes, Saved]]:
-        """Yield all that is done, with its key."""
+        """Yield each piece of finished work, with its medium's key."""
         analysis = self._analysis
         names = (f"{analysis.prefix}key", "source", f"{analysis.prefix}warnings")
         sweeps = itertools.product(*(range(len(values)) for values in self._results.parameters.values()))
         for sweep, start in itertools.product(sweeps, range(0, len(self._results.geometries), self._length)):
-            # Damage shows now, and not after the work that would rest on it.
-            tables, marks = self._block(sweep, start)
+            # Read the tables now, so that damage is found before any work relies on them.
+            tables, marks = self._batch(sweep, start)
             columns = (
                 self._results.array(name, (*sweep, slice(start, start + self._length))) for name in names
             )
@@ -48,11 +48,11 @@ class EarlierEnsemble:
                 partial = analysis.is_partial(tables[geometry - start])
                 label = self._results.geometries[geometry]
                 alias = b"" if self._is_of_this_version else alias_of(self._results.settings, label, sweep)
-                for part in _finished(analysis, done.tobytes()):
+                for part in _finished_parts(analysis, done.tobytes()):
                     yield unhexlify(key), Saved(unhexlify(source), part, lines, self, index, partial, alias)
 
     def load(self, index: Index, part: Analysis) -> np.ndarray:
         row = index[-1] % self._length
-        return self._block(index[:-1], index[-1] - row)[0][
+        return self._batch(index[:-1], index[-1] - row)[0][
             row, overlap(part.design, self._analysis.design)[1]
         ]

@@ -1,4 +1,4 @@
-"""All finished work for one output, by key. Only where each table lies is kept in memory."""
+"""This module indexes an output's finished work by the media's keys. The tables themselves stay on disk."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -40,18 +40,22 @@ class Finished:
         return sorted({line for saved in used for line in saved.warnings})
 
     def fill(self, key: bytes, design: AnyDesign, table: np.ndarray, done: np.ndarray) -> None:
-        """Put what there is of one medium into its table, and mark those points. A stored number stays."""
+        """Copy a medium's stored results into the NaN entries of `table`, and mark those points in `done`."""
         for saved in self.saved.get(key, ()):
             theirs, ours = overlap(saved.design, design)
             if ours:
                 found = saved.store.load(saved.place, saved.analysis)[theirs]
-                table[ours] = np.where(table[ours] != table[ours], found, table[ours])  # NaN, among text too
+                # `x != x` finds NaN even in a table of text, where `isnan` fails.
+                table[ours] = np.where(table[ours] != table[ours], found, table[ours])
                 done[ours] = 1
 
 
 @contextmanager
 def finished_work(output: Path, journal: Journal | None) -> Iterator[Finished]:
-    """What the results file and the journal hold. Without a `journal`, any that exists is only read."""
+    """Index the work in the results file and the journal.
+
+    If no `journal` is given, one on disk is only read.
+    """
     finished = Finished()
     with ExitStack() as stack:
         try:

@@ -1,4 +1,4 @@
-"""The journal: one file beside the results, to which finished work is appended. It is also the run's lock.
+"""The journal is a file beside the results, to which finished work is appended. It is also the run's lock.
 
 Each record carries its length and checksum, so one that a kill or a full disk cut short is ignored.
 """
@@ -53,11 +53,11 @@ def _table(body: bytes, analysis: Analysis) -> np.ndarray:
 class Journal:
     def __init__(self, file: FileIO, path: Path) -> None:
         self._file, self.path = file, path
-        self._end = 0  # of the last whole record
+        self._end = 0  # the offset after the last intact record
         self._synced = time.monotonic()
-        self.study = b""  # its last description of the study
-        self.next_study = b""  # one to write with the next job
-        self.spent = False  # set once the results file holds all of it
+        self.study = b""  # the last description of the study in the file
+        self.next_study = b""  # the description to write before the next result, if it differs
+        self.spent = False  # set once the results file holds all of the journal's work
 
     def _size(self) -> int:
         return os.fstat(self._file.fileno()).st_size
@@ -74,7 +74,10 @@ class Journal:
         return body if zlib.crc32(body) == checksum else None
 
     def scan(self) -> Iterator[tuple[bytes, Saved]]:
-        """Each whole record, with its key. Appends then follow the last of them."""
+        """Yield the work in each intact record, with its key.
+
+        Later appends go after the last intact record.
+        """
         self._file.seek(0)
         if not _SIGNATURE.startswith(start := self._file.read(len(_SIGNATURE))):
             raise InputError(f"{self.path} is in the way, and is not a journal that this homog can read.")
@@ -101,7 +104,8 @@ class Journal:
             self.study = self.next_study
         description = _encode(part.analysis, part.warnings)
         offset = self._write(key, source, description, part.analysis.to_bytes(part.table))
-        return Saved(source, *_decode(description), self, offset)  # Decoded designs are shared, not copies.
+        # `_decode` is cached, so all records of a design share one object.
+        return Saved(source, *_decode(description), self, offset)
 
     def _write(self, key: bytes, source: bytes, description: bytes, table: bytes = b"") -> int:
         """Append a record, and return its offset."""
@@ -128,7 +132,10 @@ class Journal:
 
 
 def _try_lock(file: FileIO, path: Path) -> bool:
-    """The system holds the lock for the process, so a killed run leaves none behind."""
+    """Lock the file, or return False if another run has it.
+
+    The operating system releases the lock when the process ends, so a killed run leaves none behind.
+    """
     try:
         if sys.platform == "win32":
             import msvcrt
@@ -170,14 +177,14 @@ def _open_locked(results: Path) -> FileIO:
 
 @contextmanager
 def locked_journal(results: Path) -> Iterator[Journal]:
-    """The journal of `results`, for this run alone. It is removed at the end if it is empty or spent."""
+    """Open and lock the journal of `results`. It is removed at the end if it is empty or no longer needed."""
     with _open_locked(results) as file:
         journal = Journal(file, journal_path(results))
         try:
             yield journal
         finally:
             if journal.spent or not os.fstat(file.fileno()).st_size:
-                if sys.platform == "win32":  # cannot remove a file that is open
+                if sys.platform == "win32":  # Windows cannot remove a file that is open.
                     file.close()
                 with suppress(OSError):
                     journal.path.unlink()

@@ -1,4 +1,4 @@
-"""A piece of finished work: what it is, and where its numbers lie."""
+"""A `Saved` describes a piece of finished work, and says in which store its table lies."""
 
 import json
 from typing import Any, NamedTuple, Protocol
@@ -12,7 +12,7 @@ from homogcli.study.analyses.analysis import Analysis
 def alias_of(settings: dict[str, Any], geometry: object, sweep: tuple[int, ...]) -> bytes:
     """Return a hash of a medium as its config names it, which stays the same when the project is moved.
 
-    By this, work whose key a new version has changed counts as out of date, and not as dropped.
+    It identifies work whose key a new version has changed, which then counts as outdated and not as dropped.
     """
     return digest(json.dumps(settings, sort_keys=True), str(geometry), sweep)
 
@@ -28,8 +28,8 @@ class Saved(NamedTuple):
     warnings: tuple[str, ...]
     store: Store
     place: Any
-    partial: bool = False  # it lacks a measure, which a run adds
-    alias: bytes = b""  # if another version stored it: see `alias_of`
+    partial: bool = False  # whether it lacks a measure that a run can add
+    alias: bytes = b""  # set if another version stored it: see `alias_of`
 
     @property
     def design(self) -> Any:

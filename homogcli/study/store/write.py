@@ -1,4 +1,4 @@
-"""Writing the results file from finished work, a block of geometries at a time."""
+"""This module writes the results file from finished work, a batch of geometries at a time."""
 
 import json
 from collections.abc import Callable, Iterator
@@ -32,7 +32,10 @@ def versions() -> dict[str, str]:
 
 
 def fingerprint(study: Study) -> str:
-    """Equal for two studies that give the same file, and found without making any medium."""
+    """Return a hash that is equal for studies that give the same results file.
+
+    It needs no medium to be made.
+    """
     inputs = [ensemble.inputs() for ensemble in study.ensembles.values()]
     return digest(json.dumps(study.config | {"output": None}), versions(), inputs).hex()
 
@@ -40,7 +43,7 @@ def fingerprint(study: Study) -> str:
 def write_results(
     path: Path, study: Study, keys: dict[tuple[str, str], list[bytes]], finished: Finished
 ) -> None:
-    """`keys` are those of a `Backlog`."""
+    """Write the results file, replacing any earlier one atomically. `keys` is the study's `Backlog.keys`."""
     total, written, complete = sum(ensemble.size for ensemble in study.ensembles.values()), 0, True
     with (
         atomic_path(path, locked=True) as temporary,
@@ -55,12 +58,12 @@ def write_results(
             file.check()
 
         for name, ensemble in study.ensembles.items():
-            group, cautions = create_group(file, ensemble, study.analyses[name]), Notices()
+            group, notices = create_group(file, ensemble, study.analyses[name]), Notices()
             for analysis in study.analyses[name]:
                 its_keys = iter(keys[name, analysis.name])
-                complete &= _write_analysis(group, ensemble, analysis, its_keys, finished, cautions)
+                complete &= _write_analysis(group, ensemble, analysis, its_keys, finished, notices)
                 file.check()
-            group.attrs["warning_summary"] = json.dumps(cautions.lines())
+            group.attrs["warning_summary"] = json.dumps(notices.lines())
             _write_media(group, ensemble, on_medium)
         file.attrs.update(
             format=FORMAT,
@@ -73,8 +76,8 @@ def write_results(
         )
 
 
-def _blocks(ensemble: Ensemble, sweep: Index, length: int) -> Iterator[tuple[tuple, list[Index]]]:
-    """Yield the place in a dataset of each block of geometries, and the block's indices."""
+def _batches(ensemble: Ensemble, sweep: Index, length: int) -> Iterator[tuple[tuple, list[Index]]]:
+    """Yield each batch of geometries, as its index into a dataset and the indices of its media."""
     for start in range(0, count := ensemble.axes[-1], length):
         stop = min(start + length, count)
         yield (*sweep, slice(start, stop)), [(*sweep, geometry) for geometry in range(start, stop)]
@@ -86,27 +89,27 @@ def _write_analysis(
     analysis: Analysis,
     keys: Iterator[bytes],
     finished: Finished,
-    cautions: Notices,
+    notices: Notices,
 ) -> bool:
     """Write an analysis's results and their means, and return whether all are done."""
     complete = True
     for sweep in ensemble.sweeps():
         means = analysis.means()
-        for where, indices in _blocks(ensemble, sweep, block_length(analysis.size)):
+        for where, indices in _batches(ensemble, sweep, block_length(analysis.size)):
             own, tables = [next(keys) for _ in indices], analysis.empty_tables(len(indices))
             done = np.zeros(tables.shape[:2], dtype="u1")
             for key, table, marks in zip(own, tables, done, strict=True):
                 finished.fill(key, analysis.design, table, marks)
             warnings = [finished.warnings(key, analysis.design) for key in own]
-            block = analysis.to_datasets(tables, done, ensemble)
-            block[f"{analysis.prefix}key"] = np.array([key.hex() for key in own], "S32")
-            block[f"{analysis.prefix}warnings"] = np.array(list(map("\n".join, warnings)), dtype=object)
-            for name, values in block.items():
+            batch = analysis.to_datasets(tables, done, ensemble)
+            batch[f"{analysis.prefix}key"] = np.array([key.hex() for key in own], "S32")
+            batch[f"{analysis.prefix}warnings"] = np.array(list(map("\n".join, warnings)), dtype=object)
+            for name, values in batch.items():
                 if name in group:  # Not every design has every measure.
                     group[name][where] = values
-            means.add(block)
+            means.add(batch)
             for index, lines in zip(indices, warnings, strict=True):
-                cautions.add(ensemble.label(index), lines)
+                notices.add(ensemble.label(index), lines)
             complete &= bool(done.all())
         for name, values in means.datasets().items():
             group[name][sweep] = values
@@ -115,9 +118,9 @@ def _write_analysis(
 
 
 def _write_media(group: h5py.Group, ensemble: Ensemble, on_medium: Callable[[], None]) -> None:
-    """Describe every medium and, where the group has a place for it, store it."""
+    """Write each medium's spacing, extent and source hash, and the medium itself if media are stored."""
     for sweep in ensemble.sweeps():
-        for where, indices in _blocks(ensemble, sweep, block_length(1)):
+        for where, indices in _batches(ensemble, sweep, block_length(1)):
             spacings = ([h if isinstance(h, float) else np.nan for h in ensemble.spacing(i)] for i in indices)
             group[spacing_name(ensemble.parameters)][where] = list(spacings)
             group["extent"][where] = [ensemble.shape(index)[::-1] for index in indices]
