@@ -15,6 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import homogcli
 from homogcli import InputError, Medium
 from homogcli.model.identity import medium_digest, optional_parts, restored
+from homogcli.model.wells import Wells
 from homogcli.study.ensemble import FromFiles
 from homogcli.study.results import open_results
 
@@ -31,6 +32,7 @@ CHANGES = {
     "stands_for": "a corner-point grid",
     "connections": Medium(ONES).as_connections(),
     "regions": ONES,
+    "wells": Wells(*map(np.array, (["P"], [False], [0.1], [0], [2], [5.0]))),
 }
 
 

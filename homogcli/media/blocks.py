@@ -52,7 +52,7 @@ class Blocks:
                 f"it holds a tensor for each block, not labels. Leave out {option('phases')} and "
                 f"{option('threshold')}."
             )
-        names = ("capacity", "resistances", "active", "stands_for", "connections", "regions")
+        names = ("capacity", "resistances", "active", "stands_for", "connections", "regions", "wells")
         medium = Medium(D, grid, provenance=provenance, **{name: getattr(part, name) for name in names})
         if options.inactive_zeros and medium.active is None:
             medium.active = medium.conducts

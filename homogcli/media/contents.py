@@ -17,6 +17,7 @@ from homogcli.model.connections import Connections
 from homogcli.model.grid import Spacing
 from homogcli.model.names import AXES
 from homogcli.model.placement import Placement
+from homogcli.model.wells import Wells
 
 # picture: grey levels or colours, which are labels. array: labels or diffusivities, by the numbers' type.
 # diffusivity: the format says that they are.
@@ -75,6 +76,7 @@ class Contents:
     resistances: tuple[np.ndarray, ...] | None = None  # instead of multipliers
     regions: np.ndarray | None = None
     connections: Connections | None = None
+    wells: Wells | None = None
 
     @property
     def dim(self) -> int:
@@ -126,8 +128,10 @@ class Contents:
         for name in ("multipliers", "resistances"):
             if (faces := getattr(self, name)) is not None:
                 changes[name] = tuple(move(faces[axis]) for axis in kept)
-        if self.connections:
+        if self.connections or self.wells:
             blocks = move(np.arange(prod(self.shape), dtype=np.int32).reshape(self.shape))
+            changes["wells"] = self.wells and self.wells.part(blocks)
+        if self.connections:
             rock = self.in_any_component(self.values != 0) if self.active is None else self.active
             changes["connections"] = self.connections.part(blocks, kept, move(rock))
         return replace(self, **changes)

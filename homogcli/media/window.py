@@ -68,6 +68,8 @@ def select(whole: Contents, options: Options) -> tuple[Contents, Grid, float | N
     thickness = widths[dropped][ranges[dropped].start] if known and dropped is not None else None
     if part.connections and thickness:
         part.connections = part.connections.per_thickness(thickness)
+    if part.wells and thickness:
+        part.wells = part.wells.per_thickness(thickness)
     return part, grid, thickness
 
 

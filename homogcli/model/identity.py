@@ -14,11 +14,12 @@ from homogcli.model.arrays import Array
 from homogcli.model.connections import Connections
 from homogcli.model.medium import Medium
 from homogcli.model.names import AXES
+from homogcli.model.wells import Wells
 
 # The grid's widths and axes are covered as `spacing` and `axes`, and its position enters no equation.
 _APART = ("D", "spacing", "grid", "origin", "provenance")
 # The fields that are dataclasses of arrays. Each of their arrays is a part, named as `connections.ends` is.
-_COMPOUND = {"connections": Connections}
+_COMPOUND = {"connections": Connections, "wells": Wells}
 
 
 def optional_parts(medium: Medium) -> dict[str, Array]:

@@ -18,6 +18,7 @@ from homogcli.model.grid import Grid, MeanGrid
 from homogcli.model.network import Network
 from homogcli.model.provenance import FromProvenance, Provenance
 from homogcli.model.sizes import Cell, Shape, format_size
+from homogcli.model.wells import Wells
 
 _UNREAD = Provenance()  # of a medium that no file gave
 
@@ -46,6 +47,7 @@ class Medium:
     connections: where the cells are no box of blocks, as in a corner-point grid: their volumes, and which are
         connected how strongly. The spacing is then their mean size. `network` gives the transmissibilities.
     regions: a whole number for each block. No coarse two-point cell of a reservoir mixes two of them.
+    wells: a deck's wells with their connections. They are shut in every flow from side to side.
     phases: the diffusivity of each label. The first argument then holds the labels.
     provenance: what reading found out, such as the unit and the files. Its fields are also keywords and
         attributes of the medium.
@@ -67,6 +69,7 @@ class Medium:
     stands_for: str | None = None
     connections: Connections | None = None
     regions: Array | None = None
+    wells: Wells | None = None
     provenance: Provenance = _UNREAD
     grid: Grid = field(init=False)
 
@@ -86,12 +89,13 @@ class Medium:
         stands_for: str | None = None,
         connections: Connections | None = None,
         regions: Any = None,
+        wells: Wells | None = None,
         provenance: Provenance = _UNREAD,
         **found: Any,
     ) -> None:
         self.D, self.spacing, self.axes, self.origin = _as_floats(D), spacing, axes, origin
         self.capacity, self.resistances, self.active = capacity, resistances, active
-        self.connections, self.regions = connections, regions
+        self.connections, self.regions, self.wells = connections, regions, wells
         self.stands_for, self.provenance = stands_for, replace(provenance, **found) if found else provenance
         if found.get("phases") and "labels" not in found and self.labels is None:
             self.D, self.labels, self.phases = _apply_phases(self.D, self.phases)
@@ -240,6 +244,7 @@ class Medium:
             resistances=self.resistances and tuple(faces[box] for faces in self.resistances),
             active=cut(self.active),
             regions=cut(self.regions),
+            wells=self.wells and self.wells.part(self._numbers[box]),
             connections=self.connections
             and self.connections.part(self._numbers[box], range(self.dim), self._rock[box]),
             provenance=replace(self.provenance.without_labels(), placement=None),

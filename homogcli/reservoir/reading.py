@@ -1,6 +1,7 @@
 """An Eclipse deck as a medium whose two-point transmissibilities are a simulator's."""
 
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,11 @@ from homogcli.model.arrays import Array
 from homogcli.model.connections import are_neighbours
 from homogcli.model.names import AXES
 from homogcli.model.network import Network
+from homogcli.model.wells import Wells
 from homogcli.reservoir import keywords as known
 from homogcli.reservoir import layout
 from homogcli.reservoir.cells import Cells, place
+from homogcli.reservoir.completions import WellCells
 from homogcli.reservoir.corner_points import CornerPoints
 from homogcli.reservoir.deck import Deck
 from homogcli.reservoir.geometry import BlockCentred, FlatLayers, Shapes, geometry
@@ -24,6 +27,7 @@ from homogcli.reservoir.pinches import Pinch, Stacks
 from homogcli.reservoir.records import Keyword, not_applied
 from homogcli.reservoir.repairs import repaired, warn_of_twisted_cells
 from homogcli.reservoir.rock import Rock
+from homogcli.reservoir.schedule import Schedule, wells_of
 from homogcli.reservoir.transmissibilities import LEAST_NNC, contacts_of, deck_network
 from homogcli.reservoir.units import DEFAULT, stated_units
 
@@ -64,6 +68,7 @@ class DeckGrid:
             capacity=self.rock.porosity,
             active=self.active,
             regions=self.cells.equilibration_regions(regions, self.active),
+            wells=self._wells(),
         )
         units = self._stated or self._notes.units
         contents = self._connected(layout.laid_out(contents, self.shapes, self._given, units, self._options))
@@ -72,6 +77,31 @@ class DeckGrid:
         if self._notes.axes and all(self.cells.counts[AXES.index(axis)] == 1 for axis in lacking):
             contents.flat_axis, contents.axes = (lacking[0], None) if lacking else (None, AXES)
         return contents
+
+    def schedule(self) -> Schedule:
+        """Return the deck's wells, at the start of its schedule."""
+        return Schedule(self.deck.keywords, WellCells(self.cells, self.shapes, self.active, self.units))
+
+    @cached_property
+    def depths(self) -> Array:
+        """The depth of each cell's centre."""
+        shapes = self.shapes
+        if isinstance(shapes, CornerPoints):
+            return shapes.depths.mean(axis=(1, 3, 5))
+        below_top = shapes.thickness.cumsum(axis=0) - shapes.thickness / 2
+        if isinstance(shapes, BlockCentred):
+            return shapes.top + below_top
+        return shapes.placement.at(below_top[..., None] * (0, 0, 1))[..., 2]
+
+    def _wells(self) -> Wells | None:
+        """Return the wells. The rock alone answers many questions, so a schedule that fails is no error here."""
+        if self._options.spacing:  # Their factors hold for the deck's own cell sizes.
+            return None
+        try:
+            return wells_of(self.schedule())
+        except InputError as error:
+            warn(f"its wells are left out, since they cannot be read: {error}")
+            return None
 
     def _permeabilities(self) -> Array:
         """Return them as [z, y, x, axis], with NTG along the layers."""
