@@ -1,4 +1,4 @@
-"""`report`: from results files to a folder with a page, or to a check against a saved summary."""
+"""`report` turns results files into a folder with a page, or checks them against a saved summary."""
 
 import os
 from collections.abc import Callable, Iterable, Sequence
@@ -33,12 +33,12 @@ PathLike = str | os.PathLike[str]
 
 @dataclass(frozen=True, repr=False)
 class Report:
-    """What `report` found. Printing it gives the text of `homog report`."""
+    """A report holds what `report` found. Printing it gives the text of `homog report`."""
 
     page: Path | None  # index.html; None if only a check was asked for
     means: list[TidyRow]  # the rows of summary.csv, ready for pandas.DataFrame
     answers: dict[str, list[str]]  # by ensemble: the sentences that the page opens with
-    claims: dict[str, list[Claim]]  # by ensemble; empty for one that lacks the paper's grid
+    claims: dict[str, list[Claim]]  # by ensemble; empty for one that lacks the paper's settings
     check: SummaryCheck | None
     text: str
     properties: list[TidyRow] = field(default_factory=list)  # the rows of properties.csv: one for each medium
@@ -139,17 +139,20 @@ def _answers(views: Sequence[View]) -> dict[str, list[str]]:
     return answers
 
 
-def _found() -> list[Path]:
-    """Hidden files are unfinished writes, or what a Mac leaves on other disks. A first run that was stopped
-    has only a journal. An empty one counts only where there is nothing else, for its advice to resume."""
+def _default_results() -> list[Path]:
+    """Return the results files in results/, including those of stopped runs that have only a journal.
+
+    Hidden files are skipped: they are unfinished writes, or macOS metadata. An empty journal counts only if
+    there is nothing else, so that the user is told to resume its run.
+    """
     files, journals = (sorted(_RESULTS.glob(f"[!.]*.{suffix}")) for suffix in ("h5", "h5.journal"))
     begun = [path.with_suffix("") for path in journals if path.is_file() and path.stat().st_size]
     return sorted({*files, *begun}) or [path.with_suffix("") for path in journals]
 
 
 def _files(named: list[Path]) -> list[Path]:
-    """Each file once."""
-    paths = named or _found()
+    """Return the named results files, or else those in results/, without duplicates."""
+    paths = named or _default_results()
     if not paths:
         raise InputError(
             f"there is no .h5 file in {_RESULTS}/. Name a results file, or make one with `homog run`."
@@ -177,7 +180,7 @@ def _write(
     say: Say,
     room: int | None,
 ) -> Path:
-    """Write the folder, and say what it holds in at most `room` lines, or in full without."""
+    """Write the report's folder, and say its text in at most `room` lines, or in full if that is None."""
     from homogcli.reporting.page.document import build_document  # A check needs no Matplotlib.
 
     require_free(folder, ["index.html", "summary.csv"])

@@ -1,4 +1,4 @@
-"""What a report is made of. All text here is plain: the page and the terminal each escape it their way."""
+"""A report is made of these blocks. Their text is plain: the page and the terminal each escape it."""
 
 from dataclasses import dataclass
 
@@ -8,12 +8,12 @@ class Table:
     caption: str
     header: list[str]
     rows: list[list[str]]
-    label_columns: int = 1  # the rest hold numbers
+    label_columns: int = 1  # the number of leading columns with labels; the rest hold numbers
 
 
 @dataclass(frozen=True)
 class Picture:
-    name: str  # of its files, without suffix
+    name: str  # the name of its files, without the suffix
     caption: str
     png: bytes
     pdf: bytes
@@ -32,7 +32,7 @@ class Answers:
 
 @dataclass(frozen=True)
 class Notice:
-    """Something the reader must know to trust the numbers."""
+    """A notice says something that the reader must know before trusting the numbers."""
 
     text: str
 
@@ -55,7 +55,7 @@ class ClaimRow:
     rule: str
     verdict: str
     remarks: list[str]
-    picture: str  # the name of the one that shows it
+    picture: str  # the name of the picture that shows the claim
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class ClaimsTable:
 
 @dataclass(frozen=True)
 class Folded:
-    """Detail that opens on a click."""
+    """A folded block holds details that stay hidden until the reader clicks on its title."""
 
     title: str
     blocks: list["Block"]

@@ -1,4 +1,4 @@
-"""What the terminal says of an ensemble's coarse models."""
+"""This module composes the terminal's text on the errors of an ensemble's coarse models."""
 
 from collections.abc import Iterator, Sequence
 

@@ -1,4 +1,4 @@
-"""The report's folder. A list of what was written there lets a rerun touch those files and no others."""
+"""This module writes the report's folder. A manifest there lets a rerun touch only homog's own files."""
 
 import json
 from collections.abc import Iterable
@@ -11,7 +11,7 @@ from homogcli.errors import InputError, RunError, option
 
 MANIFEST = ".homog-report.json"
 
-# File name -> the digests of what homog may have left under it.
+# A manifest maps each file name to the hashes of the contents that homog may have left in that file.
 Manifest = dict[str, list[str]]
 
 
@@ -20,7 +20,7 @@ def _digest(content: bytes) -> str:
 
 
 def _digest_of(path: Path) -> str:
-    """Empty for a folder, or anything else that cannot be read."""
+    """Return the hash of a file's content, or "" for a folder or anything else that cannot be read."""
     try:
         return _digest(path.read_bytes()) if path.is_file() else ""
     except OSError:
@@ -28,7 +28,10 @@ def _digest_of(path: Path) -> str:
 
 
 def _read_manifest(folder: Path) -> Manifest:
-    """A damaged list counts as empty, so that nothing is taken for ours on its word."""
+    """Return the folder's manifest.
+
+    A damaged one counts as empty, so that no file is wrongly taken for ours.
+    """
     with suppress(OSError, ValueError, TypeError, AttributeError):
         listed = json.loads((folder / MANIFEST).read_text())
         return {
@@ -63,7 +66,7 @@ def write_folder(folder: Path, files: dict[str, bytes]) -> None:
     require_free(folder, files)
     old = _read_manifest(folder)
     new = {name: [_digest(content)] for name, content in files.items()}
-    # Both reports are listed meanwhile, so that an interrupted write leaves no file unaccounted for.
+    # The manifest lists both reports during the write, so that an interruption leaves no file unlisted.
     both = {name: old.get(name, []) + new.get(name, []) for name in old | new}
     write_bytes(folder / MANIFEST, json.dumps(both).encode())
     for name, content in files.items():

@@ -1,4 +1,4 @@
-"""The symbols in our plain text, such as E_U and D_eff, for those who set them as mathematics."""
+"""This module finds symbols such as E_U and D_eff in plain text, so that they can be set as mathematics."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -24,14 +24,17 @@ SYMBOLS = {
     "J_f": Symbol("J", below="f"),
     **{letter: Symbol(letter) for letter in "DRUku"},
 }
-# Not inside a word, a flag or a file's name.
+# A symbol does not match inside a word, a flag or a file's name.
 _SYMBOL = re.compile(rf"(?<![A-Za-z0-9_/\\.-])({'|'.join(SYMBOLS)})(?![\w/\\-]|\.\w)")
 
 
 def typesetter(
     set_symbol: Callable[[Symbol], str], set_text: Callable[[str], str] = str, names: Iterable[str] = ()
 ) -> Callable[[str], str]:
-    """A function that sets a text. The user's `names` stay as they are, whatever they look like."""
+    """Return a function that applies `set_symbol` to a text's symbols and `set_text` to the rest.
+
+    The user's `names` are treated as text, even if they look like symbols.
+    """
     kept = sorted({name for name in names if _SYMBOL.search(name)}, key=len, reverse=True)
     pattern = re.compile("|".join([*(rf"(?<!\w){re.escape(name)}(?!\w)" for name in kept), _SYMBOL.pattern]))
 

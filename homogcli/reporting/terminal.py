@@ -1,4 +1,4 @@
-"""The report as text of at most 100 columns and, unless all of it is asked for, of at most 40 lines."""
+"""This module lays out the report in 100 columns and, unless all of it is asked for, in 40 lines."""
 
 from collections.abc import Iterator, Sequence
 from enum import IntEnum, auto
@@ -14,7 +14,7 @@ _WIDEST_LABELS = 60  # columns for all labels of a table's row
 
 
 class Rank(IntEnum):
-    """The order in which passages get room."""
+    """When the terminal has too few lines for all passages, they get room in this order."""
 
     ANSWER = auto()
     NOTICE = auto()
@@ -26,12 +26,12 @@ class Rank(IntEnum):
 class Passage(NamedTuple):
     rank: Rank
     lines: Sequence[str]
-    brief: Sequence[str] = ()  # what is always said of it, where its lines have no room
+    brief: Sequence[str] = ()  # shown in place of `lines` if those do not fit
     divisible: bool = False  # whether its first lines are of use without the rest
 
 
 def wrap(text: str, bullet: str = "") -> list[str]:
-    text = text.replace("k = ", "k\0=\0")  # not to be broken
+    text = text.replace("k = ", "k\0=\0")  # NULs keep "k = 2" on one line.
     lines = wrap_columns(text, WIDTH, initial_indent=bullet, subsequent_indent=" " * len(bullet))
     return [line.replace("\0", " ") for line in lines]
 

@@ -1,4 +1,4 @@
-"""Numbers and users' names as text."""
+"""These functions format numbers and users' names for a report."""
 
 import textwrap
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ MISSING = "-"
 
 
 def printable(text: object) -> str:
-    """Text with its control characters spelled out, so that a name cannot move a cursor or break a line."""
+    """Return text with its control characters escaped, so that it cannot move a cursor or break a line."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
 
 
@@ -40,7 +40,7 @@ def columns_of(text: str) -> int:
 
 
 def shortened(name: str, most: int) -> str:
-    """Return a name of at most this many characters. Its middle goes, since names differ at either end."""
+    """Shorten a name to `most` characters by cutting its middle, since names tend to differ at their ends."""
     return name if len(name) <= most else f"{name[: (most - 1) // 2]}…{name[-(most // 2) :]}"
 
 
@@ -56,7 +56,7 @@ def span(low: float, high: float, digits: int = 3) -> str:
 
 
 def setting(value: object) -> str:
-    """A parameter's value as a user would write it: 10, not 10.0."""
+    """Return a parameter's value as a user would write it: 10, not 10.0."""
     return f"{value:.12g}" if isinstance(value, float) else printable(value)
 
 

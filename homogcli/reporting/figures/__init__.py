@@ -1,1 +1,1 @@
-"""Charts of errors, and pictures of media and solutions."""
+"""This package draws charts of errors, and pictures of media and solutions."""

@@ -1,4 +1,4 @@
-"""What `homog analyse` found: one scan's segmentation and error budget, or the ranges of many."""
+"""The figure of `homog analyse` shows one scan's segmentation and error budget, or many scans' ranges."""
 
 import os
 from collections.abc import Sequence

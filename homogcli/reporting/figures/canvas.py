@@ -1,4 +1,4 @@
-"""Making and saving Matplotlib figures, without pyplot and whatever the user's matplotlibrc says."""
+"""This module makes and renders Matplotlib figures. It avoids pyplot and ignores the user's matplotlibrc."""
 
 import threading
 from collections.abc import Iterator
@@ -24,7 +24,7 @@ _STYLE: dict[Any, Any] = {
     "font.family": FAMILY,
     "font.size": 10,
     "axes.titlesize": 10,
-    "axes.titley": 1.0,  # spares a measurement of every tick label at each draw
+    "axes.titley": 1.0,  # A fixed title position saves measuring every tick label at each draw.
     "axes.formatter.useoffset": False,
     "figure.titlesize": 10,
     "figure.titleweight": "bold",
@@ -37,7 +37,7 @@ _STYLE: dict[Any, Any] = {
     "xtick.labelsize": 9,
     "ytick.labelsize": 9,
 }
-# Without dates, equal results give equal files.
+# Dates are left out, so that equal results give identical files.
 _METADATA: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 _one_figure = threading.RLock()  # Matplotlib's settings belong to the process, so threads take turns.
@@ -47,7 +47,10 @@ on_phone = ContextVar("on_phone", default=False)
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    """Figures are both built and rendered inside this. It warns once of characters that no font has."""
+    """Apply homog's Matplotlib settings. Figures must be both built and rendered inside this context.
+
+    At its end, one warning lists the characters that no installed font has.
+    """
     undrawable: set[str] = set()
     _undrawable.set(undrawable)
     with _one_figure, matplotlib.rc_context():
@@ -63,7 +66,7 @@ def house_style() -> Iterator[None]:
 
 @contextmanager
 def for_phone() -> Iterator[None]:
-    """Charts that are built inside this have their panels in one column."""
+    """Make the charts that are built inside this context stack their panels in one column."""
     token = on_phone.set(True)
     try:
         yield
@@ -77,7 +80,7 @@ def _mathtext(symbol: Symbol) -> str:
     return f"${symbol.letter}{above}{below}$"
 
 
-# For labels of our own, which are then given parse_math=True.
+# This sets symbols such as E_U as mathtext. Use it only on our own labels, and pass parse_math=True.
 mathematics = typesetter(_mathtext, lambda text: text.replace("$", r"\$"))
 
 
@@ -94,7 +97,7 @@ class NotebookFigure(Figure):
 
 
 def new_figure(width: float, height: float, title: str) -> Figure:
-    """A figure with `height` inches left under its title."""
+    """Return an empty figure that is `width` inches wide and has `height` inches below its title."""
     title = wrapped(title, int(width * _TITLE_CHARACTERS_PER_INCH), 3 if width > 5 else 5)
     figure = NotebookFigure(figsize=(width, height + 0.2 * (title.count("\n") + 1)), layout="constrained")
     FigureCanvasAgg(figure)
@@ -103,7 +106,7 @@ def new_figure(width: float, height: float, title: str) -> Figure:
 
 
 def find_fonts(figure: Figure) -> bool:
-    """Give each text a font that has its characters, and return whether any needs another than ours."""
+    """Give each text a font that has its characters, and return whether any needs a fallback font."""
     borrowed, undrawable = fit_fonts(figure)
     _undrawable.get().update(undrawable)
     return borrowed
@@ -116,7 +119,7 @@ def render(figure: Figure, file_format: str) -> bytes:
         engine.execute(figure)
         figure.set_layout_engine(None)
     content = BytesIO()
-    # Type 42 holds only TrueType outlines, which a borrowed font may not have.
+    # Type 42 holds only TrueType outlines, which a fallback font may not have.
     with matplotlib.rc_context({"pdf.fonttype": 3} if borrowed else {}):
         figure.savefig(content, format=file_format, dpi=DPI, metadata=_METADATA.get(file_format))
     return content.getvalue()

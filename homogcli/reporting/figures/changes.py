@@ -1,4 +1,4 @@
-"""How much of a geometry change's effect on the fine model a coarse model captures."""
+"""This module measures how much of the effect of a change in geometry a coarse model captures."""
 
 from dataclasses import dataclass
 from math import nan
@@ -16,11 +16,15 @@ from homogcli.reporting.text import MISSING, number
 
 @dataclass(frozen=True)
 class Captured:
-    """With δu the change of the fine solution and δU that of the coarse one. NaN if the fine has none."""
+    """These ratios compare the coarse model's response to a change with the fine model's.
+
+    δu is the change in the fine solution, and δU that in the coarse one. A ratio is NaN if the fine model
+    does not respond.
+    """
 
     solution: float  # <δU, δu> / <δu, δu>
     mismatch: float  # |δU - δu| / |δu|
-    flux: float  # the change of the driven mean flux, over the fine model's; with the fine D
+    flux: float  # the coarse over the fine change in the mean flux along the drive, with the fine D
     flux_eff: float  # the same with D_eff
 
 
@@ -35,7 +39,7 @@ def captured(original: Scene, changed: Scene, k: CellSize) -> Captured:
     before, after = original.model(k), changed.model(k)
     fine_before, fine_after = original.model(1), changed.model(1)
     changes = np.array([_change(original, changed, size) for size in (1, k)])
-    changes *= np.sqrt(Reference(fine_before.fine).weights)  # as in E_U
+    changes *= np.sqrt(Reference(fine_before.fine).weights)  # The nodes are weighted as in E_U.
     fine, coarse = changes[:, ~np.isnan(changes).any(axis=0)]
     size = np.linalg.norm(fine) if np.abs(fine).max(initial=0) > ROUNDING else nan
     flux = fine_after.flux[axis] - fine_before.flux[axis]

@@ -1,4 +1,4 @@
-"""An ensemble's errors as charts. BCs stand side by side, and the shown cases one above the other."""
+"""These charts show an ensemble's errors, with a column for each problem and a row for each shown case."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -22,17 +22,17 @@ _E_U_AXIS = "solution error E_U"
 
 
 class Sketch(NamedTuple):
-    """A figure that is not drawn yet."""
+    """A sketch is a figure that has not been drawn yet: its caption, and a function that draws it."""
 
     kind: str
     caption: str
     draw: Callable[[], Figure]
-    stacks: bool = True  # made of `lines.panel_grid`, which has a layout for phones
+    stacks: bool = True  # whether it uses `lines.panel_grid`, which can stack its panels for phones
 
 
 class Line(NamedTuple):
     method: str
-    estimate: Callable[[Case, CellSize, str], Estimate]  # of case, k and BC
+    estimate: Callable[[Case, CellSize, str], Estimate]  # called with a case, a k and a problem's name
     dashed: bool = False
 
 
@@ -48,7 +48,7 @@ def _title(ensemble: EnsembleView, what: str, varied: Sequence[str | None] = (),
 def _against_k(
     ensemble: EnsembleView, what: str, y_label: str, drawn: Sequence[Line], only: Setting | None = None
 ) -> tuple[Figure, np.ndarray]:
-    """A panel for each shown case and BC, or for those of one setting."""
+    """Plot lines against k, in a panel for each shown case and problem, or in one for the setting `only`."""
     cases, bcs = ([only.case], [only.bc]) if only else (ensemble.shown_cases, ensemble.bcs)
     ks, rows = ensemble.coarse_ks, [ensemble.row_title(case) for case in cases]
     figure, panels = lines.panel_grid(_title(ensemble, what, case=cases[0]), rows, bcs, _K_AXIS, y_label)
@@ -76,7 +76,7 @@ def _legend(methods: Sequence[str]) -> dict[str, dict[str, Any]]:
 
 
 def _fitted(ensemble: EnsembleView) -> list[str]:
-    """The methods that have an E_U_unfitted."""
+    """Return the methods that are fitted to fine flows and whose E_U_unfitted was measured."""
     return [
         name
         for name in ensemble.compared_methods
@@ -144,7 +144,7 @@ def paired(ensemble: EnsembleView) -> Figure:
 
 
 def effect(ensemble: EnsembleView, parameter: str) -> Figure:
-    """E_U against a swept parameter, at the middle k."""
+    """Plot E_U against a swept parameter, at the middle one of the study's values of k."""
     values, name = lines.in_order(ensemble.parameters[parameter]), parameter.replace("_", " ")
     k, mesh = ensemble.coarse_ks[(len(ensemble.coarse_ks) - 1) // 2], ensemble.shared_mesh
     cases = [ensemble.case_with()] if parameter == ensemble.row_parameter else ensemble.shown_cases
@@ -188,7 +188,10 @@ def cost(ensemble: EnsembleView) -> Figure:
 
 
 def opening_sketch(ensemble: EnsembleView, at: Setting) -> Sketch:
-    """E_U against k in one panel. For a study of one case and BC, that is the whole `solution-error`."""
+    """Return the report's first chart: E_U against k, for the case and problem of `at`.
+
+    If the study has only one case and one problem, this replaces the chart `solution-error`.
+    """
     whole = len(ensemble.cases) * len(ensemble.bcs) == 1
     caption = "The solution error E_U = ‖U − u‖ / ‖u‖" + ("." if whole else " in the hardest case.")
     kind = "solution-error" if whole else "hardest-case"
@@ -200,7 +203,7 @@ def _bars(ensemble: EnsembleView) -> str:
 
 
 def sketches(ensemble: EnsembleView) -> Iterator[Sketch]:
-    """The charts that this ensemble has the numbers for."""
+    """Yield every chart for which the ensemble has results."""
     if not ensemble.coarse_ks or not (ensemble.all_of("E_U") >= 0).any():
         return
     bars = _bars(ensemble)

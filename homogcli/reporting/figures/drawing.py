@@ -1,4 +1,4 @@
-"""Media, solutions, grids and principal axes on a panel. Row 0 is on top, and y points down."""
+"""These functions draw media, solutions, grids and principal axes. Row 0 is on top, and y points down."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -17,13 +17,13 @@ from homogcli.reporting.figures.plane import Plane, Raster
 
 ACCENT = "#d55e00"
 LEVELS = np.linspace(0, 1, 11)
-MOST_CELLS_WITH_AXES = 40  # along one edge
+MOST_CELLS_WITH_AXES = 40  # Principal axes are drawn for up to this many cells along an edge.
 MOST_GRID_LINES = 130
 
 _BANDS = ListedColormap(colormaps["viridis"](np.linspace(0.05, 0.95, 10)))
 _GRID = "#1aa7ff"  # its brightness lies between the two ends of the greys
 _MOST_PHASES = 6
-_MOST_PIXELS = 1200  # along one edge; a panel has fewer
+_MOST_PIXELS = 1200  # along an image's edge, which is more than a panel can show
 _MOST_SHARP_BLOCKS = 300
 _MOST_CONTOURED_NODES = 70_000
 
@@ -42,8 +42,8 @@ def frame(panel: Axes, plane: Plane, title: str = "", ticks: bool = False) -> No
         axis.labelpad = -8  # The name stands between the two numbers.
 
 
-def _under_pixels(edges: np.ndarray) -> np.ndarray:
-    """For each of a row of equal pixels, the interval between `edges` that holds its middle."""
+def _pixel_intervals(edges: np.ndarray) -> np.ndarray:
+    """Resample an axis to equal pixels: return the index of the interval that holds each pixel's centre."""
     widths = np.diff(edges)
     is_even = np.allclose(widths, widths[0], rtol=1e-6, atol=0)
     count = min(len(widths), _MOST_PIXELS) if is_even else _MOST_PIXELS
@@ -51,7 +51,7 @@ def _under_pixels(edges: np.ndarray) -> np.ndarray:
 
 
 def _pixels(raster: Raster) -> np.ndarray:
-    return raster.values[np.ix_(*map(_under_pixels, raster.edges[::-1]))]
+    return raster.values[np.ix_(*map(_pixel_intervals, raster.edges[::-1]))]
 
 
 def _show(panel: Axes, plane: Plane, pixels: np.ndarray, **options: Any) -> ScalarMappable:
@@ -64,7 +64,7 @@ def draw_image(panel: Axes, plane: Plane, raster: Raster, **options: Any) -> Sca
 
 
 class MediumShades:
-    """One grey scale for several pictures: light conducts well, dark badly, and black not at all."""
+    """Several pictures of media share this grey scale: light conducts well, dark badly, black not at all."""
 
     def __init__(self, slices: Sequence[np.ndarray], tensor: bool = False) -> None:
         values = np.unique(np.concatenate([blocks.ravel() for blocks in slices]))
@@ -74,18 +74,19 @@ class MediumShades:
         positive = values[values > 0]
         self.low, self.high = (float(positive[0]), float(positive[-1])) if positive.size else (1.0, 1.0)
         self.logarithmic = self.high > 20 * self.low
-        # Phases stay light enough for lines on top; a continuum needs all the contrast that zero leaves it.
+        # Discrete phases stay light enough to show lines on top. A continuous D uses a wider range of greys,
+        # and keeps clear of black if black is needed for D = 0.
         ends = (0.36, 0.9) if self.phases is not None else (0.25 if self.has_zero else 0.08, 0.97)
         greys = np.linspace(*ends, 256)[:, None].repeat(3, axis=1)
         self._greys = ListedColormap(greys).with_extremes(under="black")
 
     @property
     def wide_continuum(self) -> bool:
-        """On one scale, most principal axes of such a medium would shrink to dots."""
+        """Return whether D is continuous and so wide-ranging that each cell's axes need their own scale."""
         return self.phases is None and self.logarithmic
 
     def _level(self, values: np.ndarray) -> np.ndarray:
-        """From 0 for the lowest positive value to 1 for the highest; -1 for zero."""
+        """Map values to the grey scale: 0 for the lowest positive one, 1 for the highest, and -1 for zero."""
         if self.low == self.high:
             level = np.ones(values.shape)
         elif self.phases is not None:
@@ -125,7 +126,10 @@ class MediumShades:
 
 
 def solution_limits(solutions: Sequence[Raster], outliers: float = 0) -> tuple[float, float]:
-    """0 and 1 where those suit the values, and else their own range, less this share at each end."""
+    """Return the limits of the colour scale: 0 and 1 if the values roughly fill that range, else their own.
+
+    The share `outliers` of the values is ignored at each end.
+    """
     values = np.concatenate([u.values[np.isfinite(u.values)] for u in solutions])
     low, high = np.quantile(values, [outliers, 1 - outliers]).tolist() if values.size else (0.0, 1.0)
     if low > -0.01 and high < 1.01 and high - low > 0.6:
@@ -135,9 +139,9 @@ def solution_limits(solutions: Sequence[Raster], outliers: float = 0) -> tuple[f
 
 
 def draw_solution(panel: Axes, plane: Plane, u: Raster, limits: tuple[float, float] = (0, 1)) -> None:
-    """Ten bands between the limits. What is cut off stays white.
+    """Draw a solution in ten colour bands between the limits. Isolated regions, which are NaN, stay white.
 
-    Values of blocks fill their blocks: contours between their centres would lose every narrow pore.
+    Cell-centred values are drawn as filled blocks, since contours between centres would lose narrow pores.
     """
     values = np.clip((u.values - limits[0]) / (limits[1] - limits[0]), 1e-9, 1 - 1e-9)
     if u.nodes is None or values.size > _MOST_CONTOURED_NODES:
@@ -160,7 +164,7 @@ def add_solution_bar(
 
 
 def draw_grid(panel: Axes, plane: Plane, grid: Grid, colour: str = _GRID) -> None:
-    """The lines between cells or elements, unless they would hide the picture."""
+    """Draw the lines between cells or elements, unless there are so many that they would hide the picture."""
     (width, height), (across, down) = plane.size, plane.edges(grid)
     if (count := max(len(across), len(down)) - 1) > MOST_GRID_LINES:
         return
@@ -170,9 +174,10 @@ def draw_grid(panel: Axes, plane: Plane, grid: Grid, colour: str = _GRID) -> Non
 
 
 def axis_segments(plane: Plane, cells: Grid, tensors: np.ndarray, each_alone: bool = False) -> np.ndarray:
-    """Each cell's principal axes as [row, column, axis, end, xy], in proportion to their diffusivities.
+    """Return the ends of each cell's principal axes, as [row, column, axis, end, xy].
 
-    The scale is the largest at which axes stay inside their cells: one for all, or one for each cell.
+    Their lengths are proportional to the principal diffusivities, and scaled to fit the cells. All cells
+    share one scale, unless `each_alone` is set.
     """
     values, vectors = plane.principal_axes(tensors, cells)
     arms = (vectors * np.maximum(values, 0)[..., None, :]).swapaxes(-1, -2)
@@ -189,7 +194,7 @@ def axis_segments(plane: Plane, cells: Grid, tensors: np.ndarray, each_alone: bo
 
 
 def draw_segments(panel: Axes, segments: np.ndarray, thickness: float) -> None:
-    """Dark lines with a white edge, which show on any grey."""
+    """Draw line segments in a dark colour with a white edge, so that they show on any grey."""
     lines = list(segments.reshape(-1, 2, 2))
     for colour, width in (("white", 1.6 * thickness + 0.2), ("#8c1500", thickness)):
         strokes = LineCollection(lines, colors=colour, linewidths=width, capstyle="round")

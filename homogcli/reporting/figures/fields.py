@@ -1,4 +1,4 @@
-"""Pictures of media and solutions: the paper's figure 1 and its section 5."""
+"""These figures show media and solutions, like those of the paper's figure 1 and its section 5."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -91,7 +91,7 @@ def _media_over_solutions(
 
 
 def medium_figure(scene: Scene) -> Figure:
-    """The medium, or a volume's three middle slices, under the grid of the scene's k. Nothing is solved."""
+    """Draw the medium, or a volume's three middle slices, with the scene's coarse cells on top."""
     (k,), plane = scene.ks, scene.plane
     size = f"{format_size(plane.grid.shape)} blocks" + ("" if is_fine(k) else f", cells of {_k_title(k)}")
     if plane.normal is None:
@@ -114,7 +114,7 @@ def medium_figure(scene: Scene) -> Figure:
 
 
 def cells_figure(scene: Scene, k: CellSize) -> Figure:
-    """The medium, its cells, their principal axes, and the most anisotropic cell enlarged."""
+    """Draw the medium, its cells, their principal axes, and the most anisotropic cell enlarged."""
     plane, shades = scene.plane, _shades(scene)
     figure, panels = _panels(scene, 2, 2, f"{scene.method} cells")
     _medium(panels[0, 0], scene, shades, f"(a) {format_size(plane.grid.shape)} blocks")
@@ -150,7 +150,7 @@ def cells_figure(scene: Scene, k: CellSize) -> Figure:
 
 
 def contours_figure(scene: Scene) -> Figure:
-    """For each k, the medium with its principal axes above the solution."""
+    """Draw, for each k, the medium with its principal axes above the coarse solution."""
     groups = ceil(len(scene.ks) / _COLUMNS)
     columns = ceil(len(scene.ks) / groups)
     figure, panels = _panels(scene, 2 * groups, columns, f"{scene.method}, {scene.bc}")
@@ -162,7 +162,7 @@ def contours_figure(scene: Scene) -> Figure:
 
 
 def meshes_figure(scene: Scene) -> Figure:
-    """Each k's solution on each mesh, with the mesh drawn."""
+    """Draw the solution for each k on each mesh, with the mesh on top."""
     meshes = METHODS[scene.method].meshes
     figure, panels = _panels(scene, len(meshes), len(scene.ks), f"{scene.method}, {scene.bc}")
     fine_elements = scene.medium.grid.refine(scene.refine[0])
@@ -187,7 +187,7 @@ def changes_figure(original: Scene, changed: Scene, changes: list[Change]) -> Fi
 
 
 def _ring(panel: Axes, plane: Plane, change: Change) -> None:
-    """An ellipse around the change, if the plane cuts it."""
+    """Draw an ellipse around a changed region, if the plane cuts through it."""
     ranges = np.array([change[axis] for axis in AXES[: plane.grid.dim]])
     if plane.normal is not None and not ranges[plane.normal, 0] <= plane.layer < ranges[plane.normal, 1]:
         return
@@ -199,7 +199,7 @@ def _ring(panel: Axes, plane: Plane, change: Change) -> None:
 
 
 def _outline(panel: Axes, shape: Patch) -> None:
-    """With a white edge, which shows on any grey."""
+    """Draw a shape's outline with a white edge, so that it shows on any grey."""
     edge = withStroke(linewidth=3.4, foreground="white")
     shape.set(fill=False, color=drawing.ACCENT, lw=1.8, zorder=3, path_effects=[edge], in_layout=False)
     panel.add_patch(shape)

@@ -1,4 +1,4 @@
-"""The flow through a sample: medium, potential and flux, beside profiles along the driven axis."""
+"""This figure shows a sample's medium, potential and flux, beside profiles along the driven axis."""
 
 import os
 from collections.abc import Sequence
@@ -18,13 +18,13 @@ from homogcli.sample.fields import Fields, layer_means
 
 _PORES, _POTENTIAL, _STEEPEST = "#0072b2", "black", "#00c2a8"
 _FLUX = colormaps["inferno"].with_extremes(bad="0.75")
-_NOTICEABLE = 2  # times the mean slope, from which the steepest place is marked
+_STEEP_SLOPE_RATIO = 2  # The steepest stretch is marked if its slope is more than this many times the mean.
 
 
 class Profile(NamedTuple):
-    places: np.ndarray  # of the layers across the driven axis, from the first side
-    potential: np.ndarray  # over the length, so that it rises by 1
-    steepest: int | None  # the layer in the middle of the stretch over which it rises most
+    places: np.ndarray  # the layers' centres along the driven axis, measured from its first side
+    potential: np.ndarray  # each layer's mean, divided by the sample's length so that it rises by 1
+    steepest: int | None  # the layer in the middle of the steepest stretch, if that stands out
 
 
 @path_may_lead
@@ -43,7 +43,7 @@ def profile(fields: Fields, drive: int) -> Profile:
     reach = max(1, len(places) // 16)
     rises = np.nan_to_num(potential[reach:] - potential[:-reach])
     slopes = rises / (places[reach:] - places[:-reach]) * grid.lengths[axis]
-    noticeable = slopes.max(initial=0) > _NOTICEABLE
+    noticeable = slopes.max(initial=0) > _STEEP_SLOPE_RATIO
     return Profile(places, potential, int(slopes.argmax()) + (reach + 1) // 2 if noticeable else None)
 
 
@@ -69,7 +69,7 @@ def flow_figure(fields: Fields, title: str) -> Figure:
     shades = drawing.MediumShades(slices, tensor=medium.D.ndim > medium.dim)
     for row, (drive, plane), blocks in zip(panels, rows, slices, strict=True):
         shades.draw(row[0], plane, blocks)
-        shades.add_bar(figure, **_beside(row[0]))
+        shades.add_bar(figure, **_bar_beside(row[0]))
         _draw_fields(figure, row[1:3], plane, fields, drive)
         along, axis = f"drive along {fields.drives[drive]}", fields.axis(drive)
         for panel, name in zip(row, (f"Medium{plane.remark}", f"Potential, {along}", "Flux"), strict=False):
@@ -85,7 +85,7 @@ def flow_figure(fields: Fields, title: str) -> Figure:
     return figure
 
 
-def _beside(panel: Axes) -> dict[str, Any]:
+def _bar_beside(panel: Axes) -> dict[str, Any]:
     return {"cax": panel.inset_axes((1.04, 0, 0.05, 1))}
 
 
@@ -94,22 +94,22 @@ def _draw_fields(figure: Figure, panels: Sequence[Axes], plane: Plane, fields: F
     potential = plane.of_cells(fields.potential[drive], grid) / grid.lengths[fields.axis(drive)]
     flux = np.linalg.norm(plane.of_cells(fields.flux[drive], grid), axis=-1) / (mean or 1)
     flux[plane.diffusivity(fields.medium.D) == 0] = np.nan
-    # A few blocks at corners would take most of the scale.
+    # The scale ends at a quantile, since the flux is singular at corners and a few blocks would dominate.
     top = max(float(np.nanquantile(np.append(flux, 0), 0.995)), 1.0)
-    reached = np.append(potential, [0, 1])  # A periodic cell's may overshoot.
+    reached = np.append(potential, [0, 1])  # A periodic cell's potential may leave the range 0 to 1.
     scale = {"vmin": np.nanmin(reached), "vmax": np.nanmax(reached)}
     image = drawing.draw_image(panels[0], plane, Raster(potential, plane.edges(grid)), **scale)
     label = "ψ / L" + " (white: no flow)" * bool(np.isnan(potential).any())
-    figure.colorbar(image, label=label, **_beside(panels[0]))
+    figure.colorbar(image, label=label, **_bar_beside(panels[0]))
     image = drawing.draw_image(
         panels[1], plane, Raster(flux, plane.edges(grid)), cmap=_FLUX, vmin=0, vmax=top
     )
     label = "|flux| / mean" + " (grey: D = 0)" * bool(np.isnan(flux).any())
-    figure.colorbar(image, label=label, extend="max", **_beside(panels[1]))
+    figure.colorbar(image, label=label, extend="max", **_bar_beside(panels[1]))
 
 
 def _openness(fields: Fields, axis: int) -> tuple[str, np.ndarray]:
-    """The porosity of each block or, where there are no pores, what comes nearest to it."""
+    """Return a label and each block's porosity or, for a medium without pores, the nearest equivalent."""
     medium, D = fields.medium, fields.medium.along(axis)
     if medium.capacity is not None:
         return "porosity", medium.capacity

@@ -1,4 +1,4 @@
-"""The field figures that a results file asks for, each with its caption."""
+"""This module plans the pictures of fields that a config's `figures` asks for, and writes their captions."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -28,7 +28,7 @@ def _axes_meaning(scene: Scene) -> str:
 
 
 def medium_sketch(ensemble: EnsembleView, at: Setting) -> Sketch:
-    """The first medium of the setting's case, under its cells."""
+    """Return a sketch of the first medium of the setting's case, with its coarse cells drawn on top."""
     entry = {
         "parameters": ensemble.values_of(at.case),
         "geometry": 0,

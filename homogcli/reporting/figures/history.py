@@ -1,4 +1,4 @@
-"""The picture of a solve in time: fine beside coarse at each time, above the curves."""
+"""This figure shows a transient solve: the fine and coarse solutions at each time, and curves below."""
 
 from math import ceil
 from pathlib import Path
@@ -33,7 +33,7 @@ _LOOKS: dict[str, dict] = {
 
 
 def plot_history(path: Path | str, title: str, fine: "History", coarse: "History | None" = None) -> None:
-    """Write one image. Both histories are on the fine mesh, with ascending times."""
+    """Write the figure to `path`. Both histories must be on the fine mesh, with ascending times."""
     file_format = image_format(path)
     with house_style():
         content = render(history_figure(title, fine, coarse), file_format)
@@ -54,7 +54,7 @@ def history_figure(title: str, fine: "History", coarse: "History | None" = None)
 
     panels = above.subplots(rows, columns, squeeze=False).ravel()
     pictures = [(name, i, plane.of_solution(history[i])) for i in shown for name, history in models.items()]
-    # An isolated pore that fills for ever must not set the scale.
+    # A source makes u grow without limit in an isolated pore, which must not set the colour scale.
     outliers = 0.02 if fine.produced and np.isnan(fine.uptake).all() else 0
     limits = drawing.solution_limits([raster for *_, raster in pictures], outliers)
     for panel, (name, i, raster) in zip(panels, pictures, strict=False):

@@ -1,4 +1,4 @@
-"""Panels of lines with 95% intervals. Marker and dash tell lines apart as well as colour does."""
+"""These functions draw lines with 95% intervals. Lines differ in marker and dash as well as in colour."""
 
 import re
 from collections.abc import Sequence
@@ -25,12 +25,12 @@ _COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "p")
 _PANEL_WIDTH, _PANEL_HEIGHT = 3.6, 2.6
 _CHARACTERS_PER_AXIS = 36
-_LINEAR = ("volume_fraction", "threshold", "seed")  # parameters whose ratios mean nothing
+_LINEAR = ("volume_fraction", "threshold", "seed")  # parameters that never get a logarithmic axis
 _POINTS_BETWEEN_METHODS, _POINTS_ACROSS_METHODS = 2.0, 6.0
 
 
 def method_style(method: str, dashed: bool = False) -> dict[str, Any]:
-    """A method looks the same in every figure."""
+    """Return a method's colour and marker, which are the same in every figure."""
     return series_style(list(METHODS).index(method), dashed)
 
 
@@ -47,7 +47,7 @@ def series_style(index: int, dashed: bool = False) -> dict[str, Any]:
 
 
 def sidestep(method: str, methods: Sequence[str]) -> float:
-    """Points to the right of its k at which a method's markers and bars stand, so that none hides another."""
+    """Return the sideways offset, in points, that keeps a method's markers and bars clear of the others."""
     step = min(_POINTS_BETWEEN_METHODS, _POINTS_ACROSS_METHODS / max(1, len(methods) - 1))
     return (methods.index(method) - (len(methods) - 1) / 2) * step
 
@@ -55,7 +55,7 @@ def sidestep(method: str, methods: Sequence[str]) -> float:
 def panel_grid(
     title: str, rows: Sequence[str], columns: Sequence[str], x_label: str, y_label: str
 ) -> tuple[Figure, np.ndarray]:
-    """The panels of a row share their y axis."""
+    """Return a figure and its panels as [row, column]. The panels of a row share their y axis."""
     stacked = on_phone.get()
     down, across = (len(rows) * len(columns), 1) if stacked else (len(rows), len(columns))
     width = PHONE_WIDTH if stacked else _PANEL_WIDTH * across + 0.8 / across
@@ -91,7 +91,7 @@ def draw_line(
     means[np.abs(means) < rounding] = 0
     if np.isnan(means).all():
         return
-    # The line itself stays in place: shifted along its slope, it would seem lower than an equal one.
+    # Only the markers are shifted. A sloping line that was shifted would seem lower than an equal one.
     marker = MarkerStyle(look["marker"], transform=Affine2D().translate(shift / look["markersize"], 0))
     panel.plot(x, means, **look)[0].set_marker(marker)
     if (wide := margins > rounding).any():
@@ -116,7 +116,7 @@ def positions(values: Sequence[Any], parameter: str = "") -> tuple[list[float], 
 
 
 def label_x(panels: np.ndarray, values: Sequence[Any], labels: Sequence[str], parameter: str = "") -> None:
-    """A tick at each value, leaving out those whose labels would touch."""
+    """Put a tick at each value on the x axes, except where labels would touch."""
     x, logarithmic = positions(values, parameter)
     along = np.log(x) if logarithmic else np.array(x, dtype=float)
     along = along / (np.ptp(along) or 1) * _CHARACTERS_PER_AXIS
@@ -152,12 +152,12 @@ def log_time(panel: Axes) -> None:
 
 
 def short_time(time: float) -> str:
-    """3 digits, as in 3160 or 1e5."""
+    """Format a time to three significant digits, as in 3160 or 1e5."""
     return re.sub(r"e\+?(-?)0?", r"e\1", f"{float(f'{time:.3g}'):.4g}")
 
 
 def scale_y(panels: np.ndarray) -> None:
-    """Each row's y axis starts at 0, or is logarithmic where its values span more than 1.5 decades."""
+    """Start each row's y axis at 0, or make it logarithmic if its values span more than a factor of 30."""
     for row in panels:
         means = np.concatenate([[], *(line.get_ydata() for panel in row for line in panel.lines)])
         means = means[~np.isnan(means)]
@@ -169,7 +169,7 @@ def scale_y(panels: np.ndarray) -> None:
             for bars in (
                 bars for panel in row for bars in panel.collections if isinstance(bars, LineCollection)
             ):
-                # An interval that reaches 0 has no end on this axis, and would streak the panel.
+                # An interval that reaches 0 runs off a logarithmic axis, so it is drawn faintly.
                 bars.set_alpha([1 if low > 0 else 0.25 for (_, low), _ in bars.get_segments()])
         else:
             top = top * 1.08 if top > 0 else 1
@@ -177,7 +177,7 @@ def scale_y(panels: np.ndarray) -> None:
 
 
 def add_legend(figure: Figure, entries: dict[str, dict[str, Any]]) -> None:
-    """Below the panels, in as few rows as fit."""
+    """Add a legend below the panels, in as few rows as fit the figure's width."""
     inches = [0.6 + 0.07 * len(label) for label in entries]
     for rows in range(1, len(entries) + 1):
         columns = ceil(len(entries) / rows)

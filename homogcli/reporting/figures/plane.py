@@ -1,4 +1,4 @@
-"""The plane of a medium that a picture shows: all of a 2D medium, or a middle slice of a volume."""
+"""A picture shows one plane of a medium: all of a 2D medium, or a slice of a volume."""
 
 from dataclasses import dataclass, replace
 from math import ceil, floor
@@ -11,12 +11,12 @@ from homogcli.model.grid import Grid
 if TYPE_CHECKING:
     from homogcli.solving.solution import Solution
 
-# Height over width of a panel. A medium beyond these is stretched to stay readable.
+# The limits of a panel's height over its width. A medium beyond them is stretched to stay readable.
 _ASPECT_LIMITS = (0.25, 2.5)
 
 
 class Raster(NamedTuple):
-    """Values in a plane as [row, column], each with a rectangle of its own. Coordinates go x first."""
+    """A raster holds values as [row, column], each on a rectangle. `edges` and `nodes` list x first."""
 
     values: np.ndarray
     edges: list[np.ndarray]
@@ -25,25 +25,25 @@ class Raster(NamedTuple):
 
 @dataclass(frozen=True)
 class Plane:
-    """Lengths are measured from the medium's first corner."""
+    """A plane is one layer of a medium's blocks. Its lengths are measured from the grid's origin."""
 
-    grid: Grid  # of the medium's blocks
-    normal: int | None  # the axis cut across, x first; None in 2D
+    grid: Grid  # the whole medium's grid of blocks
+    normal: int | None  # the axis normal to the plane, where 0 is x; None in 2D
     layer: int  # the layer of blocks shown
 
     @classmethod
     def through(cls, grid: Grid, along: int = 0) -> "Plane":
-        """The middle plane that contains the axis `along`."""
+        """Return the middle plane that contains the axis `along`."""
         whole = cls(grid, None, 0)
         return whole if grid.dim == 2 else whole.across(1 if along == 2 else 2)
 
     def across(self, normal: int) -> "Plane":
-        """The middle plane of the same volume that cuts across this axis."""
+        """Return the middle plane of the same volume that is normal to this axis."""
         return replace(self, normal=normal, layer=len(self.grid.widths[normal]) // 2)
 
     @property
     def axes(self) -> list[int]:
-        """The horizontal and the vertical axis."""
+        """Return the medium's axes that run horizontally and vertically in the picture."""
         return [axis for axis in range(self.grid.dim) if axis != self.normal]
 
     @property
@@ -61,7 +61,7 @@ class Plane:
 
     @property
     def remark(self) -> str:
-        """What a title must add for the picture to be read rightly."""
+        """Return a suffix for a title, which names the slice and says if the picture is not to scale."""
         remarks = []
         if self.normal is not None:
             remarks.append(f"slice {self.grid.axes[self.normal]} = {self.layer}")
@@ -70,18 +70,18 @@ class Plane:
         return f" ({', '.join(remarks)})" if remarks else ""
 
     def edges(self, grid: Grid) -> list[np.ndarray]:
-        """The vertical and the horizontal lines of the medium's blocks, or of its cells or its mesh."""
+        """Return the positions of a grid's vertical and horizontal lines in this plane."""
         return [grid.edges(axis) - grid.origin[axis] for axis in self.axes]
 
     def of_cells(self, field: np.ndarray, grid: Grid) -> np.ndarray:
-        """The slice of a field that has a value or a tensor for each block of `grid`."""
+        """Return this plane's slice of a field that has a value or a tensor for each block of `grid`."""
         if self.normal is None:
             return field
         depth = self.grid.centres(self.normal)[self.layer]
         return field.take(np.searchsorted(grid.edges(self.normal), depth) - 1, 2 - self.normal)
 
     def of_solution(self, solution: "Solution") -> Raster:
-        """Interpolated to the middle of the layer."""
+        """Return a solution's values in this plane, interpolated to the middle of the layer."""
         mesh, values, per_element = solution.mesh, solution.values, solution.scheme.has_element_values
         if self.normal is not None:
             known = mesh.centres(self.normal) if per_element else mesh.edges(self.normal)
@@ -96,11 +96,14 @@ class Plane:
         return Raster(values, [np.r_[0, (line[:-1] + line[1:]) / 2, line[-1]] for line in lines], lines)
 
     def diffusivity(self, D: np.ndarray) -> np.ndarray:
-        """One number for each block of the slice: D, or the mean of a tensor's diagonal."""
+        """Return one number for each block of the slice: D, or the mean of a tensor's diagonal."""
         blocks = self.of_cells(D, self.grid)
         return blocks if blocks.ndim == 2 else np.trace(blocks, axis1=2, axis2=3) / self.grid.dim
 
     def principal_axes(self, tensors: np.ndarray, cells: Grid) -> tuple[np.ndarray, np.ndarray]:
-        """Eigenvalues (ascending) and eigenvectors (columns) of each symmetric part, within the plane."""
+        """Return the eigenvalues (ascending) and eigenvectors (columns) of each cell's in-plane tensor.
+
+        Only the tensor's symmetric part is used.
+        """
         within = self.of_cells(tensors, cells)[..., self.axes, :][..., self.axes]
         return np.linalg.eigh((within + within.swapaxes(-1, -2)) / 2)

@@ -1,4 +1,4 @@
-"""A sample's diffusivity against the size of its windows."""
+"""This figure shows the effective diffusivity of a sample's windows (subvolumes) against their size."""
 
 import os
 

@@ -1,4 +1,4 @@
-"""One figure on its own: returned to a notebook or a program, and perhaps written to a file."""
+"""These helpers return a single figure to a notebook or a program, and write it to a file if asked."""
 
 import os
 from collections.abc import Callable, Iterable

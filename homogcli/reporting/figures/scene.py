@@ -1,4 +1,4 @@
-"""One entry of a config's `figures`: a stored medium, and its models, solved again when first asked for."""
+"""A scene is one entry of a config's `figures`: a stored medium, whose models are solved on demand."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -71,7 +71,7 @@ class Scene:
         return self.plane.of_solution(self.model(k, mesh).coarse)
 
     def model(self, k: CellSize, mesh: str = "constant") -> "Comparison":
-        """The multiscale methods have only the varying mesh, so they get that."""
+        """Solve the coarse model at k and cache it. A method that lacks the requested mesh uses its own."""
         from homogcli.api.models import compare  # The solvers load only for a report that solves.
 
         method = "periodic" if is_fine(k) else self.method

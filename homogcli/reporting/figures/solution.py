@@ -1,4 +1,4 @@
-"""The picture of one solve: medium, fine and coarse solution, and their difference."""
+"""This figure shows one solve: the medium, the fine and the coarse solution, and their difference."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,7 +21,7 @@ IMAGE_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "tif", "tiff", "webp", "eps
 
 
 def image_format(path: Path | str) -> str:
-    """The format that the suffix of `path` names. Call it before long work, to refuse a bad name early."""
+    """Return the image format that the path's suffix names. Call it early, to refuse a bad name at once."""
     suffix = Path(path).suffix.lower().removeprefix(".")
     if suffix not in IMAGE_FORMATS:
         known = ", ".join(f".{name}" for name in IMAGE_FORMATS)
@@ -32,7 +32,10 @@ def image_format(path: Path | str) -> str:
 def plot_solution(
     path: Path | str, title: str, fine: "Solution", coarse: "Solution | None" = None, k: CellSize = 1
 ) -> None:
-    """Write one image. Both solutions are on the fine mesh; k is that of `coarse`."""
+    """Write the figure to `path`.
+
+    Both solutions must be on the fine mesh, and k is the cell size of `coarse`.
+    """
     file_format = image_format(path)
     with house_style():
         content = render(solution_figure(title, fine, coarse, k), file_format)

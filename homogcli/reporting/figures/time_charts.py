@@ -1,4 +1,4 @@
-"""An ensemble's error against time: a panel for each k, and a line for each method."""
+"""These charts show an ensemble's error against time, with a panel for each k and a line for each method."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -42,7 +42,7 @@ def error_in_time(errors: TimeErrors, case: Case, bc: str) -> Figure:
 
 
 def time_sketches(ensemble: EnsembleView) -> Iterator[Sketch]:
-    """One for each shown case and each problem."""
+    """Yield a chart of the error against time for each shown case and each problem."""
     if not (errors := TimeErrors.of(ensemble)) or not errors.methods:
         return
     caption = "E_U = ‖U − u‖ / ‖u‖" if errors.from_zero else "The error ‖U − u‖ / ‖u − u₀‖"

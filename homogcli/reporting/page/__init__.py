@@ -1,1 +1,1 @@
-"""The report as one HTML page."""
+"""This package builds the report as one HTML page."""

@@ -1,4 +1,4 @@
-"""Putting the report together: which blocks, in what order, and the files they become."""
+"""This module chooses the report's blocks, puts them in order, and turns them into files."""
 
 from collections.abc import Iterator, Sequence
 
@@ -41,7 +41,7 @@ from homogcli.version import __version__
 
 _MOST_CASES_TABULATED = 36
 _MOST_FILES_TABULATED = 50
-_TITLES = {  # by whether there are properties, and errors
+_TITLES = {  # keyed by (whether there are properties, whether there are errors)
     (False, True): "Errors of coarse-scale diffusion models",
     (True, False): "Effective properties of heterogeneous media",
     (True, True): "Effective properties, and errors of coarse-scale models",
@@ -71,7 +71,7 @@ def _opening(ensemble: EnsembleView, found: Answer, easel: Easel) -> Chapter:
 def _ensemble_blocks(
     ensemble: EnsembleView, found: Answer | None, reference: Table | None
 ) -> Iterator[Block | Sketch]:
-    """All that the opening does not have."""
+    """Yield the blocks of an ensemble's detailed chapter, without those that its opening chapter has."""
     source = printable(ensemble.results.path.name)
     yield f"{ensemble.introduction} ({source}). {findings.setup(ensemble)}"
     if not found:
@@ -154,7 +154,7 @@ def build_document(
     claims: dict[EnsembleView, list[Claim]],
     references: dict[EnsembleView, Table | None],
 ) -> dict[str, bytes]:
-    """The report's files by name, the page last."""
+    """Return the contents of the report's files by name, with index.html last."""
     ensembles = [view for view in views if isinstance(view, EnsembleView)]
     samples = [view for view in views if isinstance(view, PropertyView)]
     easel, judged, details = Easel(), [], []

@@ -1,4 +1,4 @@
-"""Drawing a report's sketches, under names that are safe and distinct on any file system."""
+"""The easel draws a report's sketches, and gives them file names that are safe and distinct everywhere."""
 
 import re
 import unicodedata
@@ -13,7 +13,7 @@ class Easel:
         self.pictures: list[Picture] = []
 
     def picture(self, label: str, sketch: Sketch) -> Picture:
-        stem = f"{_plain(label) or 'ensemble'}-{_plain(sketch.kind)}"
+        stem = f"{_slug(label) or 'ensemble'}-{_slug(sketch.kind)}"
         name, copy = stem, 1
         while any(picture.name == name for picture in self.pictures):
             copy += 1
@@ -27,7 +27,7 @@ class Easel:
         return self.pictures[-1]
 
 
-def _plain(text: str) -> str:
+def _slug(text: str) -> str:
     letters = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()
     return "-".join(re.findall("[a-z0-9]+", letters))[:60].strip("-")
 

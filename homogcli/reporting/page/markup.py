@@ -1,4 +1,4 @@
-"""The report as one HTML page, which loads nothing from outside itself and runs no script."""
+"""This module renders the report as one HTML page, which loads no other file and runs no script."""
 
 import re
 import struct
@@ -14,7 +14,7 @@ from homogcli.reporting.symbols import Symbol, typesetter
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _CSS_PIXELS_PER_PIXEL = 0.7
-_LEAST_LEGIBLE_SCALE = 0.7  # of a picture, at which its smallest text has 9 pixels
+_LEAST_LEGIBLE_SCALE = 0.7  # At this scale, a picture's smallest text is 9 pixels high.
 _PHONE = "(max-width: 44rem)"  # as in page.css
 
 
@@ -25,8 +25,8 @@ def _symbol(symbol: Symbol) -> str:
     return f"<var>{symbol.letter}{scripts}</var>"
 
 
-def _unbroken(text: str) -> str:
-    """Escaped, with no line break inside 'k = 30' or 'fig. 4'."""
+def _escape_without_breaks(text: str) -> str:
+    """Escape text for HTML, and prevent line breaks inside phrases such as 'k = 30' or 'fig. 4'."""
     return re.sub(r" (?=[=≤−])|(?<=[=≤−]) |(?<=\.) (?=\d)", "&nbsp;", escape(text))
 
 
@@ -51,10 +51,10 @@ def _pictures(sections: Sequence[Chapter]) -> Iterator[Picture]:
 class _Markup:
     def __init__(self, sections: Sequence[Chapter], names: Iterable[str]) -> None:
         self.numbers = {picture.name: number for number, picture in enumerate(_pictures(sections), 1)}
-        self.text = typesetter(_symbol, _unbroken, names)
+        self.text = typesetter(_symbol, _escape_without_breaks, names)
 
     def table(self, table: Table) -> str:
-        """Rows with the same leading labels form a group, which names them once."""
+        """Render a table. Rows with the same leading labels form a group, which shows those labels once."""
 
         def row(tag: str, cells: list[str], above: list[str]) -> str:
             repeated = sum(cells[: n + 1] == above[: n + 1] for n in range(table.label_columns - 1))
@@ -88,7 +88,7 @@ class _Markup:
         return f'<table class="claims"><thead><tr>{header}</tr></thead><tbody>{rows}</tbody></table>'
 
     def picture(self, picture: Picture) -> str:
-        """On a narrow screen a chart gives way to its stacked form, and any other wide picture scrolls."""
+        """Render a picture. A narrow screen shows its stacked form if it has one, and else scrolls it."""
         least = round(_LEAST_LEGIBLE_SCALE * _size(picture.phone_png or picture.png)[0])
         phone = (
             f'<source media="{_PHONE}" {_embedded(picture.phone_png, "srcset")}>' if picture.phone_png else ""
@@ -135,7 +135,7 @@ class _Markup:
 def render_page(
     title: str, lead: Sequence[Block], sections: Sequence[Chapter], names: Iterable[str]
 ) -> bytes:
-    """`names` are the user's, which are never set as mathematics."""
+    """Return the page's HTML. `names` are the user's own texts, which are never set as mathematics."""
     markup = _Markup(sections, names)
     lines = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',

@@ -1,4 +1,4 @@
-"""The page's chapter on an ensemble's properties."""
+"""This module builds the page's chapter on an ensemble's properties."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -23,7 +23,7 @@ _MOST_BLOCKS_DRAWN = 3_000_000
 
 
 def overview(views: Sequence[PropertyView]) -> Chapter:
-    """Return each ensemble's foremost answer and how it meets theory, for a page that has several."""
+    """Return an opening chapter with each ensemble's main answer and its comparison with theory."""
     sentences = {}
     for view in views:
         answers = property_answers(view)
@@ -48,7 +48,7 @@ def property_chapter(view: PropertyView, easel: Easel) -> Chapter:
 
 
 def _in_pairs(pictures: Sequence[Picture]) -> Iterator[Block]:
-    """Put two neighbours side by side if both are narrow, which is when they need no form for phones."""
+    """Put consecutive pictures side by side if both are narrow, that is, if neither has a form for phones."""
     waiting = list(pictures)
     while waiting:
         paired = len(waiting) > 1 and not any(picture.phone_png for picture in waiting[:2])
@@ -56,11 +56,11 @@ def _in_pairs(pictures: Sequence[Picture]) -> Iterator[Block]:
 
 
 def _medium_sketch(view: PropertyView) -> Iterator[Sketch]:
-    """A study of properties stores no media, so only a generator's can be shown: it is drawn again."""
+    """Yield a picture of one generated medium, which is generated again since it is not stored."""
     case = view.case_with()
     if not view.generator or prod(view.first_shape(case)) > _MOST_BLOCKS_DRAWN:
         return
-    with collected_warnings():  # The run has told them.
+    with collected_warnings():  # The run has already shown these warnings.
         medium = Generated(view.label, view.stored.settings, view.parameters, range(1)).medium((*case, 0))
     title = ", ".join(filter(None, (f"{view.label}: geometry 0", view.title(case))))
     scene = Scene(medium, Plane.through(medium.grid), title)

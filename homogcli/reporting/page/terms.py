@@ -1,4 +1,4 @@
-"""The words of the page, for a reader who has seen neither homog nor the paper."""
+"""The page's glossary explains its terms to a reader who has seen neither homog nor the paper."""
 
 from collections.abc import Sequence
 
@@ -28,7 +28,7 @@ _ADDED_METHODS = {
 
 
 def terms(samples: Sequence[PropertyView], ensembles: Sequence[EnsembleView]) -> Terms:
-    """Return only those that these properties and errors need."""
+    """Return the glossary, with only the terms that these properties and errors need."""
     meanings = (_of_properties(samples) if samples else {}) | (_of_errors(ensembles) if ensembles else {})
     if any("diffusivity_ratio" in view.stored.settings for view in (*samples, *ensembles)):
         meanings["Ratio"] = (

@@ -1,1 +1,1 @@
-"""The paper's claims and its reference mesh, judged by our numbers."""
+"""This package tests the paper's claims, and the accuracy of its reference mesh, against our results."""

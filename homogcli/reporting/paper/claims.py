@@ -1,4 +1,4 @@
-"""The claims of the paper's section 4, each against our numbers.
+"""This module compares each claim of the paper's section 4 with our results.
 
 Unless it says otherwise, a claim is about the constant mesh at volume fraction 0.5, like the paper's figures.
 """

@@ -1,4 +1,4 @@
-"""Why the paper's flux errors are not ours, in sentences."""
+"""This module writes the report's explanation of why our flux errors differ from the paper's."""
 
 import numpy as np
 
@@ -9,7 +9,10 @@ from homogcli.reporting.text import listed, number
 
 
 def flux_limit(ensemble: EnsembleView, contrast: int) -> float:
-    """The mean E_J under BC1 if U were linear, which makes the paper's flux the arithmetic mean of D."""
+    """Return the mean E_J under BC1 that a linear coarse solution U would have.
+
+    The paper's coarse flux is then the arithmetic mean of D times the applied gradient.
+    """
     case = ensemble.case_with(volume_fraction=0.5, diffusivity_ratio=contrast)
     fine = np.abs(ensemble.stored.array("fine_flux_G")[case][:, ensemble.bcs.index("BC1"), 0])
     errors = np.full(ensemble.count, np.nan)

@@ -1,4 +1,4 @@
-"""The settings of the paper's study, and an ensemble's errors at them."""
+"""This module lists the settings of the paper's study, and looks up an ensemble's errors at them."""
 
 from collections.abc import Iterable
 from itertools import product
@@ -19,7 +19,7 @@ Pairs = list[tuple[np.ndarray, np.ndarray]]
 
 
 class PaperPoint(NamedTuple):
-    """A place in the paper's grid."""
+    """A point is one error measure at one combination of the paper's settings."""
 
     ratio: int
     k: int
@@ -45,7 +45,7 @@ class PaperGrid:
         return self.ensemble.sample(at.measure, Setting(case, at.k, at.method, at.bc, at.mesh))
 
     def pairs(self, places: Iterable[PaperPoint], **other: Any) -> Pairs:
-        """Each point's errors, beside those of the point that differs from it as `other` says."""
+        """Pair each point's errors with those of the same point after the changes in `other`."""
         return [(self.sample(at), self.sample(at._replace(**other))) for at in places]
 
 

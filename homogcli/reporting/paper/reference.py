@@ -1,4 +1,4 @@
-"""How wrong the paper's reference is: its fine model, of one element per block, against a refined one."""
+"""This module measures the discretisation error of the paper's fine model, of one element per block."""
 
 import numpy as np
 
@@ -12,12 +12,15 @@ from homogcli.reporting.statistics.estimates import mean_of, ratio
 from homogcli.reporting.statistics.view import Case
 from homogcli.reporting.text import MISSING, number
 
-# Refined elements that a report solves for each case, by dimension. Either is about a second of work.
+# The most elements that a report solves for each case, by dimension. Each takes about a second.
 _ELEMENTS_SOLVED = {2: 1_000_000, 3: 250_000}
 
 
 def mesh_errors(medium: Medium, bc: str, refine: int, scheme: str = "cvfe") -> tuple[float, float]:
-    """E_U, over the unrefined fine model's free nodes or blocks, and its E_J."""
+    """Return E_U and E_J of the unrefined fine model, against the model refined `refine` times.
+
+    E_U is taken over the unrefined model's free nodes, or over its blocks in the two-point scheme.
+    """
     from homogcli.upscaling.errors import Reference, relative_error  # Only a report that solves loads these.
     from homogcli.upscaling.fine import FineModel
 
@@ -33,7 +36,7 @@ def mesh_errors(medium: Medium, bc: str, refine: int, scheme: str = "cvfe") -> t
 
 
 def _affordable(ensemble: EnsembleView, case: Case) -> int:
-    """How many of the case's first geometries fit the budget."""
+    """Return how many of the case's first geometries can be solved within `_ELEMENTS_SOLVED`."""
     blocks = ensemble.stored.array("extent", case).prod(axis=1)
     elements = np.cumsum(blocks) * ensemble.refine[0] ** ensemble.stored.dim
     return int((elements <= _ELEMENTS_SOLVED[ensemble.stored.dim]).sum())
@@ -56,7 +59,10 @@ def _row(ensemble: EnsembleView, case: Case, bc: str) -> list[str]:
 
 
 def reference_table(ensemble: EnsembleView) -> Table | None:
-    """For a study with a refined fine model, whose media are small enough to solve again."""
+    """Tabulate the unrefined model's errors.
+
+    Return None if the study is unrefined, too large or lacks BC1-3.
+    """
     refine = ensemble.refine[0]
     cases = [case for case in ensemble.shown_cases if _affordable(ensemble, case)]
     bc = next((bc for bc in ensemble.bcs if bc in BCS), None)

@@ -1,4 +1,4 @@
-"""How a claim of the paper is judged: it is split into comparisons, and their tally is the verdict."""
+"""A claim of the paper is split into comparisons, and their tally gives the verdict."""
 
 from collections.abc import Sequence
 from enum import Enum
@@ -7,7 +7,7 @@ import numpy as np
 
 from homogcli.reporting.statistics.estimates import Estimate, difference, ratio
 
-# The paper puts no number on its words, so these are ours.
+# The paper does not quantify "alike" and "about", so these relative tolerances are ours.
 ALIKE = 0.10
 ABOUT = 0.25
 BY_CHANCE = 0.05  # the share of comparisons in which a 95% interval misleads
@@ -50,7 +50,7 @@ def within(a: np.ndarray, b: np.ndarray, tolerance: float) -> Ruling:
 
 
 def about(estimate: Estimate, low: float, high: float, tolerance: float = ABOUT) -> Ruling:
-    """Is the mean in the range, give or take?"""
+    """Judge whether the mean lies between `low` and `high`, each widened by the relative tolerance."""
     gap = max(low * (1 - tolerance) - estimate.mean, estimate.mean - high * (1 + tolerance))
     if gap <= 0:
         return Ruling.HOLDS
@@ -71,5 +71,5 @@ def verdict(rulings: Sequence[Ruling]) -> str:
 
 
 def tally(rulings: Sequence[Ruling]) -> str:
-    """Such as '30 hold, 2 open'."""
+    """Return the counts of the rulings as text, such as '30 hold, 2 open'."""
     return ", ".join(f"{rulings.count(kind)} {kind.value}" for kind in Ruling if kind in rulings)

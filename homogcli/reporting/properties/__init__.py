@@ -1,1 +1,1 @@
-"""The report of a study of properties: its answer, tables and charts, beside the classical formulas."""
+"""This package reports a study of properties, and compares it with the classical bounds and formulas."""

@@ -1,4 +1,4 @@
-"""The sentences that open the report of an ensemble's properties."""
+"""This module writes the sentences that open the report of an ensemble's properties."""
 
 from collections.abc import Sequence
 from math import isnan
@@ -36,7 +36,7 @@ def _joined(*parts: str, by: str = " ") -> str:
 
 
 def _diffusivity(view: PropertyView) -> str:
-    """Generated media are told by the mean of each case, and files one by one."""
+    """Describe the range of D_eff: over the cases' means for generated media, and else over the files."""
     samples = {case: [view.along("D_eff", case, it) for it in view.directions] for case in view.cases}
     if view.generator:
         places = [f"at {view.title(case)}" for case in samples]
@@ -151,14 +151,14 @@ def _scatter(view: PropertyView) -> str:
 
 
 def relative_ranges(view: PropertyView) -> np.ndarray:
-    """Return how far each D_eff lies from the farther end of its range, as a share of it. NaN is no range."""
+    """Return each D_eff's relative distance from the farther end of its range, or NaN if it has no range."""
     D, low, high = (view.values[name] for name in ("D_eff", "D_low", "D_high"))
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(high == low, 0, np.maximum(high - D, D - low) / D)
 
 
 def _ranges(view: PropertyView) -> str:
-    """Say what D_low and D_high cover, and what they do not."""
+    """Say which sources of error the range from D_low to D_high covers, and which it does not."""
     shares = relative_ranges(view)[view.values["D_eff"] > 0]
     known = shares[np.isfinite(shares)].tolist()
     covered = [
@@ -182,7 +182,7 @@ def _ranges(view: PropertyView) -> str:
 
 
 def property_notices(view: PropertyView) -> list[str]:
-    """Return whatever makes a figure rest on fewer media than the study has, and the run's warnings."""
+    """Return the run's warnings, and a notice wherever a result rests on fewer media than the study has."""
     found = []
     if not view.complete:
         found.append(

@@ -1,4 +1,4 @@
-"""An ensemble's properties as charts, beside the bounds and formulas that apply."""
+"""These charts show an ensemble's properties, beside the bounds and formulas that apply."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -37,7 +37,7 @@ def _title(view: PropertyView, what: str, held: str = "") -> str:
 
 
 def _panels(title: str, names: Sequence[str], x_label: str, y_label: str) -> tuple[Figure, np.ndarray]:
-    """Return a panel for each of up to four names: in one row, or four in two."""
+    """Return a figure with a panel for each name. Up to three form one row, and four form two rows."""
     rows = 2 if len(names) == 4 else 1
     figure, panels = lines.panel_grid(title, [""] * rows, [""] * (len(names) // rows), x_label, y_label)
     for panel, name in zip(panels.flat, names, strict=True):
@@ -76,7 +76,7 @@ def against(view: PropertyView, parameter: str) -> Figure:
 def _draw_media(
     panel: Axes, view: PropertyView, cases: list[Case], direction: Direction, x: Sequence[float] | None
 ) -> dict[str, dict[str, Any]]:
-    """Draw each medium and the means, at `x` or else at the fractions reached. Returns their legend."""
+    """Draw each medium's D_eff and the means, at `x` or else at their volume fractions. Return the legend."""
     D = np.array([view.along("D_eff", case, direction) for case in cases])
     places = (
         np.array([view.fractions(case) for case in cases]) if x is None else np.outer(x, np.ones(view.count))
@@ -95,7 +95,7 @@ def _draw_media(
 def _draw_theory(
     panel: Axes, view: PropertyView, cases: list[Case], direction: Direction, x: Sequence[float] | None
 ) -> dict[str, dict[str, Any]]:
-    """Draw the bounds and formulas, at `x` or else as smooth curves of the fraction. Returns their legend."""
+    """Draw the bounds and formulas, at `x` or else as curves of the volume fraction. Return the legend."""
     if x is not None:
         found = [theory.predictions(view, case, direction) for case in cases]
     elif done := [case for case in cases if view.done[case].any()]:
@@ -124,7 +124,7 @@ def _draw_theory(
 
 
 def each_medium(view: PropertyView) -> Figure:
-    """Draw the D_eff of each medium of an ensemble that has one case, from the first one down."""
+    """Draw the D_eff of each medium of an ensemble that has one case, with the first medium on top."""
     (case,), places = view.cases, np.arange(view.count)
     figure, panels = _panels(_title(view, "effective diffusivity of each medium"), [""], "D_eff", "")
     panel, legend = panels[0, 0], {}
@@ -182,7 +182,7 @@ def percolation(view: PropertyView) -> Figure:
 
 
 def property_sketches(view: PropertyView) -> Iterator[Sketch]:
-    """Yield the charts that this ensemble has the numbers for."""
+    """Yield every chart for which the ensemble has results."""
     if not view.axes:
         return
     if porous.onsets(view):

@@ -1,4 +1,4 @@
-"""The classical bounds and estimates for two isotropic phases in perfect contact.
+"""These are the classical bounds and effective-medium formulas for two isotropic phases in perfect contact.
 
 In each, a phase of diffusivity `inner` takes up `fraction` of the volume, in a `matrix`. `dim` is 3 for
 spheres, and 2 for discs or across parallel cylinders.
@@ -13,12 +13,12 @@ from homogcli.media.generators.packings import LATTICES
 
 
 class Multipole(NamedTuple):
-    """The first term by which a lattice departs from Maxwell's formula."""
+    """A multipole term is the first correction that a lattice makes to Maxwell's formula."""
 
     coefficient: float
-    power: float  # of the fraction
+    power: float  # the exponent of the volume fraction
     order: int
-    reach: float  # the fraction up to which the terms after it are under 1%, at any contrast
+    reach: float  # the volume fraction up to which all higher terms are under 1%, at any contrast
 
 
 MULTIPOLES = {
@@ -31,7 +31,7 @@ MULTIPOLES = {
 
 
 def wiener(matrix: float, inner: float, fraction: float) -> tuple[float, float]:
-    """Return the harmonic and the arithmetic mean."""
+    """Return the Wiener bounds, which are the harmonic and the arithmetic mean."""
     present = [(share, D) for share, D in ((1 - fraction, matrix), (fraction, inner)) if share]
     harmonic = 1 / sum(share / D for share, D in present) if all(D for _, D in present) else 0.0
     return harmonic, sum(share * D for share, D in present)

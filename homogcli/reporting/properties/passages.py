@@ -1,4 +1,4 @@
-"""What the terminal says of an ensemble's properties."""
+"""This module composes the terminal's text on an ensemble's properties."""
 
 from homogcli.reporting.properties.answer import property_answers, property_notices, property_setup
 from homogcli.reporting.properties.tables import property_table

@@ -1,4 +1,4 @@
-"""What a study says of porous media as a family: Bruggeman's exponent, and where they begin to percolate."""
+"""This module estimates Bruggeman's exponent and the percolation threshold of a family of porous media."""
 
 from math import nan, sqrt
 from typing import NamedTuple
@@ -10,19 +10,20 @@ from homogcli.reporting.properties.view import PropertyView
 from homogcli.reporting.statistics.estimates import mean_of
 from homogcli.reporting.statistics.view import Case
 
-# Parameters that change a medium's porosity, or the piece that is looked at, and not its kind.
-_OF_ONE_KIND = ("volume_fraction", "seed", "threshold", "crop", "slice")
-# Of site percolation on the square and the simple cubic lattice, by dimension.
+# These parameters change a medium's porosity or its sampled part, but not its kind, so fits pool them.
+_POOLED_PARAMETERS = ("volume_fraction", "seed", "threshold", "crop", "slice")
+# The site percolation thresholds of the square and the simple cubic lattice, by dimension.
 _SITE_THRESHOLDS = {2: 0.5927, 3: 0.3116}
 
 
 class Fit(NamedTuple):
-    """The exponent b in D_eff = ε^b · D, so that the tortuosity factor is ε^(1 − b)."""
+    """A fit gives the exponent b in D_eff = ε^b · D, so that the tortuosity factor is ε^(1 − b)."""
 
     porosity: np.ndarray  # of the media that percolate, to which it is fitted
     tortuosity: np.ndarray
     exponent: float
-    # The largest factor by which a fit to the other media misses a medium's tortuosity; NaN for one medium.
+    # The leave-one-out error: the largest factor by which a fit to the other media misses a medium's
+    # tortuosity. It is NaN if there is only one medium.
     miss: float
 
 
@@ -43,7 +44,7 @@ def fit_exponent(porosity: np.ndarray, relative_diffusivity: np.ndarray) -> Fit 
 def fits(view: PropertyView) -> dict[str, dict[Direction, Fit]]:
     """Return a fit for each kind of medium, by its title, and for each direction in which any percolates."""
     found: dict[str, dict[Direction, Fit]] = {}
-    pooled = [name for name in view.parameters if name.partition(".")[0] in _OF_ONE_KIND]
+    pooled = [name for name in view.parameters if name.partition(".")[0] in _POOLED_PARAMETERS]
     for title, cases in view.groups(pooled).items():
         porosity = np.concatenate([view.values["porosity"][case] for case in cases])
         for direction in view.directions:
@@ -54,12 +55,12 @@ def fits(view: PropertyView) -> dict[str, dict[Direction, Fit]]:
 
 
 class Onset(NamedTuple):
-    """The share of media that percolate, against the volume fraction."""
+    """An onset is the share of media that percolate, as a function of the volume fraction."""
 
-    fractions: np.ndarray  # rising
+    fractions: np.ndarray  # in ascending order
     shares: np.ndarray
-    geometries: int  # the fewest behind a share
-    known: float  # the fraction at which an infinite medium of this kind begins to; NaN if it is not known
+    geometries: int  # the smallest number of geometries behind any share
+    known: float  # the percolation threshold of an infinite medium of this kind; NaN if unknown
 
     def fraction_at(self, share: float) -> float:
         """Return the fraction at which this share is first passed, by linear interpolation; NaN if never."""
@@ -72,14 +73,14 @@ class Onset(NamedTuple):
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The 95% interval of the fraction at which half percolate, as of a median. NaN is an open end."""
+        """Return the 95% interval of the median percolation threshold. An end outside the sweep is NaN."""
         margin = 1.96 * 0.5 / sqrt(self.geometries)
         ends = self.fraction_at(0.5 - margin), self.fraction_at(0.5 + margin)
         return ends[::-1] if self.shares[0] > self.shares[-1] else ends
 
 
 def onsets(view: PropertyView) -> dict[str, Onset]:
-    """Return, by title, each sweep of the volume fraction with two or more steps within the transition."""
+    """Return, by title, each sweep of the volume fraction that has two or more shares inside (0, 1)."""
     if "volume_fraction" not in view.varied:
         return {}
     found = {}

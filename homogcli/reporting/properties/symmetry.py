@@ -1,4 +1,7 @@
-"""Which axes of an ensemble are alike by construction. Of files, nothing is assumed."""
+"""This module finds the axes that a generator makes statistically equivalent.
+
+Files are assumed to have none.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -9,11 +12,11 @@ _ISOTROPIC = ("aggregated", "random", "checkerboard", "inclusions", "spheres", "
 
 
 class Direction(NamedTuple):
-    """Axes that are reported as one, by the mean over them."""
+    """A direction is a group of equivalent axes, which is reported by the mean over them."""
 
     axes: tuple[int, ...]
     name: str  # such as "along x"; empty for all axes of an isotropic medium
-    dim: int = 0  # that of the isotropic problem that these axes belong to, or 0 if there is none
+    dim: int = 0  # the dimension in which formulas for isotropic media apply to it, or 0 if none do
 
 
 def each_axis(solved: Mapping[int, str]) -> tuple[Direction, ...]:
@@ -32,7 +35,7 @@ def directions_of(settings: Mapping[str, Any], dim: int, solved: Mapping[int, st
 
 
 def _alike_axes(settings: Mapping[str, Any], dim: int) -> tuple[tuple[int, ...], bool]:
-    """Return the axes that are alike, and whether the medium is isotropic and varies along these alone."""
+    """Return the equivalent axes, and whether the medium is isotropic in them and constant along the rest."""
     generator, everywhere = settings.get("generator"), (tuple(range(dim)), True)
     if generator == "array":
         return tuple(range(LATTICES[settings["lattice"]].dim)), True

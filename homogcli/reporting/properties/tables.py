@@ -1,4 +1,4 @@
-"""An ensemble's properties as a table: a row for each case of a generator, or for each file."""
+"""This module tabulates an ensemble's properties, with a row for each generated case or for each file."""
 
 from collections.abc import Iterator
 from math import inf, isnan
@@ -14,7 +14,7 @@ from homogcli.reporting.statistics.estimates import ROUNDING, mean_of
 from homogcli.reporting.statistics.view import Case
 from homogcli.reporting.text import MISSING, number, percent, printable, setting, span
 
-_MOST_PHASES = 4  # whose fractions a table of files shows
+_MOST_PHASES = 4  # A table of files shows the phases' fractions for up to this many phases.
 
 Cells = Iterator[tuple[str, str]]  # each is a column's heading and its text
 
@@ -49,7 +49,10 @@ def _tortuosity(porosity: float, relative_diffusivity: float) -> str:
 
 
 def _case_cells(view: PropertyView, case: Case) -> Cells:
-    """The tortuosity is that of the mean D_eff, so it is finite if any geometry percolates."""
+    """Yield a case's table cells.
+
+    Its tortuosity is that of the mean D_eff, so it is finite if any geometry percolates.
+    """
     porosity = mean_of(view.values["porosity"][case]).mean
     if view.is_porous:
         yield "porosity", number(porosity)

@@ -1,4 +1,4 @@
-"""The bounds and formulas that apply to a case of an ensemble, and their values."""
+"""This module chooses the bounds and formulas that apply to a case of an ensemble, and evaluates them."""
 
 from math import isnan
 
@@ -15,7 +15,7 @@ HASHIN_SHTRIKMAN = ("Hashin–Shtrikman, lower", "Hashin–Shtrikman, upper")
 MAXWELL, RAYLEIGH = "Maxwell", "Rayleigh"
 SYMMETRIC, DIFFERENTIAL = "Bruggeman, symmetric", "Bruggeman, differential"
 
-# What the page says of each, under the name of one of its values.
+# The glossary's term and explanation for each bound or formula, keyed by a name that `predictions` returns.
 SOURCES = {
     WIENER[1]: ("Wiener", "The harmonic and the arithmetic mean of D, between which any medium lies."),
     HASHIN_SHTRIKMAN[0]: (
@@ -49,7 +49,7 @@ _MEANT_FOR = {
     "spheres": (MAXWELL, DIFFERENTIAL),
     "array": (MAXWELL,),
 }
-# With these options of a file, the means of D are not of what was solved, or bound nothing.
+# With these options of a file, the means of D describe another region than was solved, or are no bounds.
 _NO_BOUNDS = ("mask", "orientation")
 
 
@@ -75,10 +75,10 @@ def predictions(
     else:
         both = [(record["harmonic_mean"], record["arithmetic_mean"]) for record in records]
         means = np.array(both)[..., direction.axes].mean(axis=(0, 2)).tolist()
-    if "interface" in options:  # A resistance only lowers D_eff.
+    if "interface" in options:  # An interface resistance lowers D_eff, so only the upper bound still holds.
         return {WIENER[1]: means[1]}
     found = dict(zip(WIENER, means, strict=True))
-    # Uniform conditions short-circuit the sides, so their cell is no piece of a larger medium.
+    # Uniform (linear Dirichlet) conditions short-circuit the sides, so formulas for bulk media do not apply.
     if not has_two_phases(view) or not direction.dim or view.options["cell_bc"] == "uniform":
         return found
     found |= zip(HASHIN_SHTRIKMAN, formulas.hashin_shtrikman(*phases, direction.dim), strict=True)
@@ -90,5 +90,5 @@ def predictions(
 
 
 def applicable(view: PropertyView) -> set[str]:
-    """Return the names of the values that any case has."""
+    """Return the names of the bounds and formulas that apply to at least one case."""
     return {name for case in view.cases for it in view.directions for name in predictions(view, case, it)}

@@ -1,4 +1,4 @@
-"""The properties of one ensemble in a results file, looked up by case and direction."""
+"""This view looks up the properties of one ensemble in a results file, by case and direction."""
 
 from collections.abc import Collection, Iterator
 from functools import cached_property
@@ -18,9 +18,9 @@ class PropertyView(View):
     def __init__(self, label: str, stored: EnsembleResults, results: Results) -> None:
         super().__init__(label, stored, results)
         self.done = stored.array("properties_done").astype(bool)
-        # Each has an axis per swept parameter, the geometry, and its own axes. NaN is what was not found.
+        # Each array has an axis per swept parameter, then the geometry, then its own axes. NaN marks a gap.
         self.values = {name: stored.array(f"{name}_G") for name in stored.property_axes}
-        # By case and geometry, for the media that are done.
+        # The records of the finished media, by case and geometry.
         self.records = {
             case: {g: it for g, it in enumerate(stored.records(case)) if it} for case in self.cases
         }
@@ -41,7 +41,7 @@ class PropertyView(View):
         return self.stored.settings | self.values_of(case)
 
     def measures(self) -> Iterator[tuple[str, str, tuple[int, ...]]]:
-        """Yield a name such as D_eff_x for each number of a medium, with its dataset and its place there."""
+        """Yield each scalar property's name, such as D_eff_x, with its dataset and its index there."""
         for dataset, axes in self.stored.property_axes.items():
             labels = [self.stored.array(axis).tolist() for axis in axes]
             for place, names in zip(np.ndindex(*map(len, labels)), product(*labels), strict=True):
@@ -49,7 +49,7 @@ class PropertyView(View):
 
     @cached_property
     def axes(self) -> dict[int, str]:
-        """The name of each axis that was solved. A vertical section's are x and z."""
+        """Return the name of each axis that was solved, by its number. A vertical section has x and z."""
         named = {tuple(record["axes"]) for *_, record in self.media()}
         names = named.pop() if len(named) == 1 else AXES
         D = self.values["D_eff"]
@@ -57,12 +57,12 @@ class PropertyView(View):
 
     @cached_property
     def directions(self) -> list[Direction]:
-        """The solved axes, grouped where they are alike by construction in every case."""
+        """Return the solved axes, grouped where the generator makes them equivalent in every case."""
         found = {directions_of(self.settings_of(case), self.stored.dim, self.axes) for case in self.cases}
         return list(found.pop() if len(found) == 1 else each_axis(self.axes))
 
     def name_of(self, direction: Direction) -> str:
-        """Return a direction's name, if there is another to tell it from."""
+        """Return a direction's name, or "" if it is the only direction."""
         return direction.name if len(self.directions) > 1 else ""
 
     def along(self, dataset: str, case: Case, direction: Direction) -> np.ndarray:

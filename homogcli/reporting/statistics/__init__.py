@@ -1,1 +1,1 @@
-"""Means, intervals and comparisons of an ensemble's errors, as numbers, tables and sentences."""
+"""This package computes means, intervals and comparisons of errors, and puts them in tables and sentences."""

@@ -1,4 +1,4 @@
-"""The report's first three sentences: which method, which k, and how wrong."""
+"""The report opens with three sentences, which say which method to use, at which k, and how wrong it is."""
 
 from dataclasses import dataclass
 from itertools import product, takewhile
@@ -12,9 +12,10 @@ from homogcli.reporting.statistics.estimates import ROUNDING, difference, mean_o
 from homogcli.reporting.text import counted, listed, percent
 from homogcli.upscaling.methods import METHODS
 
-LEVELS = (0.01, 0.05, 0.1)  # of the mean E_U
+LEVELS = (0.01, 0.05, 0.1)  # thresholds for the mean E_U
 ADVISED_LEVEL = 0.05
-# The first measure that a method has. A simulator reports the flux with D_eff, which multiscale methods lack.
+# Of each entry's measures, the first that a method has is quoted. E_J_eff comes first since a simulator
+# reports the flux with D_eff; the multiscale methods have no D_eff.
 _OTHER_ERRORS = {
     "the mean flux": ("E_J_eff", "E_J"),
     "the flux field": ("E_flux",),
@@ -33,7 +34,7 @@ def _named(method: str) -> str:
 
 
 def _shared_errors(ensemble: EnsembleView) -> dict[str, np.ndarray]:
-    """Each method's E_U for each geometry, averaged over the settings in which every method has one."""
+    """Return each method's E_U for each geometry, averaged over the settings that all methods have."""
     grid = list(product(ensemble.cases, ensemble.coarse_ks, ensemble.bcs))
     errors = {
         method: np.array(
@@ -82,7 +83,7 @@ def _which_method(ensemble: EnsembleView, errors: dict[str, np.ndarray]) -> tupl
 
 
 def _hardest(ensemble: EnsembleView, method: str) -> dict[CellSize, tuple[float, Setting]]:
-    """For each k that has results, the highest mean E_U of any case and BC."""
+    """Return, for each k that has results, the highest mean E_U of any case and problem, with its setting."""
     hardest = {}
     for k in ensemble.coarse_ks:
         grid = (
@@ -95,7 +96,7 @@ def _hardest(ensemble: EnsembleView, method: str) -> dict[CellSize, tuple[float,
 
 
 def _which_k(method: str, errors: dict[CellSize, float]) -> tuple[CellSize, str]:
-    """The largest k up to which the error stays below each level."""
+    """Return the advised k, and a sentence that says up to which k the error stays below each level."""
     first, *_ = errors
     reach = {level: list(takewhile(lambda k: errors[k] < level, errors)) for level in LEVELS}  # noqa: B023
     tightest = {ks[-1]: level for level, ks in reversed(reach.items()) if ks}
@@ -131,7 +132,7 @@ def _how_wrong(ensemble: EnsembleView, at: Setting) -> str:
 
 
 def answer(ensemble: EnsembleView) -> Answer | None:
-    """None for an ensemble without the errors of any coarse model."""
+    """Return the report's opening answer, or None if the ensemble has no errors of a coarse model."""
     if not ensemble.coarse_ks or not (errors := _shared_errors(ensemble)):
         return None
     method, which_method = _which_method(ensemble, errors)

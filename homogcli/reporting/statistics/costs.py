@@ -1,4 +1,4 @@
-"""What each method costs."""
+"""This module gives the report the modelled computational cost of each coarse method."""
 
 from homogcli.model.sizes import CellSize
 from homogcli.reporting.statistics.ensemble import EnsembleView
@@ -13,7 +13,7 @@ def cost_of(ensemble: EnsembleView, case: Case, k: CellSize, method: str, mesh: 
 
 
 def compares_costs(ensemble: EnsembleView) -> bool:
-    """The paper's three cell BCs cost about the same; it takes another method to make cost a question."""
+    """Return whether to show costs, which differ little if the only methods are the three cell BCs."""
     return any(method in COMPARE_METHODS for method in ensemble.compared_methods)
 
 

@@ -1,4 +1,4 @@
-"""The errors of one ensemble in a results file, looked up by setting."""
+"""This module looks up the errors of one ensemble in a results file, by setting."""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -40,7 +40,7 @@ def is_fine(k: CellSize) -> bool:
 
 
 class EnsembleView(View):
-    """The errors of an ensemble's coarse models."""
+    """This view gives access to the errors of an ensemble's coarse models."""
 
     def __init__(self, label: str, stored: EnsembleResults, results: Results) -> None:
         super().__init__(label, stored, results)
@@ -65,22 +65,22 @@ class EnsembleView(View):
         return k**self.stored.dim if isinstance(k, int) else prod(largest_cell(k))
 
     def sample(self, measure: str, at: Setting) -> np.ndarray:
-        """The value for each geometry; NaN where there is none."""
+        """Return a measure's value for each geometry at one setting, with NaN where there is none."""
         return self._values[measure][at.case][:, *self.place(at)]
 
     def place(self, at: Setting) -> list[int]:
-        """Along the stored k, method, bc and mesh."""
+        """Return a setting's indices along the stored axes k, method, bc and mesh."""
         return [positions[name] for positions, name in zip(self._positions, at[1:], strict=True)]
 
     def estimate(self, measure: str, at: Setting) -> Estimate:
-        """The mean of an error or of LEFT_OUT, or R (for which the mesh of `at` does not matter)."""
+        """Return the mean of an error or of LEFT_OUT, or the ratio R, which ignores the mesh of `at`."""
         if measure != "R":
             return mean_of(self.sample(measure, at))
         constant, varying = (self.sample("E_U", at._replace(mesh=mesh)) for mesh in MESHES)
         return ratio(varying, constant)
 
     def all_of(self, measure: str) -> np.ndarray:
-        """Axes: the swept parameters, then geometry, k, method, bc and mesh, as stored."""
+        """Return all of a measure's values, as [swept parameters..., geometry, k, method, bc, mesh]."""
         return self._values[measure]
 
     def settings(self, cases: Sequence[Case] | None = None) -> Iterator[Setting]:
@@ -97,7 +97,7 @@ class EnsembleView(View):
 
     @property
     def figures(self) -> list[dict[str, Any]]:
-        """The entries of the config's `figures` that show this ensemble."""
+        """Return the entries of the config's `figures` that show this ensemble."""
         listed = self.results.config.get("figures") or []
         return [entry for entry in listed if entry["ensemble"] == self.stored.name]
 
@@ -111,22 +111,22 @@ class EnsembleView(View):
 
     @property
     def measures(self) -> list[str]:
-        """All that have a value."""
+        """Return the names of the errors that have values, and LEFT_OUT if any nodes were left out."""
         return [*self.errors, LEFT_OUT] if self.leaves_nodes_out else self.errors
 
     @cached_property
     def refine(self) -> tuple[int, int | None]:
-        """Of the fine mesh and of the cells."""
+        """Return the elements per block edge of the fine mesh, and of the cells (None if that varies)."""
         refine = self.results.config["refine"]
         return refine["fine"], refine["cell"]
 
     def refine_cell(self, k: CellSize) -> int:
-        """What the run used at this k, whether the config gave it or not."""
+        """Return the cell problems' refinement at this k, whether the config gave it or the run chose it."""
         return int(self.stored.array("refine_cell")[self.stored.k.index(k)])
 
     @cached_property
     def shared_mesh(self) -> str:
-        """The mesh on which methods are compared: the constant one, unless a method lacks it."""
+        """Return the mesh on which methods are compared: the constant one if every method has it."""
         needs_varying = "constant" not in self.meshes or any(
             "constant" not in METHODS[m].meshes for m in self.methods
         )
@@ -141,5 +141,5 @@ class EnsembleView(View):
 
 
 def errors_first(ensembles: Sequence[EnsembleView]) -> list[EnsembleView]:
-    """Those that have only pictures go last."""
+    """Sort the ensembles so that those with only pictures, and no coarse models, come last."""
     return sorted(ensembles, key=lambda ensemble: not ensemble.coarse_ks)

@@ -1,4 +1,4 @@
-"""Means over geometries with their 95% intervals. NaN marks a geometry that has no value."""
+"""This module estimates means over geometries, with 95% intervals. NaN marks a geometry without a value."""
 
 from dataclasses import dataclass
 from math import nan, sqrt
@@ -6,7 +6,7 @@ from math import nan, sqrt
 import numpy as np
 from scipy.special import stdtrit
 
-# The errors are relative, so below this they are rounding: no ranking or ratio rests on them.
+# A relative error below this is rounding error, so no ranking or ratio rests on it.
 ROUNDING = 1e-10
 
 
@@ -18,12 +18,15 @@ class Estimate:
 
     @property
     def margin(self) -> float:
-        """Half the width of the 95% interval (Student's t)."""
+        """Return half the width of the 95% confidence interval, by Student's t distribution."""
         return float(stdtrit(self.count - 1, 0.975)) * self.standard_error if self.count > 1 else nan
 
     @property
     def sign(self) -> int:
-        """-1 or 1 if the interval lies wholly on that side of zero, else 0. One geometry has no interval."""
+        """Return -1 or 1 if the interval lies wholly on that side of zero, and else 0.
+
+        One geometry has no interval, so the sign of its value is returned.
+        """
         clearance = abs(self.mean) - (self.margin if self.count > 1 else 0)
         return int(np.sign(self.mean)) if clearance > ROUNDING else 0
 
@@ -37,12 +40,12 @@ def mean_of(sample: np.ndarray) -> Estimate:
 
 
 def difference(a: np.ndarray, b: np.ndarray) -> Estimate:
-    """a - b, paired by geometry."""
+    """Estimate the mean of a - b, paired by geometry."""
     return mean_of(a - b)
 
 
 def ratio(a: np.ndarray, b: np.ndarray) -> Estimate:
-    """mean(a) / mean(b) over the geometries that have both, with the delta method's standard error."""
+    """Estimate mean(a) / mean(b) over the geometries that have both. The delta method gives its error."""
     both = ~np.isnan(a + b)
     a, b = a[both], b[both]
     if not both.any() or b.mean() < ROUNDING:

@@ -1,4 +1,4 @@
-"""What an ensemble's numbers say, in sentences. A method beats another only by a paired difference."""
+"""This module words an ensemble's findings. Methods are compared by differences paired by geometry."""
 
 from collections import Counter
 from itertools import groupby, pairwise, product
@@ -25,7 +25,7 @@ def setup(ensemble: EnsembleView) -> str:
 
 
 def notices(ensemble: EnsembleView) -> list[str]:
-    """Whatever makes a mean rest on fewer geometries or nodes than the study has, and the run's warnings."""
+    """Return the run's warnings, and a notice wherever a mean leaves out some geometries or nodes."""
     found = []
     done = ensemble.done
     if not (in_time := ensemble.done_in_time).all():
@@ -67,7 +67,10 @@ class Leader(NamedTuple):
 
 
 def leader(ensemble: EnsembleView, case: Case, k: CellSize, bc: str) -> Leader | None:
-    """The method of lowest mean E_U on the geometries that all have; None if they differ by rounding only."""
+    """Return the method with the lowest mean E_U, over the geometries that all methods have.
+
+    The result is None if the methods differ only by rounding.
+    """
     samples = {
         method: ensemble.sample("E_U", Setting(case, k, method, bc, ensemble.shared_mesh))
         for method in ensemble.compared_methods
@@ -83,8 +86,8 @@ def leader(ensemble: EnsembleView, case: Case, k: CellSize, bc: str) -> Leader |
     return Leader(" = ".join(lowest), certain) if gaps else None
 
 
-def _at(ensemble: EnsembleView, chosen: list[CellSize]) -> str:
-    """Such as 'at k = 2 to 10, 30'."""
+def _describe_ks(ensemble: EnsembleView, chosen: list[CellSize]) -> str:
+    """Describe some of the study's values of k in words, such as 'at k = 2 to 10, 30'."""
     if 1 < len(chosen) == len(ensemble.coarse_ks):
         return "at every k"
     runs = [
@@ -96,15 +99,15 @@ def _at(ensemble: EnsembleView, chosen: list[CellSize]) -> str:
 def _best_by_k(ensemble: EnsembleView, case: Case, bc: str) -> str:
     leaders = {k: first for k in ensemble.coarse_ks if (first := leader(ensemble, case, k, bc))}
     text = "; ".join(
-        f"{method} {_at(ensemble, [k for k in leaders if leaders[k].method == method])}"
+        f"{method} {_describe_ks(ensemble, [k for k in leaders if leaders[k].method == method])}"
         for method in dict.fromkeys(first.method for first in leaders.values())
     )
     uncertain = [k for k in leaders if not leaders[k].certain]
-    return f"{text} (lead uncertain {_at(ensemble, uncertain)})" if uncertain else text
+    return f"{text} (lead uncertain {_describe_ks(ensemble, uncertain)})" if uncertain else text
 
 
 def _gains(ensemble: EnsembleView, case: Case) -> str:
-    """Such as 'oversampled 1.20 to 1.31': the first method's E_U over each added method's."""
+    """Describe the first method's E_U over each added method's, as in 'oversampled 1.20 to 1.31'."""
     first, *others = ensemble.compared_methods
     parts = []
     for method in (method for method in others if method not in CELL_BCS):
@@ -123,7 +126,7 @@ def _ks_and_bcs(ensemble: EnsembleView) -> list[tuple[CellSize, str]]:
 
 
 def cell_bc_ranking(ensemble: EnsembleView, case: Case) -> str:
-    """Such as 'confined (0.12) ≈ periodic (0.13) < uniform (0.17)', from E_U averaged over k and BC."""
+    """Rank the cell BCs by their mean E_U, as in 'confined (0.12) ≈ periodic (0.13) < uniform (0.17)'."""
     grid = _ks_and_bcs(ensemble)
     samples = {
         method: np.mean(
@@ -171,14 +174,14 @@ def _range_of_R(ensemble: EnsembleView) -> list[str]:
     values = [(k, R.mean) for k, R in ratios if R.count]
     if not values:
         return []
-    text = f"R (E_U on the varying over the constant mesh) is {_extent([R for _, R in values])}"
+    text = f"R (E_U on the varying over the constant mesh) is {_span_of([R for _, R in values])}"
     small = [R for k, R in values if (k if isinstance(k, int) else max(largest_cell(k))) <= 6]
-    if small and _extent(small) != _extent([R for _, R in values]):
-        text += f" over all settings, and {_extent(small)} for k up to 6"
+    if small and _span_of(small) != _span_of([R for _, R in values]):
+        text += f" over all settings, and {_span_of(small)} for k up to 6"
     return [text + "."]
 
 
-def _extent(values: list[float]) -> str:
+def _span_of(values: list[float]) -> str:
     return span(min(values), max(values))
 
 
@@ -200,7 +203,7 @@ def findings(ensemble: EnsembleView) -> list[str]:
 
 
 def reading_aid(ensemble: EnsembleView) -> str:
-    """How the findings were reached."""
+    """Return a note that says on which mesh and case the findings rest, and how methods were compared."""
     held = ensemble.describe(ensemble.shown_cases[0], without=[ensemble.row_parameter])
     text = f"Errors are those on the {ensemble.shared_mesh} mesh{f' at {held}' if held else ''}."
     if ensemble.count == 1:

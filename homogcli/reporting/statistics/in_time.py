@@ -1,4 +1,4 @@
-"""An ensemble's errors in time: their means, and what those say."""
+"""This module averages the errors of transient problems, and says from which time a model is accurate."""
 
 from collections.abc import Iterator
 from itertools import product
@@ -20,7 +20,8 @@ class TimeErrors:
         self.ensemble, self.times = ensemble, ensemble.stored.times
         self._values = {name: ensemble.stored.array(f"{name}_G") for name in TIME_ERRORS}
         self.methods = [name for name in ensemble.compared_methods if METHODS[name].gives_medium]
-        # From u = 0 the two are one. Otherwise E_U may end as a ratio to nothing, or an offset hide it.
+        # If u starts at 0, the two measures are equal. Otherwise the error of the change in u is used, since
+        # E_U divides by ‖u‖, which may decay to 0 or be dominated by a constant offset.
         self.from_zero = np.array_equal(self._values["E_U_t"], self._values["E_change_t"], equal_nan=True)
         self.measure = TIME_ERRORS[0 if self.from_zero else 1]
 
@@ -29,13 +30,13 @@ class TimeErrors:
         return cls(ensemble) if ensemble.stored.times and ensemble.coarse_ks else None
 
     def estimates(self, at: Setting, measure: str | None = None) -> list[Estimate]:
-        """The mean over the geometries at each time."""
+        """Return the mean error over the geometries at each time."""
         return list(
             map(mean_of, self._values[measure or self.measure][at.case][:, *self.ensemble.place(at)].T)
         )
 
     def trusted_from(self, at: Setting) -> float:
-        """The first time from which the mean error stays within the advised level; inf if there is none."""
+        """Return the first time from which the mean error stays within `ADVISED_LEVEL`, or inf if none."""
         first = np.inf
         for time, estimate in reversed(list(zip(self.times, self.estimates(at), strict=True))):
             if estimate.mean > ADVISED_LEVEL:

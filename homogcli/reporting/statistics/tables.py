@@ -1,4 +1,4 @@
-"""An ensemble's numbers as tables, with k across."""
+"""This module tabulates an ensemble's errors. Most tables have a column for each k."""
 
 from collections.abc import Callable, Iterator
 from itertools import combinations, product
@@ -14,7 +14,7 @@ from homogcli.reporting.text import MISSING, number
 Cell = Callable[[Estimate, int], str]
 
 
-def _denoised(error: float) -> float:
+def _without_rounding(error: float) -> float:
     return 0 if abs(error) < ROUNDING else error
 
 
@@ -22,9 +22,9 @@ def _cell(ensemble: EnsembleView, with_margin: bool) -> Cell:
     def cell(estimate: Estimate, digits: int) -> str:
         if not estimate.count:
             return MISSING
-        text = number(_denoised(estimate.mean), digits)
+        text = number(_without_rounding(estimate.mean), digits)
         if with_margin and estimate.count > 1:
-            text += f" ±{number(_denoised(estimate.margin), 2)}"
+            text += f" ±{number(_without_rounding(estimate.margin), 2)}"
         return text if estimate.count == ensemble.count else f"{text} (n={estimate.count})"
 
     return cell
@@ -33,7 +33,7 @@ def _cell(ensemble: EnsembleView, with_margin: bool) -> Cell:
 def _rows(
     ensemble: EnsembleView, measure: str, case: Case, bc: str, mesh: str, cell: Cell
 ) -> Iterator[list[str]]:
-    """A row for each method that has the measure."""
+    """Yield a row for each method that has values of the measure."""
     for method in ensemble.methods_on(mesh):
         estimates = [
             ensemble.estimate(measure, Setting(case, k, method, bc, mesh)) for k in ensemble.coarse_ks
@@ -51,7 +51,7 @@ def _caption(*parts: str) -> str:
 
 
 def overview_table(ensemble: EnsembleView, case: Case) -> Table:
-    """E_U under every BC, the other measures under the first, and work where methods differ in it."""
+    """Tabulate E_U for every problem, other measures for the first, and the work if it differs by method."""
     mesh, first = ensemble.shared_mesh, ensemble.bcs[0]
     shown = [("E_U", bc) for bc in ensemble.bcs]
     shown += [(measure, first) for measure in ensemble.measures if measure != "E_U"]
@@ -102,7 +102,7 @@ def paired_table(ensemble: EnsembleView, case: Case) -> Table:
 
 
 def files_table(ensemble: EnsembleView, case: Case, measure: str) -> Table:
-    """For an ensemble of files, whose mean may say little about any one of them."""
+    """Tabulate a measure for each file, since the mean over files may say little about any one of them."""
     rows = []
     for (index, name), bc, method in product(
         enumerate(ensemble.geometry_names), ensemble.bcs, ensemble.compared_methods
@@ -113,7 +113,7 @@ def files_table(ensemble: EnsembleView, case: Case, measure: str) -> Table:
                 name,
                 bc,
                 method,
-                *(number(_denoised(ensemble.sample(measure, at)[index])) for at in row),
+                *(number(_without_rounding(ensemble.sample(measure, at)[index])) for at in row),
             ]
         )
     caption = _caption(f"{measure} of each file", ensemble.describe(case), f"{ensemble.shared_mesh} mesh")

@@ -1,4 +1,4 @@
-"""One ensemble of a results file: its cases, and the ones that figures show."""
+"""A view presents one ensemble of a results file as cases, and chooses those that figures show."""
 
 from abc import ABC, abstractmethod
 from collections import Counter
@@ -17,7 +17,7 @@ from homogcli.study.results import EnsembleResults, Results
 
 _MOST_CASES_SHOWN = 4
 
-# One value of every swept parameter, as indices into their lists.
+# A case is one value of every swept parameter, given as indices into their lists.
 Case = tuple[int, ...]
 
 
@@ -27,7 +27,7 @@ def spread(count: int, most: int = _MOST_CASES_SHOWN) -> list[int]:
 
 
 class View(ABC):
-    """What the report needs of an ensemble, whichever of its analyses it shows."""
+    """This base class holds what the report needs of an ensemble, whichever analysis it shows."""
 
     def __init__(self, label: str, stored: EnsembleResults, results: Results) -> None:
         self.label = printable(label)
@@ -48,23 +48,23 @@ class View(ABC):
         return self.stored.array("extent")
 
     def first_shape(self, case: Case) -> Shape:
-        """The blocks of the case's first medium, in array order."""
+        """Return the shape in blocks of the case's first medium, in array order."""
         return tuple(self._extents[case][0, ::-1].tolist())
 
     @cached_property
     def shape(self) -> Shape | None:
-        """The blocks of every medium; None if they differ."""
+        """Return the shape in blocks that all media share, or None if they differ."""
         first = self.first_shape(self.cases[0])
         return first if (self._extents == first[::-1]).all() else None
 
     @cached_property
     def row_parameter(self) -> str | None:
-        """The parameter whose values make the rows of a figure."""
+        """Return the swept parameter whose values make the rows of a figure, if there is one."""
         swept = [name for name, values in self.parameters.items() if len(values) > 1]
         return "diffusivity_ratio" if "diffusivity_ratio" in swept else next(iter(swept), None)
 
     def case_with(self, **values: object) -> Case:
-        """The case with these values, and every other parameter at the middle of its list."""
+        """Return the case that has these values, and every other parameter at the middle of its list."""
         return tuple(
             listed.index(values[name]) if name in values else (len(listed) - 1) // 2
             for name, listed in self.parameters.items()
@@ -72,7 +72,7 @@ class View(ABC):
 
     @cached_property
     def shown_cases(self) -> list[Case]:
-        """The cases in figures and in the terminal. The page's last tables and the CSV files hold all."""
+        """Return the few cases that figures and the terminal show. The CSV files hold all of them."""
         if self.row_parameter is None:
             return [self.case_with()]
         values = self.parameters[self.row_parameter]
@@ -82,7 +82,7 @@ class View(ABC):
         return {name: values[i] for (name, values), i in zip(self.parameters.items(), case, strict=True)}
 
     def describe(self, case: Case, without: Sequence[str | None] = ()) -> str:
-        """Such as 'volume fraction 0.5, diffusivity ratio 10'."""
+        """Describe a case in words, such as 'volume fraction 0.5, diffusivity ratio 10'."""
         named = ((name, value) for name, value in self.values_of(case).items() if name not in without)
         return ", ".join(f"{name.replace('_', ' ')} {setting(value)}" for name, value in named)
 
@@ -110,7 +110,7 @@ class View(ABC):
 
     @property
     def users_names(self) -> list[str]:
-        """The texts that the user chose, which the page must not set as mathematics."""
+        """Return the texts that the user chose, which the page must not set as mathematics."""
         swept = (value for values in self.parameters.values() for value in values if isinstance(value, str))
         names = (self.results.path.name, *self.stored.bcs, *swept)
         return [self.label, *self.geometry_names, *map(printable, names)]

@@ -1,1 +1,1 @@
-"""The means as CSV, and the check against a saved copy."""
+"""This package writes a report's means as CSV, and checks results against a saved copy of them."""

@@ -1,4 +1,4 @@
-"""Reading a summary CSV back, also after a spreadsheet has saved it."""
+"""This module reads a summary CSV back, even after a spreadsheet has saved it."""
 
 import csv
 from collections.abc import Iterator
@@ -22,7 +22,7 @@ class SavedRow(NamedTuple):
     line: int
     labels: dict[str, str]
     values: dict[str, float]
-    resolution: dict[str, float]  # the worth of each value's last digit
+    resolution: dict[str, float]  # the place value of each number's last written digit
 
 
 def column_name(heading: str) -> str:
@@ -35,7 +35,7 @@ def _is_ours(column: str) -> bool:
 
 
 def plain_number(text: str) -> str:
-    """A number without a spreadsheet's decimal comma."""
+    """Return a number's text in lower case, with a decimal point in place of a spreadsheet's comma."""
     return text.replace(",", ".").lower()
 
 
@@ -56,7 +56,7 @@ def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _table(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
-    """The header, wherever it stands and whatever separates it, and the rows below it."""
+    """Find the header and the delimiter in the first 20 rows, and return the header and the rows below it."""
     text, nearest = _decode(path), list(_REQUIRED)
     for delimiter in ",;\t|":
         try:

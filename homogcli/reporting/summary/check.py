@@ -1,4 +1,4 @@
-"""Comparing results with a summary that was saved earlier."""
+"""This module compares results with a summary that was saved earlier."""
 
 from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,10 +14,11 @@ from homogcli.reporting.summary.rows import VALUE_COLUMNS, TidyRow, scaled_summa
 from homogcli.reporting.text import counted, printable
 from homogcli.study.config.generated import PARAMETERS
 
-# Well above the rounding of another machine and of the CSV's seven digits; well below a change of method.
+# This is well above the rounding of another machine or of the CSV's seven digits, and well below the effect
+# of changing a method.
 RELATIVE_TOLERANCE = 1e-5
-ABSOLUTE_TOLERANCE = 1e-9  # of an error
-PROPERTY_TOLERANCE = 1e-6  # of a property's size, whatever its unit
+ABSOLUTE_TOLERANCE = 1e-9  # for an error measure
+PROPERTY_TOLERANCE = 1e-6  # for a property, relative to its size, so that its unit does not matter
 _MOST_ROWS_NAMED = 20  # of each kind
 
 Key = frozenset[tuple[str, str]]
@@ -25,14 +26,14 @@ Key = frozenset[tuple[str, str]]
 
 @dataclass(repr=False)
 class SummaryCheck:
-    """How results compare with a saved summary. The lists name rows."""
+    """A check says how results compare with a saved summary. Its lists describe the rows that differ."""
 
     path: Path
     agreeing: int = 0
     moved: list[str] = field(default_factory=list)
     missing: list[str] = field(default_factory=list)  # in the CSV, not in the results
     extra: list[str] = field(default_factory=list)  # in the results, not in the CSV
-    unchecked: list[str] = field(default_factory=list)  # ensembles
+    unchecked: list[str] = field(default_factory=list)  # ensembles that the CSV does not name
     uncompared: list[str] = field(default_factory=list)  # measures that only one side is new enough to have
 
     @property
@@ -65,8 +66,11 @@ class SummaryCheck:
                 yield f"{kind}: {len(rows) - _MOST_ROWS_NAMED:,} more"
 
 
-def _label(text: str, is_name: bool = True) -> str:
-    """Return one spelling for all that a spreadsheet may make of a label. A name is the user's own text."""
+def _normalised_label(text: str, is_name: bool = True) -> str:
+    """Normalise a label, so that it matches however a spreadsheet has reformatted it.
+
+    A name is the user's own text, so it keeps its case and is not read as a number.
+    """
     if is_name and text.upper() not in (*BCS, "TRUE", "FALSE"):
         return " ".join(text.replace("−", "-").split()).lstrip("' ")
     try:
@@ -87,14 +91,14 @@ def _name_columns(ensembles: Sequence[View]) -> set[str]:
 
 
 def _key(labels: dict[str, str], names: Container[str] = ("ensemble",)) -> Key:
-    return frozenset((name, _label(text, name in names)) for name, text in labels.items())
+    return frozenset((name, _normalised_label(text, name in names)) for name, text in labels.items())
 
 
-def _measure(labels: dict[str, str]) -> Key:
+def _measure_key(labels: dict[str, str]) -> Key:
     return _key({name: labels[name] for name in ("ensemble", "measure")})
 
 
-def _name(labels: dict[str, str]) -> str:
+def _describe_row(labels: dict[str, str]) -> str:
     bare = ("ensemble", "method", "bc", "mesh", "measure")
     return printable(" ".join(text if name in bare else f"{name}={text}" for name, text in labels.items()))
 
@@ -111,42 +115,47 @@ def _moved_columns(saved: SavedRow, row: TidyRow, scale: float) -> list[str]:
 
 
 def check_summary(ensembles: Sequence[View], path: Path, skip_unlisted: bool = False) -> SummaryCheck:
-    """`skip_unlisted` leaves out the ensembles that the CSV does not name, unless that is all of them."""
+    """Compare the ensembles' means with the summary CSV at `path`.
+
+    `skip_unlisted` leaves out the ensembles that the CSV does not name, unless that is all of them.
+    """
     remaining: dict[Key, SavedRow] = {}
     name_columns = _name_columns(ensembles)
     for saved in read_summary(path):
         if (earlier := remaining.setdefault(_key(_labels(saved.labels), name_columns), saved)) is not saved:
             raise InputError(f"{path}, line {saved.line}: this row repeats line {earlier.line}. Remove one.")
     check, rounded = SummaryCheck(path), 0
-    names = {_label(saved.labels["ensemble"]) for saved in remaining.values()}
-    listed = [ensemble for ensemble in ensembles if _label(ensemble.label) in names]
+    names = {_normalised_label(saved.labels["ensemble"]) for saved in remaining.values()}
+    listed = [ensemble for ensemble in ensembles if _normalised_label(ensemble.label) in names]
     checked = listed if skip_unlisted and listed else ensembles
     check.unchecked = list(dict.fromkeys(it.label for it in ensembles if it not in checked))
-    saved_measures = {_measure(saved.labels) for saved in remaining.values()}
+    saved_measures = {_measure_key(saved.labels) for saved in remaining.values()}
     one_sided = {
         key: f"{name} of {ensemble.label}"
         for ensemble in checked
         if isinstance(ensemble, EnsembleView)
         for name in LATER_ERRORS
-        for key in [_measure({"ensemble": ensemble.label, "measure": name})]
+        for key in [_measure_key({"ensemble": ensemble.label, "measure": name})]
         if (name not in ensemble.stored_errors if key in saved_measures else name in ensemble.errors)
     }
     check.uncompared = list(one_sided.values())
-    remaining = {key: saved for key, saved in remaining.items() if _measure(saved.labels) not in one_sided}
+    remaining = {
+        key: saved for key, saved in remaining.items() if _measure_key(saved.labels) not in one_sided
+    }
     for row, scale in scaled_summary_rows(checked):
-        if _measure(labels := _labels(row)) in one_sided:
+        if _measure_key(labels := _labels(row)) in one_sided:
             continue
         if (old := remaining.pop(_key(labels, name_columns), None)) is None:
-            check.extra.append(_name(labels))
+            check.extra.append(_describe_row(labels))
         elif columns := _moved_columns(old, row, scale):
             shifts = ", ".join(f"{name} {old.values[name]:.7g} -> {row[name]:.7g}" for name in columns)
-            check.moved.append(f"{_name(labels)}: {shifts}")
+            check.moved.append(f"{_describe_row(labels)}: {shifts}")
             rounded += all(
                 abs(old.values[name] - float(row[name])) <= 0.51 * old.resolution[name] for name in columns
             )
         else:
             check.agreeing += 1
-    check.missing = [_name(_labels(saved.labels)) for saved in remaining.values()]
+    check.missing = [_describe_row(_labels(saved.labels)) for saved in remaining.values()]
     if rounded > 1 and rounded == len(check.moved) and not check.missing and not check.extra:
         raise InputError(
             f"the numbers in {path} have been rounded: they agree to the digits they show, which are "

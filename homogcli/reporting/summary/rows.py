@@ -1,4 +1,4 @@
-"""The report's numbers as tidy CSV: one row for each mean, each paired difference, or each medium."""
+"""This module writes the report's CSV files, with a row for each mean, paired difference or medium."""
 
 import csv
 from collections.abc import Iterable, Iterator, Sequence
@@ -23,7 +23,7 @@ VALUE_COLUMNS = ("mean", "standard_error", "count")
 MODEL_COLUMNS = ("k", "method", "bc", "mesh")  # which are blank for a property
 FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
-# Column -> text or number.
+# A row maps each column's name to its text or number.
 TidyRow = dict[str, str | float]
 
 
@@ -45,12 +45,12 @@ def summary_columns(ensembles: Sequence[View]) -> list[str]:
 
 
 def summary_rows(ensembles: Sequence[View]) -> Iterator[TidyRow]:
-    """A mean that no geometry has is left out."""
+    """Yield the rows of summary.csv. A measure for which no geometry has a value gets no row."""
     return (row for row, _ in scaled_summary_rows(ensembles))
 
 
 def scaled_summary_rows(ensembles: Sequence[View]) -> Iterator[tuple[TidyRow, float]]:
-    """Yield each row with the size that its rounding is relative to: 1 for an error, which is a ratio."""
+    """Yield each row with the scale of its rounding error, which is 1 for the relative error measures."""
     parameters = _parameters(ensembles)
     for ensemble in ensembles:
         if isinstance(ensemble, EnsembleView):
@@ -78,7 +78,7 @@ def _property_means(view: PropertyView, parameters: Sequence[str]) -> Iterator[t
         values = view.values[dataset][case]
         if (estimate := mean_of(values[:, *place])).count:
             labels = _labels(view, case, parameters) | dict.fromkeys(MODEL_COLUMNS, "")
-            # A tensor's off-diagonal terms may be nothing but the rounding of its largest.
+            # A tensor's off-diagonal entries may be pure rounding error, so its largest entry sets the scale.
             sizes = np.abs(values if len(place) > 1 else values[:, *place])
             yield labels | {"measure": measure} | _values(estimate), sizes[np.isfinite(sizes)].max(initial=0)
 
@@ -97,7 +97,7 @@ def medium_rows(ensembles: Sequence[View]) -> list[TidyRow]:
 
 
 def difference_rows(ensembles: Sequence[EnsembleView]) -> Iterator[TidyRow]:
-    """`method` minus `minus`, paired by geometry, with the 95% interval."""
+    """Yield the rows of differences.csv: `method` less `minus`, paired by geometry, with a 95% interval."""
     parameters = _parameters(ensembles)
     for ensemble in ensembles:
         pairs = list(combinations(ensemble.methods, 2))
@@ -141,7 +141,7 @@ def _field(value: str | float, digits: int | None) -> str:
         return ""
     if 0 < abs(value) < 1e-12:
         return np.format_float_scientific(value, precision=digits and digits - 1, trim="-")
-    # Without an exponent, since spreadsheets save a number that had one with only three digits.
+    # No exponent is written, since spreadsheets save a number that had one with only three digits.
     return np.format_float_positional(value, precision=digits, fractional=False, trim="-")
 
 
@@ -152,7 +152,7 @@ def as_csv(columns: Sequence[str], rows: Iterable[TidyRow], digits: int | None =
     writer.writerow(columns)
     writer.writerows([_field(row[column], digits) for column in columns] for row in rows)
     content = text.getvalue()
-    # Excel takes a file without the mark for the local code page.
+    # Without a byte order mark, Excel would read UTF-8 as the local code page.
     return content.encode("ascii" if content.isascii() else "utf-8-sig")
 
 
