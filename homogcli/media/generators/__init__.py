@@ -1,4 +1,4 @@
-"""Seeded media. The table is free of NumPy, so that a config is validated without it."""
+"""Generators make media from a seed. Their table needs no NumPy, so that a config is validated quickly."""
 
 from __future__ import annotations
 
@@ -10,8 +10,9 @@ if TYPE_CHECKING:
 
     from homogcli.model.medium import Medium
 
-# Name -> parameters and their defaults. The module of that name has `generate(shape, rng, **parameters)`.
-# With a diffusivity_ratio it returns where phase 1 is; without, the diffusivity itself.
+# Each generator's parameters and their defaults. The module of the same name has a function `generate(shape,
+# rng, **parameters)`. If the generator has a diffusivity_ratio, that returns a mask of phase 1, and otherwise
+# the diffusivity itself.
 GENERATORS: dict[str, dict[str, Any]] = {
     "aggregated": {"volume_fraction": 0.5, "diffusivity_ratio": 100.0, "length": 2.75},
     "random": {"volume_fraction": 0.5, "diffusivity_ratio": 100.0},
@@ -23,11 +24,11 @@ GENERATORS: dict[str, dict[str, Any]] = {
     "array": {"volume_fraction": 0.3, "diffusivity_ratio": 100.0, "lattice": "square", "cells": 1},
     "lognormal": {"sigma": 1.0, "length": 2.75},
 }
-# These stand in a resolved config, and in its hashes, only where they are given: `conducting` for two
-# phases, and `length` for fibres.
+# These appear in a resolved config, and in its hashes, only if they are given: `conducting` for two phases,
+# and `length` for fibres.
 OPTIONAL_PARAMETERS = ("conducting", "length")
 ORIENTATIONS = ("aligned", "planar", "isotropic")
-MOST_ROUNDING = 0.025  # by which a medium may miss its volume fraction without a warning
+MOST_ROUNDING = 0.025  # A medium may miss its volume fraction by this much without a warning.
 
 
 def generate_medium(

@@ -1,4 +1,4 @@
-"""Two phases in smooth clumps: our stand-in for the paper's geometries."""
+"""Thresholded Gaussian noise gives two phases in smooth clumps, which stand in for the paper's geometries."""
 
 import numpy as np
 

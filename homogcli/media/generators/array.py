@@ -1,6 +1,6 @@
-"""A regular array of discs, cylinders or spheres of phase 1. Nothing is random.
+"""This generator draws a regular array of discs, cylinders or spheres of phase 1. Nothing is random.
 
-The box holds whole cells, and its sides are planes of symmetry.
+The box holds whole unit cells, and its sides are planes of symmetry.
 """
 
 from functools import reduce
@@ -17,7 +17,7 @@ _TIE = 1e-13  # Distances that differ by less are equal but for rounding.
 def generate(
     shape: tuple[int, ...], rng: np.random.Generator, volume_fraction: float, lattice: str, cells: int
 ) -> np.ndarray:
-    """Take the blocks nearest to the sites, as near to the volume fraction as symmetry allows."""
+    """Mark the blocks nearest to the lattice sites, as close to the volume fraction as symmetry allows."""
     cell = LATTICES[lattice]
     counts = cell.cell_counts(shape, cells)
 
@@ -25,7 +25,7 @@ def generate(
         terms = []
         for blocks, count, share, edge in zip(shape[::-1], counts, site, cell.edges, strict=False):
             offsets = (((np.arange(blocks) + 0.5) * count / blocks - share + 0.5) % 1 - 0.5) * edge
-            # The fourth power parts blocks that are equally far by accident, and not by symmetry.
+            # The fourth power breaks ties between blocks that are equally far by accident, not by symmetry.
             terms.append(offsets**2 + 1e-6 * offsets**4)
         return reduce(np.add.outer, terms[::-1])
 

@@ -1,11 +1,11 @@
-"""Round bodies on a periodic box of blocks. A block belongs to a body if its centre does."""
+"""These functions draw round bodies in a periodic box. A block belongs to a body if its centre does."""
 
 from collections.abc import Iterator, Sequence
 from functools import reduce
 
 import numpy as np
 
-# The flat indices of a body's blocks, each once, and their squared distances from its centre or its axis.
+# A body is the flat indices of its blocks, each once, and their squared distances from its centre or axis.
 Body = tuple[np.ndarray, np.ndarray]
 
 
@@ -22,7 +22,7 @@ def ball(shape: tuple[int, ...], centre: Sequence[float], radius: float) -> Body
 
 
 def overlapping(shape: tuple[int, ...], bodies: Iterator[Body], volume_fraction: float) -> np.ndarray:
-    """Add bodies until they cover the volume fraction to the nearest block. The last is thinned to fit."""
+    """Add bodies until they cover the volume fraction to the nearest block. The last one is shrunk to fit."""
     inside = np.zeros(shape, dtype=bool).ravel()
     wanted = round(volume_fraction * inside.size)
     while wanted:

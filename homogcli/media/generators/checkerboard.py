@@ -1,4 +1,4 @@
-"""Squares or cubes of `square` blocks, with a whole one of phase 1 at the origin. Nothing is random."""
+"""This generator draws a checkerboard of `square` blocks to an edge, with phase 1 at the origin."""
 
 import numpy as np
 

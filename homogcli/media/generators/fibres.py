@@ -1,4 +1,4 @@
-"""Straight round fibres of phase 1 at random places. They may overlap, and wrap around the sides.
+"""This generator places straight round fibres of phase 1 at random. They may overlap and wrap around.
 
 In 2D a fibre is a strip. The seed fixes the fibres' directions, and their places as shares of the box.
 """
@@ -10,7 +10,7 @@ import numpy as np
 
 from homogcli.media.generators.bodies import Body, overlapping
 
-# How many of the axes x, y and z a fibre's direction may have a part along.
+# A fibre's direction may have components along this many of the axes x, y and z.
 _SPANNED_AXES = {"aligned": 1, "planar": 2, "isotropic": 3}
 
 

@@ -1,4 +1,4 @@
-"""Discs or balls of phase 1 at random places. They may overlap, and wrap around the sides."""
+"""This generator places discs or balls of phase 1 at random. They may overlap and wrap around the sides."""
 
 from itertools import count
 

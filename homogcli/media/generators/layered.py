@@ -1,4 +1,4 @@
-"""A laminate: layers of `thickness` blocks stacked along `normal`, a random choice of them in phase 1."""
+"""This generator stacks layers of `thickness` blocks along `normal`, and picks those of phase 1 at random."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Continuous values: ln D is a correlated normal field with mean 0 and standard deviation `sigma`."""
+"""This generator makes ln D a correlated Gaussian field with mean 0 and standard deviation `sigma`."""
 
 import numpy as np
 

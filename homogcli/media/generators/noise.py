@@ -1,4 +1,4 @@
-"""Correlated noise, and the choice of its highest values."""
+"""These functions make Gaussian random fields, and threshold them to a volume fraction."""
 
 from functools import lru_cache, reduce
 
@@ -7,10 +7,11 @@ import numpy as np
 
 @lru_cache(maxsize=2)
 def _gaussian_spectrum(shape: tuple[int, ...], length: float) -> np.ndarray:
-    """The spectrum of a sampled Gaussian, wrapped around each axis and scaled to keep the variance."""
+    """Return the spectrum of a sampled, periodic Gaussian filter, scaled so that it keeps the variance."""
     factors = []
     for n in shape:
-        if length < 1:  # Each of the two sums converges at once on its side.
+        # The two sums are equal by Poisson summation. Each needs few terms on its side of length = 1.
+        if length < 1:
             distances = np.arange(n) + n * np.arange(-9, 10)[:, None]
             factor = np.fft.fft(np.exp(-0.5 * (distances / length) ** 2).sum(axis=0)).real
         else:
@@ -24,7 +25,7 @@ def _gaussian_spectrum(shape: tuple[int, ...], length: float) -> np.ndarray:
 def smooth_noise(
     shape: tuple[int, ...], rng: np.random.Generator, length: float, centred: bool = False
 ) -> np.ndarray:
-    """White noise smoothed periodically by a Gaussian of standard deviation `length` blocks.
+    """Return white noise, smoothed periodically by a Gaussian of standard deviation `length` blocks.
 
     Each value is standard normal, and values r apart have the correlation exp(-r²/(4·length²)).
     `centred` takes out the mean, beside which the variation of a very smooth field would be lost to rounding.
@@ -36,7 +37,7 @@ def smooth_noise(
 
 
 def highest(values: np.ndarray, fraction: float) -> np.ndarray:
-    """True at the highest values, which make up `fraction` of all to the nearest one."""
+    """Return a mask of the highest values, whose share of all is as close to `fraction` as possible."""
     count = round(fraction * values.size)
     marked = np.zeros(values.size, dtype=bool)
     if count:

@@ -1,4 +1,4 @@
-"""The geometry of packed spheres and of lattices. It needs no NumPy, so that a config's check can use it."""
+"""This module has the geometry of sphere packings and lattices. Config checks use it, so it avoids NumPy."""
 
 from itertools import product
 from math import dist, pi, prod, sqrt
@@ -7,7 +7,8 @@ from typing import NamedTuple
 from homogcli.model.sizes import Shape
 
 _UNIT_BALL = {2: pi, 3: 4 * pi / 3}
-# By dimension, the highest fraction of random spheres that is drawn. They jam near 0.84 and 0.64.
+# The highest volume fraction of random discs (2) and spheres (3) that is allowed. They jam near 0.84 and
+# 0.64.
 DENSEST_RANDOM = {2: 0.75, 3: 0.58}
 
 
@@ -24,7 +25,10 @@ def equal_spheres(shape: Shape, volume_fraction: float, radius: float) -> tuple[
 
 
 class Lattice(NamedTuple):
-    """A lattice by its rectangular cell. A plane lattice gives discs in 2D, and cylinders along z in 3D."""
+    """A lattice is given by its rectangular unit cell.
+
+    A plane one gives discs in 2D, and cylinders along z in 3D.
+    """
 
     edges: tuple[float, ...]  # x first, in units of the first
     sites: tuple[tuple[float, ...], ...]  # as shares of the edges
@@ -35,7 +39,7 @@ class Lattice(NamedTuple):
 
     @property
     def pitch(self) -> float:
-        """The distance between neighbouring sites, in units of the first edge."""
+        """Return the distance between neighbouring sites, in units of the first edge."""
         places = [
             [(share + shift) * edge for share, shift, edge in zip(site, shifts, self.edges, strict=True)]
             for site, shifts in product(self.sites, product((0, 1), repeat=self.dim))
@@ -44,16 +48,16 @@ class Lattice(NamedTuple):
 
     @property
     def densest(self) -> float:
-        """The volume fraction at which neighbours touch."""
+        """Return the volume fraction at which neighbours touch."""
         return len(self.sites) * _UNIT_BALL[self.dim] * (self.pitch / 2) ** self.dim / prod(self.edges)
 
     def cell_counts(self, shape: Shape, cells: int) -> list[int]:
-        """Return the whole cells along each axis, x first, that come nearest to `cells` along x in size."""
+        """Return how many unit cells fit along each axis, x first, if `cells` of them fit along x."""
         lengths = zip(shape[::-1], self.edges, strict=False)
         return [max(1, round(cells * blocks / shape[-1] / edge)) for blocks, edge in lengths]
 
     def block_widths(self, shape: Shape, cells: int) -> list[float]:
-        """Return the widths along the lattice's axes, 1 along x, at which its cells have their true shape."""
+        """Return the block widths, with 1 along x, at which the unit cells have their true shape."""
         axes = zip(shape[::-1], self.edges, self.cell_counts(shape, cells), strict=False)
         return [count * edge * shape[-1] / (cells * blocks) for blocks, edge, count in axes]
 

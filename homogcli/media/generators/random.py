@@ -1,4 +1,4 @@
-"""Independent blocks, each in phase 1 with probability `volume_fraction`."""
+"""This generator puts each block in phase 1 independently, with probability `volume_fraction`."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Equal discs or spheres of phase 1 at random places. They do not overlap, and wrap around the sides.
+"""This generator packs equal discs or spheres of phase 1 at random in a periodic box, without overlap.
 
 The centres are found in a box whose longest side is 1, so that they are the same at every resolution.
 """
@@ -11,7 +11,7 @@ from homogcli.media.generators.bodies import ball
 from homogcli.media.generators.noise import highest
 from homogcli.media.generators.packings import DENSEST_RANDOM, ball_radius, equal_spheres
 
-_ATTEMPTS, _PUSHES, _SHAKES = 50, 500, 100
+_ATTEMPTS, _PUSHES, _SWEEPS = 50, 500, 100
 _CLEARANCE = 1.01  # Spheres are pushed apart as if they were this much larger, so that the pushing ends.
 _MOMENTUM = 0.8
 
@@ -23,7 +23,7 @@ def generate(
         return np.zeros(shape, dtype=bool)
     count, radius = equal_spheres(shape, volume_fraction, radius)
     centres = hard_spheres(np.array(shape) / max(shape), count, volume_fraction, rng)
-    return _drawn(shape, centres * max(shape), radius, volume_fraction)
+    return _voxelised(shape, centres * max(shape), radius, volume_fraction)
 
 
 def hard_spheres(box: np.ndarray, count: int, volume_fraction: float, rng: np.random.Generator) -> np.ndarray:
@@ -42,28 +42,28 @@ def hard_spheres(box: np.ndarray, count: int, volume_fraction: float, rng: np.ra
             "fraction, or use more blocks."
         )
     usual_gap = diameter * min(1, (1.1 * DENSEST_RANDOM[dim] / volume_fraction) ** (1 / dim) - 1)
-    for _ in range(_SHAKES):
-        centres = _shaken(centres, rng.uniform(-1, 1, centres.shape) * usual_gap / 3, box, diameter)
+    for _ in range(_SWEEPS):
+        centres = _metropolis_sweep(centres, rng.uniform(-1, 1, centres.shape) * usual_gap / 3, box, diameter)
     return centres
 
 
 def _neighbours(centres: np.ndarray, box: np.ndarray, reach: float) -> np.ndarray:
     """Return the two ends of each pair within reach, in an order that does not depend on SciPy's version."""
-    # The second remainder is for a tiny negative coordinate, which the first rounds up to the box's length.
+    # The second `% box` handles a tiny negative coordinate, which the first rounds up to the box's length.
     pairs = cKDTree(centres % box % box, boxsize=box).query_pairs(reach, output_type="ndarray")
     return pairs[np.argsort(pairs[:, 0] * len(centres) + pairs[:, 1])].T
 
 
-def _shortest(offsets: np.ndarray, box: np.ndarray) -> np.ndarray:
+def _minimum_image(offsets: np.ndarray, box: np.ndarray) -> np.ndarray:
     return offsets - box * np.round(offsets / box)
 
 
 def _pushed_apart(centres: np.ndarray, box: np.ndarray, diameter: float) -> np.ndarray | None:
-    """Return None if the spheres still overlap after all pushes."""
+    """Push overlapping spheres apart, and return their centres, or None if some still overlap at the end."""
     velocities = np.zeros_like(centres)
     for _ in range(_PUSHES):
         one, other = _neighbours(centres, box, _CLEARANCE * diameter)
-        offsets = _shortest(centres[one] - centres[other], box)
+        offsets = _minimum_image(centres[one] - centres[other], box)
         distances = np.linalg.norm(offsets, axis=1, keepdims=True)
         if (distances >= diameter).all():
             return centres
@@ -75,15 +75,16 @@ def _pushed_apart(centres: np.ndarray, box: np.ndarray, diameter: float) -> np.n
     return None
 
 
-def _shaken(centres: np.ndarray, moves: np.ndarray, box: np.ndarray, diameter: float) -> np.ndarray:
+def _metropolis_sweep(centres: np.ndarray, moves: np.ndarray, box: np.ndarray, diameter: float) -> np.ndarray:
     """Make one Metropolis sweep: each sphere in turn takes its move, unless it would then overlap another."""
     one, other = _neighbours(centres, box, diameter + 2 * np.linalg.norm(moves, axis=1).max())
     offsets = centres[one] - centres[other]
 
     def overlap(shifts: np.ndarray) -> np.ndarray:
-        return (_shortest(offsets + shifts, box) ** 2).sum(axis=1) < diameter**2
+        return (_minimum_image(offsets + shifts, box) ** 2).sum(axis=1) < diameter**2
 
-    # In a pair, `one` has its turn before `other`. So each pass settles at least one more sphere.
+    # The sequential sweep is found by fixed-point iteration. In each pair, `one` moves before `other`, so
+    # each pass settles at least one more sphere.
     clear = np.ones(len(centres), dtype=bool)
     clear[one[overlap(moves[one])]] = False
     if_moved, if_stayed = overlap(moves[one] - moves[other]), overlap(-moves[other])
@@ -94,10 +95,12 @@ def _shaken(centres: np.ndarray, moves: np.ndarray, box: np.ndarray, diameter: f
     return centres + moves * moved[:, None]
 
 
-def _drawn(shape: tuple[int, ...], centres: np.ndarray, radius: float, volume_fraction: float) -> np.ndarray:
-    """Take the blocks nearest to the centres, but no two of different spheres that share a face.
+def _voxelised(
+    shape: tuple[int, ...], centres: np.ndarray, radius: float, volume_fraction: float
+) -> np.ndarray:
+    """Mark the blocks nearest to the centres, avoiding face contacts between different spheres.
 
-    Such a face would be a path, or close one, that the true spheres do not have.
+    Such a contact would open or block a path in a way that the true spheres do not.
     """
     reach = radius + 1  # The spheres grow a little, to make up for the blocks between them.
     distances, owners = np.full(shape, np.inf), np.zeros(shape, dtype=np.int32)
@@ -109,7 +112,7 @@ def _drawn(shape: tuple[int, ...], centres: np.ndarray, radius: float, volume_fr
     for axis in range(len(shape)):
         for step in (-1, 1):
             between |= (owners != np.roll(owners, step, axis)) & (distances >= np.roll(distances, step, axis))
-    distances[between] += reach**2  # They come last.
+    distances[between] += reach**2  # Blocks that would join two spheres are taken last.
     inside = highest(-distances, volume_fraction)
     if (inside & between).any():
         warn(

@@ -1,4 +1,4 @@
-"""Text: a row of blocks on each line, a list of blocks, or a grid under an ESRI, GSLIB or MODFLOW header."""
+"""This package reads text files: plain tables, lists of blocks, and ESRI, GSLIB and MODFLOW grids."""
 
 import re
 from pathlib import Path
@@ -12,8 +12,9 @@ from homogcli.media.options import Options
 
 __all__ = ["read", "write"]
 
-_REMARKS = 100  # lines at either end, among which titles and comments are looked for
-_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}  # from East Asian keyboards
+_REMARKS = 100  # Titles and comments are looked for in this many lines at each end of the file.
+# This maps the full-width characters of East Asian keyboards to ASCII.
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 
 
 def read(path: Path, options: Options) -> Contents:
@@ -23,7 +24,7 @@ def read(path: Path, options: Options) -> Contents:
         raise InputError(f"{option('select')} does not apply to a table. Leave it out.")
     contents = contents or esri.read(lines, options) or modflow.read(path, lines, options)
     contents = contents or plane.read(lines, options)
-    # Those readers have blanked the lines of their headers that they applied.
+    # The readers have blanked the header lines that they applied, so only unused text becomes a note.
     remarks = (line for line in {*lines[:_REMARKS], *lines[-_REMARKS:]} if re.match(r"\W*[^\W\d]", line))
     contents.notes["its titles and comments"] = "\n".join(sorted(remarks))
     return contents

@@ -1,4 +1,4 @@
-"""A list with a line for each block, whose header names the columns: coordinates, a value, a tensor."""
+"""This module reads a list with a line for each block, whose header names its coordinates and values."""
 
 import re
 from dataclasses import dataclass, field, replace
@@ -25,7 +25,7 @@ _COUNTER = re.compile(r"|#|id|idx|index|n[or]\.?|cell|block|unnamed:0")
 
 @dataclass
 class Columns:
-    """The positions of the columns, by what they hold."""
+    """This class gives the positions of a list's columns, grouped by what they hold."""
 
     indices: dict[str, int] = field(default_factory=dict)  # by axis
     centres: dict[str, int] = field(default_factory=dict)
@@ -42,13 +42,14 @@ class Columns:
 
 
 def columns_of(header: list[str]) -> Columns:
-    """False where the names are not those of a list."""
+    """Classify a header's columns by their names. The result is falsy unless they name a grid or a tensor."""
     names = [re.sub(r"[\s_]", "", _UNIT.sub("", name).lower()) for name in header]
     found = Columns()
     counted = (
         dict(zip("ijk" if len(names) > 3 else "ij", AXES, strict=False)) if {"i", "j"} <= set(names) else {}
     )
-    if len(names) > 16 and all(len(name) < 3 for name in names):  # the letters of a spreadsheet's columns
+    # Many short names are a spreadsheet's column letters (A, B, ...), and say nothing of the content.
+    if len(names) > 16 and all(len(name) < 3 for name in names):
         return found
     for position, name in enumerate(names):
         role, component = role_of(name), _COMPONENT.fullmatch(name)
@@ -76,13 +77,16 @@ def columns_of(header: list[str]) -> Columns:
 
 
 def read(header: list[str], rows: list[Row], options: Options) -> Contents:
-    """Rows with coordinates, and all columns, may come in any order. Other columns are passed over."""
+    """Read a list of blocks, and ignore the columns that are not needed.
+
+    The columns may come in any order, and so may the rows if they have coordinates.
+    """
     columns = columns_of(header)
     if long := next((row for row in rows if len(row.cells()) > len(header)), None):
         raise InputError(
             f"row {long.line} has more values than the header has names. Give each column a name."
         )
-    entries = _entries(columns, header, rows, options)
+    entries = _component_columns(columns, header, rows, options)
     axes = columns.axes if len(columns.axes) > 1 else ()
     placing = [
         part[a] for part in (columns.indices, columns.centres, columns.widths) for a in axes if a in part
@@ -118,7 +122,9 @@ def read(header: list[str], rows: list[Row], options: Options) -> Contents:
 
     unused = {name: rows[0].chosen([p])[0] for p, name in enumerate(header) if p not in wanted}
     contents = replace(contents, place=place, notes={"its other columns": unused})
-    contents.falling = tuple(  # even with another spacing, since tensors are given along the coordinates
+    # Falling axes are noted even if the user gives a spacing, since tensor components refer to the
+    # coordinates.
+    contents.falling = tuple(
         axis
         for axis in axes
         if axis in columns.indices.keys() & columns.centres
@@ -128,7 +134,7 @@ def read(header: list[str], rows: list[Row], options: Options) -> Contents:
         dimensions = [_dimension(axis, -1 - i, lines, columns, table, header) for i, axis in enumerate(axes)]
         contents = measured(contents, dimensions, "its coordinates")
     if len(axes) == 3 and 1 in lines.shape and not columns.indices:
-        contents.axes = None  # a plane, like any volume one block thick
+        contents.axes = None  # It is then read as a plane, like any volume that is one block thick.
     return contents
 
 
@@ -136,11 +142,14 @@ def _ends(numbers: np.ndarray) -> list[int]:
     return [int(numbers.argmin()), int(numbers.argmax())]
 
 
-def _entries(columns: Columns, header: list[str], rows: list[Row], options: Options) -> dict[str, int]:
-    """The columns of D by component; a scalar has the one component ''."""
+def _component_columns(
+    columns: Columns, header: list[str], rows: list[Row], options: Options
+) -> dict[str, int]:
+    """Return the position of the column for each component of D. A scalar has the single component ''."""
     if len(columns.axes) > 1 and "d" in columns.tensors and len(columns.tensors) + len(columns.values) > 1:
         named = [header[position].strip() for position in columns.tensors["d"].values()]
-        if all(re.match(r"d[xyz]\b|D[XYZ]\b", name) for name in named):  # widths, beside another quantity
+        # Beside another quantity, dx, dy and dz are the blocks' widths.
+        if all(re.match(r"d[xyz]\b|D[XYZ]\b", name) for name in named):
             columns.widths = {key[0]: position for key, position in columns.tensors.pop("d").items()}
     numeric = {name: p for name, p in columns.values.items() if not holds_words(rows, p)}
     if (
@@ -150,7 +159,7 @@ def _entries(columns: Columns, header: list[str], rows: list[Row], options: Opti
     ):
         return {
             "": (columns.centres if "z" in columns.centres else columns.indices).pop("z")
-        }  # as GIS writes
+        }  # In the XYZ files of GIS programs, z is the value.
     if not (numeric or columns.tensors):
         raise InputError(
             f"its columns {', '.join(header):.80} say where blocks lie, but none gives them a number. Add "
@@ -164,7 +173,7 @@ def _entries(columns: Columns, header: list[str], rows: list[Row], options: Opti
 
 
 def _lines_of_blocks(places: list[np.ndarray], rows: list[Row]) -> np.ndarray:
-    """For each block its position in `rows`, or -1."""
+    """Return an array that gives each block's position in `rows`, or -1 if no row names it."""
     _, shape, blocks = lists.lattice(places)
     lines = np.full(prod(shape), -1)
     lines[blocks] = np.arange(len(rows))
@@ -195,7 +204,7 @@ def _values(entries: dict[str, np.ndarray], stated: tuple[str, ...]) -> Contents
     crossed = [key for key, mirror in pairs if key != mirror and key in entries]
     if not crossed:
         return Contents(np.stack([entries[a * 2] for a in axes], -1), "diffusivity", axes=axes, diagonal=True)
-    # One triangle stands for a symmetric tensor.
+    # If only one triangle is given, the tensor is symmetric.
     zero = np.zeros_like(entries[axes[0] * 2])
     tensors = np.stack([entries.get(key, entries.get(mirror, zero)) for key, mirror in pairs], -1)
     return Contents(tensors.reshape(*zero.shape, dim, dim), "diffusivity", axes=axes)
@@ -235,5 +244,5 @@ def _dimension(
     elif (
         axis in columns.indices and centres[0] > 0 and np.allclose(np.diff(centres), 2 * centres[0], 1e-4, 0)
     ):
-        ruler = Ruler(2 * float(centres[0]))  # equal cells that start at 0, as we write them
+        ruler = Ruler(2 * float(centres[0]))  # These are equal cells that start at 0, as homog writes them.
     return Dimension(axis, ruler, unit or None, centres)

@@ -1,4 +1,4 @@
-"""The ASCII rasters of ESRI and GRASS. The first row is the northernmost, as in a picture."""
+"""This module reads ESRI and GRASS ASCII rasters. Their first row is the northernmost, as in a picture."""
 
 import re
 from dataclasses import replace
@@ -18,7 +18,7 @@ _ENTRY = re.compile(
 
 
 def read(lines: list[str], options: Options) -> Contents | None:
-    """None if it is not one."""
+    """Read the lines as a raster, or return None if they have no ESRI or GRASS header."""
     entries = {number: found for number, line in enumerate(lines[:40]) if (found := _ENTRY.fullmatch(line))}
     header = {entry[1].lower().replace("centre", "center"): entry[2] for entry in entries.values()}
     if not ({"ncols", "nrows"} <= header.keys() or {"cols", "rows", "north"} <= header.keys()):
@@ -60,7 +60,7 @@ def read(lines: list[str], options: Options) -> Contents | None:
             for axis, size in zip("xy", sizes, strict=True)
         )
         lows = x, y
-        # The header often has fewer digits of the mark than the values have.
+        # The header often gives the no-data value with fewer digits than the data do.
         contents = Contents(
             values, missing=np.isclose(values, number("nodata_value", "nodata", default=-9999), 1e-7, 0)
         )

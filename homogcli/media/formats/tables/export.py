@@ -1,4 +1,4 @@
-"""A medium as CSV: one line for each cell, with its indices, its centre and its components."""
+"""This module writes a medium as CSV, with a line for each cell: its indices, its centre and its D."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -18,7 +18,8 @@ def _columns(axes: tuple[str, ...], scalar: bool, widths: bool) -> list[str]:
 
 def write(path: Path, medium: Medium, attributes: Mapping[str, Any]) -> None:
     grid, falling = medium.grid, medium.falling_axes
-    widths = not grid.is_even or any(grid.origin) or bool(falling)  # else the first centre gives them
+    # Equal cells that start at 0 need no columns of widths, since the first centre gives them.
+    widths = not grid.is_even or any(grid.origin) or bool(falling)
     indices = np.indices(grid.shape).reshape(grid.dim, -1)[::-1]
     centres = [
         coordinates(grid, axis, falling)[along] if widths else (along + 0.5) * grid.widths[axis][0]

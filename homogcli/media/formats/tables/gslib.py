@@ -1,4 +1,4 @@
-"""GSLIB and SGeMS: a title, the number of columns, their names, and a line for each block."""
+"""A GSLIB or SGeMS file has a title, the number of columns, their names, and a line for each block."""
 
 import re
 from dataclasses import replace
@@ -16,17 +16,18 @@ from homogcli.media.formats.text import plain_exponents, require_lines
 from homogcli.media.options import Options
 from homogcli.model.names import AXES
 
-# GSLIB's programs write the first two where they estimate nothing, and SGeMS the others.
+# These values mark missing data. GSLIB's programs write the first two, and SGeMS the others.
 _NO_DATA = (-99, -999, -9999, -997799, -9966699)
-_TRIMMED = 1e21
+_TRIMMING_LIMIT = 1e21
 
 
 def read(lines: list[str], options: Options) -> Contents | None:
-    """None if it is not one."""
+    """Read the lines as a GSLIB file, or return None if they do not have that layout."""
     filled = [
         (number, line.strip(" \t,;")) for number, line in enumerate(lines[:2000]) if line.strip(" \t,;")
     ]
-    for second in range(min(4, len(filled))):  # the title may be blank, or have notes above it
+    # Look for the line that counts the columns. The title may be blank, or have notes above it.
+    for second in range(min(4, len(filled))):
         words = plain_exponents(filled[second][1]).split()
         if not (words[0].isdecimal() and all(re.fullmatch(r"[\d.eE+-]+", word) for word in words)):
             continue
@@ -45,12 +46,12 @@ def read(lines: list[str], options: Options) -> Contents | None:
 
 
 def _read(title: str, definition: list[str], names: list[str], rows: list[Row], options: Options) -> Contents:
-    if len(names) == 1 and len(rows[0].cells()) > 1:  # one column may wrap
+    if len(names) == 1 and len(rows[0].cells()) > 1:  # A single variable may have several values on a line.
         require_lines(sum(len(row.cells()) for row in rows), sum(len(row.text) for row in rows))
         rows = [replace(row, text=cell, separator=";") for row in rows for cell in row.cells()]
     if len(columns.columns_of(names).axes) > 1:
         selection([], (), options)
-        return _marked(columns.read(names, rows, options))
+        return _with_missing(columns.read(names, rows, options))
     shape, dimensions = _grid(title, [float(word) for word in definition], options)
     if options.shape and (shape is None or prod(shape) == prod(options.shape) == max(shape)):
         shape, dimensions = options.shape, []
@@ -74,13 +75,16 @@ def _read(title: str, definition: list[str], names: list[str], rows: list[Row], 
     contents = replace(columns.read(names, part, replace(options, shape=shape)), axes=None)
     if dimensions and options.spacing is None:
         contents = measured(contents, dimensions, "its header")
-    return _marked(contents)
+    return _with_missing(contents)
 
 
 def _grid(
     title: str, definition: list[float], options: Options
 ) -> tuple[tuple[int, ...] | None, list[Dimension]]:
-    """The second line may go on with nx ny nz xmn ymn zmn xsiz ysiz zsiz. Else the title may say."""
+    """Return the grid's shape (x first) and its dimensions, or (None, []) if the file does not state them.
+
+    The second line may continue with nx ny nz xmn ymn zmn xsiz ysiz zsiz. Otherwise the title is searched.
+    """
     centres: list[float | None] = [None] * 3
     if len(definition) >= 3:
         counts, sizes = definition[:3], definition[6:9]
@@ -94,7 +98,8 @@ def _grid(
             [float(n) for n in found.groups()[:3] if n],
             [float(n) for n in found[4].replace(",", " ").split()],
         )
-        if len(sizes) >= 6 and sizes[:3] != sizes[3:6]:  # programs differ on whether the origin goes first
+        # Programs differ on whether the origin or the block size comes first.
+        if len(sizes) >= 6 and sizes[:3] != sizes[3:6]:
             readings = [part for part in (sizes[:3], sizes[3:6]) if min(part) > 0]
             halves = len(readings) == 2 and np.allclose(np.multiply(readings[0], 2), readings[1])
             sizes = readings[halves] if readings else []
@@ -112,7 +117,7 @@ def _grid(
     return tuple(map(int, counts)), dimensions
 
 
-def _marked(contents: Contents) -> Contents:
-    marks = np.isin(contents.values, _NO_DATA) | (np.abs(contents.values) >= _TRIMMED)
+def _with_missing(contents: Contents) -> Contents:
+    marks = np.isin(contents.values, _NO_DATA) | (np.abs(contents.values) >= _TRIMMING_LIMIT)
     missing = contents.in_any_component(marks)
     return replace(contents, missing=missing if contents.missing is None else missing | contents.missing)

@@ -1,4 +1,4 @@
-"""What stands around a table's numbers: titles, a header, row labels and notes."""
+"""This module separates a table's numbers from its titles, header, row labels and notes."""
 
 import re
 from collections import Counter
@@ -15,7 +15,7 @@ _NUMBERED = re.compile(r"(\D*)(\d{1,9})(\D*)")
 
 
 def without_notes(header: list[str], rows: list[Row]) -> tuple[list[str], list[Row]]:
-    """Columns of words at the end."""
+    """Return the header and the rows without any trailing columns that hold words."""
     while (
         len(header) == len(rows[0].all_cells()) > 2 and len(rows) > 1 and holds_words(rows, len(header) - 1)
     ):
@@ -24,25 +24,25 @@ def without_notes(header: list[str], rows: list[Row]) -> tuple[list[str], list[R
 
 
 def is_numbered(names: Sequence[str]) -> bool:
-    """As K1, K2 and K3 are."""
+    """Return whether the names are all the same text around a number, as K1, K2 and K3 are."""
     parts = [_NUMBERED.fullmatch(name) for name in names]
     return all(parts) and len({(part[1], part[3]) for part in parts if part}) == 1
 
 
 def _with_units(line: str) -> list[str]:
-    """Its words, each with the brackets that follow it: x (m)."""
+    """Split a line into names, and keep a unit in brackets with its name, as in 'x (m)'."""
     return re.findall(r"[^\s,;|(\[]+(?:\s*[(\[][^)\]]*[)\]])?", line)
 
 
 def commented_header(lines: list[str], first: Row) -> list[str]:
-    """The names of a list's columns in the comment above it, as NumPy and COMSOL write them."""
+    """Return the column names from a comment above the first row, as NumPy and COMSOL write them, or []."""
     above = next((line for line in reversed(lines[: first.line - 1]) if line.strip()), "").lstrip("#%!/ \t")
     names = _with_units(above)
     return names if len(names) == len(first.cells()) and columns.columns_of(names) else []
 
 
 def column_order(header: list[str], rows: list[Row]) -> list[int] | None:
-    """Where columns with names such as V1, V2 or A, B are out of order: their positions, in order."""
+    """Return the columns' positions, sorted by names such as V1, V2 or A, B, if they are out of order."""
     names = header or rows[0].cells()
     counter = [position for position, name in enumerate(names) if _INDEX_NAME.fullmatch(name)][:1]
     others = {position: name for position, name in enumerate(names) if position not in counter}
@@ -72,7 +72,7 @@ def column_order(header: list[str], rows: list[Row]) -> list[int] | None:
 
 
 def split_heading(rows: list[Row]) -> tuple[list[str], list[Row]]:
-    """The cells of the last line of words above the numbers, and the rows below it."""
+    """Split the rows into a header, which is the last line of words above the numbers, and the data."""
     widths = Counter(len(row.cells()) for row in rows[-9:][::-1])
     header: list[str] = []
     for position, row in enumerate(rows):
@@ -82,21 +82,22 @@ def split_heading(rows: list[Row]) -> tuple[list[str], list[Row]]:
             continue
         full = len(cells) == widths.most_common(1)[0][0]
         names, numbers = sum(map(is_name, filled)), sum(map(is_number, filled))
-        # A full row with any number in it is data, however it is mistyped.
+        # A row of full width with any number in it is data, even if some of its cells are mistyped.
         is_words = (names and not numbers) or (not full and is_name(filled[0]) and numbers <= names + 1)
         if not (is_words or (set("".join(cells)) == {"-"} and columns.columns_of(header))):
             fits = len(cells) - 1 <= len(header) <= len(row.all_cells()) or row.separator is not None
-            return header if fits or not columns.columns_of(header) else [], rows[position:]  # else a title
+            # Column names that do not fit the data's width were a title after all.
+            return header if fits or not columns.columns_of(header) else [], rows[position:]
         if not columns.columns_of(header) or columns.columns_of(cells):
             header = _with_units(row.text) if row.separator is None and '"' not in row.text else cells
-        elif len(cells) <= len(header):  # its units
+        elif len(cells) <= len(header):  # A line of words below the names holds their units.
             units = [cell.strip("()[]-") for cell in cells] + [""] * len(header)
             header = [f"{name} [{unit}]" if unit else name for name, unit in zip(header, units, strict=False)]
     raise InputError("it holds no rows of numbers. Save the medium with one row of blocks on each line.")
 
 
 def check_header(header: list[str], rows: list[Row]) -> None:
-    """A column's place is its x, so one that is emptied or moved changes the medium."""
+    """Refuse a table whose header names a last column that is empty, since dropping it changes the medium."""
     width = len(rows[0].cells())
     if width < len(header) <= len(rows[0].all_cells()):
         raise InputError(
@@ -106,7 +107,7 @@ def check_header(header: list[str], rows: list[Row]) -> None:
 
 
 def _counts_up(cells: Sequence[str]) -> bool:
-    """Whether they are 0, 1, 2, ... or 1, 2, 3, ..."""
+    """Return whether the cells are 0, 1, 2, ... or 1, 2, 3, ..."""
     try:
         numbers = [float(cell.replace(",", ".")) for cell in cells]
     except ValueError:
@@ -115,7 +116,10 @@ def _counts_up(cells: Sequence[str]) -> bool:
 
 
 def split_labels(header: list[str], rows: list[Row], margin: int) -> tuple[list[str], list[Row], int]:
-    """Set aside a header of column numbers and a column of row labels, where the table marks them as such."""
+    """Set aside column numbers and row labels, where the table clearly marks them as such.
+
+    Returns the header, the rows of data, and the number of leading columns to skip.
+    """
     top, firsts = rows[0].cells()[margin:], [row.chosen([margin])[0] for row in rows]
     if not is_number(firsts[0]) and len(top) > 2 and len(rows) > 2 and _INDEX_NAME.fullmatch(firsts[0]):
         if _counts_up(top[1:]) and (_counts_up(firsts[1:]) or all(map(is_name, firsts[1:]))):

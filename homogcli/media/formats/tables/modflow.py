@@ -1,4 +1,7 @@
-"""MODFLOW's arrays under their control lines, one for the grid or for each layer, in free or fixed format."""
+"""This module reads MODFLOW arrays in free or fixed format: one for the whole grid, or one per layer.
+
+Each array follows a control line, which says where its values are and gives a factor for them.
+"""
 
 import re
 from math import prod
@@ -22,14 +25,15 @@ _FREE = re.compile(
     )['"]?(?:[\s,;]+(?P<number>{_NUMBER}) | [\s,;]*(?:$|[#!(]) | [\s,;]+(?=FACTOR|IPRN))""",
     re.I | re.X,
 )
-# In fixed format the unit that holds the values, the factor, the format and a flag take 10, 10, 20 and 10
-# columns. The unit 0 makes a constant, which needs no format.
+# In a fixed-format control line, the Fortran unit, the factor, the format and a print flag take 10, 10, 20
+# and 10 columns. Unit 0 means a constant, which needs no format.
 _FIXED = re.compile(
     rf"\s*(?P<unit>-?\d+)(?:[\s,]+|(?<=^.{{10}}))(?P<number>{_NUMBER})?[\s,]*{_FORTRAN}", re.I
 )
 _CONSTANT = rf" {{9}}(?P<unit>0) *(?P<number>{_NUMBER})"
 _FLAGGED_CONSTANT = re.compile(rf"(?=.{{20}} {{20}} {{0,9}}-?\d){_CONSTANT}", re.I)
-_BARE_CONSTANT = re.compile(rf"(?=.{{20}}\s*$){_CONSTANT}", re.I)  # which alone might be a table's row
+# This could also be a row of a plain table, so it does not identify a MODFLOW file by itself.
+_BARE_CONSTANT = re.compile(rf"(?=.{{20}}\s*$){_CONSTANT}", re.I)
 _REMARK = re.compile(r"\s*(BEGIN|END)\s", re.I)
 
 
@@ -42,7 +46,7 @@ class Control(NamedTuple):
 
 
 def read(path: Path, lines: list[str], options: Options) -> Contents | None:
-    """None if it has no control line. Bare arrays are lists like any other."""
+    """Read MODFLOW arrays, or return None if there is no control line and so the file is a plain list."""
     if not any(map(_matched, lines[:100])):
         return None
     if not options.shape:
@@ -104,9 +108,9 @@ def _expanded(line: str) -> str:
 
 
 def _in_fields(lines: list[str], control: str) -> np.ndarray | None:
-    """Return the values by a Fortran format such as (10F5.1), where they may touch or lack their point.
+    """Read fixed-width fields by a Fortran format such as (10F5.1), in which numbers may touch.
 
-    None if the lines do not follow it, as happens when a program rewrites the values and not the format.
+    Returns None if the lines do not follow it, as when a program has rewritten the values but not the format.
     """
     if not (form := re.search(r"\((?:(-?\d+)P,?)?\d*\(?(?:[FGDI]|E[SN]?)([1-9]\d*)(?:\.(\d+))?\)", control)):
         return None

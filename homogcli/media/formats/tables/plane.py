@@ -1,4 +1,7 @@
-"""CSV, TSV and whitespace tables: one row of text for each row of blocks, unless they are lists."""
+"""This module reads CSV, TSV and space-separated tables, in which each line is a row of blocks.
+
+A table that turns out to be a list of blocks is handed to `columns` or `lists`.
+"""
 
 import re
 from collections import Counter
@@ -25,7 +28,7 @@ def read(lines: list[str], options: Options) -> Contents:
     if any(re.fullmatch(r"PERM[XYZ]", name) for name in header[:1]) and "/" in rows[-1].text:
         raise InputError("it holds Eclipse keywords. Give it a name that ends in .grdecl.")
     if _is_named_list(header, rows, options):
-        unnamed = len(rows[0].cells()) == len(header) + 1  # R leaves the row names without a heading
+        unnamed = len(rows[0].cells()) == len(header) + 1  # R writes row names in a column without a heading.
         return columns.read([""] * unnamed + header, [row for row in rows if row.cells()], options)
 
     header, rows = heading.without_notes(header, rows)
@@ -59,7 +62,7 @@ def read(lines: list[str], options: Options) -> Contents:
 
 
 def _is_named_list(header: list[str], rows: list[Row], options: Options) -> bool:
-    """Whether the names of the columns say what they hold, and not where they lie."""
+    """Return whether the header names quantities, as in a list of blocks, and not positions along x."""
     if options.variable is not None and not (columns.columns_of(header) or (header and options.shape)):
         raise InputError(
             f"{option('variable')} chooses a column of a list, which needs a header and {option('shape')}."
@@ -84,7 +87,7 @@ def _to_shape(rows: list[Row], numbers: Numbers, skipped: int, options: Options,
     if count == prod(options.shape):
         return _folded(rows, numbers, skipped, options.shape)
     values = in_reading_order(numbers).reshape(-1 if ragged else (len(numbers), -1))
-    top, left = (0, 0) if ragged else _surplus(values, options.shape)
+    top, left = (0, 0) if ragged else _label_margins(values, options.shape)
     if not (top or left):
         if found := lists.folded(values, options, wraps=wraps or ragged):
             return found
@@ -107,7 +110,7 @@ def _rectangle(rows: list[Row], numbers: Numbers, skipped: int) -> np.ndarray:
 
 
 def _folded(rows: list[Row], numbers: Numbers, skipped: int, shape: Index) -> Contents:
-    """The numbers in reading order, folded to the shape."""
+    """Reshape the numbers, taken in reading order, to `shape` (x first)."""
     widths = {len(values) for values in numbers}
     if len(shape) == 2 and shape[0] != shape[1] and widths == {shape[1]} and min(shape) > 1:
         raise InputError(
@@ -124,8 +127,11 @@ def _folded(rows: list[Row], numbers: Numbers, skipped: int, shape: Index) -> Co
     return Contents(in_reading_order(numbers).reshape(shape[::-1]), place=place)
 
 
-def _surplus(values: np.ndarray, shape: Index) -> tuple[int, int]:
-    """The rows and columns that the shape leaves over: the first of each, if it runs like labels."""
+def _label_margins(values: np.ndarray, shape: Index) -> tuple[int, int]:
+    """Return how many leading rows and columns, 0 or 1 of each, are labels that `shape` leaves over.
+
+    A row or a column counts as labels only if its numbers strictly rise or fall.
+    """
     top, left = values.shape[0] - shape[1], values.shape[1] - shape[0]
     labels = [values[0, left:]] * (top == 1) + [values[top:, 0]] * (left == 1)
     steady = all((np.diff(line) > 0).all() or (np.diff(line) < 0).all() for line in labels)
@@ -135,8 +141,8 @@ def _surplus(values: np.ndarray, shape: Index) -> tuple[int, int]:
 def _check_layout(values: np.ndarray, rows: list[Row], skipped: int, headed: bool, lines: list[str]) -> None:
     """Refuse, or warn of, a table whose numbers may not all be blocks of one plane."""
     ny, nx = values.shape
-    top, left = not headed and _numbers_the_lines(values), _numbers_the_lines(values.T)
-    if not (top or left or headed) and _numbers_the_lines(values[:, 1:]) and _numbers_the_lines(values[1:].T):
+    top, left = not headed and _first_row_counts(values), _first_row_counts(values.T)
+    if not (top or left or headed) and _first_row_counts(values[:, 1:]) and _first_row_counts(values[1:].T):
         top = left = True
     if top or left:
         suspects = [f"row {rows[0].line}"] * top + [f"column {skipped + 1}"] * left
@@ -162,8 +168,8 @@ def _check_layout(values: np.ndarray, rows: list[Row], skipped: int, headed: boo
         lists.refuse_signs(values)
 
 
-def _numbers_the_lines(values: np.ndarray) -> bool:
-    """Whether the first row counts from 0 or 1, unlike the next."""
+def _first_row_counts(values: np.ndarray) -> bool:
+    """Return whether the first row counts up from 0 or 1 and differs from the second, as a header would."""
     if values.shape[0] < 2 or values.shape[1] < 3 or values[0, 0] not in (0, 1):
         return False
     return bool((np.diff(values[0]) == 1).all() and (values[0] != values[1]).any())

@@ -1,4 +1,4 @@
-"""The rows of a text table: its separator, its comments and its numbers."""
+"""This module splits a text table into rows and cells, and parses its numbers in their local style."""
 
 import csv
 import re
@@ -21,8 +21,8 @@ _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _WHOLE_WITH_POINTS = re.compile(r"\d{1,3}|[1-9]\d{0,2}\.\d{3}")
 _MANY_ROWS = 50
 
-Positions = int | list[int]  # every column from this one on, or just these
-Numbers = np.ndarray | list[np.ndarray]  # of each row; only rows that differ in length need the list
+Positions = int | list[int]  # an int means every column from that one on; a list means just those
+Numbers = np.ndarray | list[np.ndarray]  # by row; a list only if the rows differ in length
 
 
 def is_number(cell: str) -> bool:
@@ -30,7 +30,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_name(cell: str) -> bool:
-    """Words, as in a title or a header: neither a number, a mistyped one, nor a mark for a missing one."""
+    """Return whether a cell holds words: not a number, a mistyped number or a mark for a missing value."""
     return bool(cell) and not (re.match(r"[+-]?[.,]?\d", cell) or _MISSING.fullmatch(cell))
 
 
@@ -39,7 +39,7 @@ class Row:
     line: int  # from 1
     text: str
     separator: str | None  # None is any run of spaces
-    width: int | None = None  # beyond which it holds only notes
+    width: int | None = None  # if set, the cells beyond this many are notes and are ignored
 
     def all_cells(self) -> list[str]:
         if '"' in self.text:
@@ -50,7 +50,7 @@ class Row:
         return [cell.strip() for cell in cells[: self.width]]
 
     def cells(self) -> list[str]:
-        """Without the empty ones at the end."""
+        """Return the row's cells, without the empty ones at its end."""
         cells = self.all_cells()
         while cells and not cells[-1]:
             cells.pop()
@@ -63,20 +63,20 @@ class Row:
         return [cells[column] if column < len(cells) else "" for column in columns]
 
     def placed(self, columns: Positions) -> Iterator[tuple[str, str]]:
-        """The chosen cells, each after its place in words."""
+        """Yield each chosen cell with its position in words, as ('row 3, column 2', cell)."""
         positions = count(columns) if isinstance(columns, int) else columns
         for column, cell in zip(positions, self.chosen(columns) or [""], strict=False):
             yield f"row {self.line}, column {column + 1}", cell
 
 
 def holds_words(rows: list[Row], column: int) -> bool:
-    """Whether a column holds notes, by a sample of its rows."""
+    """Return whether a column holds words and no numbers, judging by a sample of its rows."""
     cells = [row.chosen([column])[0] for row in rows[:: 1 + len(rows) // 100]]
     return any(map(is_name, cells)) and not any(map(is_number, cells))
 
 
 def split_rows(lines: list[str]) -> list[Row]:
-    """The lines that are neither blank nor comments."""
+    """Return the lines that are neither blank nor comments, as rows with the commonest separator."""
     rows = [
         Row(number, _TRAILING_COMMENT.sub("", line) if "#" in line else line, None)
         for number, line in enumerate(lines, 1)
@@ -99,25 +99,25 @@ def _mostly_digits(line: str) -> bool:
 
 
 def _separator(line: str) -> str | None:
-    """The separator that one line shows; '' if it has a single cell."""
+    """Guess one line's separator. None means spaces, and '' means that the line has a single cell."""
     line = re.sub(r'"[^"]*"', "0", line).strip()
     for mark in ";|":
         if mark in line:
             return mark
     if re.search(r"[\d.]\s+[+-]?\.?\d", line):
-        # Between tabs alone a cell can be empty; among spaces it cannot.
+        # Tabs are kept as the separator where they stand alone, since only then can a cell be empty.
         return "\t" if "\t" in line and not re.search(r"\d +[+-]?\.?\d", line) else None
     return "," if "," in line else "\t" if "\t" in line else None if " " in line else ""
 
 
 def parse_numbers(rows: list[Row], columns: Positions, gaps: bool = False) -> Numbers:
-    """The numbers of each row in those columns. With `gaps`, an empty cell or NA is NaN."""
+    """Return each row's numbers in the given columns. With `gaps`, an empty cell or NA becomes NaN."""
     commas = _has_decimal_commas(rows, columns)
     if rows[0].separator == ";" and not commas:
         _warn_of_thousands_points(rows, columns)
     if rows[0].separator == "," and not commas:
         _warn_of_split_decimals(rows)
-    if not commas and rows[0].width is None and (table := _at_once(rows, columns)) is not None:
+    if not commas and rows[0].width is None and (table := _parse_with_numpy(rows, columns)) is not None:
         return table
     parsed, ends = array("d"), array("q")
     for row in rows:
@@ -142,8 +142,8 @@ def in_reading_order(numbers: Numbers) -> np.ndarray:
     return numbers.ravel() if isinstance(numbers, np.ndarray) else np.concatenate(numbers)
 
 
-def _at_once(rows: list[Row], columns: Positions) -> np.ndarray | None:
-    """Far faster for a long list. None where a row needs a closer look."""
+def _parse_with_numpy(rows: list[Row], columns: Positions) -> np.ndarray | None:
+    """Parse a long, clean table quickly with NumPy. Return None if it must be parsed row by row."""
     if len(rows) < _MANY_ROWS or any('"' in row.text for row in rows):
         return None
     chosen = None if isinstance(columns, int) else columns
@@ -157,7 +157,7 @@ def _at_once(rows: list[Row], columns: Positions) -> np.ndarray | None:
 
 
 def _warn_of_split_decimals(rows: list[Row]) -> None:
-    """0,01,1,00 and 0,5, 1,5 are two numbers each, saved with commas for both purposes."""
+    """Warn if commas seem to be both separators and decimal marks, as in '0,01,1,00' or '0,5, 1,5'."""
     if any("." in row.text for row in rows):
         return
     for row in rows:
@@ -170,7 +170,7 @@ def _warn_of_split_decimals(rows: list[Row]) -> None:
 
 
 def _warn_of_thousands_points(rows: list[Row], columns: Positions) -> None:
-    """Where semicolons separate cells, 12.000 beside 750 is usually twelve thousand."""
+    """Warn if points may mark thousands: between semicolons, 12.000 beside 750 usually means 12000."""
     doubtful, whole = None, False
     for row in rows:
         for place, cell in row.placed(columns):

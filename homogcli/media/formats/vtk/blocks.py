@@ -1,4 +1,4 @@
-"""What VTK's XML and legacy files share: which array is the medium, and where its blocks lie."""
+"""The readers of VTK's XML and legacy files share this code, which picks an array and places its blocks."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,15 +15,16 @@ from homogcli.media.rulers import Ruler
 from homogcli.model.checks import Index
 from homogcli.model.names import AXES
 
-_MARKS = ("vtkGhostType", "vtkValidPointMask")  # of hidden blocks, and of those outside a resampled mesh
-_SYMMETRIC = [0, 3, 5, 3, 1, 4, 5, 4, 2]  # from XX, YY, ZZ, XY, YZ, XZ
+# These arrays flag hidden blocks, and blocks outside a resampled mesh.
+_MASK_ARRAYS = ("vtkGhostType", "vtkValidPointMask")
+_SYMMETRIC = [0, 3, 5, 3, 1, 4, 5, 4, 2]  # the 3x3 entries, as indices into VTK's XX, YY, ZZ, XY, YZ, XZ
 
 
 @dataclass(frozen=True)
 class DataArray:
-    on_points: bool  # then each point is the centre of a block, as in a scan
+    on_points: bool  # whether it is point data; each point is then a block's centre, as in a scan
     components: int
-    load: Callable[[], np.ndarray]  # x runs fastest, after the components
+    load: Callable[[], np.ndarray]  # returns flat values: components vary fastest, then x
 
 
 def counts_of(points: Sequence[int], on_points: bool) -> Index:
@@ -33,7 +34,7 @@ def counts_of(points: Sequence[int], on_points: bool) -> Index:
 def image_nodes(
     origin: Sequence[float], steps: Sequence[float], direction: Sequence[float], indices: Sequence[np.ndarray]
 ) -> tuple[list[np.ndarray], list[float]]:
-    """Return the coordinates of image data's points along x, y and z, and their distances."""
+    """Return the coordinates of image data's points along x, y and z, and the signed step along each."""
     vectors = np.reshape(direction or np.eye(3), (3, 3)).T
     lengths = np.diag(vectors) if is_aligned(vectors) else np.linalg.norm(vectors, axis=1).round(12)
     signed = (lengths * steps).tolist()
@@ -46,12 +47,15 @@ def to_contents(
     steps: Sequence[float] | None,
     options: Options,
 ) -> Contents:
-    """`nodes` are the points' coordinates along x, y and z, and `steps` their distance in image data."""
+    """Choose the array that is the medium, and return it with its grid.
+
+    `nodes` are the points' coordinates along x, y and z. `steps` are their spacings, for image data only.
+    """
     points = list(map(len, nodes))
     kept = [axis for axis in range(3) if points[axis] > 1]
     kept = kept if len(kept) > 1 else sorted([*kept, *(axis for axis in range(3) if axis not in kept)][:2])
-    marks = {name: array for name, array in arrays.items() if name in _MARKS}
-    arrays = {name: array for name, array in arrays.items() if name not in _MARKS}
+    marks = {name: array for name, array in arrays.items() if name in _MASK_ARRAYS}
+    arrays = {name: array for name, array in arrays.items() if name not in _MASK_ARRAYS}
     shapes = {name: counts_of(points, array.on_points)[::-1] for name, array in arrays.items()}
     name = MAIN if options.variable is None and MAIN in arrays else choose_variable(shapes, options)
     array, shape = arrays[name], tuple(shapes[name][2 - axis] for axis in kept[::-1])

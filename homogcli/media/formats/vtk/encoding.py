@@ -1,4 +1,4 @@
-"""The arrays of a VTK XML file: text, base64 or appended bytes, whole or in compressed blocks."""
+"""This module decodes the arrays of a VTK XML file: text, base64 or appended bytes, perhaps compressed."""
 
 import base64
 import lzma
@@ -26,7 +26,8 @@ class Document:
         require_content(path, 4, "Save a smaller part of it.")
         text = path.read_bytes()
         self.appended, self.is_raw = memoryview(b""), False
-        if start := re.search(rb"(<AppendedData[^>]*>)\s*_", text):  # which need not be XML
+        # Appended data may be raw bytes, so it is cut off before the XML is parsed.
+        if start := re.search(rb"(<AppendedData[^>]*>)\s*_", text):
             self.appended, self.is_raw = memoryview(text)[start.end() :], b"raw" in start[1]
             text = text[: start.start()] + b"</VTKFile>"
         if b"<!DOCTYPE" in text:
@@ -47,7 +48,7 @@ class Document:
         return values
 
     def note(self, name: str) -> str | None:
-        """A text of the field data, as we write it."""
+        """Return a string from the field data, in the form in which homog writes it, or None."""
         array = self.root.find(f"*/FieldData/Array[@Name='{name}'][@format='ascii']")
         codes = (array.text or "").split() if array is not None else []
         return bytes(int(code) % 256 for code in codes).rstrip(b"\0").decode(errors="replace") or None
@@ -81,12 +82,15 @@ class Document:
 
 
 def _words(array: Element) -> list[str]:
-    """Keys with information on the array may stand before its numbers or after them."""
+    """Return the words of an array's text, which InformationKey elements may precede or follow."""
     return " ".join([array.text or "", *(key.tail or "" for key in array)]).split()
 
 
 def _from_base64(text: memoryview, count: int) -> bytes:
-    """The first `count` bytes. A header may be encoded apart from its data, with padding between them."""
+    """Decode the first `count` bytes.
+
+    The header and the data may be encoded separately, each with padding.
+    """
     parts = re.findall(rb"[A-Za-z0-9+/]+=*", bytes(text[: 4 * (count // 3) + 12]))[:2]
     return b"".join(base64.b64decode(part[: len(part) // 4 * 4]) for part in parts)[:count]
 

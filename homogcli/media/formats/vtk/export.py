@@ -1,4 +1,4 @@
-"""Named arrays on a grid, as a .vti or .vtr file."""
+"""This module writes named arrays on a grid as a .vti or .vtr file."""
 
 import base64
 import struct
@@ -74,7 +74,7 @@ def write_vtk(
         ):
             body.set(name, " ".join(map(repr, np.ravel(np.array(numbers)).tolist())))
     else:
-        # A rectilinear grid cannot be turned, so a turned one keeps its own axes.
+        # A rectilinear grid cannot be rotated, so a rotated medium is written along its own axes.
         section = SubElement(piece, "Coordinates")
         for name, start, faces, count in zip(AXES, frame.origin, distances(space), counts, strict=True):
             _add_array(section, name, start + faces[: count + 1])
@@ -83,7 +83,7 @@ def write_vtk(
 
 
 def _rising(space: Grid, frame: Placement, axes: tuple[str, ...]) -> tuple[Grid, Placement, list[str]]:
-    """Return the same box with each of the `axes` that runs backwards reversed, and the names of those.
+    """Reverse each of `axes` whose coordinates fall. Return the new grid, its placement and those axes.
 
     VTK's filters find no cell in a rectilinear grid whose coordinates fall.
     """

@@ -1,4 +1,7 @@
-"""VTK's legacy format, for structured points and rectilinear grids. Binary numbers are big-endian."""
+"""This module reads structured points and rectilinear grids in VTK's legacy format (.vtk).
+
+Its binary numbers are big-endian.
+"""
 
 import re
 from collections.abc import Callable
@@ -29,7 +32,7 @@ class Stream:
         self.at, self.is_text = 0, start[2].strip().upper() == b"ASCII"
 
     def words(self, only: bytes = b"") -> list[str]:
-        """Of the next line that has any, if it starts with `only`."""
+        """Consume the next non-blank line and return its words, or [] if it does not start with `only`."""
         line = _LINE.match(self.data, self.at)
         assert line
         if not line[1].upper().startswith(only):
@@ -38,7 +41,7 @@ class Stream:
         return line[1].decode("latin-1").split()
 
     def numbers(self, count: int, kind: str) -> Loader:
-        """Steps over them."""
+        """Step over `count` values of a VTK type, and return a function that loads them on demand."""
         start, kind = self.at, kind.lower()
         if kind == "string":
             self.at = self._after_strings(count)
@@ -73,7 +76,7 @@ class Stream:
         for _ in range(count):
             if self.is_text:
                 at = self.data.index(b"\n", at) + 1
-            else:  # the top two bits say how long the length is
+            else:  # A binary string starts with its length, whose top two bits say how many bytes that takes.
                 width = (8, 4, 2, 1)[self.data[at] >> 6]
                 at += width + (int.from_bytes(self.data[at : at + width]) & (1 << 8 * width - 2) - 1)
         return at
@@ -131,7 +134,8 @@ def read(path: Path, options: Options) -> Contents:
         elif key == "SCALARS":
             stream.words(b"LOOKUP_TABLE")
             add(rest[0], int(rest[2]) if rest[2:] else 1, rest[1])
-        elif key == "COLOR_SCALARS":  # how VTK saves bytes; as text they run from 0 to 1
+        # VTK saves bytes as colour scalars, which run from 0 to 1 in a text file.
+        elif key == "COLOR_SCALARS":
             load = add(rest[0], int(rest[1]), "float" if stream.is_text else "unsigned_char")
             if stream.is_text:
                 arrays[unquote(rest[0])] = DataArray(bool(on_points), int(rest[1]), partial(_as_bytes, load))

@@ -1,4 +1,4 @@
-"""Reading a .vti or .vtr file, which holds its grid in one or more pieces."""
+"""This module reads a .vti or .vtr file, which holds its grid in one or more pieces."""
 
 from dataclasses import replace
 from functools import partial
@@ -48,12 +48,12 @@ def read(path: Path, options: Options) -> Contents:
         nodes = [_coordinates(document, pieces, points, axis) for axis in range(3)]
     contents = to_contents(arrays, nodes, steps, options)
     if axes := document.note("reversed_axes"):
-        contents = _in_first_order(contents, axes.split())
+        contents = _in_original_order(contents, axes.split())
     return replace(contents, unit=document.note("length_unit"), stands_for=document.note("stands_for"))
 
 
-def _in_first_order(contents: Contents, names: list[str]) -> Contents:
-    """Return the blocks in the order that they had before we reversed these axes for VTK."""
+def _in_original_order(contents: Contents, names: list[str]) -> Contents:
+    """Undo the reversal of these axes, which homog's writer made so that their coordinates rise."""
     axes = [axis for axis, name in enumerate(contents.axis_names) if name in names]
     flipped = tuple(contents.dim - 1 - axis for axis in axes)
     return replace(
