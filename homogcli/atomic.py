@@ -19,7 +19,7 @@ _REMEDIES = {
 
 
 def resolved(path: str | os.PathLike[str]) -> Path:
-    """Where a write to `path` lands: links are followed, and `absent/..` is dropped."""
+    """Return where a write to `path` lands: links are followed, and `absent/..` is dropped."""
     return Path(os.path.realpath(path))
 
 
@@ -56,7 +56,7 @@ def atomic_path(path: Path, *, locked: bool = False) -> Iterator[Path]:
 
 
 def _settle(path: Path) -> None:
-    """NumPy ignores a failure of its last buffer, so prove that one more byte would have fitted."""
+    """Flush a file to disk, and prove that one more byte fits, since NumPy ignores a failed last write."""
     with open(path, "r+b", buffering=0) as file:
         size = file.seek(0, os.SEEK_END)
         file.write(b"\0")

@@ -1,6 +1,7 @@
 """The cell arrays of a deck, after its boxes and operations. NaN marks a value that was never set."""
 
 from collections.abc import Callable, Collection, Iterable
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from homogcli.errors import InputError, warn
 from homogcli.model.checks import Index, first_index
 from homogcli.reservoir import keywords as known
 from homogcli.reservoir.operations import Box, Operation, operations, parse_box, slices
+from homogcli.reservoir.other_keywords import is_region_array
 from homogcli.reservoir.records import THROUGH_EGRID, Keyword, not_applied
 from homogcli.reservoir.values import runs
 
@@ -23,12 +25,13 @@ def worst_cell(sizes: np.ndarray) -> tuple[str, float]:
 
 
 class Cells:
-    """The arrays of the GRID section. The EDIT section and the regions are applied when they are asked for."""
+    """The arrays of the GRID section. The later sections are applied when they are asked for."""
 
     def __init__(self, counts: Index, keywords: list[Keyword]) -> None:
         self.counts = counts  # x first
         self.arrays: dict[str, np.ndarray] = {}  # [z, y, x]
         self.origins: dict[str, Keyword] = {}  # what last changed each
+        self.undefined: list[tuple[Operation, np.ndarray]] = []  # operations, and where they gave no number
         self.whole: Box = tuple(end for count in counts for end in (1, count))
         self.sets_transmissibilities = False  # whether it does more to them than to scale them
         self._box = self.whole
@@ -51,7 +54,7 @@ class Cells:
         return [step for keyword in keywords for step in operations(keyword, self.whole, self.whole, False)]
 
     def _with_sources(self, names: Collection[str], keywords: list[Keyword]) -> set[str | None]:
-        """Of the arrays beyond `names`, only those that an operation reads can matter."""
+        """Return these names of arrays, and those of the arrays that any operation reads."""
         return {*names, *(name for step in self._steps(keywords) for name in (step.source, step.regions))}
 
     def edits(self, name: str) -> bool:
@@ -74,13 +77,21 @@ class Cells:
         ):
             return None
         try:
-            self._kept = self._with_sources(["EQLNUM"], keywords)
-            self._replay(keywords)
-            regions = self.checked("EQLNUM", active).astype(np.int32)
+            regions = self.after([keywords], ["EQLNUM"]).checked("EQLNUM", active).astype(np.int32)
         except InputError as error:
             warn(f"coarse cells may mix its equilibration regions, since those cannot be read: {error}")
             return None
         return regions if len(np.unique(regions[active])) > 1 else None
+
+    def after(self, sections: list[list[Keyword]], names: Collection[str]) -> "Cells":
+        """Return a copy that also has these arrays, as the keywords of later sections leave them."""
+        later = copy(self)
+        later._kept = self._with_sources(names, [keyword for section in sections for keyword in section])
+        later.arrays = {name: it.copy() if name in later._kept else it for name, it in self.arrays.items()}
+        later.origins, later.undefined = dict(self.origins), []
+        for keywords in sections:
+            later._replay(keywords)
+        return later
 
     def _replay(self, keywords: Iterable[Keyword]) -> None:
         """Apply what one section does to the arrays that are kept, and pass over all else."""
@@ -98,12 +109,11 @@ class Cells:
         return place(tuple(map(int, np.unravel_index(cell, self.counts[::-1]))))
 
     def get(self, name: str) -> np.ndarray:
-        """An array or its default, which is read-only."""
-        default = np.broadcast_to(known.DEFAULTS.get(name, np.nan), self.counts[::-1])
-        return self.arrays.get(name, default)
+        """Return an array, or else its default, which is read-only."""
+        return self.arrays.get(name, np.broadcast_to(_default(name), self.counts[::-1]))
 
     def checked(self, name: str, where: Any = True) -> np.ndarray:
-        """An array that is given and not negative in these cells, and 0 in the others."""
+        """Return an array that must be given and not negative in these cells. It is 0 in the others."""
         values = np.where(where, self.get(name), 0.0)
         if not (usable := np.isfinite(values) & (values >= 0)).all():
             index = first_index(~usable)
@@ -117,7 +127,7 @@ class Cells:
 
     @property
     def default_regions(self) -> str:
-        """The array of regions for a record that names none: MULTNUM only with NRMULT in GRIDOPTS."""
+        """Return the regions for a record that names none: FLUXNUM if given, unless GRIDOPTS has NRMULT."""
         options = (other.items(least=2)[1] for other in self.keywords if other.name == "GRIDOPTS")
         return "FLUXNUM" if "FLUXNUM" in self.arrays and next(options, None) in (None, "0") else "MULTNUM"
 
@@ -208,7 +218,7 @@ class Cells:
 
     def _operate(self, keyword: Keyword, step: Operation) -> None:
         target = step.target
-        if step.source and step.source not in {*self.arrays, *known.DEFAULTS, "PORV"}:
+        if step.source and step.source not in {*self.arrays, "PORV"} and np.isnan(_default(step.source)):
             if target == "PORO":  # the permeability can still be used
                 return warn(f"{keyword} uses {step.source} before it is given, so it is left out.")
             raise InputError(f"{keyword} uses {step.source} before it is given. Move {step.source} above it.")
@@ -217,9 +227,12 @@ class Cells:
         with np.errstate(all="ignore"):
             array[cut] = step.apply(array[cut], self._array(step.source or target)[cut])
         self.origins[target] = keyword
+        if np.isnan(array[cut]).any():
+            self.undefined.append((step, undefined := np.zeros(array.shape, bool)))
+            undefined[cut] = np.isnan(array[cut])
 
     def _require_cell_values(self, keyword: Keyword) -> None:
-        """An unknown keyword with a number for each cell is a property such as FACIES, and is harmless."""
+        """Refuse an unknown keyword, unless it has a number for each cell, like the property FACIES."""
         try:
             count = runs(keyword).count
         except InputError:
@@ -230,6 +243,12 @@ class Cells:
                 f"Correct its name, or remove it if it does not. Otherwise {THROUGH_EGRID}."
             )
         _warn_of_slip(str(keyword), keyword.name)
+
+
+def _default(name: str) -> float:
+    return known.DEFAULTS.get(
+        name, 1.0 if name not in known.CELL_ARRAYS and is_region_array(name) else np.nan
+    )
 
 
 def _warn_of_slip(what: str, name: str) -> None:

@@ -8,6 +8,7 @@ from homogcli.errors import InputError, warn
 from homogcli.machine import require_memory
 from homogcli.media.formats.text import read_lines
 from homogcli.reservoir import keywords as known
+from homogcli.reservoir.other_keywords import holds_cells, takes_data
 from homogcli.reservoir.records import WORD, Keyword, Lines, not_applied, split_at_slash, without_comment
 
 MAX_INCLUDES = 1000
@@ -35,15 +36,16 @@ _OPERATION = re.compile(r"""['"]?[\w-]+ *['"]?[\s,]+(?:[-+.\d]|['"]?[\w-]+ *['"]
 class Deck:
     """Every keyword of a deck in order. Those of an included or a binary file follow the one that names it.
 
-    In GRID and EDIT each keyword is read by its known form. In the other sections most are unknown, so there
-    the layout of the lines tells keywords from records: see `_is_data`.
+    In GRID and EDIT each keyword is read by its known form. In the other sections the number of records is
+    not known, so there the names and the layout of the lines tell keywords from records: see `_is_data`.
     """
 
     def __init__(self, path: Path) -> None:
         self.keywords: list[Keyword] = []
+        self.path = path
         self.included: list[Path] = []
+        self.missing: list[str] = []  # a sentence for each file that is named but not there
         self.is_whole = False  # a simulator's deck, and not just a grid for one
-        self._root = path
         self._section = "GRID"  # a .GRDECL has no section headings
         self._aliases: dict[str, str] = {}
         self._bytes = 0
@@ -55,7 +57,7 @@ class Deck:
 
     @property
     def of_grid(self) -> list[Keyword]:
-        """The keywords that bear on the grid."""
+        """Return the keywords that bear on the grid."""
         return [
             keyword
             for keyword in self.keywords
@@ -114,8 +116,26 @@ class Deck:
             return False
         if known.changes_flow(name) or known.unapplied_effect(name):
             return False
+        return self._is_record(name, rest, _indent(written) > self._indent)
+
+    def _is_record(self, name: str, rest: str, is_indented: bool) -> bool:
+        """Return whether a line holds data, though its first word could be a keyword."""
+        last, section = self._last_data, self._section
+        last_takes_data = takes_data(last.name, section)
+        if last_takes_data is False:
+            return False
+        is_known = section != "SUMMARY" and takes_data(name, section) is not None
+        is_awaited = self._in_record or (last_takes_data and not last.records)
+        if is_awaited and not is_known:
+            return True
+        if not self._in_record and (holds_cells(name, section) or (is_known and not rest)):
+            return last.name in ("ACTIONX", "UDQ") and bool(rest)
+        if re.search(r"""[\d'"/]""", rest):
+            return True
+        # A name alone on its line can only start one more record of wells or groups.
+        lists_names = section == "SCHEDULE" and last.records and not last.records[-1][0][:1].isdigit()
         is_closed = last.records[-1:] == [[""]]
-        return bool(re.search(r"""[\d'"/]""", rest)) or (_indent(written) > self._indent and not is_closed)
+        return is_indented and not is_closed and bool(is_awaited or lists_names or not last.records)
 
     def _add_data(self, line: str) -> None:
         keyword, (data, after) = self._last_data, split_at_slash(line)
@@ -156,7 +176,7 @@ class Deck:
             keyword.records.append(lines.record(keyword, rest))
 
     def _pass_over(self, keyword: Keyword, rest: str, lines: Lines) -> None:
-        """Outside the grid's sections, refuse what would change the grid."""
+        """Read a keyword outside the grid's sections, and refuse it if it would change the grid."""
         name, section = keyword.name, f"in the {self._section} section"
         if name.startswith("RPT") and name not in ("RPTONLY", "RPTONLYO", "RPTRUNSP"):
             # Reports list PERMX and MULTX among their data.
@@ -169,12 +189,14 @@ class Deck:
                     raise not_applied(f"{keyword} of {target} {section}", _LATE)
         elif known.changes_flow(name):
             raise not_applied(f"{keyword} {section}", _LATE)
+        elif rest and holds_cells(name, self._section):
+            self._add_data(rest)
 
     def _find(self, keyword: Keyword, name: str, parents: tuple[Path, ...], *suffixes: str) -> Path | None:
         """Return the file that a keyword names. Only outside the grid's sections may it be missing."""
         name = re.sub(r"\$\w+", lambda alias: self._aliases.get(alias[0], alias[0]), name).replace("\\", "/")
         # Eclipse looks beside the main file; people also expect it beside the including one.
-        folders = (self._root.parent, parents[-1].parent)
+        folders = (self.path.parent, parents[-1].parent)
         candidates = [folder / (name + suffix) for suffix in ("", *suffixes) for folder in folders]
         if path := next((candidate for candidate in candidates if os.path.isfile(candidate)), None):
             self.included.append(path)
@@ -183,6 +205,7 @@ class Deck:
         if self._section in known.GRID_SECTIONS:
             raise InputError(f"{missing}. Copy it there, or correct the name; capitals matter.")
         warn(f"{missing}. The grid is read without it.")
+        self.missing.append(missing)
         return None
 
     def _include(self, keyword: Keyword, name: str, parents: tuple[Path, ...]) -> None:
@@ -240,7 +263,7 @@ def _file_name(rest: str, lines: Lines) -> str:
 
 
 def _is_remark(name: str, rest: str) -> bool:
-    """Simulators ignore what follows a keyword on its line. We take it for data where it has their form."""
+    """Return whether the text after a keyword on its line is a remark, and does not have the form of data."""
     data, slash, _ = rest.partition("/")
     if _NUMBERS.fullmatch(data) or data.startswith(("'", '"')):
         return False

@@ -56,10 +56,19 @@ def grid_text(medium: Medium, attributes: Mapping[str, Any]) -> Iterator[str]:
             f"off-diagonal terms of up to {dropped} of a cell's largest entry are dropped from a GRDECL, so "
             f"for a simulator use {option('scheme', 'two-point')} with {option('method', 'global')}."
         )
+    yield from map(comment, notes)
+    yield from section_text(section, medium)
+
+
+def comment(text: str) -> str:
+    """Return a text as one line of comment that fits a simulator's 132 columns."""
+    return f"-- {' '.join(text.split()):.128}\n"
+
+
+def section_text(section: GridSection, medium: Medium) -> Iterator[str]:
+    """Yield the keywords of a medium's grid, with its place on the map."""
     records = dict(medium.placement.records if medium.placement else ())
     records["SPECGRID"] = "{2} {1} {0} 1 F".format(*section.active.shape)
-
-    yield from (f"-- {' '.join(note.split()):.128}\n" for note in notes)
     yield from (f"\n{name}\n  {data} /\n" for name, data in records.items())
     for name, values in section.arrays().items():
         yield from array_text(name, values)
@@ -78,11 +87,11 @@ def _dropped_share(medium: Medium) -> str | None:
 
 
 def array_text(name: str, values: np.ndarray) -> Iterator[str]:
-    """Yield the lines of a keyword that has these values."""
+    """Yield the lines of a keyword that has these values. NaN leaves a value to its default."""
     yield f"\n{name}\n"
     words = with_repeats(value for part in values for value in part.ravel().tolist())
     while line := " ".join(islice(words, _PER_LINE)):
-        yield f"  {line}\n"
+        yield f"  {line}\n".replace("*nan", "*").replace("nan", "1*")
     yield "/\n"
 
 

@@ -35,9 +35,27 @@ class GridSection:
     units: UnitSystem
     listed: Network | None = None  # the connections that the faces do not give, for NNC
     sides: tuple[SideLink, ...] = ()  # where a simulator's held side would differ from the medium's
+    pore_factors: Array | float = 1.0  # what multiplies the pore volume that `porosity` gives
 
     @classmethod
     def of(cls, medium: Medium) -> "GridSection":
+        """Return the grid that has the medium's pore volumes and connections, those to its sides included."""
+        found = cls.of_cells(medium)
+        if medium.connections or (medium.placement and medium.placement.corners):
+            found.open_collapsed_cells(medium)
+            network = network_in_space(medium)
+            found._connect_sides(network, medium.axes)
+            found.connect_cells(network)
+            if medium.capacity is not None:
+                volumes = np.where(found.active, found.points.volumes, np.inf)
+                found.porosity = found.porosity * network.volumes.reshape(volumes.shape) / volumes
+        trace = _TRACE * (found.porosity.mean() or 1)
+        found.porosity = np.where(found.active & (found.porosity == 0), trace, found.porosity)
+        return found
+
+    @classmethod
+    def of_cells(cls, medium: Medium) -> "GridSection":
+        """Return the medium's cells with their own values. Only for boxes do those give its connections."""
         space = grid_in_space(medium.grid, medium.thickness)
         own = {name: medium.along(axis).reshape(space.shape) for axis, name in enumerate(medium.axes)}
         D = np.stack([own[name] if name in own else np.mean(list(own.values()), axis=0) for name in AXES], -1)
@@ -51,18 +69,7 @@ class GridSection:
         units = SYSTEMS.get(placement.units or "") or system_with(medium.unit) or DEFAULT
         given = dict(zip(medium.axes, medium.multipliers or (), strict=False))
         multipliers = [np.reshape(given.get(name, np.ones(space.shape)), space.shape) for name in AXES]
-        found = cls(points, active, D, porosity, multipliers, units)
-        if medium.connections or placement.corners:
-            found._open_collapsed_cells(space.sizes[2])
-            network = _in_space(medium, prod(space.lengths) / prod(medium.grid.lengths))
-            found._connect_sides(network, medium.axes)
-            found._connect_cells(network.where(network.inner))
-            if medium.capacity is not None:
-                volumes = np.where(active, found.points.volumes, np.inf)
-                found.porosity = porosity * network.volumes.reshape(space.shape) / volumes
-        trace = _TRACE * (found.porosity.mean() or 1)
-        found.porosity = np.where(active & (found.porosity == 0), trace, found.porosity)
-        return found
+        return cls(points, active, D, porosity, multipliers, units)
 
     def arrays(self) -> dict[str, Array]:
         """Return the keywords that have a number for each cell, corner or pillar."""
@@ -74,13 +81,15 @@ class GridSection:
         arrays |= {f"PERM{name}": self.permeabilities[..., axis] for axis, name in enumerate("XYZ")}
         arrays["PORO"] = np.minimum(self.porosity, 1)
         factors = {f"MULT{name}": values for name, values in zip("XYZ", self.multipliers, strict=True)}
-        factors["MULTPV"] = np.maximum(self.porosity, 1)
+        factors["MULTPV"] = np.maximum(self.porosity, 1) * self.pore_factors
         return arrays | {name: values for name, values in factors.items() if np.abs(values - 1).max() > 1e-12}
 
-    def _open_collapsed_cells(self, thickness: Array) -> None:
-        """A coarse cell can hold rock though the layers pinch out at all its corners. It gets a little
-        thickness, and the cells below it move down."""
-        points = self.points
+    def open_collapsed_cells(self, medium: Medium) -> None:
+        """Give a little thickness to each cell that holds rock though it has none at its corners.
+
+        The cells below it move down.
+        """
+        points, thickness = self.points, grid_in_space(medium.grid, medium.thickness).sizes[2]
         if (added := (self.active & points.collapsed) * _OPENING * thickness).any():
             below = np.cumsum(added, axis=0)
             lowered = np.stack([below - added, below], axis=1)[:, :, :, None, :, None]
@@ -114,8 +123,13 @@ class GridSection:
         differing = np.argwhere(~np.isclose(found, wanted, rtol=1e-9, atol=0)).tolist()
         self.sides = tuple((side, cell, float(wanted[side, cell])) for side, cell in differing)
 
-    def _connect_cells(self, network: Network) -> None:
-        """Give each face that touches its neighbour alone a multiplier. Close the others, and list the rest."""
+    def connect_cells(self, network: Network) -> None:
+        """Give the cells a network's connections.
+
+        A face that touches only its neighbour gets a multiplier. The other faces are closed, and the
+        connections that remain are listed for NNC.
+        """
+        network = network.where(network.inner)
         points, active, left = self.points, self.active, network.transmissibilities.copy()
         columns = Stacks(Pinch(), active, np.zeros(active.shape, bool), points.thickness, points)
         pairs = network.pair_numbers()
@@ -146,8 +160,9 @@ def _box(placement: Placement, edges: list[Array]) -> CornerPoints:
     return CornerPoints.from_nodes(pillars, np.broadcast_to(depths[:, None, None], (len(z), len(y), len(x))))
 
 
-def _in_space(medium: Medium, thickness: float) -> Network:
-    """Return the medium's network with all six sides as its terminals, and a plane's for its thickness."""
+def network_in_space(medium: Medium) -> Network:
+    """Return the medium's network with all six sides as terminals. A plane's is scaled by its thickness."""
+    thickness = prod(grid_in_space(medium.grid, medium.thickness).lengths) / prod(medium.grid.lengths)
     network, sides = medium.network(), tuple(side_names(AXES))
     nodes = np.append(np.arange(network.cells), [network.cells + sides.index(it) for it in network.terminals])
     scaled = thickness * network.transmissibilities

@@ -1,19 +1,20 @@
-"""What each Eclipse keyword means to us. In the GRID and EDIT sections, one that is not here is an error."""
+"""The keywords that define a grid. In the GRID and EDIT sections, one that is not listed here is an error."""
 
 import re
 
 
-def _names(text: str) -> frozenset[str]:
+def names(text: str) -> frozenset[str]:
+    """Return the keywords that a text lists."""
     return frozenset(text.split())
 
 
-GRID_SECTIONS = _names("GRID EDIT")
-OTHER_SECTIONS = _names("RUNSPEC PROPS REGIONS SOLUTION SUMMARY SCHEDULE OPTIMIZE")
+GRID_SECTIONS = names("GRID EDIT")
+OTHER_SECTIONS = names("RUNSPEC PROPS REGIONS SOLUTION SUMMARY SCHEDULE OPTIMIZE")
 
 PERMEABILITIES = ("PERMX", "PERMY", "PERMZ")
-OFF_DIAGONAL = _names("PERMXY PERMYZ PERMZX PERMYX PERMZY PERMXZ")  # refused unless 0
+OFF_DIAGONAL = names("PERMXY PERMYZ PERMZX PERMYX PERMZY PERMXZ")  # refused unless 0
 SIZES = ("DX", "DY", "DZ")
-MULTIPLIERS = _names("MULTX MULTY MULTZ MULTX- MULTY- MULTZ-")
+MULTIPLIERS = names("MULTX MULTY MULTZ MULTX- MULTY- MULTZ-")
 TRANSMISSIBILITIES = ("TRANX", "TRANY", "TRANZ")
 REGIONS = {"M": "MULTNUM", "F": "FLUXNUM", "O": "OPERNUM"}
 DEFAULTS = {
@@ -22,20 +23,20 @@ DEFAULTS = {
 }
 FROM_THE_TOP = (*PERMEABILITIES, "PORO")  # a cell without a value takes the top layer's
 CELL_ARRAYS = frozenset({*FROM_THE_TOP, *SIZES, *DEFAULTS, *REGIONS.values(), "TOPS", "PORV"}) - {"EQLNUM"}
-GEOMETRY = _names("COORD ZCORN DXV DYV DZV DEPTHZ")
-BOX_OPERATIONS = _names("EQUALS ADD MULTIPLY COPY MINVALUE MAXVALUE")
+GEOMETRY = names("COORD ZCORN DXV DYV DZV DEPTHZ")
+BOX_OPERATIONS = names("EQUALS ADD MULTIPLY COPY MINVALUE MAXVALUE")
 REGION_OPERATIONS = {"EQUALREG": "EQUALS", "ADDREG": "ADD", "MULTIREG": "MULTIPLY", "COPYREG": "COPY"}
 OPERATIONS = BOX_OPERATIONS | {*REGION_OPERATIONS, "OPERATE", "OPERATER", "COPYBOX"}
-UNITS = _names("METRIC FIELD LAB PVT-M")
+UNITS = names("METRIC FIELD LAB PVT-M")
 
 # The keywords that are no cell arrays, by the number of records that follow.
-NO_RECORD = UNITS | _names("ECHO NOECHO INIT NEWTRAN OLDTRAN OLDTRANR NOGGF NONNC NOWARN WARN ENDBOX")
-ONE_RECORD = _names(
+NO_RECORD = UNITS | names("ECHO NOECHO INIT NEWTRAN OLDTRAN OLDTRANR NOGGF NONNC NOWARN WARN ENDBOX")
+ONE_RECORD = names(
     "MAPAXES MAPUNITS GRIDUNIT GDORIENT GRIDFILE RPTGRID RPTGRIDL RPTINIT MESSAGES FILEUNIT JFUNC JFUNCR "
     "COORDSYS MINPV MINPORV PINCH GRIDOPTS GDFILE IMPORT"
 )
-MANY_RECORDS = _names("FAULTS MULTFLT MULTREGT NNC EDITNNC THPRESFT PATHS BC BCCON AQUANCON AQUCT AQUFETP")
-DIMENSIONS = _names("DIMENS SPECGRID")
+MANY_RECORDS = names("FAULTS MULTFLT MULTREGT NNC EDITNNC THPRESFT PATHS BC BCCON AQUANCON AQUCT AQUFETP")
+DIMENSIONS = names("DIMENS SPECGRID")
 WITHOUT_CELL_VALUES = NO_RECORD | ONE_RECORD | MANY_RECORDS | DIMENSIONS | GEOMETRY
 
 ON_THE_MAP = ("MAPUNITS", "MAPAXES", "GRIDUNIT", "GDORIENT")  # a coarse grid inherits these
@@ -60,11 +61,12 @@ _NOT_APPLIED = {
 
 
 def unapplied_effect(name: str) -> str | None:
-    return next((effect for names, effect in _NOT_APPLIED.items() if re.fullmatch(names, name)), None)
+    """Return what a keyword does to the grid if homog cannot apply it, and None for any other keyword."""
+    return next((effect for pattern, effect in _NOT_APPLIED.items() if re.fullmatch(pattern, name)), None)
 
 
 def slip_for(name: str) -> str | None:
-    """The array that matters to us from which an unknown name differs by one letter, or by their order."""
+    """Return the array that an unknown name probably misspells, by one letter or by the letters' order."""
     edits = (f"{name[:i]}.?{name[i + skip :]}" for i in range(len(name) + 1) for skip in (0, 1))
     near = "|".join(edits) if re.fullmatch(r"[\w-]{1,9}", name) else ""
     arrays = (*PERMEABILITIES, *sorted(MULTIPLIERS), "NTG", "ACTNUM", "PORO", "MULTPV")
@@ -72,5 +74,6 @@ def slip_for(name: str) -> str | None:
 
 
 def changes_flow(name: str) -> bool:
-    names = (*MULTIPLIERS, *TRANSMISSIBILITIES, *PERMEABILITIES, *OFF_DIAGONAL)
-    return name in (*names, "NTG", "ACTNUM", "MULTFLT", "MULTREGT", "NNC", "EDITNNC", "GDFILE")
+    """Return whether a keyword changes the transmissibilities or the active cells."""
+    arrays = (*MULTIPLIERS, *TRANSMISSIBILITIES, *PERMEABILITIES, *OFF_DIAGONAL)
+    return name in (*arrays, "NTG", "ACTNUM", "MULTFLT", "MULTREGT", "NNC", "EDITNNC", "GDFILE")

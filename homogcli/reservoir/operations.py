@@ -66,7 +66,7 @@ class Operation:
 
 
 def operations(keyword: Keyword, box: Box, whole: Box, with_boxes: bool = True) -> Iterator[Operation]:
-    """One for each record; none for other keywords. A record without a box keeps the previous one."""
+    """Yield the operation of each record, if the keyword has any. One without a box keeps the last box."""
     name = keyword.name
     for items in keyword.rows(11) if name in known.OPERATIONS else ():
         first, ends = _name(keyword, items[0]), items[2:]
