@@ -1,10 +1,13 @@
-"""C·v' = r − A·v from v = 0, at any times and without steps: shift-and-invert Krylov.
+"""Solves C·v' = r − A·v from v = 0 at any times, without time steps, by a shift-and-invert Krylov method.
 
-The Laplace transform of v is (A + sC)⁻¹r/s. Repeated solves with A + σC, for one real shift σ, span a small
-space that holds it for every s that matters within two decades of time; how small hardly depends on the mesh
-or the contrast. The equation's Galerkin projection on that space is solved exactly, mode by mode. The
-projection is computed from A itself, so a solver's own error only perturbs the space. C may have zeros, and A
-may be singular or not symmetric.
+For the method, see van den Eshof and Hochbruck, "Preconditioning Lanczos approximations to the matrix
+exponential" (2006). The Laplace transform of v is (A + sC)⁻¹r/s. Repeated solves with A + σC, for one real
+shift σ, span a small space that approximates it for every s that matters within two decades of time. The size
+of that space hardly depends on the mesh or the contrast. The equation's Galerkin projection on it is solved
+exactly, mode by mode. Times that span more decades are split into windows, each with its own shift.
+
+The projection is computed from A itself, so a linear solver's own error only perturbs the space. The diagonal
+matrix C may have zeros, and A may be singular or not symmetric.
 """
 
 from collections import deque
@@ -27,8 +30,8 @@ from homogcli.progress import Advance, progress
 from homogcli.remedies import against_rounding
 from homogcli.threads import one_blas_thread
 
-# The most that the last few vectors may change any value at any time, relative to the largest |v| then.
-# Those gain about a decade, and so the error is less again.
+# The most that the last _CHECKED vectors may change any value at any time, relative to the largest |v| at
+# that time. They gain about a digit, so the remaining error is smaller still.
 TOLERANCE, _CHECKED = 3e-6, 4
 _DECADES_PER_SHIFT, _SHIFT_TIMES_TIME = 2.01, 8.0
 _USUAL_VECTORS, _MOST_VECTORS = 40, 150
@@ -36,18 +39,21 @@ _ROWS = 8  # times whose values are formed at once
 
 
 class Course(NamedTuple):
-    """The first axis of each array is time."""
+    """The solution v at the requested times, which are the first axis of each array."""
 
     changes: Array  # v
     probed: Array  # each probe times v
-    integrals: Array  # of those, from time 0
+    integrals: Array  # the integrals of `probed` from time 0
     solves: int
     solver: str
 
 
-class _Space:
-    """Vectors that are nearly orthonormal in the energy of B = A + σC, and the equation projected on them.
-    Unlike the norm of C, that energy sees the nodes without capacity."""
+class _KrylovSpace:
+    """A basis of the Krylov space, and the equation projected on it.
+
+    The basis is nearly orthonormal in the energy norm of B = A + σC. Unlike the norm of C, that also measures
+    the nodes without capacity.
+    """
 
     def __init__(
         self,
@@ -61,14 +67,14 @@ class _Space:
         self.floating = floating
         self.stencil, self.masses, self.inflows, self.shift = stencil, masses, inflows, shift
         self.symmetric, self.size = system.symmetric, 0
-        # An energy that may be negative is no norm.
+        # Where the energy may be negative it is no norm, so a diagonal matrix gives the norm instead.
         self.weights = None if system.definite else stencil.strengths() + shift * masses
         self.vectors = np.empty((_USUAL_VECTORS, len(masses)))
         self.gram, self.B, self.C = np.zeros((3, _MOST_VECTORS + 1, _MOST_VECTORS + 1))
         self.r = np.zeros(_MOST_VECTORS + 1)
 
     def _products(self, x: Array) -> list[Array]:
-        """The norm's matrix and σC times x; then, unless they are the first, B and its transpose."""
+        """Return N·x and σC·x, where N is the norm's matrix, and then B·x and Bᵀ·x unless B is symmetric."""
         stored = self.shift * self.masses * x
         forward = self.stencil.times(x) + stored
         if self.symmetric:
@@ -82,7 +88,7 @@ class _Space:
         ]
 
     def add(self, x: Array) -> None:
-        """Unless the space holds it already, but for rounding."""
+        """Orthogonalise x and add it to the basis, unless the space already contains it up to rounding."""
         m, left = self.size, 1.0
         if not (peak := abs(x).max()):
             return
@@ -110,7 +116,7 @@ class _Space:
 
     @np.errstate(all="ignore")
     def coefficients(self, times: Array) -> tuple[Array, Array]:
-        """Of v and of its integral in time, as (times, vectors)."""
+        """Return the coefficients of v and of its integral in time, each as (times, vectors)."""
         m = self.size
         B, C, r = self.B[:m, :m], self.C[:m, :m], self.r[:m]
         if self.symmetric:
@@ -131,7 +137,7 @@ class _Space:
 
     @np.errstate(all="ignore")
     def change(self, y: Array, earlier: Array) -> float:
-        """The largest change of v between two sets of coefficients, relative to the largest |v| then."""
+        """Return the largest change of v between two sets of coefficients, relative to max |v| then."""
         m = self.size
         change = y - np.pad(earlier, ((0, 0), (0, m - earlier.shape[1])))
 
@@ -139,8 +145,8 @@ class _Space:
             moved, size = (abs(((rows @ norm[:m, :m]) * rows).sum(axis=1)) for rows in (change, y))
             return np.sqrt(moved / (size + 1e-300))
 
-        # Mean squares are at hand, and mostly show that there is no need to look at the nodes. Those by
-        # capacity are not enough: if only nodes without any have moved, they are nothing but rounding.
+        # The mean squares are cheap, and mostly show that the nodes need not be looked at. Those weighted by
+        # capacity are not enough: if only nodes without capacity have moved, they are pure rounding.
         worst = np.minimum(relative(self.C), relative(self.gram)).max()
         if not worst < 10 * TOLERANCE:
             return float(np.nan_to_num(worst, nan=1))
@@ -151,7 +157,10 @@ class _Space:
 
 
 def _windows(times: Array) -> Iterator[Array]:
-    """The positions of the positive times, in as few parts of equal ratio as can each share a shift."""
+    """Split the positive times into the fewest windows that can each share a shift, and yield their indices.
+
+    The windows have about equal widths on a logarithmic scale.
+    """
     order = np.argsort(times)[np.count_nonzero(times <= 0) :]
     while len(order):
         decades = np.log10(times[order] / times[order[0]])
@@ -162,15 +171,15 @@ def _windows(times: Array) -> Iterator[Array]:
         order = order[count:]
 
 
-def _grow(space: _Space, times: Array, solve: Solve, advance: Advance) -> int:
-    """Add vectors until the last few change nothing at these times. Returns the number of solves."""
+def _grow(space: _KrylovSpace, times: Array, solve: Solve, advance: Advance) -> int:
+    """Add Krylov vectors until the last few change nothing at these times. Return the number of solves."""
     space.add(solve(space.inflows))
     found: deque[Array] = deque(maxlen=_CHECKED + 1)
     for count in range(2, _MOST_VECTORS):
         size = space.size
         if size:
             space.add(solve(space.masses * space.vectors[size - 1]))
-        if space.size == size:  # It holds every mode that r excites.
+        if space.size == size:  # The space already has every mode that r excites.
             return count
         found.append(space.coefficients(times)[0])
         if len(found) > _CHECKED:
@@ -182,9 +191,9 @@ def _grow(space: _Space, times: Array, solve: Solve, advance: Advance) -> int:
 
 @one_blas_thread()
 def follow(system: System, masses: Array, start: Array, loads: Array, times: Array, probes: Array) -> Course:
-    """Solve for v at these times, where r = loads − A·start and `masses` is C.
+    """Solve for v at these times, where r = loads − A·start and `masses` is the diagonal of C.
 
-    Those are flat arrays of nodes, and v stays 0 at the held ones. `probes` has a row for each linear
+    These are flat arrays of nodes, and v stays 0 at the held ones. `probes` has a row for each linear
     function of v that is wanted. A cluster without a held node or ground needs a capacity.
     """
     stencil, solver, solves = stencil_of(system), AutoSolver(solves=_USUAL_VECTORS // 4), 0
@@ -213,14 +222,14 @@ def follow(system: System, masses: Array, start: Array, loads: Array, times: Arr
                 prepared.solve(x, left.reshape(x.shape) / abs(left).max())
             return x.ravel() * free
 
-        return floating.released(solve, ties)
+        return floating.without_ties(solve, ties)
 
     windows = list(_windows(times)) if unit else []
     with progress("solving in time") as advance:
         for done, window in enumerate(windows):
             some = times[window]
             shift = _SHIFT_TIMES_TIME / np.sqrt(some[0] * some[-1])
-            space = _Space(system, stencil, floating, masses, inflows / unit, shift)
+            space = _KrylovSpace(system, stencil, floating, masses, inflows / unit, shift)
             solves += _grow(
                 space, some, shifted(shift), lambda part, done=done: advance((done + part) / len(windows))
             )

@@ -1,4 +1,4 @@
-"""Clusters of nodes that have neither a held node nor ground, such as closed pores, in a problem in time."""
+"""Handles floating clusters, such as closed pores, in a problem in time. They have no held node or ground."""
 
 from collections.abc import Callable
 
@@ -13,10 +13,11 @@ _ROUNDING = 1e-14
 
 
 class FloatingClusters:
-    """The mean of u in a floating cluster rises at a known rate, so only what differs from it is solved for.
+    """The floating clusters of a system, whose means are taken out of the problem.
 
-    Otherwise rounding in that rate would grow with the time. Arrays of nodes are flat, means are weighted by
-    the capacities in `masses`, and every cluster without any is left alone.
+    The mean of u in such a cluster rises at a known rate, so only the difference from it is solved for.
+    Otherwise rounding in that rate would grow with the time. Arrays of nodes are flat, and means are weighted
+    by the capacities in `masses`. A cluster without any capacity is left alone.
     """
 
     def __init__(self, system: System, masses: Array) -> None:
@@ -39,7 +40,7 @@ class FloatingClusters:
         return self._totals(loads[self.nodes]) / self._capacities
 
     def balance(self, loads: Array) -> Array:
-        """Take from the inflows what raises the means, in place.
+        """Subtract from the inflows the part that raises the clusters' means, in place, and return them.
 
         Where that is all they do, as with a source that is proportional to the capacity, exactly 0 is left.
         """
@@ -50,17 +51,18 @@ class FloatingClusters:
         return loads
 
     def level(self, values: Array, along: Array | float = 1.0) -> Array:
-        """Make each mean 0, in place, by taking off a multiple of `along`, given on the `nodes`."""
+        """Make each cluster's mean 0, in place, by subtracting a multiple of `along` on the `nodes`."""
         stored, per_unit = (self._totals(self._masses * each) for each in (values[self.nodes], along))
         values[self.nodes] -= along * (stored / per_unit)
         return values
 
-    def released(self, solve: Solve, ties: Array) -> Solve:
-        """Turn a solve of the system with `ties` from the anchors to ground into a solve without them.
+    def without_ties(self, solve: Solve, ties: Array) -> Solve:
+        """Given a solver for the system with the anchors tied to ground, return one for the system without.
 
-        After a long time, little but the capacities holds a floating cluster, and no iteration could solve
-        for it. With its tie that is easy, and the exact solution differs by a multiple of the response to a
-        load on the anchor (Sherman and Morrison). That multiple is the one that leaves the mean at 0.
+        `ties` holds those extra conductances. At long times the shift is small, so a floating cluster's
+        matrix is nearly singular, and no iteration could solve it. With its tie that is easy. By the
+        Sherman-Morrison formula, the exact solution differs by a multiple of the response to a load on the
+        anchor. That multiple is the one that leaves the mean at 0.
         """
         if not len(self.anchors):
             return solve

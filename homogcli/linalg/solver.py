@@ -1,4 +1,4 @@
-"""What a solver offers. It needs only `prepare`; it may override the rest to be faster."""
+"""The interface of all linear solvers. A new one needs only `prepare`, and may override more for speed."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from homogcli.model.arrays import Array
 from homogcli.model.sizes import Shape
 from homogcli.remedies import against_rounding
 
-# The sides of a cell problem, and the columns that are wanted of it.
+# The sides of a cell problem, and the columns of the effective tensor that are wanted from it.
 CellCondition = tuple[Sides, Sequence[int]]
 
 
@@ -39,22 +39,24 @@ class Prepared(Protocol):
 
 class Solver(ABC):
     name: ClassVar[str]
-    # An iteration stops above the least energy. After `condense`, this is the share by which a diagonal
-    # entry may be too high for that reason.
+    # An iteration stops before it reaches the least energy. After `condense`, this is the share by which a
+    # diagonal entry may be too high for that reason.
     excess: float = 0.0
 
     @abstractmethod
     def prepare(self, system: System) -> Prepared: ...
 
     def solve(self, systems: Sequence[System], values: Sequence[Array]) -> None:
-        """Complete the values of each batch, once and without loads. Batches may differ in every way."""
+        """Complete the values of each batch in place, without loads. The batches may differ in every way."""
         for system, its_values in zip(systems, values, strict=True):
             for i in range(len(system)):
                 self.prepare(system.part(slice(i, i + 1))).solve(its_values[i : i + 1])
 
     def condense(self, system: System, columns: Sequence[int]) -> Array:
-        """Cell problems, as (systems, dim, columns): for each axis j in `columns`, the integral of D∇ψ,
-        where ψ = x_j + φ, and φ is 0 at the held nodes."""
+        """Solve the cell problems, and return their integrals of D∇ψ as (systems, dim, columns).
+
+        There is one for each axis j in `columns`, with ψ = x_j + φ and φ = 0 at the held nodes.
+        """
         integrals = np.empty((len(system), system.dim, len(columns)))
         for i in range(len(system)):
             one = system.part(slice(i, i + 1)).expanded()

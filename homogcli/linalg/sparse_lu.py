@@ -1,4 +1,7 @@
-"""Solving as the paper states it: assemble a sparse matrix, impose the conditions, factorise.
+"""The reference solver, as in the paper: assemble a sparse matrix, impose the conditions, and factorise.
+
+The factorisation is SciPy's SuperLU (Demmel, Eisenstat, Gilbert, Li and Liu, "A supernodal approach to sparse
+partial pivoting", 1999), in a minimum degree order. Iterative refinement follows it.
 
 Every faster solver is tested against this one. It also serves the smallest systems, where loading compiled
 kernels would take longer than the solve, and matrices that need pivoting.
@@ -17,14 +20,14 @@ from homogcli.remedies import against_rounding
 
 
 def node_numbers(system: System) -> Array:
-    """Each node's row in the matrix. Wrapped nodes share theirs."""
+    """Return each node's row in the matrix. The periodic copies of a node share one row."""
     wrapped = [int(low is Side.WRAPPED) for low, _ in system.sides[::-1]]
     distinct = np.subtract(system.nodes, wrapped)
     return np.pad(np.arange(distinct.prod()).reshape(distinct), [(0, n) for n in wrapped], mode="wrap")
 
 
 def assemble(system: System) -> sparse.csr_array:
-    """The sum of the element matrices and the ground of one system."""
+    """Return the matrix of one system: the sum of its element matrices, with its ground on the diagonal."""
     number = node_numbers(system)
     nodes = np.stack([number[corner].ravel() for corner in corners(system.dim)], axis=1)
     rows, columns = np.nonzero(system.basis.any(axis=0))
@@ -41,7 +44,7 @@ def assemble(system: System) -> sparse.csr_array:
 
 
 class _Factors:
-    """Of one system."""
+    """The LU factors of one system's matrix, restricted to its free nodes."""
 
     def __init__(self, system: System) -> None:
         self.number, self.held = node_numbers(system), system.held()
@@ -60,14 +63,15 @@ class _Factors:
             raise singular_matrix(system) from error
 
     def _by_row(self, nodal: Array) -> Array:
+        """Return the amounts on the nodes as a vector, with those of periodic copies added up."""
         return np.bincount(self.number.ravel(), nodal.ravel())
 
     def solve(self, values: Array, loads: Array | None) -> None:
         u, links = np.zeros(len(self.ground)), self.links
         u[self.number[self.held]] = values[self.held]
         inflows = 0 if loads is None else self._by_row(loads)
-        # Rounding in the diagonal acts as a leak, which matters at high contrast. Solving again for what is
-        # left over, found from differences of u, removes it.
+        # Rounding in the diagonal acts as a leak to ground, which matters at high contrast. Iterative
+        # refinement removes it, because the residual is computed from differences of u.
         sizes = [np.inf]
         while self.lu and (len(sizes) < 3 or 1e-11 * abs(u).max() < sizes[-1] < sizes[-2] / 2):
             outflows = np.bincount(links.row, links.data * (u[links.col] - u[links.row]), len(u))

@@ -1,4 +1,4 @@
-"""A system's matrix by its diagonals, for many products with it."""
+"""Stores a system's matrix by its diagonals, which makes repeated products with it fast."""
 
 from itertools import product
 from math import prod
@@ -13,13 +13,16 @@ CACHED = 1 << 13  # nodes whose temporaries stay in the processor's cache
 
 
 def stencil_of(system: Any) -> "Stencil":
-    """Return what multiplies by a system's matrix. A network's system does that itself."""
+    """Return an object that multiplies by a system's matrix. A network's system does that itself."""
     return Stencil(system) if isinstance(system, System) else system
 
 
 class Stencil:
-    """Of one system without wrapped sides. Vectors are its nodes, flattened. As in `System.outflows`, only
-    differences of values enter, so a good conductor beside a poor one loses no digits."""
+    """The matrix of one system without periodic sides. It acts on flat arrays of nodes.
+
+    As in `System.outflows`, only differences of values enter, so a good conductor beside a poor one loses no
+    digits.
+    """
 
     def __init__(self, system: System) -> None:
         weights, at = system.expanded().weights[0], list(corners(system.dim))
@@ -38,7 +41,7 @@ class Stencil:
         self.diagonals = {d: both.reshape(len(both), -1)[:, :-d] for d, both in entries.items()}
 
     def times(self, values: Array, transposed: bool = False) -> Array:
-        """Each node's net outflow, with that to ground."""
+        """Return the matrix times `values`: each node's net outflow, including that to ground."""
         total = np.zeros(len(values)) if self.ground is None else self.ground * values
         for start, (distance, entries) in product(range(0, len(values), CACHED), self.diagonals.items()):
             both = entries[:, start : start + CACHED]
@@ -56,7 +59,7 @@ class Stencil:
         return net * (abs(net) > 1e-15 * abs(loads))
 
     def strengths(self) -> Array:
-        """The sum of the sizes of each node's links."""
+        """Return for each node the sum of the absolute values of its links, plus its ground."""
         total = np.zeros(self.size)
         for distance, both in self.diagonals.items():
             total[:-distance] += abs(both[0])

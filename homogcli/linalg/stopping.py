@@ -1,4 +1,8 @@
-"""When conjugate gradients may stop. Both multigrid solvers judge that by the energy of the error."""
+"""The stopping rule for conjugate gradients, which both multigrid solvers base on the energy of the error.
+
+Each step lowers the squared energy norm of the error by a known amount (Hestenes and Stiefel, 1952). So the
+present error is the sum of all later drops, which is estimated by a geometric series.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -17,9 +21,9 @@ class Goal(NamedTuple):
     potential: float | None = None  # relative to the potential's range
 
     def excess(self, estimate: float) -> float:
-        """Return the share by which an energy that meets this goal may still be too high, to be safe.
+        """Return a safe estimate of the share by which an energy that meets this goal may still be too high.
 
-        `estimate` is the relative error that the iteration believes it has left.
+        `estimate` is the iteration's own estimate of its remaining relative error.
         """
         return min(5 * self.energy, _SAFETY * estimate)
 

@@ -1,4 +1,11 @@
-"""The one form of linear system that every scheme makes and every solver takes."""
+"""The form of linear system that every scheme makes on a lattice, and that every solver takes.
+
+It is described as an electrical network. A link is an off-diagonal entry, and a load is an entry of the
+right-hand side. A held node has a Dirichlet condition. A node's ground is its conductance to the value 0,
+which adds to the diagonal: it comes from a Robin condition, or from a capacity in a problem in time. A
+floating cluster is a connected set of nodes with no held node or ground, so its values are fixed only up to a
+constant.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -15,6 +22,8 @@ from homogcli.model.sizes import Shape
 
 
 class Side(Enum):
+    """How a side's nodes enter the system: as unknowns (Neumann or Robin), periodic, or held (Dirichlet)."""
+
     FREE = "its nodes are unknowns like any others"
     WRAPPED = "its nodes are those of the opposite side"
     HELD = "each node has its own given value"
@@ -42,19 +51,20 @@ def wrapped_axes(sides: Sides) -> list[int]:
 class System:
     """A batch of systems on one lattice of elements, with a node at every element's corner.
 
-    An element's matrix is Σ weights[t]·basis[t], on its corners in row order. Times the corners' values it
-    gives their net outflows. Each row and column of a basis matrix sums to zero, so only differences of
-    values matter. The equation of a node that is not held is: outflow + ground·value = load.
+    The lattice is made of boxes, each of `repeat` equal elements. An element's matrix is Σ
+    weights[t]·basis[t], on its corners in row order. Multiplied by the corners' values, it gives their net
+    outflows. Each row and column of a basis matrix sums to zero, so only differences of values matter. The
+    equation of a node that is not held is: outflow + ground·value = load.
 
-    Arrays of nodes have one more entry than the elements along every axis; along a wrapped axis the last
-    repeats the first's value, and adds to its load and ground. Weights may be 0, so that nodes touch
-    nothing, or float in clusters without a held node or ground: those get any finite values that balance.
+    Arrays of nodes have one more entry than the elements along every axis. Along a wrapped (periodic) axis,
+    the last node repeats the first's value, and adds to its load and ground. Weights may be 0, so nodes may
+    be isolated or in floating clusters. Those get any finite values that satisfy their equations.
     """
 
     weights: Array  # (systems, *boxes, terms), in any memory order
     basis: Array  # (terms, corners, corners)
-    # For each axis, x first: the elements' edges, which broadcast against (systems, *boxes). They turn a
-    # mean gradient into a rise across each element.
+    # For each axis, x first: the elements' edge lengths, which broadcast against (systems, *boxes). They
+    # convert a mean gradient into a rise across each element.
     edges: tuple[Array, ...]
     sides: Sides
     repeat: Shape  # equal elements along each axis of a box, in array order
@@ -76,13 +86,13 @@ class System:
         return len(self.repeat)
 
     def part(self, index: slice | Array) -> "System":
-        """Some systems of the batch."""
+        """Return the batch of the systems that `index` selects."""
         edges = tuple(edge if len(edge) == 1 else edge[index] for edge in self.edges)
         ground = None if self.ground is None else self.ground[index]
         return replace(self, weights=self.weights[index], edges=edges, ground=ground)
 
     def expanded(self) -> "System":
-        """The same, with one element in every box."""
+        """Return the same systems with every element as a box of its own."""
         edges = tuple(
             refined(
                 edge, tuple(r if n > 1 else 1 for n, r in zip(edge.shape[1:], self.repeat, strict=True)), 1
@@ -94,7 +104,7 @@ class System:
         )
 
     def held(self) -> Array:
-        """For each node, whether its value is given."""
+        """Return for each node whether its value is given by a Dirichlet condition."""
         held = np.zeros(self.nodes, dtype=bool)
         for axis, ends in enumerate(self.sides):
             for side, end in zip(ends, (0, -1), strict=True):
@@ -116,8 +126,10 @@ class System:
         return labels
 
     def _flows(self, values: Array, gradient: Array | None) -> Iterator[tuple[int, Array]]:
-        """Parts of the outflow at each corner of every element. Only differences of the values enter, so a
-        nearly constant potential in a good conductor loses no digits."""
+        """Yield pairs of a corner's number and one term of the outflow at that corner of every element.
+
+        Only differences of values enter, so a nearly constant potential in a good conductor loses no digits.
+        """
         system, at = self.expanded(), list(corners(self.dim))
         rises = (
             [g * edge[:, None] for g, edge in zip(gradient, system.edges, strict=True)]
@@ -135,9 +147,10 @@ class System:
             yield row, difference
 
     def outflows(self, values: Array, gradient: Array | None = None) -> Array:
-        """Each node's net outflow through its elements, for the potential gradient·x + values.
+        """Return each node's net outflow through its elements, for the potential gradient·x + values.
 
-        Both are (systems, cases, *nodes). Ground is not counted, and wrapped nodes are not added up.
+        The values and the result are (systems, cases, *nodes), where a case is one right-hand side. Flow to
+        ground is not counted, and the periodic copies of a node are not added up.
         """
         total, at = np.zeros(values.shape), list(corners(self.dim))
         for corner, flow in self._flows(values, gradient):
@@ -145,7 +158,7 @@ class System:
         return total
 
     def flux_integrals(self, values: Array, gradient: Array | None = None) -> Array:
-        """The integral of D∇ψ over the lattice, for ψ = gradient·x + values, as (systems, cases, dim)."""
+        """Return the integral of D∇ψ over the lattice, for ψ = gradient·x + values: (systems, cases, dim)."""
         total, offsets = np.zeros((*values.shape[:2], self.dim)), corner_offsets(self.dim)
         edges = self.expanded().edges
         for corner, flow in self._flows(values, gradient):
@@ -155,5 +168,5 @@ class System:
 
 
 def corner_offsets(dim: int) -> Array:
-    """(corners, dim): 0 or 1 along each axis, x first, for the corners in row order."""
+    """Return the coordinates of a unit element's corners in row order, as (corners, dim) with x first."""
     return np.array(list(product((0, 1), repeat=dim)))[:, ::-1]

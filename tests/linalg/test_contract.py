@@ -80,13 +80,13 @@ class TwoLevelItself(TwoLevel):
 
     def _counted(self, systems, use):
         own = [s for s in systems if s.dim == 3 and min(s.repeat) > 1 and s.symmetric and s.ground is None]
-        solved, run = [], two_level._Batch.run
+        solved, run = [], two_level._BatchSetup.run
 
         def counting(*arguments):
             solved.extend(lanes := run(*arguments))
             return lanes
 
-        with patch.object(two_level._Batch, "run", counting):
+        with patch.object(two_level._BatchSetup, "run", counting):
             result = use(TwoLevel())
         assert sum(solved) == sum(map(len, own))
         return result

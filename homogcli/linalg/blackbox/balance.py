@@ -1,4 +1,4 @@
-"""A system as links between nodes: its float32 stencil, and its balance in full precision."""
+"""Converts a 2D system to a float32 stencil for the cycle, and computes its true residual in float64."""
 
 import numpy as np
 
@@ -8,7 +8,8 @@ from homogcli.linalg.blackbox.stencils import EAST, FALLING, GROUND, NORTH, PLAN
 from homogcli.linalg.system import System, wrapped_axes
 from homogcli.model.arrays import Array, corners, fold, unfold, unit_scale
 
-# For the links ab, ac, ad, bc, bd and cd of an element's corners: the plane, and the corner that stores it.
+# An element's corners are a, b, c and d, in row order. For each of the links ab, ac, ad, bc, bd and cd, this
+# gives its plane in the stencil and the corner that stores it.
 _PLACES = ((EAST, 0), (NORTH, 0), (RISING, 0), (FALLING, 0), (NORTH, 1), (EAST, 2))
 
 
@@ -23,7 +24,10 @@ def _add_inflows(
     across: Array,
     up: Array,
 ) -> None:
-    """`across` and `up` get the flow through the middle of each column and each row of elements."""
+    """Add each node's net inflow to `inflows`, for the potential u plus these rises across the elements.
+
+    `across` and `up` receive the integral of D∇ψ through the midline of each column and each row of elements.
+    """
     for y in range(len(weights)):
         low = high = upward = 0.0
         for x in range(weights.shape[1]):
@@ -46,7 +50,7 @@ def _add_inflows(
 
 
 class PlaneLinks:
-    """Of one symmetric system. Conductances are in units of `scale`."""
+    """One symmetric 2D system, as conductances between its elements' corners, in units of `scale`."""
 
     def __init__(self, system: System) -> None:
         system = system.expanded()
@@ -63,10 +67,11 @@ class PlaneLinks:
         self.strips = Strips(*system.elements)
 
     def distinct(self, nodal: Array) -> Array:
-        """Fold the amounts on the nodes in place, and return a view without the repeated nodes."""
+        """Add up the amounts on periodic copies of a node, in place, and return a view without the copies."""
         return fold(nodal, self.wrapped)[..., : self.shape[0], : self.shape[1]]
 
     def stencil(self) -> Array:
+        """Return the links and the ground as a float32 stencil, in the layout of stencils.py."""
         rows, columns = self.weights.shape[:2]
         s = np.zeros((rows + 1, PLANES, self.shape[1] + 2), np.float32)
         planes, at = s.swapaxes(0, 1)[..., 1 : columns + 2], list(corners(2))
@@ -86,7 +91,7 @@ class PlaneLinks:
         return s[: self.shape[0]]
 
     def balance(self, values: Array, gradient: Array, inflows: Array) -> Array:
-        """Set each node's net inflow for the potential gradient·x + values. Returns the integral of D∇ψ."""
+        """Set each node's net inflow for ψ = gradient·x + values, and return the integral of D∇ψ."""
         unfold(values, self.wrapped)
         inflows[:] = 0 if self.ground is None else -self.ground * values
         along_x, along_y = self.edges

@@ -1,4 +1,4 @@
-"""The hierarchy of lattices, and its cycle."""
+"""The levels of black box multigrid: their interpolation weights, their coarse operators and the cycle."""
 
 from collections.abc import Callable
 from functools import reduce
@@ -26,22 +26,27 @@ from homogcli.threads import run_spans, spans
 
 Result = TypeVar("Result")
 
-_STRIP_NODES = 50_000  # one kernel leaves a strip in the cache for the next
+_STRIP_NODES = 50_000  # A strip of this size stays in the cache from one kernel to the next.
 _COARSEST_NODES = 1200
-_W_LEVELS = 3  # that take two coarse corrections; further down they would cost mostly Python
-# Between the links on two sides of a node. Beyond it the cycle misses modes, and elimination is faster.
+# This many levels take two coarse corrections (a W-cycle). On smaller ones, Python's overhead would dominate.
+_W_LEVELS = 3
+# The largest ratio of the conductances on two sides of a node. Beyond it the cycle misses slow modes, and
+# elimination is faster.
 _MOST_CONTRAST = 2000
-_WEAKEST = 1e-12  # of the strongest link anywhere, so that float32 products stay within range
-_TRACE = 1e-6
+# Conductances must exceed this share of the largest, so that float32 products stay within range.
+_WEAKEST = 1e-12
+_NEIGHBOUR_SHARE = 1e-6
 
 
 class UnsuitedSystem(SolveError):
-    """Declined before any cycle."""
+    """The solver declines a system before it has run any cycle."""
 
 
 class Strips:
-    """Rows in strips of two colours. Those of a colour do not touch, so they run side by side, and results
-    do not depend on the threads."""
+    """A lattice's rows, cut into strips of two alternating colours.
+
+    Strips of one colour do not touch, so they run in parallel, and results do not depend on the threads.
+    """
 
     def __init__(self, rows: int, columns: int) -> None:
         self.all = spans(rows, 2 * min(rows // 16, rows * columns // (2 * _STRIP_NODES)))
@@ -56,10 +61,17 @@ def _share(part: Array, rest: Array) -> Array:
 
 
 class StencilLevel:
-    """Held nodes keep their links on every level, so constants interpolate exactly. Smoothing skips them."""
+    """One level of the hierarchy, which builds the coarser ones as `next`.
+
+    Held (Dirichlet) nodes keep their links on every level, so that constants interpolate exactly. The
+    smoother skips them.
+    """
 
     def __init__(self, s: Array, widths: list[Array], sides: Sides, depth: int = 0) -> None:
-        """`s` has its links and ground. `widths` are those of its elements, in finest ones, x first."""
+        """Set up the level for a stencil `s` whose links and ground are filled in.
+
+        `widths` has its elements' widths along each axis, x first, counted in elements of the finest level.
+        """
         self.s, self.depth, self.strips = s, depth, Strips(len(s), s.shape[2])
         wrap_columns(s)
         xs, ys = (
@@ -90,7 +102,10 @@ class StencilLevel:
         self.next = StencilLevel(coarse, widths, sides, depth + 1)
 
     def _find_shares(self, first: int, last: int) -> None:
-        """The inverse diagonal; and the shares of nodes amid an edge, from the stencil collapsed onto it."""
+        """Find the inverse diagonal and the edge nodes' interpolation weights, in a range of coarse rows.
+
+        The weights of a node in the middle of a coarse edge come from its stencil, collapsed onto that edge.
+        """
         s, start, stop, shares = self.s, self.ys[first], self.ys[last], self.shares[first:last]
         west, east, south, north = sides = side_conductances(s, start, stop)
         diagonal = (
@@ -104,11 +119,12 @@ class StencilLevel:
                 raise UnsuitedSystem("the contrast or the anisotropy is too high for black box multigrid.")
         y, x = self.ys[first:last], self.xs[:-1]
         middle_y, middle_x = self.ys[first + 1 : last + 1] - 1, self.xs[1:] - 1
-        # A line with no links along itself follows the lines beside it.
-        beside = _TRACE * (s[y - 1, EAST] + s[(y + 1) % len(s), EAST])
+        # A small share of the neighbouring lines' links decides the weights where a line has none itself.
+        beside = _NEIGHBOUR_SHARE * (s[y - 1, EAST] + s[(y + 1) % len(s), EAST])
         eastward = _share(east[y - start] + beside[:, 1:-1], west[y - start] + beside[:, :-2])[:, middle_x]
         above, below = (
-            _TRACE * (links[:, :-2] + links[:, 2:]) for links in (s[middle_y, NORTH], s[middle_y - 1, NORTH])
+            _NEIGHBOUR_SHARE * (links[:, :-2] + links[:, 2:])
+            for links in (s[middle_y, NORTH], s[middle_y - 1, NORTH])
         )
         northward = _share(north[middle_y - start] + above, south[middle_y - start] + below)[:, x]
         wide = np.diff(self.xs) == 2
@@ -116,6 +132,7 @@ class StencilLevel:
         shares[:, 1, 0], shares[:, 2, 0] = 1 - northward, northward
 
     def _factorise(self) -> None:
+        """Factorise the coarsest level by sparse LU, with one node of each floating cluster held."""
         east, north, rising, falling, ground, inverse = self.s[..., 1:-1].swapaxes(0, 1).astype(float)
         a = np.arange(ground.size).reshape(ground.shape)
         b, c, d = np.roll(a, -1, 1), np.roll(a, -1, 0), np.roll(a, -1, (0, 1))
@@ -136,7 +153,10 @@ class StencilLevel:
         return np.zeros((len(self.s), cases, self.s.shape[2]), np.float32)
 
     def cycle(self, u: Array, b: Array) -> None:
-        """Improve u. From u = 0 this is a symmetric positive definite map of b."""
+        """Improve the solution u of A·u = b by one cycle, in place.
+
+        From u = 0 this is a symmetric positive definite map of b, as conjugate gradients require.
+        """
         if self.next is None:
             y, x = self.free
             u[y, :, x + 1] = self.lu.solve(b[y, :, x + 1].astype(float))
@@ -145,7 +165,7 @@ class StencilLevel:
         coarse_u, coarse_b = self.next.vector(u.shape[1]), self.next.vector(u.shape[1])
 
         def settled(start: int, stop: int) -> tuple[int, int]:
-            """The rows whose residual is final once this strip is smoothed."""
+            """Return the range of rows whose residual is final once this strip is smoothed."""
             margin = 0 if stop - start == len(s) else 1 if self.strips.all.index((start, stop)) % 2 else -1
             return start - margin, stop + margin
 

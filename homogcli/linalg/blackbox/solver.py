@@ -1,4 +1,8 @@
-"""Conjugate gradients around the cycle. The steps are float32; the solution and its balance are float64."""
+"""Conjugate gradients, preconditioned by one cycle of black box multigrid (see the package's docstring).
+
+The steps are computed in float32, and added to a float64 solution. The iteration restarts from the true
+residual, in float64, whenever it has used up float32's precision. stopping.py estimates the remaining error.
+"""
 
 from collections.abc import Callable, Sequence
 from math import log
@@ -16,11 +20,13 @@ from homogcli.linalg.system import System
 from homogcli.model.arrays import Array, unit_scale
 from homogcli.progress import progress
 
-# A whole tensor's entries are energies. The other entry of one column has at most the root of their error.
+# A whole tensor's entries are energy products, with errors of second order. If only one column is solved, its
+# off-diagonal entry may have the square root of that error, so the goal is tighter.
 _COLUMN = TENSOR._replace(energy=1e-12)
-# Of the first step's energy: where to restart from the true residual, and what rounding leaves until then.
+# Both are relative to the drop in energy of the first step since a restart: the drop at which to restart
+# again, and the error that rounding leaves until then.
 _FLOAT32_RANGE, _FLOAT32_NOISE = 1e-10, 1e-14
-# Another solver is faster if steps after the third leave, on average, more than this of the error.
+# Another solver is faster if the steps after the third leave, on average, more than this share of the error.
 _SLOWEST_RATE = 0.65
 _MOST_STEPS = 100
 
@@ -31,7 +37,7 @@ def _dot(a: Array, b: Array) -> Array:
 
 @kernel
 def _move(x: Array, r: Array, p: Array, z: Array, length: Array, unit: float, start: int, stop: int) -> None:
-    """Along p, whose inflows are in z. Clears z for the next cycle."""
+    """Move the solution x along the direction p, and update the residual r from z = −A·p. Then clear z."""
     for y in range(start, stop):
         for case in range(len(x)):
             step = length[case]
@@ -42,7 +48,7 @@ def _move(x: Array, r: Array, p: Array, z: Array, length: Array, unit: float, st
 
 
 class _Steps:
-    """Of conjugate gradients, on all cases of `values` at once."""
+    """The state of conjugate gradients, which improve all cases (right-hand sides) of `values` at once."""
 
     def __init__(self, top: StencilLevel, values: Array) -> None:
         self.top, self.x = top, values
@@ -50,12 +56,13 @@ class _Steps:
         self.unit = 0.0
 
     def restart(self, inflows: Array) -> None:
+        """Start again from this residual, and forget the last search direction."""
         self.slope = np.full(len(inflows), np.inf)
         self.unit = self.unit or unit_scale(np.array([inflows.max(), -inflows.min()]))
         np.multiply(inflows.swapaxes(0, 1), 1 / self.unit, out=self.r[..., 1:-1], casting="same_kind")
 
     def take(self, active: Array) -> Array:
-        """One step. Returns how far each case's energy falls."""
+        """Take one step in the `active` cases, and return how far the energy of each falls."""
         r, z, p, top = self.r, self.z, self.p, self.top
         top.cycle(z, r)
         slope = sum(top.strips.run(lambda a, b: _dot(r[a:b], z[a:b])))
@@ -63,16 +70,16 @@ class _Steps:
         keep = np.where(active, slope / self.slope, 0).astype(np.float32)[:, None]
         self.slope = np.where(active, slope, np.inf)
 
-        def turn(a: int, b: int) -> None:
+        def update_direction(a: int, b: int) -> None:
             p[a:b] *= keep
             p[a:b] += z[a:b]
 
-        def push(a: int, b: int) -> Array:
+        def apply_matrix(a: int, b: int) -> Array:
             stencils.residual(top.s, p, p, np.float32(0), z[a:b], a)
             return -_dot(p[a:b], z[a:b])
 
-        top.strips.run(turn)
-        curvature = np.where(active, sum(top.strips.run(push)), 1)
+        top.strips.run(update_direction)
+        curvature = np.where(active, sum(top.strips.run(apply_matrix)), 1)
         if not ((slope > 0) & (curvature > 0) & np.isfinite(slope + curvature))[active].all():
             raise SolveError("black box multigrid broke down.")
         self.length = (active * slope / curvature).astype(np.float32)
@@ -80,7 +87,7 @@ class _Steps:
         return self.length * slope * self.unit**2
 
     def is_steady(self, tolerance: float) -> bool:
-        """Whether the last step changed no value by more than this share of their range."""
+        """Return whether the last step changed no value by more than this share of the values' range."""
         change, high = np.ptp(self.p) * self.length.max() * self.unit, self.x.max()
         return bool(change <= tolerance * max(high - self.x.min(), 1e-6 * abs(high)))
 
@@ -125,7 +132,7 @@ def _converge(
                 steps.restart(inflows)
             if count >= 5 and (drop > _SLOWEST_RATE ** (count - 2) * drops[2])[active].any():
                 break
-            if shortfall().max() > 1:  # a case that is far ahead waits, or it would underflow
+            if shortfall().max() > 1:  # A case that is far ahead waits, or it would underflow.
                 active &= shortfall() > 1e-3
                 advance(1 + log(shortfall().max()) / log(goal.energy))
             if restart:
@@ -134,7 +141,7 @@ def _converge(
 
 
 class _Plane:
-    """One system and its hierarchy."""
+    """One 2D system and its multigrid hierarchy."""
 
     def __init__(self, system: System) -> None:
         if system.dim != 2 or not system.symmetric:
@@ -162,7 +169,7 @@ class _Plane:
         def measure() -> tuple[Array, Array]:
             cases = zip(phi, np.eye(2)[columns], inflows, strict=True)
             tensor = np.transpose([self.links.balance(*case) for case in cases])
-            # Taking off φᵢ·inflow turns a flux into the energy product, whose error is of second order.
+            # Subtracting φᵢ·inflow makes a flux an energy product, whose error is of second order.
             products = tensor[columns] - np.einsum("iyx,jyx->ij", phi, inflows)
             tensor[columns] = (products + products.T) / 2
             tensors.append(tensor)

@@ -1,8 +1,8 @@
-"""Nine-point stencils on dense float32 arrays, and the kernels of a cycle.
+"""Nine-point stencils on dense float32 arrays, with the kernels for the residual and the smoother.
 
-Every lattice is a torus, with links of 0 across a side that is not wrapped. A stencil is (rows, PLANES,
-columns + 2) and a vector (rows, cases, columns + 2): the first and last columns repeat those at the far end.
-The cases share each row of the stencil while it is in the cache.
+Every lattice is stored as if it were periodic, with links of 0 across a side that is not. A stencil has the
+shape (rows, PLANES, columns + 2), and a vector (rows, cases, columns + 2). The first and last columns are
+ghosts, which repeat those at the far end. All cases use each row of the stencil while it is in the cache.
 """
 
 import numpy as np
@@ -10,15 +10,19 @@ import numpy as np
 from homogcli.compiled import kernel
 from homogcli.model.arrays import Array
 
-# The conductances of the element north-east of a node: its south and west edges, and its two diagonals.
-# Then the node's ground, and 1 over its diagonal entry, which is 0 if it is held or touches nothing.
+# The first four planes are the conductances in the element north-east of a node: along its south and west
+# edges, and its two diagonals. Then come the node's ground, and the inverse of its diagonal entry, which is 0
+# if the node is held or isolated.
 EAST, NORTH, RISING, FALLING, GROUND, INVERSE = range(6)
 PLANES = 6
 
 
 @kernel
 def residual(s: Array, u: Array, b: Array, weight: float, out: Array, start: int) -> None:
-    """weight·b - A·u, in len(out) rows from `start`. Only differences enter, so float32 cannot leak."""
+    """Write weight·b − A·u into `out`, for len(out) rows from `start`.
+
+    Only differences of u enter, so that rounding in float32 cannot act as a leak to ground.
+    """
     for row in range(len(out)):
         below, y, above = (start + row - 1) % len(s), (start + row) % len(s), (start + row + 1) % len(s)
         for case in range(u.shape[1]):
@@ -40,8 +44,10 @@ def residual(s: Array, u: Array, b: Array, weight: float, out: Array, start: int
 
 @kernel
 def smooth(s: Array, u: Array, b: Array, step: int, start: int, stop: int) -> None:
-    """Gauss-Seidel: row after row, and red-black within each. A step of -1 does all in reverse.
-    Both colours are computed for the whole row and half is kept, so that the loops vectorise."""
+    """Do one Gauss-Seidel sweep, row after row, and red-black within each. A step of -1 reverses the order.
+
+    Both colours are computed for the whole row and half is kept, so that the loops vectorise.
+    """
     n, last_colour = s.shape[2] - 2, np.int32(step > 0)
     inflow, trial = np.empty(n, np.float32), np.empty(n + 2, np.float32)
     for count in range(stop - start):
@@ -61,7 +67,7 @@ def smooth(s: Array, u: Array, b: Array, step: int, start: int, stop: int) -> No
                 inflow[x] = total
                 total += s[y, EAST, x] * u[y, case, x] + s[y, EAST, x + 1] * u[y, case, x + 2]
                 trial[x + 1] = total * s[y, INVERSE, x + 1]
-            # On an odd ring the first and the last node have one colour, and see each other's old values.
+            # With an odd count, the first and last node share a colour and see each other's old values.
             trial[0] = u[y, case, 0] if n & 1 else trial[n]
             trial[n + 1] = u[y, case, n + 1] if n & 1 else trial[1]
             for x in range(n):
@@ -76,7 +82,7 @@ def wrap_columns(array: Array) -> None:
 
 
 def side_conductances(s: Array, start: int, stop: int) -> tuple[Array, ...]:
-    """For each node, the sums of its three links to the west, the east, the south and the north."""
+    """Return for each node the sums of its three links to the west, the east, the south and the north."""
     here, below = s[start:stop], s[np.arange(start - 1, stop - 1), NORTH:GROUND].swapaxes(0, 1)
     east, north, rising, falling = here.swapaxes(0, 1)[:GROUND]
     south, from_west, from_east = below

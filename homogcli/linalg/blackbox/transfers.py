@@ -1,10 +1,13 @@
-"""Interpolation that follows the operator, and the coarse operator that it gives.
+"""The operator-dependent interpolation P of black box multigrid, and the Galerkin coarse operator PᵀAP.
 
-`ys` and `xs` are the fine rows and columns that stay, and last their number. So a coarse cell is one or two
-elements high and wide. `shares[Y, part, :, X]` is, for one row of a cell's nodes and one row of its
-corners: the west node's share of the west corner, and the middle node's of the west and the east corner.
-Part 0 has the south nodes and corners; parts 1 and 2 have the middle nodes, with the south and the north
-corners. `rows` is 2Y for the fine row on coarse row Y, and 2Y + 1 for that above it.
+`ys` and `xs` list the fine rows and columns that the coarse lattice keeps, followed by the number of all fine
+ones. So a coarse cell is one or two elements high and wide. `rows` is 2Y for the fine row that lies on coarse
+row Y, and 2Y + 1 for the fine row between Y and Y + 1.
+
+`shares[Y, part, :, X]` holds three weights of P in coarse cell (Y, X), for one row of its nodes and one row
+of its corners: that of the west corner at the west node, and those of the west and the east corner at the
+middle node. Part 0 is for the south nodes and corners. Parts 1 and 2 are for the middle row of nodes, with
+the south and the north corners.
 """
 
 import numpy as np
@@ -17,15 +20,18 @@ _ONE = np.float32(1)
 
 
 def kept_lines(widths: Array, wrapped: bool) -> Array:
-    """Every other line, and both ends if the axis is not wrapped. Of an odd number of cells one stays as it
-    is: the widest that can, since one that stayed on every level would be a sliver that defeats smoothing."""
+    """Return the lines that the coarse lattice keeps: every other one, and both ends unless it is periodic.
+
+    Of an odd number of cells, one is not merged. It is the widest that can be chosen, since a cell that
+    stayed unmerged on every level would become a sliver, on which smoothing fails.
+    """
     cells = len(widths) - (not wrapped)
     lone = 2 * int(np.argmax(widths[:cells:2])) if cells % 2 else cells
     return np.unique(np.r_[0 : lone + 1 : 2, lone + 1 : cells + 1 : 2, len(widths)])
 
 
 def cell_nodes() -> Array:
-    """Room for the shares that a cell's 3×3 nodes have of its corners a, b, c and d."""
+    """Return scratch space for the weights of a coarse cell's corners a, b, c and d at its 3×3 nodes."""
     P = np.zeros((3, 3, 4), np.float32)
     P[::2, ::2] = np.eye(4).reshape(2, 2, 4)
     return P
@@ -35,7 +41,7 @@ def cell_nodes() -> Array:
 def coarsen(
     s: Array, shares: Array, ys: Array, xs: Array, coarse: Array, P: Array, start: int, stop: int
 ) -> None:
-    """For some coarse rows: find the centres' shares, and add each cell's part of PᵀAP to `coarse`."""
+    """In a range of coarse rows, find the weights at the cells' centres, and add their PᵀAP to `coarse`."""
     n = len(xs) - 1
     for Y in range(start, stop):
         y, height, above = ys[Y], ys[Y + 1] - ys[Y], (Y + 1) % len(coarse)
@@ -76,7 +82,7 @@ def coarsen(
 
 @kernel
 def restrict(fine: Array, shares: Array, rows: Array, xs: Array, coarse: Array, start: int) -> None:
-    """coarse += Pᵀ·fine, where `fine` holds some rows from `start`."""
+    """Add Pᵀ·fine to `coarse`, where `fine` holds only some rows, from `start` on."""
     for row in range(len(fine)):
         Y, between = divmod(rows[(start + row) % len(rows)], 2)
         for part in range(between, 2 * between + 1):
@@ -94,7 +100,7 @@ def restrict(fine: Array, shares: Array, rows: Array, xs: Array, coarse: Array, 
 
 @kernel
 def prolong(fine: Array, shares: Array, rows: Array, xs: Array, coarse: Array, start: int, stop: int) -> None:
-    """fine += P·coarse."""
+    """Add P·coarse to the rows of `fine` from `start` to `stop`."""
     for row in range(start, stop):
         y = row % len(rows)
         Y, between = divmod(rows[y], 2)

@@ -1,4 +1,9 @@
-"""Cell problems by condensation. Larger cells are merged from smaller ones, which all conditions share."""
+"""Solves cell problems by static condensation, without ever finding the nodal values.
+
+The components of the mean gradient are extra unknowns of every element. Once all nodes are eliminated, the
+Schur complement on those is the effective tensor times the cell's volume. Large cells are merged from smaller
+ones, and the cell's boundary condition enters only in the last plan, so all conditions share the rest.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -24,7 +29,10 @@ _WIDEST_SHARED_CELL = {2: 64, 3: 9}
 
 
 def _block_parts(system: System) -> tuple[Parts, Shape]:
-    """Each box as a part or, if it is too fine to condense at once, as several; and as how many."""
+    """Condense each of the system's boxes of equal elements into one part, or several if it is too fine.
+
+    Returns the parts, and how many of them a box has along each axis.
+    """
     dim, layout = system.dim, Layout(system.symmetric, system.ground is not None, system.dim)
     inner = tuple(max(n for n in range(1, _WIDEST_BLOCK[dim] + 1) if r % n == 0) for r in system.repeat)
     if layout.grounded:
@@ -47,7 +55,7 @@ def _block_parts(system: System) -> tuple[Parts, Shape]:
 
 @cache
 def gradient_entries(layout: Layout, size: int) -> Array:
-    """Where a table row holds each entry of the block on the mean gradient."""
+    """Return where a table row holds the entries that couple the mean gradient's components, (dim, dim)."""
     rows, columns = layout.stored_entries(size)
     place = np.zeros((size, size), dtype=np.int64)
     place[columns, rows] = np.arange(len(rows))
@@ -56,16 +64,17 @@ def gradient_entries(layout: Layout, size: int) -> Array:
 
 
 @lru_cache(maxsize=256)
-def _ending(widths: Widths, layout: Layout, sides: Sides, columns: tuple[int, ...]) -> tuple[Plan, Array]:
+def _final_plan(widths: Widths, layout: Layout, sides: Sides, columns: tuple[int, ...]) -> tuple[Plan, Array]:
+    """Return the plan that imposes a cell's conditions, and where its result holds the wanted columns."""
     plan = make_plan(widths, levelled(sides), layout)
     return plan, gradient_entries(layout, len(plan.kept))[:, list(columns)]
 
 
 def _flux_integrals(cells: Parts, conditions: Sequence[CellCondition]) -> Iterator[Array]:
-    """What is left of each cell's matrix on the mean gradient."""
+    """Yield for each condition the cells' Schur complements on the mean gradient: their integrals of D∇ψ."""
     problems, count, in_lanes = cells.flat(), len(cells.offsets), fits_lanes(cells)
     for sides, columns in conditions:
-        plan, wanted = _ending(cells.widths, cells.layout, sides, tuple(columns))
+        plan, wanted = _final_plan(cells.widths, cells.layout, sides, tuple(columns))
         if in_lanes:
             stored = np.empty(batch.schur_shape(plan, count))
             batch.schur_rows(plan, problems, stored)
@@ -76,8 +85,12 @@ def _flux_integrals(cells: Parts, conditions: Sequence[CellCondition]) -> Iterat
 
 
 @lru_cache(maxsize=64)
-def _merges(sizes: tuple[Shape, ...], widest: int) -> list[tuple[Shape, Shape, bool]]:
-    """For ascending sizes: the largest kept size that divides each, by what, and whether it is kept too."""
+def _merge_schedule(sizes: tuple[Shape, ...], widest: int) -> list[tuple[Shape, Shape, bool]]:
+    """Decide from which smaller cells to merge each of these ascending cell sizes.
+
+    Each size gets a triple: the largest stored size that divides it, their ratio along each axis, and whether
+    to store this size too, for larger ones. No size with an edge above `widest` is stored.
+    """
 
     def largest_divisor(size: Shape, candidates: Sequence[Shape]) -> Shape:
         return max((c for c in candidates if not np.mod(size, c).any()), key=prod)
@@ -99,7 +112,7 @@ def condense_boxes(
     blocks, split = _block_parts(system)
     levels, inner = {one: blocks}, max(along[0] for along in blocks.widths)
     sizes = tuple(tuple(map(mul, box, split)) for box in boxes)
-    merges = _merges(sizes, _WIDEST_SHARED_CELL[system.dim] // inner) if sizes else []
+    merges = _merge_schedule(sizes, _WIDEST_SHARED_CELL[system.dim] // inner) if sizes else []
     integrals = {}
     for box, size, (base, factors, is_kept) in zip(boxes, sizes, merges, strict=True):
         if is_kept:

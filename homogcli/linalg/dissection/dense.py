@@ -1,4 +1,8 @@
-"""Running a plan on one problem whose fronts are big enough for BLAS. Pivots are row sums, as in lanes."""
+"""Runs a plan on one problem whose fronts are large enough for BLAS.
+
+As in fronts.py, each pivot is minus the sum of the other entries in its row. A front is three arrays: `panel`
+has the pivots' columns, `above` the rest of their rows (transposed), and `schur` the remaining block.
+"""
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -10,7 +14,7 @@ from homogcli.model.arrays import Array
 from homogcli.progress import progress
 
 _UNBLOCKED_SIZE = 64
-# The root that stands for a zero pivot's, so that its unknown comes out as 0.
+# This replaces the square root of a zero pivot, so that its unknown comes out as 0.
 _HUGE = 1e150
 
 
@@ -41,7 +45,10 @@ def _add_part(
 def _add_child(
     source: Array, places: Array, symmetric: bool, panel: Array, above: Array, schur: Array
 ) -> None:
-    """A child's places ascend, with its parent's pivots first, so no entry needs a test."""
+    """Add a child's Schur complement to its parent's front (the extend-add operation).
+
+    The child's `places` in the front ascend, and the front's pivots come first, so no entry needs a test.
+    """
     pivots, split = panel.shape[1], 0
     while split < len(places) and places[split] < pivots:
         split += 1
@@ -81,7 +88,7 @@ def _factor_unblocked(matrix: Array, beyond: Array, lower: Array, upper: Array) 
 
 
 def _divide(rows: Array, triangle: Array) -> Array:
-    """rows · triangle⁻ᵀ, in place where `rows` is contiguous."""
+    """Return rows · triangle⁻ᵀ. The result overwrites `rows` if that is contiguous."""
     if len(rows) < 2 * len(triangle):
         return blas.dtrsm(1.0, triangle.T, rows.T, lower=0, trans_a=1, overwrite_b=1).T
     # A product runs at twice the rate of a solve, which pays for the inverse.
@@ -89,7 +96,7 @@ def _divide(rows: Array, triangle: Array) -> Array:
 
 
 def _subtract_product(target: Array, left: Array, right: Array) -> Array:
-    """target - left · rightᵀ; only its lower triangle where the two are one."""
+    """Return target − left · rightᵀ. If `left` is `right`, only the lower triangle is computed."""
     if not target.size:  # as in the last front of a periodic cell
         return target
     if left is right:
@@ -98,8 +105,12 @@ def _subtract_product(target: Array, left: Array, right: Array) -> Array:
 
 
 def factor(matrix: Array, beyond: Array, symmetric: bool) -> tuple[Array, Array]:
-    """Triangles with matrix = lower · upperᵀ, where the diagonal is whatever makes each row, with its entry
-    of `beyond`, sum to zero. Symmetric matrices give their lower triangle."""
+    """Return lower triangular factors with matrix = lower · upperᵀ, by recursive block elimination.
+
+    The matrix's diagonal is ignored. It is taken to be what makes each row sum to zero, together with that
+    row's entry of `beyond`, the sum of its columns outside this block. Of a symmetric matrix only the lower
+    triangle is read.
+    """
     size = len(matrix)
     lower = np.zeros((size, size))
     upper = lower if symmetric else np.zeros((size, size))
@@ -122,9 +133,12 @@ def factor(matrix: Array, beyond: Array, symmetric: bool) -> tuple[Array, Array]
     return lower, upper
 
 
-class _Room:
-    """Memory for the fronts, taken once: fresh pages would cost as much as the arithmetic. A front's Schur
-    complement goes on one of two stacks, and its children's are on top of the other."""
+class _Workspace:
+    """The memory for all fronts of a plan. It is allocated once: fresh pages cost as much as the arithmetic.
+
+    Each front's Schur complement goes on one of two stacks, and those of its children are on top of the
+    other.
+    """
 
     def __init__(self, plan: Plan, keep_panels: bool) -> None:
         self.stack_of, pending = [], [0]
@@ -149,7 +163,7 @@ class _Room:
         self.panels = np.empty(sum(panels) if keep_panels else max(panels))
 
     def front(self, number: int, pivots: int, kept: int) -> tuple[Array, Array, Array]:
-        """Zeroed: the pivot columns, the pivot rows beyond them (transposed), and the rest."""
+        """Return the arrays `panel`, `above` and `schur` of the front with this number, set to zero."""
         size = self.halves * (pivots + kept) * pivots
         panels = self.panels[self.panel_starts[number] :][:size].reshape(self.halves, pivots + kept, pivots)
         schur = self.stacks[self.stack_of[number]][self.starts[number] :][: kept * kept].reshape(kept, kept)
@@ -165,16 +179,18 @@ def _clear(schur: Array, lower_only: bool) -> None:
 
 
 def schur_complement(plan: Plan, problems: PartTables, item: int, factors: list | None = None) -> Array:
-    """Onto plan.kept; only its lower triangle where it is symmetric, and not the nodes' diagonal.
-    Each front's factors are appended to `factors`."""
+    """Return the Schur complement of problem `item` onto plan.kept, and append its factors to `factors`.
+
+    The diagonal entries of the nodes are not valid. Of a symmetric matrix only the lower triangle is filled.
+    """
     table, offsets, scales = problems
-    symmetric, room = plan.layout.symmetric, _Room(plan, factors is not None)
+    symmetric, workspace = plan.layout.symmetric, _Workspace(plan, factors is not None)
     waiting: list[Array] = []
     work = np.cumsum([step.pivots * len(step.unknowns) ** 2.0 + 1 for step in plan.steps])
     with progress("eliminating") as advance:
         for number, step in enumerate(plan.steps):
             pivots, kept = step.pivots, len(step.unknowns) - step.pivots
-            panel, above, schur = room.front(number, pivots, kept)
+            panel, above, schur = workspace.front(number, pivots, kept)
             for places in reversed(step.children):
                 _add_child(waiting.pop(), places, symmetric, panel, above, schur)
             for part, places in step.parts:
@@ -200,6 +216,8 @@ def schur_complement(plan: Plan, problems: PartTables, item: int, factors: list 
 
 
 class DenseFactors:
+    """The factors of problems whose last fronts are too large for the lanes."""
+
     def __init__(self, plan: Plan, problems: PartTables) -> None:
         self.kept = plan.kept
         self.factors: list[list] = [[] for _ in problems.offsets]
@@ -207,7 +225,7 @@ class DenseFactors:
             schur_complement(plan, problems, item, factors)
 
     def sweep(self, nodal: Nodal, forward: bool, keep: bool) -> None:
-        """These are the last fronts, so no loads are passed on, and the way back does both halves."""
+        """Do both substitutions in the backward sweep, since this last stage passes no loads on."""
         values, loads, origins, places = nodal
         for item, case in () if forward else np.ndindex(origins.shape):
             at, factors = origins[item, case] + places, self.factors[item]

@@ -1,4 +1,4 @@
-"""Systems as parts of one element each."""
+"""Converts systems into parts of one element each, from which the merging starts."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -29,8 +29,12 @@ def _gradient_outflows(terms: Array, dim: int) -> Array:
 
 @lru_cache(maxsize=256)
 def _term_rows(basis: bytes, order: Order, layout: Layout) -> tuple[Array, Array]:
-    """A table row for each term A on a turned element of unit edges, [I P]ᵀ A [I P] with P the corners'
-    offsets, and then for each corner's link to the ground. Also the power of each edge in each entry."""
+    """Return the table row of each basis matrix A, for an element with unit edges and its axes in `order`.
+
+    The row holds [I P]ᵀ A [I P], where P is the corners' offsets, so that the last unknowns are the mean
+    gradient. With ground, a row follows for each corner's link to it. The second result gives the power of
+    each edge length by which each entry scales.
+    """
     dim, count = len(order), 2 ** len(order)
     size = count + layout.grounded + layout.gradients
     nodes = np.eye(count, size)[np.arange(count).reshape((2,) * dim).transpose(np.argsort(order)).ravel()]
@@ -53,8 +57,10 @@ def _term_rows(basis: bytes, order: Order, layout: Layout) -> tuple[Array, Array
 
 
 def _terms(system: System, order: Order, layout: Layout) -> tuple[Array, Array, Array]:
-    """Weights, and `_term_rows`. In a grounded system, which must be expanded, each node's ground is a weight
-    of one element."""
+    """Return the elements' weights, followed by the two results of `_term_rows`.
+
+    A system with ground must be expanded. Each node's ground becomes an extra weight of one of its elements.
+    """
     weights = np.asarray(system.weights, dtype=float)
     if layout.grounded:
         left, shares = np.zeros((len(system), *system.nodes)), []
@@ -66,15 +72,19 @@ def _terms(system: System, order: Order, layout: Layout) -> tuple[Array, Array, 
     return weights, *_term_rows(np.asarray(system.basis, dtype=float).tobytes(), order, layout)
 
 
-def _kinds(weights: Array) -> tuple[Array, Array]:
-    """The distinct vectors along the last axis, and each one's place among them."""
+def _distinct_vectors(weights: Array) -> tuple[Array, Array]:
+    """Return the distinct vectors along the last axis, and each vector's index among them."""
     listed = np.require(weights.reshape(-1, weights.shape[-1]), None, ["C", "W"])
     first, kind = distinct_rows(listed.view(np.int64))
     return listed[first], kind.reshape(weights.shape[:-1])
 
 
 def box_parts(system: System, layout: Layout) -> Parts:
-    """One element of each box, with the mean gradient. Equal elements share a row; with one term all do."""
+    """Return one element of each box as a part, with the mean gradient among its unknowns.
+
+    Equal elements share a table row. With one basis matrix and equal edges, all are multiples of a single
+    row.
+    """
     weights, rows, powers = _terms(system, tuple(range(system.dim)), layout)
     shape, terms = weights.shape[:-1], weights.shape[-1]
     uneven = []
@@ -85,7 +95,9 @@ def box_parts(system: System, layout: Layout) -> Parts:
             uneven.append((np.broadcast_to(edge, shape)[..., None], power))
     if terms == 1 and not uneven:
         return Parts(rows.ravel(), np.zeros(shape, np.int64), weights[..., 0], unit_widths(shape[1:]), layout)
-    kinds, kind = _kinds(np.concatenate([weights, *(edge for edge, _ in uneven)], -1) if uneven else weights)
+    kinds, kind = _distinct_vectors(
+        np.concatenate([weights, *(edge for edge, _ in uneven)], -1) if uneven else weights
+    )
     table = kinds[:, :terms] @ rows
     for column, (_, power) in enumerate(uneven, terms):
         for least in (1, 2):
@@ -93,18 +105,22 @@ def box_parts(system: System, layout: Layout) -> Parts:
     return Parts(table.ravel(), table.shape[1] * kind, None, unit_widths(shape[1:]), layout)
 
 
-def _spread(values: Array, repeat: Shape, order: Order) -> Array:
-    """From (systems, *boxes) to the turned elements."""
+def _per_element(values: Array, repeat: Shape, order: Order) -> Array:
+    """Repeat values of shape (systems, *boxes) for every element, and put the axes in `order`."""
     return refined(values, repeat, 1).transpose(0, *(1 + axis for axis in order))
 
 
 @lru_cache(maxsize=256)
 def _own_rows(boxes: Shape, repeat: Shape, order: Order, length: int) -> Array:
-    return _spread(length * np.arange(prod(boxes)).reshape(1, *boxes), repeat, order).copy()
+    """Return each element's offset in a table that has a row of this length for every box."""
+    return _per_element(length * np.arange(prod(boxes)).reshape(1, *boxes), repeat, order).copy()
 
 
 def element_parts(systems: Sequence[System], orders: Sequence[Order], share: bool) -> Parts:
-    """Batches whose lattices are equal once turned, as one. With `share`, equal elements share a row."""
+    """Join batches into one, with a part for each element. With `share`, equal elements share a table row.
+
+    The batches must have the same lattice once the axes of each are put in its entry of `orders`.
+    """
     layout = Layout(all(each.symmetric for each in systems), any(each.ground is not None for each in systems))
     systems = [system.expanded() for system in systems] if layout.grounded else systems
     terms = [_terms(system, order, layout)[:2] for system, order in zip(systems, orders, strict=True)]
@@ -112,14 +128,16 @@ def element_parts(systems: Sequence[System], orders: Sequence[Order], share: boo
     shape, length = (sum(map(len, systems)), *elements), first.shape[1]
     batches = zip(systems, orders, terms, strict=True)
     if len(first) == 1 and all(np.array_equal(rows, first) for _, rows in terms[1:]):
-        scales = [_spread(weights[..., 0], system.repeat, order) for system, order, (weights, _) in batches]
+        scales = [
+            _per_element(weights[..., 0], system.repeat, order) for system, order, (weights, _) in batches
+        ]
         joined = np.concatenate(scales) if len(scales) > 1 else scales[0]
         return Parts(first.ravel(), np.zeros(shape, np.int64), joined, unit_widths(elements), layout)
     factors, start, offsets = [], 0, np.empty(shape, np.int64)
     for (system, order, (weights, rows)), end in zip(batches, accumulate(map(len, systems)), strict=True):
         if share:
-            weights, kind = _kinds(weights)
-            places = _spread(length * kind, system.repeat, order)
+            weights, kind = _distinct_vectors(weights)
+            places = _per_element(length * kind, system.repeat, order)
         else:
             places = _own_rows(weights.shape[1:-1], system.repeat, order, length)
             if len(weights) > 1:

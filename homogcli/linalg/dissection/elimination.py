@@ -1,4 +1,4 @@
-"""Nodal values by condensation: merge up to the whole problem, then substitute back down."""
+"""Finds nodal values by merging parts up to the whole problem, and then substituting back down."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -17,10 +17,11 @@ from homogcli.linalg.system import Sides, System, wrapped_axes
 from homogcli.model.arrays import Array, corners, fold, unfold
 from homogcli.model.sizes import Shape
 
-# Up to this many elements one plan covers a whole problem, and the lanes hold different problems. That is
-# twice as fast as stages, but slow to plan, so it must not be too large a plan for the number of problems.
+# Up to this many elements, one plan covers a whole problem, and the lanes hold different problems. That is
+# twice as fast as merging in stages. But planning is slow, so the plan's size is also limited per problem
+# that will use it.
 _ONE_PLAN_ELEMENTS, _PLANNED_PER_PROBLEM = {2: 15_000, 3: 1_000}, 2_000
-# What elimination without pivoting may leave of the flux terms at a node.
+# The largest residual that elimination without pivoting may leave at a node, relative to its flux terms.
 _BACKWARD_ERROR = 1e-11
 
 
@@ -30,8 +31,10 @@ def _places(plan: Plan, nodes: Shape) -> Array:
 
 
 class Elimination:
-    """Of batches with the same lattice and sides once turned, as one. From the second solve on, it keeps its
-    factors."""
+    """The factorisation of several batches, whose lattices and sides agree once their axes are in `orders`.
+
+    Most are solved only once, so the factors of small fronts are stored only from the second solve on.
+    """
 
     def __init__(self, systems: Sequence[System], orders: Sequence[Order], sides: Sides) -> None:
         self.sides, self.wrapped, self.used = sides, wrapped_axes(sides), False
@@ -39,7 +42,8 @@ class Elimination:
         whole = prod(systems[0].elements) <= most
         parts = element_parts(systems, orders, share=not whole)
         nodes = tuple(n + 1 for n in parts.grid)
-        # Factors, where their boxes begin among the nodes, and where their unknowns are from there.
+        # Each stage has its factors, the flat index of each box's first node, and the offsets of a box's
+        # unknowns from that node.
         self.stages: list[tuple[LaneFactors | DenseFactors, Array, Array]] = []
         while not whole and (factors := next_factors(parts)):
             merged = merge(parts, factors)
@@ -76,7 +80,10 @@ class Elimination:
 
 
 def check_balance(system: System, values: Array, loads: Array | None = None) -> None:
-    """Raise if elimination without pivoting has gone wrong."""
+    """Raise a SolveError if elimination without pivoting has left a large residual.
+
+    Only systems that are not known to be safe are checked. Sparse LU, which pivots, may then take over.
+    """
     if not system.definite and not _balances(system, values, 0 if loads is None else loads):
         np.nan_to_num(values, copy=False, posinf=0, neginf=0)
         raise SolveError(
@@ -86,6 +93,7 @@ def check_balance(system: System, values: Array, loads: Array | None = None) -> 
 
 
 def _balances(system: System, values: Array, loads: Array | float) -> bool:
+    """Return whether the residual at every free node is within the allowed backward error."""
     if not np.isfinite(values).all():
         return False
     ground = np.zeros(values[:, :1].shape) if system.ground is None else system.ground[:, None]

@@ -1,12 +1,15 @@
 """The arithmetic of one small front, in LANES problems at once. All of it is traced: see tracing.py.
 
-A front is its lower triangle in TILE × TILE tiles; a non-symmetric one has its transpose's as a second
-half. Every row of every matrix here sums to zero over the nodes, so a pivot is taken as minus the sum of
-its row (Grassmann, Taksar and Heyman). That never cancels, whatever the contrast, and is exactly zero for
-the last node of a floating cluster, which is then skipped.
+The factorisation is left-looking, by tiles of TILE × TILE entries. A front is stored as its lower triangle.
+If it is not symmetric, the lower triangle of its transpose follows, and each of the two is called a half.
 
-The factors are the pivots' rows divided by the pivots, with the pivots' inverses on the diagonal, and as a
-second half their columns likewise. Entry i of pivot p is at TILE·(i // TILE·pivots + p) + i % TILE.
+Every row of every matrix here sums to zero over the nodes, so a pivot is taken as minus the sum of the other
+entries in its row. This follows Grassmann, Taksar and Heyman, "Regenerative analysis and steady state
+distributions for Markov chains" (1985). Where those entries have one sign the sum cannot cancel, whatever the
+contrast. It is exactly zero for the last node of a floating cluster, which is then skipped.
+
+The factors are the pivots' rows divided by the pivots, with the pivots' inverses on the diagonal. The second
+half holds their columns likewise. Entry i of pivot p is at TILE·(i // TILE·pivots + p) + i % TILE.
 """
 
 from collections.abc import Iterator
@@ -25,16 +28,17 @@ from homogcli.linalg.dissection.tracing import (
 
 TILE = 4
 _SPAN = range(TILE)
-# Entries of a tile, in passes that fit into 16 registers.
+# These list the entries of a tile, split into passes that each fit into 16 registers.
 _WHOLE = [[(i, j) for j in pair for i in _SPAN] for pair in ((0, 1), (2, 3))]
 _LOWER = [[(i, j) for j in _SPAN for i in _SPAN[j:]]]
 _TWO_ROWS = [[(i, j) for j in _SPAN for i in (0, 1)]]
-# Kept factors outgrow the cache, and are not visited in an order that the processor foresees.
+# How many vectors ahead to prefetch. Stored factors outgrow the cache, and are not visited in an order that
+# the processor foresees.
 _AHEAD = 256
 
 
 def tile_row(row: Any) -> Any:
-    """Where a row of tiles begins. Entry (i, j) is at tile_row(i // TILE) + TILE·j + i % TILE."""
+    """Return where a row of tiles begins. Entry (i, j) is at tile_row(i // TILE) + TILE·j + i % TILE."""
     return TILE * TILE // 2 * row * (row + 1)
 
 
@@ -43,6 +47,8 @@ def tiles_of(size: Any) -> Any:
 
 
 class Triangle(NamedTuple):
+    """One half of a front."""
+
     entries: Pointer
     sources: Pointer  # where each entry is to be found, in floats from the front's start
     factors: Pointer  # those that multiply its columns
@@ -51,7 +57,7 @@ class Triangle(NamedTuple):
 def _update_tile(
     front: Pointer, half: Triangle, row: Value, tile: Value, pivots: Value, depth: Value, passes: list
 ) -> None:
-    """Fetch entries of a tile, and subtract the first `depth` pivots' updates."""
+    """Assemble one tile from its sources, and subtract the updates of the first `depth` pivots."""
     columns, scaled = half.entries + tile_row(row), half.factors + TILE * tile * pivots
     at = tile_row(row) + TILE * TILE * tile
     for entries in passes:
@@ -64,7 +70,10 @@ def _update_tile(
 
 
 def _pivot_places(tile: Value, pivots: Value) -> list[Value]:
-    """Among the factors of a row of tiles. Columns beyond the last pivot repeat its place."""
+    """Return the offsets of one tile's pivots within the factors of any row of tiles.
+
+    Columns beyond the last pivot repeat the offset of that pivot.
+    """
     return [TILE * choose(TILE * tile + p < pivots, TILE * tile + p, pivots - 1) for p in _SPAN]
 
 
@@ -117,7 +126,10 @@ def _factor_columns(halves: list[Triangle], tile: Value, tiles: Value, pivots: V
 
 
 def eliminate(halves: list[Triangle], size: Value, pivots: Value, nodes: Value) -> None:
-    """Fetch the front, and leave its Schur complement in place."""
+    """Assemble the front and eliminate its pivots, leaving the Schur complement in place.
+
+    The first `nodes` of its `size` unknowns count in the row sums. The others are the mean gradient.
+    """
     front, tiles, pivot_tiles = halves[0].entries, tiles_of(size), tiles_of(pivots)
     for tile in loop(0, pivot_tiles):
         for half in halves:
@@ -137,7 +149,7 @@ def eliminate(halves: list[Triangle], size: Value, pivots: Value, nodes: Value) 
 def _below(
     factors: Pointer, unknowns: Pointer, tile: Value, size: Value, pivots: Value, ahead: int
 ) -> Iterator[tuple[Value, list[Value]]]:
-    """Each unknown below a diagonal tile, with its factors for that tile's pivots."""
+    """Yield each unknown below a diagonal tile, with its multipliers for that tile's pivots."""
     places = _pivot_places(tile, pivots)
     for row in loop(tile + 1, tiles_of(size)):
         strip = factors + TILE * row * pivots
@@ -148,7 +160,7 @@ def _below(
 
 
 def pass_loads(factors: Pointer, unknowns: Pointer, size: Value, pivots: Value, loads: Pointer) -> None:
-    """Each pivot hands its load on to the unknowns that outlast it."""
+    """Do one front's forward substitution: each pivot passes its load on to the later unknowns."""
     for tile in loop(0, tiles_of(pivots)):
         own, handed = unknowns + TILE * tile, registers([0.0] * TILE)
         corner = factors + TILE * tile * (pivots + TILE)
@@ -165,7 +177,7 @@ def pass_loads(factors: Pointer, unknowns: Pointer, size: Value, pivots: Value, 
 
 
 def substitute(factors: Pointer, unknowns: Pointer, size: Value, pivots: Value, values: Pointer) -> None:
-    """Replace the pivots' loads by their values, given those of the other unknowns."""
+    """Do one front's back substitution: replace the pivots' loads by their values, given the others'."""
     for done in loop(0, tiles_of(pivots)):
         tile, sums = tiles_of(pivots) - done - 1, registers([0.0] * TILE)
         own, corner = unknowns + TILE * tile, factors + TILE * tile * (pivots + TILE)

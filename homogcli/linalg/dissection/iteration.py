@@ -1,4 +1,8 @@
-"""The kernels of the two-level iteration, on LANES systems at once. Vectors are (unknowns, width, LANES)."""
+"""The kernels of the conjugate gradients in two_level.py, which work on LANES systems at once.
+
+Vectors have the shape (unknowns, width, LANES), where the width is the number of right-hand sides. The
+functions are traced: see tracing.py.
+"""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -23,13 +27,13 @@ from homogcli.linalg.dissection.tracing import (
 )
 from homogcli.model.arrays import Array
 
-# A pivot below this share of its diagonal entry is replaced by that, which keeps the factors definite.
+# A pivot below this share of its diagonal entry is replaced by that entry, so the factors stay definite.
 _LEAST_PIVOT = 1e-3
 _AHEAD = 128
 
 
 class Factored(NamedTuple):
-    """A matrix, and its incomplete Cholesky factors L·D·Lᵀ on the same links."""
+    """A matrix, and its incomplete Cholesky factors L·D·Lᵀ without fill-in. `inverses` holds D⁻¹."""
 
     matrix: Any
     lower: Any
@@ -37,6 +41,8 @@ class Factored(NamedTuple):
 
 
 class Vectors(NamedTuple):
+    """The vectors of conjugate gradients: x, r, the preconditioned residual z, the direction p, and A·p."""
+
     solution: Any
     residual: Any
     correction: Any
@@ -44,19 +50,21 @@ class Vectors(NamedTuple):
     outflow: Any
 
 
-def _widths(width: Value) -> Iterator[range]:
-    """The code is made for one column, and for three."""
+def _for_each_width(width: Value) -> Iterator[range]:
+    """Emit the caller's loop body twice, for one and for three right-hand sides, and branch on `width`."""
     for count, condition in ((1, width < 2), (3, width > 1)):
         with when(condition):
             yield range(count)
 
 
 def _links(links: Links, unknown: Value) -> Iterator[tuple[Value, Value]]:
+    """Loop over an unknown's links to earlier unknowns, yielding each link's index and its other end."""
     for link in loop(links.starts[unknown], links.starts[unknown + 1]):
         yield link, links.ends[link]
 
 
 def _parents(links: Links, unknown: Value) -> Iterator[tuple[Value, Value]]:
+    """Loop over the coarse unknowns that an unknown is interpolated from, yielding each with its weight."""
     for pair in loop(links.parent_starts[unknown], links.parent_starts[unknown + 1], 2):
         yield links.parents[pair], links.shares[links.parents[pair + 1]]
 
@@ -96,7 +104,7 @@ def _factorise(
 
 @kernel
 def factorise(links: tuple, problems: tuple, first: int, into: tuple, scratch: Array) -> None:
-    """Add the elements to the matrix, which must be zero, and find its factors."""
+    """Assemble the elements into the matrix, which must be zero, and find its incomplete Cholesky factors."""
     _factorise(links, problems, problems[1].shape, len(problems[2]), first, into, scratch)
 
 
@@ -104,7 +112,7 @@ def factorise(links: tuple, problems: tuple, first: int, into: tuple, scratch: A
 def _turn(
     links: Links, matrix: Pointer, vectors: Vectors, width: Value, kept: Pointer, energy: Pointer
 ) -> None:
-    for columns in _widths(width):
+    for columns in _for_each_width(width):
         n = len(columns)
         for i in loop(0, links.count):
             _, _, correction, direction, outflow = (vector + n * i for vector in vectors)
@@ -127,11 +135,12 @@ def _turn(
 
 @kernel
 def turn(links: tuple, matrix: Array, vectors: tuple, kept: Array, energy: Array) -> None:
-    """The next direction, which is the correction plus `kept` times the last; its outflow and its energy."""
+    """Turn to the next search direction, p = z + kept·p. Store A·p in `outflow`, and p·A·p in `energy`."""
     _turn(links, matrix, vectors, len(kept), kept, energy)
 
 
 def _solve_coarse(program: Program, factors: Pointer, vector: Pointer) -> None:
+    """Replace the coarse loads in `vector` by the coarse solution, which is 0 at the held nodes."""
     for task in lanes.tasks(program):
         unknowns = program.indices + task.unknowns
         fronts.pass_loads(factors + task.factors_at, unknowns, task.size, task.pivots, vector)
@@ -155,7 +164,7 @@ def _step(
     (factors, loads, stride), (lengths, width) = coarse, steps
     for k in loop(0, width * stride):
         loads[k] = 0.0
-    for columns in _widths(width):
+    for columns in _for_each_width(width):
         n = len(columns)
         for i in loop(0, links.free):
             solution, residual, correction, direction, outflow = (vector + n * i for vector in vectors)
@@ -172,7 +181,7 @@ def _step(
                 residual[c], outflow[c], correction[c] = own[c], total[c], total[c] * factored.inverses[i]
     for column in loop(0, width):
         _solve_coarse(program, factors, loads + column * stride)
-    for columns in _widths(width):
+    for columns in _for_each_width(width):
         n = len(columns)
         found = registers([0.0] * 2 * n)
         for done in loop(0, links.free):
@@ -199,6 +208,9 @@ def _step(
 def step(
     links: tuple, factored: tuple, program: tuple, coarse: tuple, vectors: tuple, lengths: Array, sums: Array
 ) -> None:
-    """Go `lengths` along the direction, and find the residual's correction by both levels. `sums` gets
-    the product of these two, and the correction's largest square."""
+    """Move the solution by `lengths` times the direction, update the residual r, and precondition it.
+
+    The correction z is the sum of the incomplete Cholesky solve and the coarse solve. `sums` receives r·z and
+    the largest z². `outflow` is overwritten.
+    """
     _step(links, factored, program, coarse, vectors, (lengths, len(lengths)), sums)

@@ -1,6 +1,7 @@
-"""The kernels for small fronts: one program, run on groups of LANES problems. Spare lanes repeat the last.
+"""The kernels for small fronts, which run one program on groups of LANES problems at once.
 
-They take named tuples as plain ones, which Numba tells apart ten times as fast.
+Spare lanes repeat the last problem. The kernels take named tuples as plain ones, whose types Numba recognises
+ten times as fast. They call traced functions: see tracing.py.
 """
 
 from collections.abc import Iterator
@@ -28,7 +29,10 @@ from homogcli.model.arrays import Array
 
 
 class PartTables(NamedTuple):
-    """Part p of problem i is scales[i, p] times the table from offsets[i, p] on. No scales means ones."""
+    """The matrices of the parts of a batch of problems, in the form that the kernels take.
+
+    Part p of problem i is scales[i, p] times the table row that starts at offsets[i, p]. Empty scales mean 1.
+    """
 
     table: Any
     offsets: Any
@@ -36,7 +40,7 @@ class PartTables(NamedTuple):
 
 
 class Nodal(NamedTuple):
-    """Unknown k of problem i is at origins[i, case] + places[k] in the flat arrays."""
+    """Flat arrays of nodal values and loads. Unknown k of problem i is at origins[i, case] + places[k]."""
 
     values: Any
     loads: Any  # or empty
@@ -53,11 +57,13 @@ def tasks(program: Program, backwards: bool = False) -> Iterator[FrontTask]:
 
 
 def each(counted: Pointer) -> Iterator[Value]:
+    """Loop over a list of integers whose first entry is its length."""
     for index in loop(0, counted[0]):
         yield counted[index + 1]
 
 
 def lane_rows(array: Pointer, first: Value, shape: list[Value]) -> list[Pointer]:
+    """Return for each lane a pointer to its problem's row of a 2D array, from row `first` on."""
     items = [choose(first + lane < shape[0], first + lane, shape[0] - 1) for lane in range(LANES)]
     return [array.shifted(item * shape[1]) for item in items]
 
@@ -99,7 +105,11 @@ def _factorise(
 
 @kernel
 def factorise(program: tuple, problems: tuple, first: int, space: tuple, kept: int) -> None:
-    """`kept` is how many halves of the factors are to outlast their front."""
+    """Eliminate all fronts of the LANES problems from `first` on.
+
+    `kept` is how many halves of the factors to store: 0 for a Schur complement alone, 1 for back
+    substitution, and 2 for the forward substitution of a non-symmetric matrix too.
+    """
     _factorise(program, problems, problems[1].shape, len(problems[2]), first, space, kept)
 
 
@@ -114,7 +124,7 @@ def _write_rows(program: Program, work: Pointer, rows: Pointer, first: Value) ->
 
 @kernel
 def condense(program: tuple, problems: tuple, groups: tuple, space: tuple, rows: Array) -> None:
-    """Write the Schur complements of a range of groups."""
+    """Write the Schur complement of each problem in a range of groups into its row of `rows`."""
     for group in range(groups[0], groups[1]):
         factorise(program, problems, LANES * group, space, np.int64(0))
         _write_rows(program, space[0], rows, LANES * group)
@@ -158,9 +168,11 @@ def _sweep_case(
 def sweep(
     program: tuple, problems: tuple, groups: tuple, space: tuple, nodal: tuple, kept: int, forward: bool
 ) -> None:
-    """Pass the loads on to the held unknowns or, not `forward`, find the others' values from theirs.
+    """Do the forward or the back substitution for a range of groups.
 
-    The factors have a row for each group, or one that all use in turn. `kept` halves of them are found first.
+    Forward substitution passes the loads on to the held unknowns. Back substitution finds the other values
+    from theirs. The factors have a row for each group, or one row that all reuse. Unless `kept` is 0, each
+    group is first factorised with that argument.
     """
     work, all_factors, vector = space
     shape, mode = nodal[2].shape, (len(nodal[1]), forward)

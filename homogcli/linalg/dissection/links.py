@@ -1,4 +1,4 @@
-"""The index lists of the two-level iteration: the lattice as links between nodes, and its interpolation."""
+"""Builds the index lists of the two-level iteration: the sparsity pattern, and the interpolation."""
 
 from functools import lru_cache, reduce
 from typing import Any, NamedTuple
@@ -14,24 +14,28 @@ from homogcli.model.sizes import Shape
 
 
 class Links(NamedTuple):
-    """The free unknowns come first, in row order. A matrix is its links, each unknown's outflows for the
-    unit gradients, and one entry that takes what is not needed."""
+    """The sparsity pattern of a lattice's symmetric matrix, and the interpolation from its boxes' corners.
+
+    A link is an entry below the diagonal. The `free` unknowns come first among all `count`, in row order. A
+    matrix is stored as its links, then each unknown's outflows for the unit gradients, and last one entry
+    that collects the contributions that are not needed.
+    """
 
     free: Any
     count: Any
-    starts: Any  # of each unknown's links to earlier ones
-    ends: Any  # those earlier ones
+    starts: Any  # where each unknown's links to earlier unknowns start
+    ends: Any  # the earlier unknown of each link
     elements: Any
     length: Any  # of an element's table row
     boxes: Any  # each element's box
     targets: Any  # for each entry of each element's row, its place in the matrix
-    parent_starts: Any  # of each free unknown's parents
-    parents: Any  # pairs: an unknown of the boxes' lattice, and a row of `shares`
+    parent_starts: Any  # where each free unknown's entries in `parents` start
+    parents: Any  # pairs of a coarse unknown and the row of `shares` that has its interpolation weight
     shares: Any
 
 
 def _distinct_nodes(elements: Shape, sides: Sides) -> tuple[Array, Array]:
-    """For each node the first that is the same, as a flat place, and whether it is held."""
+    """Return for each node the flat index of its first periodic copy, and whether the node is held."""
     nodes = tuple(n + 1 for n in elements)
     lines = [
         np.arange(n) % (n - (low is Side.WRAPPED)) for n, (low, _) in zip(nodes, sides[::-1], strict=True)
@@ -44,12 +48,13 @@ def _distinct_nodes(elements: Shape, sides: Sides) -> tuple[Array, Array]:
 
 
 def box_interpolation(repeat: Shape) -> Array:
-    """(*nodes of a box, its corners): the multilinear shares."""
+    """Return the multilinear weights of a box's corners at its nodes, as (*nodes, corners)."""
     lines: list[Array] = [np.linspace([1, 0], [0, 1], r + 1) for r in repeat]
     return reduce(np.kron, lines).reshape(*(r + 1 for r in repeat), -1)
 
 
 def _parents(places: Array, boxes: Shape, repeat: Shape, sides: Sides, plan: Plan) -> tuple[Array, ...]:
+    """Return the last three fields of `Links`, for the nodes with the flat indices `places`."""
     same, held = _distinct_nodes(boxes, sides)
     unknown = np.zeros(same.size, dtype=np.int64)
     unknown[np.ravel_multi_index(tuple(plan.points.T), same.shape)] = np.arange(len(plan.points))
@@ -67,7 +72,10 @@ def _parents(places: Array, boxes: Shape, repeat: Shape, sides: Sides, plan: Pla
 
 @lru_cache(maxsize=8)
 def links_of(boxes: Shape, repeat: Shape, sides: Sides) -> tuple[Links, Array, Plan]:
-    """Also each node's unknown, and the plan of the boxes' lattice. Held sides must be LEVEL."""
+    """Return a lattice's links, each node's unknown, and the plan of the coarse lattice of whole boxes.
+
+    Held sides must be LEVEL.
+    """
     dim = len(boxes)
     same, held = _distinct_nodes(tuple(np.multiply(boxes, repeat)), sides)
     places, number = np.unique(same + same.size * held, return_inverse=True)

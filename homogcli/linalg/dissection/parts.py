@@ -1,4 +1,7 @@
-"""Problems as grids of parts, each part known by its matrix on its boundary nodes, and merging them."""
+"""Represents problems as grids of parts, and merges neighbouring parts into larger ones.
+
+A part is a rectangle of elements, known only by its Schur complement on its boundary nodes.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -40,7 +43,8 @@ class Parts:
     def flat(self) -> PartTables:
         def rows(values: Array) -> Array:
             values = values.reshape(len(values), -1)
-            return values if values.flags.carray else values.copy()  # Any other kind would compile anew.
+            # A read-only or strided array would make Numba compile the kernels again.
+            return values if values.flags.carray else values.copy()
 
         return PartTables(self.table, rows(self.offsets), _ONES if self.scales is None else rows(self.scales))
 
@@ -50,7 +54,7 @@ class Parts:
         )
 
     def cut(self, cell: Shape) -> "Parts":
-        """Every box of `cell` parts as a problem of its own."""
+        """Return a batch in which every box of `cell` parts is a problem of its own."""
 
         def cells(values: Array) -> Array:
             return cut_into_cells(values, (1, *cell)).reshape(-1, *cell)
@@ -67,7 +71,7 @@ class Parts:
         )
 
     def distinct(self) -> tuple["Parts", Array]:
-        """The problems without repeats, and each original's place among them."""
+        """Return the problems without duplicates, and each original problem's index among them."""
         _, offsets, scales = self.flat()
         first, inverse = distinct_rows(
             np.hstack([offsets, scales.view(np.int64)]) if len(scales) else offsets
@@ -76,7 +80,10 @@ class Parts:
 
 
 def distinct_rows(rows: Array) -> tuple[Array, Array]:
-    """For contiguous rows of int64: where each distinct one first is, and each row's place among those."""
+    """Return the index of each distinct row's first occurrence, and each row's index among the distinct.
+
+    The rows must be contiguous int64.
+    """
     first, inverse = np.empty((2, len(rows)), dtype=np.int64)
     slots = np.zeros(2 << len(rows).bit_length(), dtype=np.int32)
     return first[: _hash_rows(rows.view(np.uint64), slots, first, inverse)], inverse
@@ -84,6 +91,7 @@ def distinct_rows(rows: Array) -> tuple[Array, Array]:
 
 @kernel
 def _hash_rows(rows: Array, slots: Array, first: Array, inverse: Array) -> int:
+    """Fill `first` and `inverse` by linear probing in `slots`, and return the number of distinct rows."""
     count, mask = 0, len(slots) - 1
     for i in range(len(rows)):
         code = np.uint64(0)
@@ -106,8 +114,11 @@ def _hash_rows(rows: Array, slots: Array, first: Array, inverse: Array) -> int:
 
 
 def boxes(parts: Parts, factors: Shape) -> Iterator[tuple[tuple[slice, ...], Parts, Plan]]:
-    """Group the parts into boxes of `factors`; the last box along an axis may be smaller. For each shape of
-    box: where in the grid of boxes it occurs, those boxes as problems, and the plan that condenses them."""
+    """Group the parts into boxes of `factors` parts. The last box along an axis may be smaller.
+
+    For each shape of box, yield where it occurs in the grid of boxes, those boxes as a batch of problems, and
+    the plan that condenses them onto their boundary nodes.
+    """
     runs = []
     for along, factor in zip(parts.widths, factors, strict=True):
         regular = len(along) // factor if along[-1] == along[0] else (len(along) - 1) // factor
@@ -122,7 +133,10 @@ def boxes(parts: Parts, factors: Shape) -> Iterator[tuple[tuple[slice, ...], Par
 
 
 def merge(parts: Parts, factors: Shape) -> Parts:
-    """The same problems with boxes of `factors` parts as their parts. Equal boxes are condensed once."""
+    """Return the same problems with each box of `factors` parts condensed into one part.
+
+    Equal boxes are condensed only once.
+    """
     widths = tuple(
         tuple(sum(along[start : start + factor]) for start in range(0, len(along), factor))
         for along, factor in zip(parts.widths, factors, strict=True)
@@ -141,13 +155,16 @@ def merge(parts: Parts, factors: Shape) -> Parts:
 
 
 def next_factors(parts: Parts) -> Shape | None:
-    """How to merge next, or None once a single plan should finish the problem. Stages let equal boxes be
-    shared and fill the lanes of even a single problem. They end where fronts outgrow the cache, and leave
-    two parts along each axis, so that the last merge already knows the boundary conditions."""
+    """Return how many parts to merge next along each axis, or None if one plan should finish the problem.
+
+    Merging in stages lets equal boxes share their work, and fills the lanes even for a single problem. The
+    stages end where the fronts outgrow the cache. They leave at least two parts along each axis, so that the
+    last merge can use the boundary conditions.
+    """
     dim, width = len(parts.grid), max(along[0] for along in parts.widths)
     first, widest = (16, 100) if dim == 2 else (4, 9)
     factor = first if width == 1 else min(4 if dim == 2 else 2, widest // width)
-    # In 3D a box's outer nodes cost so much that a full batch does better without stages.
+    # In 3D a box has so many boundary nodes that a batch which fills the lanes is faster without stages.
     full = dim == 3 and len(parts.offsets) >= 2 * LANES and prod(parts.grid) <= 4100 and fits_lanes(parts)
     if factor < 2 or prod(parts.grid) <= 36 or full:
         return None
@@ -155,6 +172,6 @@ def next_factors(parts: Parts) -> Shape | None:
 
 
 def fits_lanes(parts: Parts) -> bool:
-    """Whether the last fronts are small enough to hold LANES of them at once."""
+    """Return whether the last fronts are small enough to eliminate LANES of them at once."""
     surface = 2 * sum(prod(parts.elements) // n for n in parts.elements)
     return surface <= ({2: 900, 3: 2400}[len(parts.grid)] if len(parts.offsets) >= LANES else 400)

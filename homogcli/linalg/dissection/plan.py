@@ -1,4 +1,7 @@
-"""Nested dissection of a box made of parts: which unknowns are eliminated where. Depends on no values."""
+"""The symbolic phase of nested dissection, which decides in which front each unknown is eliminated.
+
+A plan depends only on the sizes of the parts and the kinds of the sides, so many problems share one.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -14,15 +17,18 @@ from homogcli.model.sizes import Shape
 
 # A front costs a pass over all its entries, so one with fewer pivots than this leaves them to its parent.
 _FEWEST_PIVOTS = 3
-_KEEPING = (Side.HELD, Side.WRAPPED)  # sides whose nodes outlast the boxes beside them
+_KEEPING = (Side.HELD, Side.WRAPPED)  # A box beside such a side cannot eliminate the nodes on it.
 
 # The parts' sizes in elements along each axis, in array order.
 Widths = tuple[tuple[int, ...], ...]
 
 
 class Layout(NamedTuple):
-    """What a part's matrix acts on: its boundary nodes, the ground as one more node if there is any, and
-    then `gradients` components of the mean gradient."""
+    """The unknowns on which a part's matrix acts, and whether that matrix is symmetric.
+
+    They are the part's boundary nodes, then the ground as one more node if there is any, and then `gradients`
+    components of the mean gradient.
+    """
 
     symmetric: bool
     grounded: bool = False
@@ -30,12 +36,14 @@ class Layout(NamedTuple):
 
     @property
     def halves(self) -> int:
-        """How many triangles of a matrix are kept."""
+        """The number of triangles of a matrix that are stored."""
         return 1 if self.symmetric else 2
 
     def stored_entries(self, size: int) -> tuple[Array, Array]:
-        """The rows and columns that a table holds of a size × size matrix, in order. The nodes' diagonal
-        is left out: it follows from the rows' sums."""
+        """Return the rows and columns of the entries that a table holds of a size × size matrix, in order.
+
+        The nodes' diagonal entries are left out, since they follow from the zero row sums.
+        """
         return _stored_entries(size, self)
 
 
@@ -47,7 +55,7 @@ def _stored_entries(size: int, layout: Layout) -> tuple[Array, Array]:
 
 
 class Front(NamedTuple):
-    """One merge: sum the matrices of its parts and children, then eliminate the pivots."""
+    """A node of the assembly tree. It sums its parts' and children's matrices, and eliminates the pivots."""
 
     pivots: Array
     kept: Array
@@ -56,19 +64,24 @@ class Front(NamedTuple):
 
 
 class Step(NamedTuple):
-    """A front as its executors need it: where the unknowns of each part and child sit in it."""
+    """A front in the form that is run: its unknowns, pivots first, and where each contribution goes."""
 
     unknowns: Array
     pivots: int
     parts: list[tuple[int, Array]]
-    children: list[Array]  # the results of the latest steps that are not yet used
+    # The places of each child's unknowns. The children are the latest steps whose results are still unused.
+    children: list[Array]
 
 
 @dataclass(eq=False)
 class Plan:
+    """The fronts of one elimination, children before their parents."""
+
     steps: list[Step]
     layout: Layout
-    points: Array  # (unknowns, dim): one node of each, in array order. The ground and the gradients follow
+    # (unknowns, dim): a node of each unknown, in array order. The ground and the gradients are numbered after
+    # these.
+    points: Array
 
     @property
     def count(self) -> int:
@@ -76,7 +89,7 @@ class Plan:
 
     @property
     def kept(self) -> Array:
-        """The unknowns that are held, the ground and the gradients."""
+        """The unknowns that are never eliminated: the held nodes, the ground and the gradients."""
         return self.steps[-1].unknowns[self.steps[-1].pivots :]
 
 
@@ -86,18 +99,22 @@ def unit_widths(shape: Shape) -> Widths:
 
 @lru_cache(maxsize=256)
 def levelled(sides: Sides) -> Sides:
-    """For an unknown that is 0 on all held sides."""
+    """Return the sides with every held one made LEVEL, for a field that is 0 on all of them."""
     return tuple((Side.LEVEL if a.is_held else a, Side.LEVEL if b.is_held else b) for a, b in sides)
 
 
 @lru_cache(maxsize=256)
 def _surface(shape: Shape) -> Array:
-    """The nodes on the surface of a box of elements, in row order."""
+    """Return the indices of the nodes on the surface of a box of elements, in row order."""
     return np.argwhere(np.pad(np.zeros([n - 1 for n in shape], dtype=bool), 1, constant_values=True))
 
 
-def _number(points: Array, extent: Shape, sides: Sides) -> tuple[Array, Array, Array]:
-    """The unknown of each node of the box [0, extent]; for each unknown a node, and whether it is held."""
+def _number_unknowns(points: Array, extent: Shape, sides: Sides) -> tuple[Array, Array, Array]:
+    """Number the unknowns at these nodes of the box [0, extent].
+
+    Periodic copies share an unknown, and so do the nodes of a LEVEL side. Returns each node's unknown, one
+    node of each unknown, and whether each unknown is held.
+    """
     folded = np.where([low is Side.WRAPPED for low, _ in sides[::-1]], points % extent, points)
     label = np.ravel_multi_index(tuple(folded.T), tuple(n + 1 for n in extent))
     on = {side: np.zeros(len(points), dtype=bool) for side in Side}
@@ -113,9 +130,11 @@ def _number(points: Array, extent: Shape, sides: Sides) -> tuple[Array, Array, A
 def _bisect(
     numbers: Array, starts: list[list[int]], cheap: list[tuple[bool, bool]], order: list[int], smallest: int
 ) -> tuple:
-    """Cut a box of parts across its longest edge, down to `smallest` parts. Appends the parts to `order` and
-    returns the tree, each box as (first place in order, last + 1, halves). A `cheap` side keeps no unknowns
-    of its own, so the half beside it may be the larger."""
+    """Cut a box of parts across its longest edge, recursively, down to boxes of `smallest` parts.
+
+    Appends the parts to `order`, and returns the tree, with each box as (start in order, stop, halves). A
+    `cheap` side adds hardly any unknowns to a Schur complement, so the half beside it may be the larger.
+    """
     first = len(order)
     halves = []
     if numbers.size <= smallest:
@@ -134,14 +153,17 @@ def _bisect(
 
 @lru_cache(maxsize=256)
 def make_plan(widths: Widths, sides: Sides, layout: Layout) -> Plan:
-    """Each unknown is eliminated in the smallest box that holds all the parts it touches. The sides come
-    in through the numbering, so sealed and wrapped nodes go as early as inner ones."""
+    """Plan the elimination of a grid of parts with these sizes and sides.
+
+    Each unknown is eliminated in the smallest box that holds all the parts that it touches. The sides enter
+    through the numbering, so nodes on free and periodic sides need no special treatment.
+    """
     starts = [[0, *accumulate(along)] for along in widths]
     shapes = [_surface(shape) for shape in product(*widths)]
     sizes = [len(points) for points in shapes]
     origins = np.array(list(product(*(edge[:-1] for edge in starts))))
     points = np.concatenate(shapes) + np.repeat(origins, sizes, axis=0)
-    unknown, points, given = _number(points, tuple(edge[-1] for edge in starts), sides)
+    unknown, points, given = _number_unknowns(points, tuple(edge[-1] for edge in starts), sides)
     count = len(given) + layout.grounded + layout.gradients
     shared = np.arange(len(given), count)
     ends = list(accumulate(sizes))
@@ -178,8 +200,10 @@ def make_plan(widths: Widths, sides: Sides, layout: Layout) -> Plan:
 
 
 def _in_order(root: Front, part_unknowns: list[Array], count: int) -> list[Step]:
-    """The fronts, children before parents. A child lists what it keeps in its parent's order, so that
-    adding it in runs forward through memory."""
+    """Return the fronts as steps, children before parents.
+
+    A child lists its remaining unknowns in its parent's order, so that adding it runs forward through memory.
+    """
     position = np.empty(count, dtype=np.int64)
     steps = []
 

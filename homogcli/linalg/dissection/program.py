@@ -1,8 +1,8 @@
-"""A plan as index lists for the lanes.
+"""Translates a plan into the flat index lists that the kernels of lanes.py follow.
 
-In the workspace a front is followed by its children, the first lowest, so that no subtree overwrites a
-result that waits. Then come a zero and its parts' rows. Each entry of the front is fetched from one of
-these, to which any others that belong there have been added.
+In the workspace each front is followed by its children, in their order, so that no subtree overwrites a
+result that is still needed. Then come a zero and the table rows of the front's parts. Each entry of the front
+is fetched from one of these places, its source. Any other contributions are first added to that source.
 """
 
 from functools import lru_cache
@@ -17,31 +17,31 @@ from homogcli.model.arrays import Array
 
 
 class FrontTask(NamedTuple):
-    """One front. Its lists are places in Program.indices."""
+    """The instructions for one front. Fields that stand for lists are positions in Program.indices."""
 
     at: Any
     size: Any
     pivots: Any
     factors_at: Any
-    zero_at: Any  # from `at`
-    sources: Any  # for each entry, in floats from `at`
-    additions: Any  # (source, target) pairs, likewise
+    zero_at: Any  # where the zero is, counted from the front's start `at`
+    sources: Any  # each entry's source, in floats from `at`
+    additions: Any  # (source, target) pairs, also in floats from `at`
     additions_end: Any
-    parts: Any  # for each its number, where its row goes, and the row's length
+    parts: Any  # for each part: its number, where its table row goes, and that row's length
     parts_end: Any
-    unknowns: Any  # padded to whole tiles with one that stays 0
+    unknowns: Any  # padded to whole tiles with a dummy unknown that stays 0
 
 
 class Program(NamedTuple):
-    """Its fields are arrays and integers in Python, and Pointers and Values in traced code."""
+    """A plan as index lists. Fields are arrays and integers, or Pointers and Values in traced code."""
 
     tasks: Any
     task_count: Any
     indices: Any
-    eliminated: Any  # these three are lists of unknowns that begin with their length
+    eliminated: Any  # This and the next three are lists that begin with their length.
     held: Any
     zeroed: Any  # the ground and the padding
-    schur_sources: Any  # in floats, for the entries of a table row; likewise
+    schur_sources: Any  # for each entry of the result's table row, its place in the workspace, in floats
     halves: Any
     gradients: Any
     work_size: Any
@@ -51,6 +51,7 @@ class Program(NamedTuple):
 
 
 def padded(count: int) -> int:
+    """Round a count up to a multiple of LANES."""
     return -(-count // LANES) * LANES
 
 
@@ -63,6 +64,7 @@ def _front_size(size: int, layout: Layout) -> int:
 
 
 def _entries(rows: Array, columns: Array, size: int, layout: Layout) -> Array:
+    """Return where a tiled front of this size stores these entries."""
     high, low = np.maximum(rows, columns), np.minimum(rows, columns)
     at = tile_row(high // TILE) + TILE * low + high % TILE
     return at if layout.symmetric else at + (rows < columns) * tile_row(tiles_of(size))
@@ -74,7 +76,7 @@ def _schur_entries(step: Step, layout: Layout) -> Array:
 
 
 def _assembly(step: Step, children: list[Step], layout: Layout) -> tuple[Array, Array, int, int]:
-    """The sources and the additions; where the zero is, and where the parts' rows end."""
+    """Return a front's sources and additions, the place of its zero, and the end of its workspace."""
     size, found = len(step.unknowns), []
     end = _front_size(size, layout)
     for child in children:
@@ -91,7 +93,7 @@ def _assembly(step: Step, children: list[Step], layout: Layout) -> tuple[Array, 
     sources = np.full(_front_size(size, layout), zero_at)
     sources[targets] = origins
     additions = np.stack([origins, sources[targets]], axis=1)[origins != sources[targets]]
-    # Neighbours often share a target, and would wait for each other, so four runs take turns.
+    # Consecutive additions often share a target and would wait for each other, so interleave four runs.
     additions = additions[np.argsort(np.arange(len(additions)) % (len(additions) // 4 + 1), kind="stable")]
     return LANES * sources, LANES * additions.ravel(), zero_at, end
 

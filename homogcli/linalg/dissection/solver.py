@@ -1,4 +1,7 @@
-"""Nested dissection as a Solver: it pools systems so that the lanes are full, and bounds the memory."""
+"""The direct solver by nested dissection, whose algorithm the package's docstring describes.
+
+This module pools systems of equal shape so that the lanes are full, and splits batches to bound the memory.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -24,10 +27,12 @@ _BOXES_AT_ONCE = {2: 1 << 17, 3: 1 << 14}
 # Fewer elements than this cost less than one more call of the kernel would.
 _FEW_ELEMENTS = 3000
 
-Pool = list[tuple[System, Order, Array]]  # batches, how they are turned, and their turned values
+# Each entry is a batch, the order of its axes, and its values transposed to that order.
+Pool = list[tuple[System, Order, Array]]
 
 
 def in_chunks(system: System, condense: Callable[[System], Array]) -> Array:
+    """Apply `condense` to a batch in chunks of bounded memory, and join the results."""
     step = 2 * LANES * max(1, _BOXES_AT_ONCE[system.dim] // prod(system.weights.shape[1:-1]) // (2 * LANES))
     if len(system) <= step:
         return condense(system)
@@ -60,9 +65,9 @@ class Dissection(Solver):
     def solve(self, systems: Sequence[System], values: Sequence[Array]) -> None:
         pools: dict[tuple, Pool] = defaultdict(list)
         for system, its_values in zip(systems, values, strict=True):
-            order, axes, sides = turn(system.sides, its_values.shape[2:])
-            turned = its_values.transpose(axes)
-            pools[sides, turned.shape[1:]].append((system, order, turned))
+            order, axes, sides = canonical_order(system.sides, its_values.shape[2:])
+            transposed = its_values.transpose(axes)
+            pools[sides, transposed.shape[1:]].append((system, order, transposed))
         for (sides, _), pool in pools.items():
             for group in _groups(pool):
                 _solve_together(group, sides)
@@ -83,9 +88,12 @@ class Dissection(Solver):
 
 
 @lru_cache(maxsize=256)
-def turn(sides: Sides, nodes: Shape) -> tuple[Order, Order, Sides]:
-    """An order of the axes in which all turned copies of a lattice are equal, so that flow along y shares a
-    plan with flow along x; the same for arrays of values; and the sides in it."""
+def canonical_order(sides: Sides, nodes: Shape) -> tuple[Order, Order, Sides]:
+    """Return an order of the axes in which all transposed copies of a lattice are equal.
+
+    Flow along y then shares a plan with flow along x. The results are that order, the same for arrays of
+    shape (systems, cases, *nodes), and the sides in that order.
+    """
     order = sorted(
         range(len(nodes)), key=lambda axis: ([side.name for side in sides[-1 - axis]], nodes[axis])
     )
@@ -97,7 +105,7 @@ def turn(sides: Sides, nodes: Shape) -> tuple[Order, Order, Sides]:
 
 
 def _take(pool: Pool, count: int) -> Pool:
-    """Remove up to `count` systems from the pool."""
+    """Remove up to `count` systems from the pool, and return them."""
     taken = []
     while pool and count:
         system, order, values = pool.pop()
@@ -110,7 +118,11 @@ def _take(pool: Pool, count: int) -> Pool:
 
 
 def _groups(pool: Pool) -> Iterator[Pool]:
-    """Symmetric systems cost half as much, unless they can use lanes that are spare anyway."""
+    """Split a pool into groups that are eliminated together.
+
+    Symmetric systems cost half as much, so they form their own groups, except to fill lanes that would be
+    spare.
+    """
     elements = prod(pool[0][0].elements)
     if elements * sum(len(values) for *_, values in pool) <= _FEW_ELEMENTS:
         yield pool

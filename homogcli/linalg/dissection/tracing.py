@@ -1,8 +1,36 @@
-"""Vector code for Numba, which leaves short loops scalar. LLVM maps it onto any processor.
+"""A small language for writing SIMD code in Numba kernels, since Numba leaves short loops scalar.
 
-A `@traced` function runs once, while its kernel compiles, and emits the operations that it does on Values.
-So Python's own loops, lists and calls unroll into registers; `loop` and `when` remain in the machine code.
-A vector holds one number of each of LANES independent problems.
+A vector holds one float from each of LANES independent problems, so an array of floats is read as (vectors,
+LANES). LLVM maps the vectors onto the registers of any processor.
+
+A `@traced` function runs in Python only while the kernel that calls it compiles. Its arrays arrive as
+Pointers and its integers as Values. An operation on these computes nothing, but emits an instruction. So
+Python's own loops, lists and calls are unrolled, and cost nothing at run time. What depends on the data must
+be written with `loop` for `for`, `when` for `if`, `choose` for a conditional expression, and `registers` for
+variables that change within a `loop` or `when`.
+
+This example sums the positive entries of four columns at once, and also their squares:
+
+>>> import numba
+>>> import numpy as np
+>>> @traced
+... def add_up(rows: Pointer, count: Value, out: Pointer) -> None:
+...     sums = registers([0.0, 0.0])
+...     for i in loop(0, count):  # The machine code has this loop.
+...         x = choose(rows[i] > 0, rows[i], 0)  # rows[i] is a vector, and each lane chooses for itself.
+...         sums[0] += x
+...         sums[1] += x * x
+...     for n in range(2):  # Python runs this loop, which leaves two stores.
+...         out[n] = sums[n]
+>>> @numba.njit
+... def column_sums(rows, out):
+...     add_up(rows, len(rows), out)
+>>> out = np.empty((2, LANES))
+>>> column_sums(np.array([[1.0, 2.0, 3.0, -4.0], [1.0, -2.0, 1.0, 5.0]]), out)
+>>> out.tolist()
+[[2.0, 2.0, 4.0, 5.0], [2.0, 4.0, 10.0, 25.0]]
+
+Indices are not checked. Never leave a `loop` by `break` or `return`: its closing code would not be emitted.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -21,6 +49,7 @@ _builder: ContextVar[Any] = ContextVar("builder")
 
 
 def _code(value: "Value | float", kind: Any = _INTEGER) -> Any:
+    """Return the LLVM value of a Value, or a Python number as an LLVM constant of the type `kind`."""
     return value.code if isinstance(value, Value) else kind([value] * LANES if kind == _VECTOR else value)
 
 
@@ -44,7 +73,7 @@ def _comparison(sign: str) -> Callable[["Value", "Value | float"], "Value"]:
 
 
 class Value:
-    """An integer or a vector."""
+    """An integer, a vector or a comparison's result, whose value is known only when the kernel runs."""
 
     def __init__(self, code: Any) -> None:
         self.code = code
@@ -60,13 +89,14 @@ class Value:
 
 
 class Pointer:
-    """Into an array of integers, which it counts one by one, or of floats, which it counts in vectors."""
+    """An address in an array. Indexing and `+` count single integers, but whole vectors of floats."""
 
     def __init__(self, code: Any, element: Any) -> None:
         self.code, self.element = code, element
         self.floats = element == ir.DoubleType()
 
     def shifted(self, numbers: Value | int) -> "Pointer":
+        """Return the pointer moved by this many single numbers, even in an array of floats."""
         return Pointer(_builder.get().gep(self.code, [_code(numbers)]), self.element)
 
     def __add__(self, index: Value | int) -> "Pointer":
@@ -93,7 +123,7 @@ class Pointer:
 
 
 def registers(values: Sequence[Value | float]) -> Pointer:
-    """Vectors that may change within a `loop` or a `when`. Index them with Python's integers."""
+    """Return vector variables that may change within a `loop` or `when`. Index them by Python integers."""
     space = cgutils.alloca_once(_builder.get(), ir.ArrayType(_VECTOR, len(values)))
     pointer = Pointer(_builder.get().bitcast(space, ir.DoubleType().as_pointer()), ir.DoubleType())
     for index, value in enumerate(values):
@@ -102,15 +132,18 @@ def registers(values: Sequence[Value | float]) -> Pointer:
 
 
 def loop(start: Value | int, stop: Value | int, step: int = 1) -> Iterator[Value]:
+    """Emit a loop over range(start, stop, step). The Python body runs once, with the index as a Value."""
     with cgutils.for_range_slice(_builder.get(), _code(start), _code(stop), _INTEGER(step)) as (index, _):
         yield Value(index)
 
 
 def when(condition: Value) -> Any:
+    """Return a context whose code runs only if a comparison of integers holds."""
     return _builder.get().if_then(condition.code)
 
 
 def choose(condition: Value, yes: Value | int, no: Value | int) -> Value:
+    """Return `yes` where the condition holds and `no` elsewhere. In a vector, each lane chooses."""
     kind = yes.code.type if isinstance(yes, Value) else _INTEGER
     return Value(_builder.get().select(condition.code, _code(yes), _code(no, kind)))
 
@@ -122,7 +155,7 @@ def reciprocal_or_zero(vector: Value) -> Value:
 
 
 def gather(lanes: Sequence[Pointer], shift: Value) -> Value:
-    """One float from each pointer."""
+    """Return the vector whose lanes are the floats at `shift` from each of these pointers."""
     build, vector = _builder.get(), _VECTOR(None)
     for lane, pointer in enumerate(lanes):
         vector = build.insert_element(vector, build.load(pointer.shifted(shift).code), _LANE(lane))
@@ -130,12 +163,14 @@ def gather(lanes: Sequence[Pointer], shift: Value) -> Value:
 
 
 def scatter(lanes: Sequence[Pointer], shift: Value, vector: Value) -> None:
+    """Store each lane of a vector at `shift` from that lane's pointer."""
     build = _builder.get()
     for lane, pointer in enumerate(lanes):
         build.store(build.extract_element(vector.code, _LANE(lane)), pointer.shifted(shift).code)
 
 
 def transposed(vectors: Sequence[Value]) -> list[Value]:
+    """Transpose LANES vectors as a square matrix: lane j of vector i becomes lane i of vector j."""
     rows, shuffle = [vector.code for vector in vectors], _builder.get().shuffle_vector
     for bit in (1 << power for power in range(LANES.bit_length() - 1)):
         low = ir.VectorType(_LANE, LANES)([n + LANES - bit if n & bit else n for n in range(LANES)])
@@ -145,6 +180,7 @@ def transposed(vectors: Sequence[Value]) -> list[Value]:
 
 
 def _wrapped(context: Any, kind: Any, code: Any) -> Any:
+    """Convert a kernel's argument: an array to a Pointer, a tuple to a list, and an integer to a Value."""
     build = _builder.get()
     if isinstance(kind, types.Array):
         return Pointer(context.make_array(kind)(context, build, code).data, context.get_data_type(kind.dtype))
@@ -154,7 +190,11 @@ def _wrapped(context: Any, kind: Any, code: Any) -> Any:
 
 
 def traced(function: Callable[..., None]) -> Any:
-    """For kernels to call, with contiguous arrays, integers and tuples, which get their annotated type."""
+    """Make a function callable from Numba kernels, into which its operations are compiled.
+
+    It takes contiguous arrays, integers and tuples of them, and returns nothing. Every parameter needs an
+    annotation. If that is a NamedTuple, a plain tuple is converted to it.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         # The loops are short, and setting up unrolled ones costs more than it saves.
