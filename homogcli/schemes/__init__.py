@@ -1,4 +1,7 @@
-"""Discretisations: from media to linear systems, and from values to fluxes. This table loads no NumPy."""
+"""The discretisation schemes, which convert media to linear systems, and nodal values to fluxes.
+
+This module only lists and chooses them, and loads no NumPy.
+"""
 
 from functools import cache
 from typing import TYPE_CHECKING
@@ -16,7 +19,7 @@ SCHEMES = {
     "cvfe": "schemes.cvfe:CVFE",
     "two-point": "schemes.two_point:TwoPoint",
 }
-ESTIMATE = "estimate"  # in place of a scheme: the geometric mean of the bounds
+ESTIMATE = "estimate"  # This name, given in place of a scheme, asks for the geometric mean of the bounds.
 
 
 @cache
@@ -34,7 +37,7 @@ def quickest_scheme(medium: "Medium") -> "Scheme":
 
 
 def scheme_for(medium: "Medium", name: str | None = None) -> "Scheme":
-    """The scheme that is named, or the medium's default. Refuses one that cannot take the medium."""
+    """Return the named scheme, or the medium's default. Raise if it cannot solve the medium."""
     schemes = [scheme_named(each) for each in ([name] if name else SCHEMES)]
     for scheme in schemes:
         if not (objection := scheme.objection(medium)):

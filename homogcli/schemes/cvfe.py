@@ -1,11 +1,16 @@
-"""The paper's control-volume finite elements: u is bilinear or trilinear in each element, and the flux out of
-the control volume around each corner is zero.
+"""The control-volume finite element (CVFE) scheme.
 
-On an element with the edges h, the flux out of its corners' parts of their control volumes is A·u, where
+It follows March, Carr and Turner, "Numerical investigation into coarse-scale models of diffusion in complex
+heterogeneous media", which other modules call the paper. The unknowns are at the elements' corners, and u is
+bilinear or trilinear in each element. The net flux out of the control volume around each corner is zero. On
+an element with the edges h and the volume V, the flux out of its corners' parts of their control volumes is
+A·u, where
 
     A = Σ_ab D_ab · V/(h_a·h_b) · B_ab
 
-and, in 2D, B_xx = M⊗S, B_yy = S⊗M, B_xy = g_x g_yᵀ and B_yx = g_y g_xᵀ. In 3D each has one more factor M.
+and, in 2D, B_xx = M⊗S, B_yy = S⊗M, B_xy = g_x g_yᵀ and B_yx = g_y g_xᵀ. Here g is the shape functions'
+gradient at the centre, and M and S are given below. In 3D each B has one more factor M. For symmetric D, the
+scheme's effective tensor is an upper bound on the exact one.
 """
 
 from dataclasses import replace
@@ -27,13 +32,13 @@ from homogcli.schemes.scheme import Scheme
 M = np.array([[3.0, 1.0], [1.0, 3.0]]) / 8  # the integral of each shape function over each half
 S = np.array([[1.0, -1.0], [-1.0, 1.0]])  # the difference, leaving one half and entering the other
 MEAN, SLOPE = np.array([0.5, 0.5]), np.array([-1.0, 1.0])  # g_x is MEAN⊗SLOPE
-# The share of its trace that a singular tensor gets along every direction.
-_TRACE = 1e-13
+# A singular tensor gets this share of its trace added along every direction.
+_REGULARISATION = 1e-13
 
 
 @cache
 def unit_matrices(dim: int) -> Array:
-    """B, as (dim, dim, corners, corners)."""
+    """Return the matrices B_ab of a unit element, as (dim, dim, corners, corners)."""
     B = np.empty((dim, dim, 2**dim, 2**dim))
     for a, b in product(range(dim), repeat=2):
         factors = {a: S} if a == b else {a: np.outer(SLOPE, MEAN), b: np.outer(MEAN, SLOPE)}
@@ -42,13 +47,16 @@ def unit_matrices(dim: int) -> Array:
 
 
 def _shape_factors(edges: Array) -> Array:
-    """V/(h_a·h_b), for edges along a last axis."""
+    """Return V/(h_a·h_b) for every pair of axes, from edge lengths h along the last axis."""
     return edges.prod(axis=-1)[..., None, None] / edges[..., :, None] / edges[..., None, :]
 
 
 @lru_cache(maxsize=256)
 def _equal_elements(sizes: tuple[float, ...], repeat: Shape, kind: Kind) -> tuple[Array, tuple[Array, ...]]:
-    """The basis and the edges. Equal elements share their shape factors, so D itself gives the weights."""
+    """Return the basis and the edges of a `System` whose elements all have the same size.
+
+    The shape factors then go into the basis, so that the entries of D themselves are the weights.
+    """
     edges, dim = np.divide(sizes, repeat[::-1]), len(sizes)
     terms = _shape_factors(edges)[..., None, None] * unit_matrices(dim)
     basis = np.trace(terms)[None] if kind is Kind.SCALAR else _terms(terms, kind, first_axis=0)
@@ -57,7 +65,7 @@ def _equal_elements(sizes: tuple[float, ...], repeat: Shape, kind: Kind) -> tupl
 
 @lru_cache(maxsize=64)
 def _interpolations(mesh: Grid, finer: Grid) -> tuple[Array, Array]:
-    """As a matrix for x and one for y, each (nodes, finer nodes)."""
+    """Return the matrices that interpolate linearly along x and along y, each (nodes, finer nodes)."""
     across, up = (
         np.array([np.interp(finer.edges(a), mesh.edges(a), one) for one in np.eye(len(mesh.edges(a)))])
         for a in range(2)
@@ -66,23 +74,25 @@ def _interpolations(mesh: Grid, finer: Grid) -> tuple[Array, Array]:
 
 
 def _terms(matrices: Array, kind: Kind, first_axis: int) -> Array:
-    """Two axes a, b as one axis of the terms that this kind of D has."""
+    """Replace the two axes a, b at `first_axis` by one, which lists the entries that this kind of D has."""
     if kind <= Kind.DIAGONAL:
         return np.moveaxis(np.diagonal(matrices, 0, first_axis, first_axis + 1), -1, first_axis)
     return matrices.reshape(*matrices.shape[:first_axis], -1, *matrices.shape[first_axis + 2 :])
 
 
 def _regularised(batch: Batch) -> Batch:
-    """A block that conducts along some directions only leaves the values at its corners open. A trace of
-    conduction along the other directions settles them."""
+    """Return the batch with a tiny multiple of the identity added to each singular tensor.
+
+    A block that conducts along some directions only would leave the values at its corners undetermined.
+    """
     if batch.kind is Kind.SCALAR or batch.is_definite:
         return batch
     D, entries = batch.D, batch.diagonal
     root = np.sqrt(np.where(entries > 0, entries, 1))
     determinants = np.linalg.det(D / root[..., None] / root[..., None, :])
-    singular = (entries == 0).any(axis=-1) | (abs(determinants) < _TRACE)
+    singular = (entries == 0).any(axis=-1) | (abs(determinants) < _REGULARISATION)
     return replace(
-        batch, D=D + (_TRACE * entries.sum(axis=-1) * singular)[..., None, None] * np.eye(batch.dim)
+        batch, D=D + (_REGULARISATION * entries.sum(axis=-1) * singular)[..., None, None] * np.eye(batch.dim)
     )
 
 
@@ -120,7 +130,7 @@ class CVFE(Scheme):
         return reduce(np.add, (nodes[corner] for corner in corners(dim))) / 2**dim
 
     def interpolate(self, nodes: Array, mesh: Grid, finer: Grid) -> Array:
-        """Two products are quicker for small planes, but would spread a NaN everywhere."""
+        """Interpolate small planes by two matrix products, unless those would spread a NaN everywhere."""
         if mesh.dim == 2 and max(finer.shape) <= 128 and not isnan(nodes.sum()):
             across, up = _interpolations(mesh, finer)
             return up.T.dot(nodes.dot(across))

@@ -1,4 +1,4 @@
-"""What a scheme offers. Arrays may have leading axes before those of the nodes or the elements."""
+"""The interface of all schemes. Arrays may have leading axes before those of the nodes or the elements."""
 
 from abc import ABC, abstractmethod
 from functools import cache, lru_cache
@@ -17,7 +17,7 @@ from homogcli.model.sizes import Shape
 
 
 class Scheme(ABC):
-    """Its nodes form a lattice whose outer layers lie on the sides."""
+    """A discretisation of ∇·(D∇u). Its nodes form a lattice whose outer layers lie on the domain's sides."""
 
     name: ClassVar[str]
     takes_resistances: ClassVar[bool] = False
@@ -32,7 +32,7 @@ class Scheme(ABC):
         return self.has_element_values
 
     def objection(self, medium: Medium) -> str | None:
-        """Why it cannot solve the medium, if it cannot."""
+        """Return the reason why this scheme cannot solve the medium, or None if it can."""
         if medium.kind > Kind.DIAGONAL and not self.takes_full_tensors:
             return f"the {self.name} scheme ignores off-diagonal terms, and D has some. Use cvfe."
         if (medium.resistances and not self.takes_resistances) or (
@@ -44,46 +44,46 @@ class Scheme(ABC):
 
     @abstractmethod
     def system(self, batch: Batch, sides: Sides, repeat: Shape) -> System:
-        """For `repeat` equal elements along each axis of a block."""
+        """Return the media's linear systems, with `repeat` equal elements along each axis of a block."""
 
     @abstractmethod
     def coordinates(self, mesh: Grid, axis: int) -> Array:
-        """Of the nodes."""
+        """Return the coordinates of the nodes along one axis."""
 
     @abstractmethod
     def spread(self, values: Array, dim: int, combine: np.ufunc) -> Array:
-        """For each node, the values of the elements that it touches, combined."""
+        """Return for each node the values of the elements that it touches, reduced by `combine`."""
 
     @abstractmethod
     def lump(self, amounts: Array, dim: int) -> Array:
-        """Each element's amount, such as its volume, shared among the nodes' control volumes."""
+        """Share each element's amount, such as its volume, among the nodes' control volumes."""
 
     @abstractmethod
     def means(self, nodes: Array, dim: int) -> Array:
-        """The mean of u in each element."""
+        """Return the mean of u in each element."""
 
     @abstractmethod
     def gradients(self, elements: Batch, nodes: Array) -> Array:
-        """The mean of ∇u in each element, as (dim, media, *elements). `nodes` is (media, *nodes)."""
+        """Return the mean of ∇u in each element, as (dim, media, *elements), from (media, *nodes)."""
 
     @abstractmethod
     def fluxes(self, elements: Batch, nodes: Array) -> Array:
-        """Likewise the mean of −D∇u. It is 0 where u is undefined."""
+        """Return the mean of −D∇u in each element, shaped like the gradients, and 0 where u is NaN."""
 
     def values(self, nodes: Array, dim: int) -> Array:
-        """What users get as the solution."""
+        """Return those of the nodal values that users get as the solution."""
         return nodes
 
     def complete(self, nodes: Array, conditions: Conditions) -> None:  # noqa: B027
-        """Give values to the nodes that the system leaves open."""
+        """Give values, in place, to the nodes that the linear system does not determine."""
 
     def part_seams(self, elements: Batch, nodes: Array, conditions: Conditions) -> None:  # noqa: B027
-        """Where periodic sides are joined through resistances, give each side the value just inside it."""
+        """Where periodic sides are joined through a resistance, give each side the value just inside it."""
 
     def interpolate(self, nodes: Array, mesh: Grid, finer: Grid) -> Array:
-        """Linearly along each axis. A NaN spreads only where it has weight."""
+        """Interpolate onto a finer mesh, linearly along each axis. A NaN spreads only where it has weight."""
         for axis in range(mesh.dim):
-            low, high, weight = _stencil(type(self), mesh, finer, axis)
+            low, high, weight = _linear_weights(type(self), mesh, finer, axis)
             below = nodes[along(axis, low)]
             nodes = below + weight * (nodes[along(axis, high)] - below)
         return nodes
@@ -94,7 +94,8 @@ class Scheme(ABC):
 
 
 @lru_cache(maxsize=256)
-def _stencil(kind: type[Scheme], mesh: Grid, finer: Grid, axis: int) -> tuple[Array, Array, Array]:
+def _linear_weights(kind: type[Scheme], mesh: Grid, finer: Grid, axis: int) -> tuple[Array, Array, Array]:
+    """Return for each finer node along an axis the nodes below and above it, and the weight of the latter."""
     known, wanted = (kind().coordinates(grid, axis) for grid in (mesh, finer))
     place = np.interp(wanted, known, np.arange(len(known)))
     place = np.where(abs(place - place.round()) < 1e-9, place.round(), place)
@@ -103,12 +104,15 @@ def _stencil(kind: type[Scheme], mesh: Grid, finer: Grid, axis: int) -> tuple[Ar
 
 @cache
 def sides_of(conditions: Conditions, level: bool = True) -> Sides:
-    """`level` says that the held values are the conditions' own, without a gradient added."""
+    """Return how a linear system treats the sides that have these conditions.
+
+    `level` says that each Dirichlet side is held at one constant, without a mean gradient added.
+    """
     held = [
         (axis, side.value) for axis, ends in enumerate(conditions) for side in ends if isinstance(side, Held)
     ]
     values = sorted({value for _, value in held})
-    # Sides of two axes share nodes, so they can be level only at one value.
+    # Sides of two axes share nodes, so they can be LEVEL only if they have the same value.
     level = level and (len(values) == 1 or len({axis for axis, _ in held}) == 1)
 
     def side_of(side: object) -> Side:

@@ -1,9 +1,16 @@
-"""The cell-centred scheme of reservoir simulators, TauFactor and PoreSpy. An element has one value, and the
-rate through a face is its transmissibility times the difference of the two values:
+"""The cell-centred finite volume scheme with the two-point flux approximation (TPFA).
+
+It is the scheme of reservoir simulators, TauFactor and PoreSpy: see Aziz and Settari, "Petroleum Reservoir
+Simulation" (1979). An element has one value, and the rate through a face is the difference of the two values
+beside it, times its transmissibility
 
     T = area / (h₁/2D₁ + h₂/2D₂ + R)
 
-The nodes are the elements' centres within a rim of nodes on the sides, which are half an element away.
+where h and D are the two elements' widths and diffusivities across the face, and R is its own resistance. For
+scalar or diagonal D, the scheme's effective tensor is a lower bound on the exact one.
+
+The nodes are the elements' centres, surrounded by a rim of nodes on the sides, half an element away. So the
+"elements" of its `System` are the boxes between these nodes, and not the elements of the mesh.
 """
 
 from functools import cache, reduce
@@ -22,13 +29,13 @@ from homogcli.schemes.scheme import Scheme
 
 @cache
 def _links(dim: int) -> Array:
-    """For each axis, a unit conductor from a box's first corner to the next along that axis."""
+    """Return for each axis the matrix of a unit conductance from a box's first corner to the next."""
     ends = np.eye(2**dim)[0] - np.eye(2**dim)[2 ** np.arange(dim)]
     return ends[:, :, None] * ends[:, None, :]
 
 
 def _between_nodes(halves: Array, axis: int, out: Array) -> Array:
-    """The sum of the halves on the two sides of each face across `axis`."""
+    """Write into `out` the sum of the `halves` on the two sides of each face across `axis`, and return it."""
     out[along(axis, slice(-1))], out[along(axis, -1)] = halves, 0
     out[along(axis, slice(1, None))] += halves
     return out
@@ -44,7 +51,7 @@ def _half_resistances(elements: Batch, axis: int) -> Array:
 
 
 def face_resistances(elements: Batch, axis: int, wrapped: bool = False, out: Array | None = None) -> Array:
-    """Between the nodes on the two sides of each face across `axis`, per unit area."""
+    """Return the resistance of a unit area between the two nodes beside each face across `axis`."""
     halves = _half_resistances(elements, axis)
     total = _between_nodes(halves, axis, np.empty(_faces(halves.shape, axis)) if out is None else out)
     if elements.resistances:
@@ -62,12 +69,12 @@ def face_resistances(elements: Batch, axis: int, wrapped: bool = False, out: Arr
 
 
 def _inside(nodes: Array, dim: int, but: int | None = None) -> Array:
-    """Without the rim, except along one axis."""
+    """Return the nodal values without the rim, which stays only along the axis `but`."""
     return nodes[..., *(slice(None) if axis == but else slice(1, -1) for axis in reversed(range(dim)))]
 
 
 def face_fluxes(elements: Batch, nodes: Array, axis: int) -> Array:
-    """Through each face across `axis`, per unit area. The rim holds the values just inside the sides."""
+    """Return the flux through each face across `axis`. The rim must hold the values just inside the sides."""
     drops = -np.diff(_inside(nodes, elements.dim, but=axis), axis=-1 - axis)
     drops /= face_resistances(elements, axis)
     return np.nan_to_num(drops, copy=False)
@@ -79,7 +86,10 @@ def element_fluxes(faces: list[Array]) -> Array:
 
 
 def finer_fluxes(faces: list[Array], mesh: Grid, finer: Grid) -> Array:
-    """Return the same in a finer mesh. Each component is linear between an element's two faces across it."""
+    """Return the fluxes in the elements of a finer mesh, from those through the faces across each axis.
+
+    Each component varies linearly between an element's two faces, as in lowest-order Raviart-Thomas elements.
+    """
     index = [np.searchsorted(mesh.edges(a), finer.centres(a)) - 1 for a in range(mesh.dim)]
     fluxes = []
     for axis, (own, q) in enumerate(zip(index, faces, strict=True)):
@@ -96,7 +106,8 @@ class TwoPoint(Scheme):
 
     def system(self, batch: Batch, sides: Sides, repeat: Shape) -> System:
         elements, dim, edges = batch.refined(repeat), batch.dim, []
-        # In a mask of equal elements, links are 1 between centres and 2 to a side, times that axis's unit.
+        # Where D is a mask of 0 and 1 on equal elements, a link fits in a byte: it is 1 between two centres
+        # and 2 from a centre to a side. The basis carries each axis's area / h.
         is_mask, basis = elements.D.dtype == np.uint8, _links(dim).copy()
         weights = np.zeros(
             (dim, len(batch), *(n + 1 for n in elements.shape)), elements.D.dtype if is_mask else float
@@ -135,7 +146,7 @@ class TwoPoint(Scheme):
     values = means
 
     def complete(self, nodes: Array, conditions: Conditions) -> None:
-        """The rim's edges touch nothing, and a sealed side may not either: both take the next value."""
+        """Copy the next inner value to the sealed sides, and to the rim's edges, which have no links."""
         edges = self.lump(np.ones(np.subtract(nodes.shape[-len(conditions) :], 2)), len(conditions)) == 0
         sides = [(ends[end], axis, end) for axis, ends in enumerate(conditions) for end in (0, -1)]
         for side, axis, end in sorted(sides, key=lambda found: found[0] == SEALED):
@@ -153,7 +164,7 @@ class TwoPoint(Scheme):
                 u[rim] = within + share * np.nan_to_num(u[rim] - within)
 
     def gradients(self, elements: Batch, nodes: Array) -> Array:
-        """An element's gradient includes the jump across its high face."""
+        """Return the mean of ∇u in each element. It includes any jump of u across the element's high face."""
         gradients = []
         for axis, h in enumerate(elements.sizes):
             at_faces = _inside(nodes, elements.dim, but=axis)[along(axis, slice(1, None))].copy()
@@ -166,7 +177,7 @@ class TwoPoint(Scheme):
         return element_fluxes([face_fluxes(elements, nodes, axis) for axis in range(elements.dim)])
 
     def interpolate(self, nodes: Array, mesh: Grid, finer: Grid) -> Array:
-        """Elements without a value have no weight, and what lies in them has no value."""
+        """Interpolate from the nodes that have a value. Finer elements inside a NaN element are NaN."""
         if (known := ~np.isnan(nodes)).all():
             return super().interpolate(nodes, mesh, finer)
         sums, weights = (

@@ -1,1 +1,1 @@
-"""Solving problems with a scheme, zeros and rounding included."""
+"""Solves problems with a scheme, and takes care of blocks that do not conduct and of rounding."""

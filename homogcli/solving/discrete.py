@@ -1,4 +1,4 @@
-"""A problem on a mesh: its linear system, its held values and its loads."""
+"""Discretises a problem on a mesh, which gives its linear system, Dirichlet values and right-hand side."""
 
 from dataclasses import replace
 from functools import cached_property, reduce
@@ -21,8 +21,11 @@ if TYPE_CHECKING:
 
 
 class Discretisation:
-    """`blocks` is the problem's medium as a batch of one, perhaps without the blocks that carry no flux.
-    Arrays of nodes have no leading axes."""
+    """A problem, discretised by a scheme on a mesh.
+
+    `blocks` is the problem's medium as a batch of one, perhaps with zeros for the blocks that carry no flux.
+    Arrays of nodes have no leading axes.
+    """
 
     is_network = False
 
@@ -43,7 +46,7 @@ class Discretisation:
         return cell_paths(self.blocks, self.problem.conditions).carries
 
     def only(self, kept: Array) -> "Discretisation":
-        """Return the same with only these blocks, which are whole clusters, as (1, *blocks)."""
+        """Return the discretisation of only the `kept` blocks, a (1, *blocks) mask of whole clusters."""
         blocks = self.blocks if kept.all() else self.blocks.where(kept)
         return Discretisation(self.problem, self.scheme, self.mesh, blocks)
 
@@ -56,6 +59,7 @@ class Discretisation:
         return self.scheme.spread(self.per_element(values), self.mesh.dim, combine)
 
     def _reached(self, axis: int, end: int) -> Array:
+        """Return for each element on a side whether it conducts across that side."""
         return self.elements.along(axis)[0][along(axis, end)] > 0
 
     def on_elements(self, blocks: Batch) -> Batch:
@@ -63,7 +67,7 @@ class Discretisation:
         return batch.refined(repeat)
 
     def per_element(self, values: Array) -> Array:
-        """From one number per block."""
+        """Convert one number per block into one per element."""
         field = Batch(values.reshape(1, *self.blocks.shape), Kind.SCALAR, self.blocks.sizes)
         return self.on_elements(field).D[0]
 
@@ -72,7 +76,7 @@ class Discretisation:
         return self.on_elements(self.blocks)
 
     def open_areas(self, axis: int, end: int) -> Array:
-        """Each of a side's nodes' share of the area through which that side conducts."""
+        """Return for each node on a side its share of the area through which that side conducts."""
         layer = along(axis, end)
         areas = self.mesh.areas(axis)[layer] * self._reached(axis, end)
         if self.problem.openings:
@@ -81,12 +85,15 @@ class Discretisation:
         return self.scheme.lump(areas, self.mesh.dim - 1)
 
     def lumped(self, density: Array) -> Array:
-        """The nodes' shares of what each conducting block has per unit volume."""
+        """Integrate a density, given in each block, over the conducting part of each control volume."""
         acting = self.per_element(density * self.conducts)
         return self.scheme.lump(acting * self.mesh.volumes, self.mesh.dim)
 
     def at_nodes(self, values: Array, weights: Array) -> Array:
-        """The weighted mean of the blocks' values in each control volume or, without weight, one of them."""
+        """Return the weighted mean of the blocks' values in each node's control volume.
+
+        A node without any weight gets the largest value of the blocks that it touches.
+        """
         nearby = self.spread(values, np.maximum)
         return weighted_mean(self.lumped(weights * values), self.lumped(weights), nearby, values)
 
@@ -97,7 +104,7 @@ class Discretisation:
 
     @cached_property
     def system(self) -> System:
-        """A network's is a `NetworkSystem`, which serves wherever this is used."""
+        """The linear system, with Robin sides as ground. On a network it is a `NetworkSystem`."""
         system = self._unloaded_system()
         ground = None
         for axis, end, side in self.boundary.open:
@@ -108,7 +115,7 @@ class Discretisation:
 
     @cached_property
     def loads(self) -> Array | None:
-        """What flows into each node from the source and through the sides, where u is 0."""
+        """The right-hand side: each node's inflow at u = 0, from the source and Neumann and Robin sides."""
         loads = None if self.problem.source is None else self.lumped(self.problem.source)
         for axis, end, side in self.boundary.open:
             loads = np.zeros(self.system.nodes) if loads is None else loads
@@ -118,7 +125,7 @@ class Discretisation:
 
     @cached_property
     def ramp(self) -> Array:
-        """gradient·x at the nodes, with x from the first corner."""
+        """The linear function gradient·x at the nodes, with x measured from the mesh's origin."""
         assert self.problem.gradient is not None
         places = (self.scheme.coordinates(self.mesh, a) - x for a, x in enumerate(self.mesh.origin))
         rises = (
@@ -142,7 +149,7 @@ class Discretisation:
         return self.scheme.interpolate(nodes, self.mesh, finer)
 
     def held(self) -> Array:
-        """For each node, whether its value is given."""
+        """Return for each node whether its value is given by a Dirichlet condition."""
         nodes = np.full(
             [len(self.scheme.coordinates(self.mesh, a)) for a in reversed(range(self.mesh.dim))], np.nan
         )
@@ -150,13 +157,13 @@ class Discretisation:
         return ~np.isnan(nodes)
 
     def hold(self, nodes: Array) -> None:
-        """Set u on the held sides. Where two meet, the later axis counts."""
+        """Set u on the held (Dirichlet) sides, in place. Where two meet, the later axis decides."""
         for axis, end, side in self.boundary.held:
             ramp = 0 if self.problem.gradient is None else self.ramp[along(axis, end)]
             nodes[along(axis, end)] = side.value + ramp
 
     def sharers(self) -> Array:
-        """For each node, the number of held or joined sides that share what enters there."""
+        """Return for each node the number of held or periodic sides that share what enters there."""
         sharers = np.zeros(self.system.nodes)
         for axis, end, side in self.boundary.sides:
             sharers[along(axis, end)] += not isinstance(side, Flux | Transfer)
@@ -164,11 +171,11 @@ class Discretisation:
 
     @property
     def produced(self) -> float:
-        """By the source, per unit of time."""
+        """The amount that the source produces per unit of time."""
         return 0.0 if self.problem.source is None else float(self.lumped(self.problem.source).sum())
 
     def rate_noise(self) -> float:
-        """What rounding u at a held or a transfer side may change that side's rate by."""
+        """Return how much the rounding of u may change the rate through a held or a transfer side."""
         noise = 0.0
         for axis, end, side in self.boundary.sides:
             if isinstance(side, Held | Transfer):
@@ -181,9 +188,10 @@ class Discretisation:
         return 1e-16 * noise
 
     def rates(self, nodes: Array) -> Array:
-        """What flows in through each side, as (dim, 2)."""
+        """Return the rate of inflow through each side, as (dim, 2)."""
         u, rates = np.nan_to_num(nodes), np.zeros((self.mesh.dim, 2))
-        # What a node lacks after its sources and its open sides, it gets from the held or joined sides.
+        # A node's residual, after its source and its Neumann and Robin sides, is what enters it through the
+        # held or periodic sides.
         lacking = self.system.outflows(u[None, None])[0, 0] - (0 if self.loads is None else self.loads)
         lacking += 0 if self.system.ground is None else self.system.ground[0] * u
         sharers = self.sharers()

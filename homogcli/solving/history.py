@@ -1,4 +1,4 @@
-"""A problem solved in time."""
+"""The solution of a problem in time, and the quantities that follow from it."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -17,19 +17,20 @@ from homogcli.solving.solution import Solution
 
 
 class Limit(NamedTuple):
-    """The state after a long time t, when rates·t + offsets has entered through each side."""
+    """The state after a long time t, by which rates·t + offsets has entered through each side."""
 
     gained: float
-    moved: float  # the gains and the losses together
+    moved: float  # the gains and the losses, added up without their signs
     rates: Array
     offsets: Array
 
 
 @dataclass(eq=False, repr=False)
 class History:
-    """u at each time, and what follows from it. The first axis of every array is time.
+    """The solution u at each time, and what follows from it. The first axis of every array is time.
 
-    `history[i]` is the solution at `times[i]`, with its `values` and `fluxes`. Sides are [axis, low or high].
+    `history[i]` is the solution at `times[i]`, with its `values` and `fluxes`. Arrays of sides are indexed by
+    the axis, and then by 0 for the low side or 1 for the high one.
     """
 
     transient: Transient
@@ -37,10 +38,10 @@ class History:
     stored: Array  # the integral of c·u, less what it was at the start
     rates: Array  # what flows in through each side, as (times, dim, 2)
     passed: Array  # what has flowed in through each side since the start
-    produced: float  # by the source, per unit of time
+    produced: float  # what the source produces per unit of time
     balance: Array  # what has entered or was produced but is not stored, relative to all that has moved
     solves: int  # how many linear solves it took
-    find_limit: Callable[[], Limit | None]  # It costs two more, and so waits until it is needed.
+    find_limit: Callable[[], Limit | None]  # It costs two more solves, so it is called only when needed.
 
     def __repr__(self) -> str:
         first, times = self.solutions[0], self.times
@@ -76,7 +77,7 @@ class History:
 
     @cached_property
     def initial(self) -> Array:
-        """u at the solutions' nodes, before the sides act."""
+        """The initial u at the solutions' nodes, before the boundary conditions act."""
         return self[0].discrete.at_nodes(self.transient.initial, self.transient.capacity)
 
     @cached_property
@@ -85,14 +86,16 @@ class History:
 
     @property
     def uptake(self) -> Array:
-        """`stored` over its steady value: from 0 to 1 for a release too. NaN where there is no steady state,
-        or that holds as much as the initial one."""
+        """`stored` as a fraction of its steady value. It rises from 0 to 1 for a release too.
+
+        It is NaN if there is no steady state, or if that stores as much as the initial state.
+        """
         limit = self._limit
         return self.stored / (limit.gained if limit and abs(limit.gained) > 1e-6 * limit.moved else nan) + 0.0
 
     @property
     def outlets(self) -> Array:
-        """(dim, 2): the held and transfer sides at the lowest value or, without any, all sides."""
+        """A (dim, 2) mask of the held and transfer sides at the lowest value or, without any, all sides."""
         levels = np.array(
             [
                 [
@@ -106,18 +109,20 @@ class History:
 
     @property
     def outflow(self) -> Array:
-        """What flows out through the `outlets`."""
+        """The rate of outflow through the `outlets`, at each time."""
         return 0.0 - self.rates[:, self.outlets].sum(axis=1)
 
     @property
     def time_lag(self) -> float:
-        """What has left through the outlets tends to the steady outflow times (t − time_lag). NaN without a
-        steady outflow. It does not depend on the times."""
+        """The time lag: what has left through the outlets tends to the steady outflow times (t − time_lag).
+
+        It is NaN without a steady outflow, and does not depend on the requested times.
+        """
         limit, outlets = self._limit, self.outlets.ravel()
         if not limit or not abs(rate := limit.rates[outlets].sum()) > 1e-6 * abs(limit.rates).max():
             return nan
         return float(-limit.offsets[outlets].sum() / rate)
 
     def on(self, mesh: Grid) -> "History":
-        """Interpolated onto a mesh whose faces include this one's."""
+        """Return the history interpolated onto a finer mesh, whose faces include this one's."""
         return replace(self, solutions=[solution.on(mesh) for solution in self.solutions])

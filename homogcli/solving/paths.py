@@ -1,4 +1,4 @@
-"""In a medium with zeros: where a steady flow runs, and what value the other clusters have."""
+"""Finds which clusters of a medium with zeros carry a steady flow, and what value the others have."""
 
 from typing import NamedTuple
 
@@ -11,17 +11,22 @@ from homogcli.solving.discrete import Discretisation
 
 
 class FlowPaths(NamedTuple):
+    """Where a steady flow runs, block by block."""
+
     carries: Array  # (1, *blocks): whether the block's cluster carries flux
-    levels: Array  # off those clusters, the value of the sides that the block is joined to, or NaN
+    levels: Array  # for the other blocks, the value of the sides that each is joined to, or NaN
 
 
 class Supply(NamedTuple):
-    """What reaches each cluster. All but `labels` go by label, and label 0 does not conduct."""
+    """How the sides and the source act on each cluster of conducting blocks.
+
+    `labels` gives each block's cluster, and the other arrays are indexed by label. Label 0 does not conduct.
+    """
 
     labels: Array  # (1, *blocks)
-    level: Array  # the lowest value of its held and transfer sides; NaN without any
-    carries: Array  # it joins sides of two values, or has an inflow and a side to drain to
-    fills: Array  # it has an inflow and no such side
+    level: Array  # the lowest value of its Dirichlet and Robin sides; NaN without any
+    carries: Array  # whether it joins sides of two values, or has an inflow and a side to drain to
+    fills: Array  # whether it has an inflow but no side to drain to, and so no steady state
 
 
 def supply(discrete: Discretisation) -> Supply:

@@ -1,4 +1,4 @@
-"""Where double precision ends: fluxes too small to resolve, and conductors too poor to tell from zeros."""
+"""Guards against the limits of double precision: fluxes too small to resolve, and very poor conductors."""
 
 from dataclasses import replace
 
@@ -19,7 +19,10 @@ _SAFE_CONTRAST = 1e9
 
 
 def is_well_scaled(batch: Batch) -> bool:
-    """Whether neither zeros nor rounding can spoil a flux, which is at least that of the poorest block."""
+    """Return whether neither zeros nor rounding can spoil a flux.
+
+    The effective diffusivity is at least that of the poorest block, so the contrast and aspect ratio decide.
+    """
     if not (batch.is_even and batch.is_definite) or batch.resistances:
         return False
     widths = [h.item() for h in batch.sizes]
@@ -29,8 +32,11 @@ def is_well_scaled(batch: Batch) -> bool:
 
 
 def with_floor(batch: Batch) -> Batch:
-    """With a millionth of the lowest diffusivity added wherever a block or a face may not conduct, for
-    methods that need a potential everywhere."""
+    """Return the batch with a floor under its diffusivities, for methods that need u everywhere.
+
+    That floor is a millionth of the lowest diffusivity, but at least 1e-12 of the highest. Closed faces
+    conduct as much as a block of it.
+    """
     entries = batch.diagonal
     lowest = entries[entries > 0].min() if entries.any() else np.inf
     floor = max(1e-6 * lowest, 10 * _NOISE * entries.max()) if entries.any() else 1.0
@@ -40,7 +46,8 @@ def with_floor(batch: Batch) -> Batch:
             f"poorest blocks do, or better. {advise(zero_the_poorest(), 'use another method')}"
         )
     D = np.maximum(batch.D, floor) if batch.kind is Kind.SCALAR else batch.D + floor * np.eye(batch.dim)
-    if any(R.min() < 0 for R in batch.resistances or ()):  # which must not come to outweigh their blocks
+    # A negative resistance must not come to outweigh its blocks, so raise only the zeros.
+    if any(R.min() < 0 for R in batch.resistances or ()):
         D = np.where(batch.D > 0, batch.D, D)
     faces = tuple(
         np.minimum(R, h / floor) for R, h in zip(batch.resistances or (), batch.sizes, strict=False)
@@ -49,7 +56,10 @@ def with_floor(batch: Batch) -> Batch:
 
 
 def check_rates(relative_error: float, problem: Problem) -> None:
-    """A side's rate comes from differences of u, which may be lost beside u itself."""
+    """Warn if the rates through the sides are inaccurate.
+
+    They come from differences of u, which rounding may lose if they are small beside u itself.
+    """
     if relative_error < _WORST_RATES:
         return
     levels = problem.boundary.levels
@@ -66,7 +76,10 @@ def check_rates(relative_error: float, problem: Problem) -> None:
 
 
 class Cancellation:
-    """An effective diffusivity is a difference of terms as large as `scale`, which is (media, dim)."""
+    """Detects effective diffusivities that have lost their digits by cancellation.
+
+    Each is a difference of terms as large as `scale`, which is (media, dim).
+    """
 
     def __init__(self, batch: Batch) -> None:
         self.means = batch.mean(np.moveaxis(batch.diagonal, -1, 0)).T
@@ -75,7 +88,7 @@ class Cancellation:
         self.floor = 10 * _NOISE * self.scale  # A diffusivity above this is surely not 0.
 
     def check(self, diffusivities: Array, where: Array | bool = True) -> None:
-        """Refuse effective diffusivities that rounding has destroyed, and warn of those it has worn."""
+        """Raise if rounding has destroyed an effective diffusivity, and warn if it leaves few digits."""
         shares = np.ones(self.scale.shape)
         np.divide(abs(diffusivities), self.scale, out=shares, where=where & (self.scale > 0))
         worst = np.unravel_index(np.argmin(shares), shares.shape)

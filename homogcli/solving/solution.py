@@ -1,4 +1,4 @@
-"""A solved problem."""
+"""The solution of a problem, with its values, its fluxes and the rates through its sides."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,12 +15,12 @@ from homogcli.solving.discrete import Discretisation
 
 @dataclass(eq=False, repr=False)
 class Solution:
-    """u on a mesh, and what follows from it. `np.asarray(solution)` is its `values`."""
+    """The solution u on a mesh, and what follows from it. `np.asarray(solution)` is its `values`."""
 
     discrete: Discretisation
     nodes: Array  # u at `coordinates`; NaN where zeros cut a node off
-    solver: str  # the name of the one that solved it
-    solved: "Solution | None" = field(default=None)  # on a coarser mesh, if this is its interpolant
+    solver: str  # the name of the linear solver that found it
+    solved: "Solution | None" = field(default=None)  # the coarser solution that this interpolates, if any
 
     def __repr__(self) -> str:
         flux = ", ".join(f"{component:.4g}" for component in self.mean_flux)
@@ -44,12 +44,12 @@ class Solution:
 
     @property
     def coordinates(self) -> tuple[Array, ...]:
-        """Of `nodes`, for each axis, x first."""
+        """The coordinates of `nodes` along each axis, x first."""
         return tuple(self.scheme.coordinates(self.mesh, axis) for axis in range(self.mesh.dim))
 
     @property
     def values(self) -> Array:
-        """With cvfe at the elements' corners, (ny + 1, nx + 1); with two-point in the elements, (ny, nx)."""
+        """The values of u: (ny + 1, nx + 1) at the corners with cvfe, and (ny, nx) with two-point."""
         return self.scheme.values(self.nodes, self.mesh.dim)
 
     @property
@@ -73,11 +73,11 @@ class Solution:
 
     @property
     def rates(self) -> Array:
-        """What flows in through the low and the high side of each axis, as (dim, 2)."""
+        """The rates of inflow through the low and the high side of each axis, as (dim, 2)."""
         return self.solved.rates if self.solved else self.discrete.rates(self.nodes)
 
     def on(self, mesh: Grid) -> "Solution":
-        """Interpolated onto a mesh whose faces include this one's."""
+        """Return the solution interpolated onto a finer mesh, whose faces include this one's."""
         if mesh.plain == self.mesh.plain:
             return self
         discrete = Discretisation(self.problem, self.scheme, mesh, self.discrete.blocks)

@@ -1,4 +1,4 @@
-"""Steady problems, many at a time, so that the solver can work on them side by side."""
+"""Solves steady problems, many at a time, so that the linear solver can work on them side by side."""
 
 from collections.abc import Sequence
 from math import prod
@@ -21,7 +21,7 @@ from homogcli.solving.solution import Solution
 
 
 def solve_steady(problems: Sequence[Problem], scheme: Scheme, mesh: Grid | None = None) -> list[Solution]:
-    """On one mesh or, without it, each with one element per block."""
+    """Solve the problems on one mesh or, by default, each with one element per block."""
     batches = {medium: one.blocks for medium, one in {p.medium: p for p in problems}.items()}
     if batches:
         largest = max(((mesh or medium.grid).shape for medium in batches), key=prod)
@@ -60,7 +60,10 @@ def solve_steady(problems: Sequence[Problem], scheme: Scheme, mesh: Grid | None 
 def discretise(
     problem: Problem, scheme: Scheme, mesh: Grid, blocks: Batch
 ) -> tuple[Discretisation, FlowPaths | None]:
-    """Without the clusters that carry no flux, where there may be any."""
+    """Discretise a steady problem without the clusters that carry no flux.
+
+    Also returns the paths of the flow, or None if it is known to run everywhere.
+    """
     if not problem.has_level:
         sides = [side for ends in problem.conditions for side in ends]
         is_cell = problem.gradient and all(side in (Periodic(), SEALED) for side in sides)
@@ -92,27 +95,30 @@ def discretised(problem: Problem, scheme: Scheme, mesh: Grid, blocks: Batch) -> 
 
 
 def _solve_loaded(solution: Solution, solver: AutoSolver) -> None:
+    """Solve one problem that has a right-hand side, periodic sides or a network, in place."""
     discrete, u = solution.discrete, solution.nodes[None, None]
     system, gradient = discrete.system, solution.problem.gradient
     loads = np.zeros(u.shape) if discrete.loads is None else discrete.loads[None, None]
-    if gradient is None:  # An iteration's error is relative to what it solves for, so leave out the datum.
+    # An iteration's error is relative to the solution, so subtract a common offset first.
+    if gradient is None:
         datum = min(discrete.boundary.levels, key=abs)
         u -= datum * system.held()
         solver.prepare(system).solve(u, loads if system.ground is None else loads - datum * system.ground)
         u += datum
         discrete.hold(solution.nodes)
-    else:  # Only φ is periodic, so solve for that.
+    else:  # Only φ = u − gradient·x is periodic, so solve for that.
         loads = loads - discrete.ramp_outflows()
         loads -= 0 if system.ground is None else system.ground * discrete.ramp
         u -= discrete.ramp * (held := system.held())
         if system.ground is None and not held.any():
-            _cancel(loads, discrete)
+            _balance_loads(loads, discrete)
         solver.prepare(system).solve(u, loads)
         u += discrete.ramp
     solution.solver = solver.used
 
 
 def _check_sides(solution: Solution) -> None:
+    """Warn if the rates through the sides do not balance the source, or are lost in rounding."""
     discrete, source = solution.discrete, solution.problem.source
     if discrete.blocks.D.any():
         rates, produced = solution.rates, 0 if source is None else discrete.lumped(abs(source)).sum()
@@ -120,9 +126,12 @@ def _check_sides(solution: Solution) -> None:
         check_rates(error / (max(abs(rates).max(), produced) + 1e-300), solution.problem)
 
 
-def _cancel(loads: Array, discrete: Discretisation) -> None:
-    """Make the loads of each floating cluster add up to 0, as they do but for rounding. That has nowhere to
-    drain, and where little else is left, as along a laminate, it makes an iteration drift."""
+def _balance_loads(loads: Array, discrete: Discretisation) -> None:
+    """Make the loads of each floating cluster add up to 0, in place, as they do but for rounding.
+
+    The remainder would make the singular system inconsistent. Where the loads are hardly more than that
+    remainder, as along a laminate, an iteration would drift.
+    """
     system, flat = discrete.system, loads.reshape(-1)
     fold(loads, wrapped_axes(system.sides))
     labels = np.zeros(flat.size, dtype=int) if discrete.blocks.is_definite else system.clusters().ravel()
@@ -131,8 +140,10 @@ def _cancel(loads: Array, discrete: Discretisation) -> None:
 
 
 def fill_still_clusters(nodes: Array, discrete: Discretisation, paths: FlowPaths) -> None:
-    """Off the paths of the flow, a node takes the value of the sides that it is joined to, or NaN. Where
-    dead ends of two values meet at a corner, it is halfway."""
+    """Give each node off the paths of the flow the value of the sides that it is joined to, or NaN.
+
+    Where clusters of two values meet at a corner, the node gets the mean of those.
+    """
     spread, levels = discrete.spread, paths.levels
     still = ~spread(paths.carries, np.logical_or)
     nodes[still] = (spread(levels, np.fmin)[still] + spread(levels, np.fmax)[still]) / 2
@@ -140,7 +151,7 @@ def fill_still_clusters(nodes: Array, discrete: Discretisation, paths: FlowPaths
 
 
 def check_resolved(solution: Solution) -> None:
-    """Guard the flux of BC1, BC2 or BC3 against rounding."""
+    """Raise or warn if rounding has spoilt the mean flux of BC1, BC2 or BC3."""
     blocks, axis = solution.discrete.blocks, solution.problem.axis
     if axis is not None and not solution.discrete.is_network and not is_well_scaled(blocks):
         effective = solution.mean_flux * solution.mesh.lengths

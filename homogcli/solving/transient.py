@@ -1,4 +1,7 @@
-"""Problems in time. Unlike a steady flow they involve every cluster, since dead ends and pores store."""
+"""Solves problems in time, by the Krylov method of linalg/exponential.py.
+
+Unlike a steady flow they involve every cluster, since dead ends and closed pores have a capacity too.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -36,17 +39,20 @@ class UnboundedGrowth(SolveError):
     """A problem in time fails because some of its tensors drive flux up the gradient."""
 
 
-class _Group(NamedTuple):
+class _ClusterGroup(NamedTuple):
     """Clusters that are solved together."""
 
     blocks: Array
-    carries: bool  # a steady flow runs through some
-    drains: bool  # each has a held or a transfer side
+    carries: bool  # whether a steady flow runs through any of them
+    drains: bool  # whether each has a held or a transfer side
 
 
-def _groups(problem: Problem, found: Supply, stores: Array, apart: bool) -> Iterator[_Group]:
-    """Where blocks share nodes, clusters that tend to different states are kept `apart`, as in the steady
-    solve: they would leak into each other through their corners."""
+def _groups(problem: Problem, found: Supply, stores: Array, apart: bool) -> Iterator[_ClusterGroup]:
+    """Yield the groups of clusters that are solved together.
+
+    With `apart`, clusters that tend to different states go into different groups, as in the steady solve. A
+    scheme in which they share corner nodes needs that, or they would leak into each other.
+    """
     drains = ~np.isnan(found.level)
     groups = [drains]
     if apart:
@@ -59,14 +65,16 @@ def _groups(problem: Problem, found: Supply, stores: Array, apart: bool) -> Iter
         )
     for members in (*groups, ~drains & stores):
         if members.any():
-            yield _Group(members[found.labels], found.carries[members].any(), drains[members].all())
+            yield _ClusterGroup(members[found.labels], found.carries[members].any(), drains[members].all())
 
 
 class _Equation:
-    """Of one group, for the change v of u since the held sides took their values. Arrays of nodes are flat,
-    and so are those of sides."""
+    """The equation C·v' = r − A·v of one group of clusters.
 
-    def __init__(self, transient: Transient, discrete: Discretisation, group: _Group) -> None:
+    v is the change of u since the held sides took their values. Arrays of nodes and of sides are flat.
+    """
+
+    def __init__(self, transient: Transient, discrete: Discretisation, group: _ClusterGroup) -> None:
         self.discrete, self.group = discrete, group
         dim, self.own = discrete.mesh.dim, discrete.spread(group.blocks, np.logical_or)
         masses = discrete.lumped(transient.capacity)
@@ -78,7 +86,8 @@ class _Equation:
         self.loads = np.zeros(start.size) if discrete.loads is None else discrete.loads.ravel()
         self.inflows = stencil.inflows(self.loads, self.start)
         self.rates = discrete.rates(start).ravel()
-        # For each side: what enters at once to fill its held nodes, and how its rate depends on v.
+        # For each side, `jumps` is what enters at time 0 to bring its held nodes to their value, and `probes`
+        # times v is the change of its rate.
         self.jumps, self.probes = np.zeros(2 * dim), np.zeros((2 * dim, start.size))
         for number, (axis, end, side) in enumerate(discrete.boundary.sides):
             layer, probe = along(axis, end), self.probes[number].reshape(start.shape)
@@ -117,9 +126,9 @@ class _Equation:
     def passed(self, times: Array, course: Course) -> Array:
         """Return what has entered through each side since the start, as (times, sides).
 
-        That is the first rate times t, plus the integral of how the rate has changed. Where a cluster comes
-        to rest, those two cancel more and more. It then follows from what is stored: A·w = C·v gives the
-        integral w of what u has lacked of its final value.
+        That is the initial rate times t, plus the integral of the rate's change. As a cluster comes to rest,
+        those two cancel more and more. The amount is then found from what is stored: A·w = C·v gives the
+        integral w over time of the final u minus u.
         """
         passed = times[:, None] * self.rates + course.integrals
         if self.group.drains and not self.group.carries:
@@ -137,7 +146,10 @@ class _Equation:
 
     @cached_property
     def limit(self) -> Limit:
-        """Two steady solves: A·v = r gives the final v, and A·w = C·v the integral of what v still lacks."""
+        """The state after a long time, from two steady solves.
+
+        A·v = r gives the final v, and A·w = C·v the integral over time of the final v minus v(t).
+        """
         v, w = np.zeros((2, len(self.masses)))
         if self.group.drains and self.inflows.any():
             solve = self._steady_solver()
@@ -148,7 +160,10 @@ class _Equation:
 
 
 def solve_in_time(transient: Transient, scheme: Scheme, mesh: Grid | None = None) -> History:
-    """On a mesh or, without it, with one element per block. Sides may be held, flux or transfer."""
+    """Solve a problem in time on a mesh, which by default has one element per block.
+
+    The sides may be held (Dirichlet), flux (Neumann) or transfer (Robin), but not periodic.
+    """
     problem, times = transient.problem, transient.times
     mesh, blocks = mesh or problem.medium.grid, problem.blocks
     what = f"a solve at {len(times):,} times on {format_size(mesh.shape)} elements"
@@ -172,11 +187,11 @@ def solve_in_time(transient: Transient, scheme: Scheme, mesh: Grid | None = None
         passed += equation.passed(times, course)
         produced += part.produced
         solver, solves = course.solver if course.solves else solver, solves + course.solves
-        # A node that groups share has the value of the flow's path, or else the mean of theirs.
+        # A node that several groups share takes the value of the one that carries a flow, or else their mean.
         own = equation.own.ravel()
         owners += own
         for i, (u, change) in enumerate(zip(nodes, course.changes, strict=True)):
-            # The second term is for a change that is all in nodes without capacity, and stores only noise.
+            # The second term keeps this scale above rounding if only nodes without capacity have changed.
             moved[i] += abs(change) @ equation.masses + 1e-12 * abs(change).max() * equation.masses.sum()
             change += equation.start
             np.copyto(u, np.where(owners == 1, change, u + (change - u) / np.maximum(owners, 1)), where=own)
