@@ -1,4 +1,4 @@
-"""Compiling kernels with Numba: once, into a cache that cannot go stale or stop a run, and saying so.
+"""Compiles kernels with Numba, into a cache that cannot go stale or stop a run, and tells the user so.
 
 The cache builds on private parts of Numba. Wherever those do not behave as expected, the kernel is compiled
 instead, so a new version of Numba can cost time but not results.
@@ -61,15 +61,18 @@ with suppress(Exception):
 
 @cache
 def _sources_digest(package: Path) -> bytes:
-    """Numba watches only a kernel's own file, though its callees and constants are compiled into it."""
+    """Return a hash of all sources in a kernel's folder, with Numba's version and options.
+
+    Numba itself watches only a kernel's own file, though its callees and constants are compiled into it.
+    """
     sources = [path.read_bytes() for path in sorted(package.glob("[!.]*.py"))]
     return sha256(b"\0".join([f"{numba.__version__} {_OPTIONS}".encode(), *sources])).digest()
 
 
 class _CheckedFiles:
-    """In place of Numba's index and data files: a file for each signature, with no index to race for.
+    """Replaces Numba's index and data files by one file per signature, so processes share no index.
 
-    It starts with a checksum of the sources and its content, so a stale or damaged one is a miss.
+    Each file starts with a checksum of the sources and its content, so a stale or damaged one is not loaded.
     """
 
     def __init__(self, stem: Path, sources: bytes) -> None:
@@ -110,7 +113,7 @@ def _cache_class() -> type:
             self._cache_file = _CheckedFiles(Path(self.cache_path, self._impl.filename_base), sources)
 
         def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
-            """Numba would first import all that it can compile, SciPy too. Loading needs only its runtime."""
+            """Load a cached kernel with only Numba's runtime. Numba would import far more, SciPy too."""
             with suppress(Exception):
                 _, target_context = arguments
                 rtsys.initialize(target_context)
@@ -143,7 +146,7 @@ def _private_temporary_folder() -> Path:
 
 
 def _cache_for(function: Callable[..., Any]) -> Any:
-    """Numba caches beside the source or in the user's cache folder. Failing both, use a temporary one."""
+    """Return a kernel's cache: beside the source, in the user's cache folder, or else in a temporary one."""
     try:
         return _cache_class()(function)
     except RuntimeError:
@@ -153,12 +156,15 @@ def _cache_for(function: Callable[..., Any]) -> Any:
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
-    """Compile on first use. Keep its callees and constants in its folder: an edit there renews its cache."""
+    """Decorate a function so that Numba compiles it on first use, and caches it.
+
+    Keep its callees and constants in the same folder, since only an edit there renews the cache.
+    """
     require_libraries(kernels=True)
     compiled: Any = numba.njit(function, **_OPTIONS | options)
     try:
         compiled._cache = _cache_for(function)
-    except (OSError, RuntimeError):  # No folder will take it.
+    except (OSError, RuntimeError):  # No folder can hold the cache.
         pass
     except Exception as error:
         _say_uncached(error)
@@ -166,5 +172,5 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
 
 
 def summing_kernel(function: Callable[..., Any]) -> Any:
-    """A kernel whose sums may be taken in any fixed order, so that they vectorise."""
+    """Decorate a kernel whose sums the compiler may reorder, so that they vectorise."""
     return kernel(function, fastmath={"contract", "reassoc"})

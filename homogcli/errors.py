@@ -1,4 +1,7 @@
-"""What can go wrong. Every message names the cause and the remedy."""
+"""The errors and warnings of homog, and how their messages name options.
+
+Every message names the cause and the remedy.
+"""
 
 import warnings
 from collections.abc import Iterator
@@ -9,6 +12,8 @@ from typing import Any
 
 
 class HomogError(Exception):
+    """The base of all errors that the command line reports as a message, without a traceback."""
+
     exit_code = 1
 
 
@@ -39,7 +44,7 @@ class HomogWarning(UserWarning):
 
 
 class LooseBoundsWarning(HomogWarning):
-    """The mesh's error is large, or not bounded."""
+    """The discretisation error is large, or has no bound."""
 
 
 _subject: ContextVar[str] = ContextVar("subject", default="")
@@ -47,7 +52,7 @@ _subject: ContextVar[str] = ContextVar("subject", default="")
 
 @contextmanager
 def concerning(subject: str) -> Iterator[None]:
-    """Start each warning with its subject, such as a file's name."""
+    """Within the block, start each warning with this subject, such as a file's name."""
     token = _subject.set(f"{subject}: ")
     try:
         yield
@@ -94,6 +99,7 @@ _spelling = ContextVar("spelling", default=Spelling.PYTHON)
 
 @contextmanager
 def spelled(spelling: Spelling) -> Iterator[None]:
+    """Within the block, let `option` name options in this spelling."""
     token = _spelling.set(spelling)
     try:
         yield
@@ -106,6 +112,9 @@ def spelling() -> Spelling:
 
 
 def option(key: str, value: object = None, flag: str | None = None) -> str:
-    """For a message: option("cell_bc") is --cell-bc in the shell, and cell_bc in Python."""
+    """Return an option, and its value if given, as the user would write it, for use in a message.
+
+    For example, option("cell_bc") is --cell-bc in the shell, and cell_bc in Python.
+    """
     flag = "-" * min(2, len(key)) + (flag or key).replace("_", "-")
     return _spelling.get().value[value is not None].format(key=key, flag=flag, value=value)

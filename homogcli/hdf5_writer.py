@@ -1,4 +1,4 @@
-"""A new HDF5 file that survives a failed write and Ctrl-C. Give it the path that `atomic_path` yields."""
+"""Writes HDF5 files so that a failed write or Ctrl-C is a clean error. Use it within `atomic_path`."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +12,10 @@ from homogcli.interrupts import check_interrupt, deferred_interrupts, interrupti
 
 
 class _Sink(FileIO):
-    """Keeps a failed write from HDF5, which cannot close its file after one and may crash at exit."""
+    """A file that hides a failed write from HDF5, and raises it later in `check`.
+
+    After a failed write, HDF5 cannot close its file, and may crash at exit.
+    """
 
     error: OSError | None = None
 
@@ -27,7 +30,7 @@ class _Sink(FileIO):
         return size
 
     def readinto(self, buffer: Any, /) -> int:
-        """HDF5 reads back what it wrote, and h5py ignores a short read: what was lost must come as zeros."""
+        """Read, with zeros for what a failed write has lost, since h5py ignores a short read."""
         view = memoryview(buffer).cast("B")
         count = super().readinto(view) or 0
         view[count:] = bytes(len(view) - count)
@@ -49,12 +52,13 @@ class _Sink(FileIO):
 class NewHdf5(h5py.File):
     def __init__(self, sink: _Sink, mode: str) -> None:
         super().__init__(sink, mode, track_order=True)
-        self.check = sink.check  # Raises after a failed write or Ctrl-C: a long writer calls it as it goes.
+        # This raises after a failed write or Ctrl-C, so a long writer calls it as it goes.
+        self.check = sink.check
 
 
 @contextmanager
 def new_hdf5(path: Path, keep: bool = False) -> Iterator[NewHdf5]:
-    """With `keep`, it adds to a file that has just been written."""
+    """Yield a new HDF5 file to write. With `keep`, add to a file that has just been written instead."""
     with interruptible(), deferred_interrupts(), _Sink(path, "r+" if keep else "w+") as sink:
         try:
             with NewHdf5(sink, "r+" if keep else "w") as file:

@@ -1,7 +1,7 @@
-"""Ctrl-C and SIGTERM, both as KeyboardInterrupt.
+"""Handles Ctrl-C and SIGTERM, both as KeyboardInterrupt.
 
-An exception raised inside a library's callback can be swallowed, so the signal is also noted for long loops
-to check.
+An exception that is raised inside a library's callback can be swallowed. So the signal is also recorded, and
+long loops call `check_interrupt`.
 """
 
 import signal
@@ -33,7 +33,7 @@ def check_interrupt() -> None:
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """Handle both signals within the block. Only the main thread can."""
+    """Within the block, let both signals raise KeyboardInterrupt. This works only in the main thread."""
     numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
     previous = {number: signal.signal(number, _handle) for number in numbers}
     show_swallowed = sys.unraisablehook
@@ -56,7 +56,7 @@ def interruptible() -> Iterator[None]:
 
 @contextmanager
 def deferred_interrupts() -> Iterator[None]:
-    """Within the block only `check_interrupt` raises."""
+    """Within the block a signal is only recorded, and `check_interrupt` raises it."""
     outer, _state.deferred = _state.deferred, True
     try:
         yield

@@ -1,4 +1,4 @@
-"""Tables name their entries' code as text, so that reading a table imports nothing heavy."""
+"""Imports code by its name, so that tables of schemes, solvers and formats need no heavy imports."""
 
 from functools import cache
 from importlib import import_module
@@ -7,6 +7,6 @@ from typing import Any
 
 @cache
 def load(path: str) -> Any:
-    """The object that "package.module:name" names within homogcli."""
+    """Import and return the object that "package.module:name" names within homogcli."""
     module, name = path.split(":")
     return getattr(import_module(f"homogcli.{module}"), name)

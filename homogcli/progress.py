@@ -1,4 +1,7 @@
-"""Progress on stderr for long work. Off unless the command line turns it on; bars need a terminal."""
+"""Shows the progress of long work on stderr, if the command line turns it on.
+
+A terminal gets a bar, and a redirected stderr an occasional line.
+"""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -45,7 +48,7 @@ def _bar(what: str, foretell: bool) -> Iterator[Advance]:
 def progress(what: str, *, shown: bool = True, foretell: bool = False) -> Iterator[Advance]:
     """Yield a function that takes the fraction done, and a note if there is one.
 
-    Quick work and work inside other work show nothing. `foretell` adds the time left, for even steps.
+    Quick work and nested work show nothing. `foretell` adds the time left, for work that advances evenly.
     """
     if not (shown and show_progress.get() and sys.stderr):
         yield lambda fraction, note="": None

@@ -1,5 +1,8 @@
-"""Running kernels that release the GIL side by side. How work is cut never depends on the thread count,
-or never affects the arithmetic, so results are the same on any number of cores."""
+"""Runs kernels that release the GIL on several threads.
+
+Callers either cut their work without regard to the thread count, or in a way that does not affect the
+arithmetic. So results are the same on any number of cores.
+"""
 
 import os
 import sys
@@ -20,13 +23,13 @@ _THREAD_NAME = "homog-kernels"
 
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """Keyed by process too, since threads do not survive a fork."""
+    """Return a shared thread pool. The process is part of the key, since threads do not survive a fork."""
     return ThreadPoolExecutor(threads, thread_name_prefix=_THREAD_NAME)
 
 
 @cache
 def _blas(with_scipy: bool) -> Any:
-    """The libraries that are loaded. SciPy brings its own."""
+    """Return a controller of the loaded BLAS libraries. It is cached by whether SciPy's own is among them."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")
@@ -34,9 +37,12 @@ def _blas(with_scipy: bool) -> Any:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """For work whose products are small. After each, BLAS's threads would spin on the kernels' cores."""
+    """Limit BLAS to one thread within the block, for work whose matrix products are small.
+
+    Otherwise BLAS's threads would spin after each product, on the cores that the kernels need.
+    """
     blas = _blas("scipy.linalg" in sys.modules)
-    # Only who lowers the count restores it, so callers on several threads leave it as it was.
+    # Only the caller that lowers the count restores it, so callers on several threads leave it as it was.
     with (
         blas.limit(limits=1) if any(each.num_threads > 1 for each in blas.lib_controllers) else nullcontext()
     ):
@@ -44,13 +50,16 @@ def one_blas_thread() -> Iterator[None]:
 
 
 def spans(count: int, pieces: int) -> list[tuple[int, int]]:
-    """range(count) as at most `pieces` (start, stop) pairs of near-equal length."""
+    """Split range(count) into at most `pieces` (start, stop) pairs of nearly equal length."""
     pieces = max(1, min(pieces, count))
     return list(pairwise(count * piece // pieces for piece in range(pieces + 1)))
 
 
 def run_spans(task: Callable[[int, int], Result], ranges: Sequence[tuple[int, int]]) -> list[Result]:
-    """Work that a task starts stays on the task's own thread."""
+    """Call task(start, stop) for each range, on the thread pool, and return the results in order.
+
+    If a task itself calls this, that work stays on the task's own thread.
+    """
     if len(ranges) < 2 or solver_threads() == 1 or threading.current_thread().name.startswith(_THREAD_NAME):
         return [task(start, stop) for start, stop in ranges]
     context = copy_context()  # A task's messages are spelled as the caller's are.

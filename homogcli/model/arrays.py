@@ -1,4 +1,4 @@
-"""Reshapes of fields. Component a (x first) of a vector belongs to the a-th axis from the last."""
+"""Indexing and reshaping of fields. Axis a, counted with x first, is the array axis a from the last."""
 
 from collections.abc import Iterable, Iterator
 from itertools import combinations, product
@@ -13,18 +13,20 @@ Array = NDArray[Any]
 
 
 def along(axis: int, index: slice | int | Array) -> tuple:
-    """Index the array axis of `axis` (x first), in an array that has no axes of components."""
+    """Return the index that applies `index` along `axis` (0 is x), in an array without component axes."""
     return (..., index, *[slice(None)] * axis)
 
 
 def corners(dim: int) -> Iterator[tuple]:
-    """For each corner of an element, in row order: the index that takes it from an array of nodes."""
+    """Yield for each corner, in row order, the index that selects that corner of all elements."""
     return ((..., *shift) for shift in product((slice(None, -1), slice(1, None)), repeat=dim))
 
 
 def fold(nodal: Array, axes: Iterable[int]) -> Array:
-    """Along each of these periodic axes, move the amounts on the last layer of nodes onto the first layer,
-    which is the same nodes. The array is changed in place, and returned."""
+    """Along each of these periodic axes, move the amounts on the last layer of nodes onto the first.
+
+    The two layers are the same nodes. The array is changed in place, and returned.
+    """
     for axis in axes:
         nodal[along(axis, 0)] += nodal[along(axis, -1)]
         nodal[along(axis, -1)] = 0
@@ -38,7 +40,7 @@ def unfold(values: Array, axes: Iterable[int]) -> None:
 
 
 def refined(values: Array, factors: Shape, first_axis: int = 0) -> Array:
-    """Each entry repeated `factors` times along the axes from `first_axis` on."""
+    """Repeat each entry `factors` times along the axes from `first_axis` on."""
     for axis, factor in enumerate(factors, first_axis):
         if factor > 1:
             values = np.repeat(values, factor, axis=axis)
@@ -46,7 +48,7 @@ def refined(values: Array, factors: Shape, first_axis: int = 0) -> Array:
 
 
 def cut_into_cells(values: Array, cell: Shape) -> Array:
-    """(ny, nx, ...) to (cells, ky, kx, ...), with the cells in row order. The cell must divide the shape."""
+    """Reshape (ny, nx, ...) to (cells, ky, kx, ...), cells in row order. The cell must divide the shape."""
     dim = len(cell)
     pairs = [size for n, k in zip(values.shape, cell, strict=False) for size in (n // k, k)]
     order = [*range(0, 2 * dim, 2), *range(1, 2 * dim, 2), *range(2 * dim, dim + values.ndim)]
@@ -56,7 +58,7 @@ def cut_into_cells(values: Array, cell: Shape) -> Array:
 
 
 def cell_sums(values: Array, cell: Cell) -> Array:
-    """Sums over cells along the last axes. The last cell along each takes the remainder."""
+    """Return the sum over each cell, along the last axes. The last cell along each takes the remainder."""
     for axis, k in enumerate(cell, -len(cell)):
         if k != 1:
             starts = np.arange(0, values.shape[axis], k) if not isinstance(k, tuple) else np.cumsum(k) - k
@@ -83,5 +85,5 @@ def symmetric_part(tensors: Array) -> Array:
 
 
 def unit_scale(values: Array) -> float:
-    """A power of two near the largest entry: dividing by it is exact, and keeps products within range."""
+    """Return a power of two near the largest entry. Dividing by it is exact, and keeps products in range."""
     return float(np.ldexp(0.5, np.frexp(values.max())[1]))

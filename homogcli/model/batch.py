@@ -16,7 +16,7 @@ from homogcli.model.sizes import Shape
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Every array has a leading axis for the media, then the blocks' axes."""
+    """Media of one shape, stacked. Every array has a leading axis for the media, then the blocks' axes."""
 
     D: Array  # of dtype uint8 only as a mask of 0 and 1, on equal blocks without resistances
     kind: Kind
@@ -45,20 +45,21 @@ class Batch:
 
     @property
     def diagonal(self) -> Array:
-        """D_xx, D_yy, ... along a last axis, which has length 1 for scalars."""
+        """The entries D_xx, D_yy, ... along a last axis, which has length 1 for scalar D."""
         return self.D[..., None] if self.kind is Kind.SCALAR else diagonal(self.D)
 
     def along(self, axis: int) -> Array:
+        """Return each block's diffusivity along one axis."""
         return self.D if self.kind is Kind.SCALAR else self.D[..., axis, axis]
 
     @property
     def lengths(self) -> Array:
-        """(media or 1, dim)."""
+        """The media's lengths along each axis, as (media, dim), or (1, dim) if they share their widths."""
         means = [h.reshape(len(h), -1).mean(axis=1) for h in self.sizes]
         return np.stack(np.broadcast_arrays(*means), axis=1) * self.shape[::-1]
 
     def mean(self, values: Array) -> Array:
-        """The volume mean in each medium, of an array whose last axes are the media's and the blocks'."""
+        """Return the volume mean in each medium, of an array whose last axes are (media, *blocks)."""
         blocks = tuple(range(-self.dim, 0))
         if self.is_even:
             return values.mean(axis=blocks)
@@ -67,19 +68,22 @@ class Batch:
 
     @property
     def memory_weight(self) -> int:
-        """How many times the memory of a scalar solve one of these takes."""
+        """The memory that a solve of one of these media takes, as a multiple of that for scalar D."""
         return 1 if self.kind is Kind.SCALAR else 4 if self.kind is Kind.GENERAL else 2
 
     @cached_property
     def is_definite(self) -> bool:
-        """Whether every block and face conducts, and D is safely positive definite: the case that needs
-        no care for cut-off clusters or for pivoting."""
+        """Whether every block and face conducts, and D is safely positive definite.
+
+        Such media have no isolated clusters, and their elimination needs no pivoting.
+        """
         entries = self.diagonal
         if not entries.min() > 0 or any(np.isinf(faces).any() for faces in self.resistances or ()):
             return False
         if self.kind <= Kind.DIAGONAL:
             return True
-        # With a unit diagonal, the principal values lie within √spread of 1.
+        # Scaled to a unit diagonal, the symmetric part has its eigenvalues within √s of 1, where s is the sum
+        # of its squared entries above the diagonal, times 2 − 2/dim.
         D, root, squares, skew = self.D, np.sqrt(entries), [], 0
         for a, b in combinations(range(self.dim), 2):
             size, upper, lower = root[..., a] * root[..., b], D[..., a, b], D[..., b, a]
@@ -89,20 +93,23 @@ class Batch:
         return bool(reduce(np.add, squares).max() * (2 - 2 / self.dim) < 0.99 and skew < 3)
 
     def _mapped(self, change: Callable[[Array], Array]) -> "Batch":
-        """`change` must leave an axis of length 1 as it is."""
+        """Return the batch with `change` applied to each array. It must leave axes of length 1 alone."""
         resistances = self.resistances and tuple(map(change, self.resistances))
         return Batch(change(self.D), self.kind, tuple(map(change, self.sizes)), resistances)
 
     def part(self, index: slice | Array) -> "Batch":
-        """Some of the media."""
+        """Return the batch of the media that `index` selects."""
         return self._mapped(lambda values: values[index] if len(values) == len(self) else values)
 
     def where(self, kept: Array) -> "Batch":
-        """With zeros in place of the other blocks."""
+        """Return the batch with D = 0 in the blocks that are not `kept`."""
         return replace(self, D=self.D * (kept if self.kind is Kind.SCALAR else kept[..., None, None]))
 
     def boxes(self, origins: Array, shape: Shape) -> "Batch":
-        """Of one medium: the box of `shape` blocks at each of `origins`, (boxes, dim) in array order."""
+        """Cut boxes of `shape` blocks out of a batch of one medium, and return them as a batch.
+
+        `origins` holds their first blocks, as (boxes, dim) in array order.
+        """
 
         def gather(values: Array) -> Array:
             varies = np.equal(values.shape[1 : self.dim + 1], self.shape)
@@ -115,7 +122,7 @@ class Batch:
         return replace(boxes, sizes=tuple(sizes))
 
     def split(self, counts: tuple[int | Array, ...], sizes: tuple[Array, ...]) -> "Batch":
-        """Each block cut into `counts` parts along each axis (array order), which then have these widths."""
+        """Cut each block into `counts` parts along each axis, in array order. `sizes` are the new widths."""
 
         def repeated(values: Array) -> Array:
             for axis, count in enumerate(counts, 1):
@@ -130,7 +137,7 @@ class Batch:
         return Batch(repeated(self.D), self.kind, sizes, tuple(resistances) or None)
 
     def refined(self, repeat: Shape) -> "Batch":
-        """Each block cut into `repeat` equal parts."""
+        """Return the batch with each block cut into `repeat` equal parts along each axis."""
         if max(repeat) == 1:
             return self
         sizes = (
@@ -140,8 +147,11 @@ class Batch:
         return self.split(repeat, tuple(sizes))
 
     def on(self, grid: Grid, mesh: Grid) -> tuple["Batch", Shape]:
-        """For media on `grid`, and a mesh whose faces include the grid's: a batch, and how many equal
-        elements each of its blocks holds."""
+        """Put media on `grid` onto a mesh whose faces include the grid's.
+
+        Returns a batch, and how many equal elements each of its blocks holds along each axis. If the mesh
+        cuts the blocks unevenly, the batch has a block for each element.
+        """
         counts = _elements_per_block(grid, mesh)
         if all(isinstance(count, int) for count in counts):
             return self, counts
@@ -149,7 +159,7 @@ class Batch:
 
 
 def boxes_of(values: Array, origins: Array, shape: Shape) -> Array:
-    """(boxes, *shape, ...) from an array whose first axes are the blocks or the nodes."""
+    """Return the boxes at `origins` as (boxes, *shape, ...), from an array of blocks or nodes."""
     dim = len(shape)
     view = sliding_window_view(values, shape, axis=tuple(range(dim)))
     return np.moveaxis(view, range(-dim, 0), range(dim, 2 * dim))[*origins.T]
@@ -157,7 +167,7 @@ def boxes_of(values: Array, origins: Array, shape: Shape) -> Array:
 
 @lru_cache(maxsize=256)
 def _elements_per_block(grid: Grid, mesh: Grid) -> tuple:
-    """For each array axis: one number where the blocks are cut alike and evenly, else each block's."""
+    """Return for each array axis how many elements each block holds, as one number if all are cut alike."""
     counts = []
     for axis in reversed(range(grid.dim)):
         widths = np.array(mesh.widths[axis])

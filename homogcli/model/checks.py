@@ -1,4 +1,4 @@
-"""Whether an array is a field of diffusivities, and where it is not."""
+"""Checks that an array is a field of diffusivities, and says where it is not."""
 
 from collections.abc import Callable
 
@@ -10,7 +10,7 @@ Index = tuple[int, ...]
 
 
 def field_dim(shape: Index, what: str = "the medium") -> int:
-    """2 or 3, for the shape of a scalar or tensor field."""
+    """Return the dimension, 2 or 3, of a scalar or tensor field of this shape. Refuse any other shape."""
     dim = len(shape) - 2 if len(shape) > 3 else len(shape)
     if dim not in (2, 3) or shape[dim:] not in ((), (dim, dim)):
         raise InputError(
@@ -23,7 +23,7 @@ def field_dim(shape: Index, what: str = "the medium") -> int:
 
 
 def describe_place(index: Index) -> str:
-    """A block's place in words, for an index in array order."""
+    """Return a block's place in words, from its index in array order."""
     words = ("slice", "row", "column")[-len(index) :]
     counted = ", ".join(f"{word} {i + 1}" for word, i in zip(words, index, strict=True))
     return f"{counted} (index {list(index)})"

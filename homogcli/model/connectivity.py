@@ -1,4 +1,4 @@
-"""Which blocks of media with zeros carry flux. Blocks are connected through open faces, never corners."""
+"""Finds which blocks carry flux in media with zeros. Blocks connect through open faces, never corners."""
 
 from functools import cached_property
 from math import prod
@@ -16,7 +16,7 @@ from homogcli.threads import run_spans
 class Clusters:
     """The face-connected clusters of conducting blocks, labelled from 1. Label 0 does not conduct.
 
-    It works on runs of blocks along x, of which a scan has far fewer than voxels.
+    The labelling works on runs of joined blocks along x, of which a scan has far fewer than voxels.
     """
 
     def __init__(self, batch: Batch) -> None:
@@ -32,7 +32,7 @@ class Clusters:
         self._lengths = np.diff(firsts, append=alive.size)
 
         def joined_runs(axis: int, _: int) -> Array:
-            """One face is enough of those that join the same two runs."""
+            """Return the pairs of runs that are joined along `axis`, from one face of each contact."""
             joins, fresh = self._open(axis), starts.copy()
             fresh[along(axis, slice(-1))] |= starts[along(axis, slice(1, None))]
             np.greater_equal(fresh[..., 1:], joins[..., :-1], out=fresh[..., 1:])
@@ -46,30 +46,31 @@ class Clusters:
         self._label_of_run, self.count = numbers[root] * conducting, int(numbers[-1]) + 1
 
     def _runs(self, blocks: Array) -> Array:
-        """Of blocks with these flat indices."""
+        """Return the run that contains each block, from the blocks' flat indices."""
         return (self._firsts.searchsorted(blocks, "right") - 1).astype(
             np.int32 if len(self._firsts) < 2**31 else np.int64
         )
 
     def _open(self, axis: int) -> Array:
-        """For each block, whether it conducts into the next along `axis`."""
+        """Return for each block whether it conducts into the next along `axis`."""
         conducts, low = self.conducts[..., axis], along(axis, slice(-1))
         joins = np.zeros(conducts.shape, dtype=bool)
         np.logical_and(conducts[low], conducts[along(axis, slice(1, None))], out=joins[low])
         return joins & ~self.closed[axis] if self.closed else joins
 
-    def _spread(self, by_run: Array) -> Array:
+    def _runs_to_blocks(self, by_run: Array) -> Array:
         return by_run.repeat(self._lengths).reshape(self.conducts.shape[:-1])
 
     @cached_property
     def labels(self) -> Array:
-        return self._spread(self._label_of_run)
+        return self._runs_to_blocks(self._label_of_run)
 
     def by_block(self, by_label: Array) -> Array:
-        return self._spread(by_label[self._label_of_run])
+        """Convert one value per label into one per block."""
+        return self._runs_to_blocks(by_label[self._label_of_run])
 
     def side(self, axis: int, end: int) -> Array:
-        """The labels that conduct through the low (0) or high (-1) side of `axis`, as (fields, blocks)."""
+        """Return the labels that conduct through the low (0) or high (-1) side, as (media, blocks)."""
         index = along(axis, end)
         shape = self.conducts.shape[:-1]
         steps = [np.arange(n) * prod(shape[place + 1 :]) for place, n in enumerate(shape)]
@@ -79,7 +80,7 @@ class Clusters:
         return (labels * self.conducts[..., axis][index]).reshape(self.fields, -1)
 
     def touching(self, axis: int, end: int) -> Array:
-        """For each label, whether it reaches that side."""
+        """Return for each label whether its cluster conducts through that side."""
         touches = np.zeros(self.count, dtype=bool)
         touches[self.side(axis, end)] = True
         touches[0] = False
@@ -89,19 +90,24 @@ class Clusters:
         return self.touching(axis, 0) & self.touching(axis, -1)
 
     def percolates(self) -> Array:
-        """(fields, dim): whether a path leads from side to side."""
+        """Return whether a path leads from side to side along each axis, as (media, dim)."""
         return np.stack([self.spanning(a)[self.side(a, 0)].any(axis=1) for a in range(self.dim)], axis=1)
 
 
 class CellPaths(NamedTuple):
+    """Where a mean gradient drives flux through cells."""
+
     carries: Array  # for each block, whether it is on a path
     percolates: Array  # (cells, dim)
     projector: Array | None  # for periodic cells: onto the directions in which paths wrap
 
 
 def cell_paths(batch: Batch, conditions: Conditions) -> CellPaths:
-    """For a mean gradient under a cell BC. Dropping the other clusters leaves the exact tensor alone, and
-    stops the paper's scheme from conducting through the corners that they share with these."""
+    """Find the blocks through which a mean gradient drives flux, under a cell's boundary conditions.
+
+    Dropping the other clusters does not change the exact tensor. It stops cvfe from conducting through the
+    corners that they share with these.
+    """
     clusters = Clusters(batch)
     if isinstance(conditions[0][0], Periodic):
         joined = windings(clusters)
@@ -116,12 +122,12 @@ def cell_paths(batch: Batch, conditions: Conditions) -> CellPaths:
 
 
 class Windings(NamedTuple):
-    """How the clusters of a periodic cell join up across its sides. All but `spans` go by label."""
+    """How the clusters of a periodic cell join across its sides. All but `spans` are indexed by label."""
 
     groups: Array  # one label for all the clusters that are joined
     periods: Array  # (labels, dim): in which copy of the cell each cluster joins the rest of its group
     wraps: Array  # whether it lies on a path that wraps around
-    spans: Array  # (fields, dim, dim): the sum of w·wᵀ over the loops, where w counts the periods crossed
+    spans: Array  # (media, dim, dim): the sum of w·wᵀ over the loops, where w counts the periods crossed
 
     def projector(self, lengths: Array) -> Array:
         """For cells with these edges, return the projectors onto the directions in which paths wrap.
@@ -139,6 +145,7 @@ class Windings(NamedTuple):
 
 
 def windings(clusters: Clusters) -> Windings:
+    """Join the clusters across the periodic sides, and find the loops that wind around the cell."""
     dim, count = clusters.dim, clusters.count
     joins = []
     for axis in range(dim):

@@ -1,4 +1,4 @@
-"""A box cut into blocks."""
+"""The rectilinear grid: a box that is cut into blocks, whose widths may vary along each axis."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from homogcli.model.arrays import Array, cell_sums
 from homogcli.model.names import AXES
 from homogcli.model.sizes import Cell, Shape, cell_shape, cell_sizes, format_size, whole_number
 
-# For each axis, x first: the width of every block, or each block's own.
+# For each axis, x first: one width for all blocks, or the width of each.
 Spacing = tuple[float | tuple[float, ...], ...]
 
 
@@ -50,7 +50,7 @@ class Grid:
 
     @classmethod
     def of(cls, shape: Shape, spacing: Any = None, origin: Any = (), axes: Sequence[str] = ()) -> "Grid":
-        """For an array of this shape. `spacing` is one number, or for each axis a number or its widths."""
+        """Return the grid for an array's shape. `spacing` is a number, or per axis a number or widths."""
         try:
             entries = list(spacing) if np.iterable(spacing) else [1.0 if spacing is None else spacing]
             entries *= len(shape) if len(entries) == 1 else 1
@@ -92,7 +92,7 @@ class Grid:
 
     @cached_property
     def spacing(self) -> Spacing:
-        """For each axis one number, or the widths where they differ."""
+        """The block width along each axis, x first: one number, or all the widths where they differ."""
         return tuple(along[0] if min(along) == max(along) else along for along in self.widths)
 
     @property
@@ -113,20 +113,20 @@ class Grid:
 
     @property
     def volumes(self) -> Array:
-        """Of the blocks; read-only."""
+        """The volume of each block, as a read-only array."""
         return np.broadcast_to(reduce(np.multiply, self.sizes), self.shape)
 
     @property
     def plain(self) -> "Grid":
-        """The grid whose blocks are the boxes that their widths give. For all but a `MeanGrid`, itself."""
+        """The grid of plain boxes with these widths. It differs from this grid only for a `MeanGrid`."""
         return self
 
     def areas(self, axis: int) -> Array:
-        """Of each block's faces across `axis`; read-only."""
+        """Return the area of each block's faces across `axis`, as a read-only array."""
         return np.broadcast_to(reduce(np.multiply, self.sizes[:axis] + self.sizes[axis + 1 :]), self.shape)
 
     def edges(self, axis: int) -> Array:
-        """The coordinates of the faces across `axis`."""
+        """Return the coordinates of the faces across `axis`."""
         entry, count = self.spacing[axis], len(self.widths[axis])
         steps = entry * np.arange(count + 1) if isinstance(entry, float) else np.cumsum((0, *entry))
         return self.origin[axis] + steps
@@ -135,7 +135,7 @@ class Grid:
         return self.edges(axis)[:-1] + np.array(self.widths[axis]) / 2
 
     def refine(self, n: int) -> "Grid":
-        """Each block cut into n equal parts along every axis."""
+        """Return the grid with each block cut into n equal parts along every axis."""
         return self if n == 1 else _refined(self.plain, whole_number(n, option("refine")))
 
     def part(self, box: Sequence[slice], falling: Sequence[str] = ()) -> "Grid":
@@ -151,24 +151,27 @@ class Grid:
         return Grid(tuple(widths), tuple(origin), self.axes)
 
     def cell(self, k: Any) -> Cell:
-        """The blocks of a whole cell, in array order. k is 6, (6, 22) or "6x22"."""
+        """Return the size in blocks of a whole cell, in array order, for a k such as 6, (6, 22) or "6x22"."""
         return cell_shape(k, self.shape, self.axes)
 
     def coarsen(self, k: Any) -> "Grid":
-        """The grid of cells of k blocks. The last cell along an axis takes the remainder."""
+        """Return the grid of cells of k blocks. The last cell along an axis takes the remainder."""
         return self.of_cells(self.cell(k))
 
     def of_cells(self, cell: Cell) -> "Grid":
-        """The same for a `cell`."""
+        """Return the coarse grid for a cell size that is already in array order."""
         return _coarsened(self.plain, cell)
 
     def cell_means(self, values: Array, cell: Cell) -> Array:
-        """The volume mean in each cell, of an array whose last axes are the blocks."""
+        """Return the volume mean in each cell, of an array whose last axes are the blocks."""
         return cell_sums(values * self.volumes, cell) / self.of_cells(cell).volumes
 
 
 class MeanGrid(Grid):
-    """The mean widths of blocks that are no boxes, with the true volume of each. It equals only itself."""
+    """A grid for blocks that are not boxes, as in a corner-point grid: mean widths, but true volumes.
+
+    It compares equal only to itself.
+    """
 
     def __init__(self, plain: Grid, volumes: Array) -> None:
         vars(self).update(widths=plain.widths, origin=plain.origin, axes=plain.axes, _parts=(plain, volumes))
@@ -198,7 +201,7 @@ def _are_positive(widths: tuple[tuple[float, ...], ...]) -> bool:
 
 @lru_cache(maxsize=64)
 def _shared(*fields: tuple) -> Grid:
-    """The media of an ensemble share one grid, and with it all that is cached on it."""
+    """Return a cached Grid, so that the media of an ensemble share one, with all that is cached on it."""
     return Grid(*fields)
 
 

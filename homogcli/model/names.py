@@ -1,4 +1,4 @@
-"""The names of axes, boundary conditions and meshes. No NumPy, for the command line and the config."""
+"""The names of axes, boundary conditions and meshes. It loads no NumPy, so the command line starts fast."""
 
 from collections.abc import Iterable
 
@@ -12,7 +12,7 @@ MESHES = ("constant", "varying")
 
 
 def choose(value: object, names: Iterable[str], what: str) -> str:
-    """The one of `names` that `value` spells, in any case."""
+    """Return the one of `names` that `value` spells, in upper or lower case. Refuse any other value."""
     spelled = str(value).strip().lower().replace("_", "-")
     for name in names:
         if name.lower() == spelled:
@@ -21,10 +21,10 @@ def choose(value: object, names: Iterable[str], what: str) -> str:
 
 
 def driven_axis(bc: str, dim: int) -> int:
-    """0 (x) for BC1, 1 for BC2, 2 for BC3."""
+    """Return the axis along which a named condition drives the flow: 0 (x) for BC1, 1 for BC2, 2 for BC3."""
     return BCS.index(choose(bc, BCS[:dim], f"{option('bc')} of a {dim}D medium"))
 
 
 def side_names(axes: Iterable[str]) -> list[str]:
-    """xmin, xmax, ymin, ...: the order of a flattened (dim, 2) array."""
+    """Return xmin, xmax, ymin and so on, in the order of a flattened (dim, 2) array."""
     return [axis + end for axis in axes for end in ENDS]

@@ -27,14 +27,16 @@ def mirrored(
 
 @dataclass(frozen=True)
 class Placement:
+    """The position and orientation of a grid in space, and the units of the deck that it came from."""
+
     origin: Vector = (0.0, 0.0, 0.0)  # the outer corner of the first block
     directions: tuple[Vector, ...] = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))  # of I, J and K
     records: tuple[tuple[str, str], ...] = ()  # Eclipse keywords on units and the map, each with its data
-    corners: "TrueCorners | None" = None  # of cells that are no boxes
+    corners: "TrueCorners | None" = None  # the true corners, where the blocks are not boxes
     units: str | None = None  # the name of a deck's unit system
 
     def at(self, distances: Sequence[float] | np.ndarray) -> np.ndarray:
-        """The points of the box at these distances along I, J and K, which are the last axis."""
+        """Return the points at these distances from the origin. Their last axis is I, J and K."""
         return np.array(self.origin) + np.asarray(distances) @ np.array(self.directions) + 0.0
 
     def moved(self, distances: Sequence[float]) -> "Placement":

@@ -1,4 +1,8 @@
-"""What is to be solved on a medium: ∇·(D∇u) + f = 0, with a condition on each side."""
+"""What is to be solved on a medium: ∇·(D∇u) + f = 0, with a boundary condition on each side.
+
+A side is held (Dirichlet), has a given flux (Neumann) or a transfer coefficient (Robin), or is periodic. A
+sealed side has a flux of 0.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, lru_cache
@@ -14,21 +18,21 @@ from homogcli.model.sizes import Cell
 
 @dataclass(frozen=True)
 class Held:
-    """u has this value on the side. Among a problem's sides, a plain number means the same."""
+    """A Dirichlet condition: u has this value on the side. As a side, a plain number means the same."""
 
     value: float = 0.0
 
 
 @dataclass(frozen=True)
 class Flux:
-    """This much flows in per unit area, wherever the side conducts."""
+    """A Neumann condition: this much flows in per unit area, wherever the side conducts."""
 
     inflow: float = 0.0
 
 
 @dataclass(frozen=True)
 class Transfer:
-    """coefficient·(outside − u) flows in per unit area, wherever the side conducts."""
+    """A Robin condition: coefficient·(outside − u) flows in per unit area, wherever the side conducts."""
 
     coefficient: float
     outside: float = 0.0
@@ -47,14 +51,14 @@ SEALED = Flux(0.0)
 
 @cache
 def along_one_axis(axis: int, dim: int, low: float = 1.0) -> Conditions:
-    """Held at `low` and at 0 across this axis, and sealed along it."""
+    """Return conditions that hold this axis's two sides at `low` and at 0, and seal the others."""
     return tuple((Held(low), Held(0.0)) if other == axis else (SEALED, SEALED) for other in range(dim))
 
 
 def cell_conditions(
     cell_bc: str, axes: tuple[int, ...], dim: int
 ) -> list[tuple[Conditions, tuple[int, ...]]]:
-    """The conditions on φ = ψ − x_j, each with those of `axes` that it serves as j."""
+    """Return the cell problems' conditions on φ = ψ − x_j, each with the axes j in `axes` that use it."""
     if cell_bc == "confined":
         return [(along_one_axis(axis, dim, low=0.0), (axis,)) for axis in axes]
     side = Periodic() if cell_bc == "periodic" else Held(0.0)
@@ -62,11 +66,11 @@ def cell_conditions(
 
 
 class Boundary(NamedTuple):
-    """Conditions, sorted out. A side is listed as its axis, its end (0 or -1) and its condition."""
+    """A problem's conditions, sorted by kind. A side is listed as (axis, end, condition); end is 0 or -1."""
 
     sides: list[tuple[int, int, Condition]]
     held: list[tuple[int, int, Held]]
-    open: list[tuple[int, int, Flux | Transfer]]  # those that take something in by area
+    open: list[tuple[int, int, Flux | Transfer]]  # the Neumann and Robin sides that are not sealed
     levels: frozenset[float]  # the values of the held sides, and those outside the transfer sides
     driven: int | None  # the axis, if these are the sides of BC1, BC2 or BC3
     is_wrapped: bool
@@ -90,13 +94,16 @@ def boundary_of(conditions: Conditions) -> Boundary:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """With a mean gradient g, u = g·x + φ, and held and periodic sides are conditions on φ."""
+    """A medium with its boundary conditions, and perhaps a source or a mean gradient.
+
+    With a mean gradient g, u = g·x + φ, and the held and periodic sides are conditions on φ.
+    """
 
     medium: Medium
     conditions: Conditions
     source: Array | None = None  # f in each block; it acts only where the block conducts
     gradient: tuple[float, ...] | None = None
-    # Of a coarse model, for each side: the share of each cell's face through which its blocks conduct.
+    # For each side of a coarse model: the share of each cell's face through which its blocks conduct.
     openings: tuple[tuple[Array, Array], ...] | None = None
     subject: str = "the medium"  # for messages
     boundary: Boundary = field(init=False, repr=False)
@@ -112,7 +119,7 @@ class Problem:
 
     @classmethod
     def driven(cls, medium: Medium, bc: str) -> "Problem":
-        """BC1, BC2 or BC3: held at 1 and 0 across x, y or z, and sealed elsewhere."""
+        """Pose BC1, BC2 or BC3: the sides across x, y or z are held at 1 and 0, and the others sealed."""
         return cls(medium, along_one_axis(driven_axis(bc, medium.dim), medium.dim))
 
     @classmethod
@@ -124,7 +131,7 @@ class Problem:
 
     @classmethod
     def diagonal(cls, medium: Medium) -> "Problem":
-        """Every side held at the linear function that falls from 1 to 0 along the box's diagonal."""
+        """Pose the problem whose sides are held at the linear u that falls from 1 to 0 on the diagonal."""
         gradient = tuple(-1 / (medium.dim * length) for length in medium.grid.lengths)
         return cls(medium, ((Held(1.0), Held(1.0)),) * medium.dim, gradient=gradient)
 
@@ -144,7 +151,7 @@ class Problem:
 
     @property
     def opens_onto_border(self) -> bool:
-        """Whether a side that lets something through has only inactive blocks."""
+        """Whether a side that is not sealed has only inactive blocks."""
         box, shape = self.medium.active_box[::-1], self.medium.shape[::-1]
         return any(
             side != SEALED and (box[axis].stop < shape[axis] if end else box[axis].start > 0)
@@ -159,7 +166,7 @@ class Problem:
         return not any(isinstance(side, Flux) for *_, side in self.boundary.open)
 
     def on_cells(self, coarse: Medium, cell: Cell) -> "Problem":
-        """The same problem for a coarse medium, whose cells take in what their blocks do."""
+        """Return the problem on a coarse medium, keeping each cell's total source and open boundary area."""
         medium, source, openings = self.medium, None, None
         if self.source is not None:
             source = medium.in_cells(self.source * medium.conducts, coarse, cell)
@@ -177,7 +184,7 @@ class Problem:
 
 
 def warn_if_lost(density: Array, coarse: Medium) -> None:
-    """Of a source or a capacity in each cell."""
+    """Warn if a source or a capacity, given for each cell, lies in cells that do not conduct."""
     if density[~coarse.conducts].any():
         warn(
             "some cells do not conduct though blocks in them do, as in dead ends and isolated pores. The "

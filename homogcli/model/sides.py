@@ -1,4 +1,4 @@
-"""A problem's sides as users name them, and their conditions as users write them."""
+"""Reads and writes boundary conditions in the form in which users give them."""
 
 from collections.abc import Mapping, Sequence
 from math import isfinite
@@ -22,7 +22,10 @@ _KINDS: dict[str, Any] = {"held": Held, "flux": Flux, "transfer": Transfer}
 
 
 def parse_condition(given: Any, side: str) -> Condition:
-    """A Held, Flux or Transfer; a number, which is held; or text such as "flux:2" or "transfer:0.5:1"."""
+    """Return the condition that a user has given for one side.
+
+    It may be a Held, Flux or Transfer, a number at which the side is held, or text such as "flux:2".
+    """
     kind: Any = type(given)
     if isinstance(given, Held | Flux | Transfer):
         numbers = list(vars(given).values())
@@ -51,7 +54,7 @@ def parse_condition(given: Any, side: str) -> Condition:
 
 
 def condition_text(condition: Condition) -> str:
-    """As `parse_condition` reads it, without loss."""
+    """Return a condition as text that `parse_condition` reads back exactly."""
     if condition == SEALED:
         return "sealed"
     numbers = (repr(float(number)).removesuffix(".0") for number in vars(condition).values())
@@ -59,7 +62,7 @@ def condition_text(condition: Condition) -> str:
 
 
 def describe_sides(conditions: Conditions, axes: Sequence[str]) -> str:
-    """As `conditions_of` reads it."""
+    """Return the conditions of all sides as text that `conditions_of` reads back."""
     sides = [side for ends in conditions for side in ends]
     if len(set(sides)) == 1:
         return f"all={condition_text(sides[0])}"
@@ -68,7 +71,7 @@ def describe_sides(conditions: Conditions, axes: Sequence[str]) -> str:
 
 
 def name_of(problem: Problem) -> str:
-    """BC1 to BC3, or else its sides."""
+    """Return a problem's name: BC1, BC2 or BC3, or else the description of its sides."""
     dim = problem.medium.dim
     named = (BCS[axis] for axis in range(dim) if problem.conditions == along_one_axis(axis, dim))
     sides = next(named, describe_sides(problem.conditions, problem.medium.axes))
@@ -76,10 +79,11 @@ def name_of(problem: Problem) -> str:
 
 
 def conditions_of(bc: Any, axes: Sequence[str]) -> Conditions:
-    """BC1 to BC3; or a mapping from sides to conditions, or the same as text: "xmin=1,xmax=flux:-2".
+    """Return the conditions on all sides, from BC1, BC2 or BC3, or from a mapping of sides to conditions.
 
-    A side is xmin, xmax, ...; x stands for both of those, and all for every side that is not named otherwise.
-    Sides that are left out are sealed.
+    The mapping may be text, such as "xmin=1,xmax=flux:-2". A side is xmin, xmax, and so on. The name x stands
+    for both of those, and `all` for every side that is not named otherwise. Sides that are left out are
+    sealed.
     """
     if isinstance(bc, Mapping):
         pairs = list(bc.items())

@@ -1,4 +1,7 @@
-"""Counts of blocks, cells and elements. Shapes are in array order; k goes x first. No NumPy."""
+"""Counts of blocks, cells and elements. This module loads no NumPy.
+
+A coarse cell is a box of k blocks. Users give k with x first, while shapes and `Cell`s are in array order.
+"""
 
 from collections.abc import Iterable, Sequence
 from math import isqrt, prod
@@ -9,10 +12,10 @@ from homogcli.errors import InputError, option
 from homogcli.model.names import AXES
 
 Shape = tuple[int, ...]
-# The blocks of the cells along one axis: of each of them, or of all but the last, which takes the remainder.
+# The cells' sizes along one axis, in blocks: a list of all, or one size, with a last cell for the remainder.
 Edge = int | tuple[int, ...]
 Cell = tuple[Edge, ...]  # in array order
-CellSize = int | tuple[Edge, ...]  # a k
+CellSize = int | tuple[Edge, ...]  # a k as users give it: one number, or an entry for each axis, x first
 
 
 def divisors(n: int) -> list[int]:
@@ -21,7 +24,7 @@ def divisors(n: int) -> list[int]:
 
 
 def format_size(shape: Shape) -> str:
-    """An array shape as users write it, x first: (220, 60) is '60x220'."""
+    """Return an array shape as users write it, x first: (220, 60) is '60x220'."""
     return "x".join(map(str, shape[::-1]))
 
 
@@ -36,12 +39,12 @@ def format_k(k: CellSize) -> str:
 
 
 def k_attribute(k: CellSize) -> CellSize | str:
-    """Return a k as files note it: as numbers or, if an axis lists its cells, as text."""
+    """Return a k as files record it: as numbers or, if an axis lists its cells, as text."""
     return k if isinstance(k, int) or k == largest_cell(k) else format_k(k)
 
 
 def k_of(cell: Cell) -> CellSize:
-    """One number where one will do, else one entry per axis."""
+    """Return the k of a cell: one number if all axes agree, or else an entry for each axis, x first."""
     return cell[0] if len(set(cell)) == 1 and isinstance(cell[0], int) else cell[::-1]
 
 
@@ -65,7 +68,7 @@ def whole_number(value: object, what: str) -> int:
 
 
 def parse_k(k: object) -> CellSize:
-    """k from 6, '6', '6x22' or (6, 22). An axis may list its cells, as in '6x2:3:3' or (6, [2, 3, 3])."""
+    """Read a k such as 6, '6', '6x22' or (6, 22). An axis may list its cells: '6x2:3:3' or (6, [2, 3, 3])."""
     if isinstance(k, str):
         words = [word.split(":") for word in k.lower().replace("×", "x").replace(",", "x").split("x")]
         if not all(size.strip().isdecimal() and len(size) < 19 for word in words for size in word):
@@ -87,7 +90,7 @@ def _edge(given: object) -> Edge:
 
 
 def k_per_axis(k: object, dim: int, axes: Sequence[str] = AXES) -> tuple[Edge, ...]:
-    """A plane takes its own two of a volume's three k, by the names of its axes."""
+    """Return k for each axis, x first. Given three, a 2D medium takes the two that its axes' names select."""
     size = parse_k(k)
     edges = (size,) * dim if isinstance(size, int) else size
     if (len(edges), dim) == (3, 2):
@@ -100,7 +103,7 @@ def k_per_axis(k: object, dim: int, axes: Sequence[str] = AXES) -> tuple[Edge, .
 
 
 def cell_shape(k: object, shape: Shape, axes: Sequence[str] = AXES) -> Cell:
-    """The blocks of a whole cell. Along an axis that is shorter than k, the one cell takes all there is."""
+    """Return the cell that k gives on this shape. An axis that is shorter than k becomes a single cell."""
     cell: list[Edge] = []
     for edge, n, axis in zip(k_per_axis(k, len(shape), axes), shape[::-1], axes, strict=False):
         if not isinstance(edge, int) and sum(edge) != n:
@@ -126,7 +129,7 @@ def cell_counts(shape: Shape, cell: Cell) -> Shape:
 
 
 def cell_refine(refine: int | None, cell: Cell) -> int:
-    """The refine given or, without one, 3 if that keeps the cell within a million elements, else 1."""
+    """Return the given refine. The default is 3 if the cell stays within a million elements, and else 1."""
     if refine is not None:
         return whole_number(refine, option("refine"))
     return 3 if prod(largest_cell(cell)) * 3 ** len(cell) <= 10**6 else 1

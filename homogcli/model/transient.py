@@ -16,7 +16,7 @@ from homogcli.model.sizes import Cell
 _MOST_TIMES = 10_000
 
 
-def _expanded(entry: Any) -> list[float]:
+def _times_in(entry: Any) -> list[float]:
     if not isinstance(entry, str) or ".." not in entry:
         return [float(entry)]
     span, _, count = entry.partition(":")
@@ -27,14 +27,16 @@ def _expanded(entry: Any) -> list[float]:
 
 
 def parse_times(given: Any) -> Array:
-    """Numbers, or text in which FIRST..LAST:N stands for N times at equal ratios. The order is kept.
+    """Read times from numbers, or from text in which FIRST..LAST:N stands for N times at equal ratios.
+
+    Their order is kept.
 
     >>> parse_times("0.5, 1..100:3").tolist()
     [0.5, 1.0, 10.0, 100.0]
     """
     try:
         entries = given.split(",") if isinstance(given, str) else given if np.iterable(given) else [given]
-        times = np.array([time for entry in entries for time in _expanded(entry)]) + 0.0
+        times = np.array([time for entry in entries for time in _times_in(entry)]) + 0.0
     except (TypeError, ValueError):
         times = np.empty(0)
     if not (len(times) and ((times == 0) | ((times > 1e-100) & (times < 1e100))).all()):
@@ -47,7 +49,10 @@ def parse_times(given: Any) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Transient:
-    """The sides and the source act from time 0. Blocks that do not conduct store nothing."""
+    """A problem with a capacity, an initial state, and the times at which its solution is wanted.
+
+    The boundary conditions and the source act from time 0. Blocks that do not conduct store nothing.
+    """
 
     problem: Problem
     times: Array
@@ -56,7 +61,7 @@ class Transient:
 
     @classmethod
     def of(cls, problem: Problem, times: Any, capacity: Any = None, initial: Any = None) -> "Transient":
-        """By default the capacity is the medium's or else 1, and u starts at 0."""
+        """Check and complete a user's input. The capacity defaults to the medium's or 1, and u to 0."""
         medium = problem.medium
         if capacity is None:
             capacity = 1.0 if medium.capacity is None else medium.capacity
@@ -76,7 +81,7 @@ class Transient:
         return cls(problem, parse_times(times), capacity * conducts, initial)
 
     def on_cells(self, coarse: Medium, cell: Cell) -> "Transient":
-        """The same for a coarse medium, whose cells store what their blocks do, and start with as much."""
+        """Return the problem on a coarse medium, keeping each cell's total capacity and initial content."""
         means = partial(self.problem.medium.in_cells, coarse=coarse, cell=cell)
         capacity = means(self.capacity)
         warn_if_lost(capacity, coarse)
@@ -86,11 +91,14 @@ class Transient:
         return replace(self, problem=self.problem.on_cells(coarse, cell), capacity=capacity, initial=initial)
 
     def on_blocks(self, coarse: Medium) -> "Transient":
-        """Return the same for a coarse model that is given on the same blocks."""
+        """Return the problem on a coarse model that is given on the same blocks."""
         return replace(self, problem=self.problem.on_blocks(coarse))
 
 
 def weighted_mean(amounts: Array, weights: Array, otherwise: Array, values: Array) -> Array:
-    """Within the range of the `values` that it is a mean of, so that a constant stays exact."""
+    """Return amounts / weights, or `otherwise` where the weight is 0.
+
+    The result is clipped to the range of the `values` that it averages, so that a constant stays exact.
+    """
     means = np.divide(amounts, weights, out=np.array(otherwise, dtype=float), where=weights > 0)
     return means.clip(values.min(), values.max())
