@@ -19,14 +19,14 @@ ensembles:
     volume_fraction: [0.1, 0.2, 0.3, 0.38]
     diffusivity_ratio: 10
   random discs:
-    generator: inclusions  # which overlap
+    generator: inclusions  # these discs may overlap
     blocks: 128
     radius: 6
     count: 5
     volume_fraction: [0.1, 0.3, 0.5, 0.7, 0.9]
     diffusivity_ratio: 10
   random spheres:
-    generator: spheres  # which do not
+    generator: spheres  # these spheres do not overlap
     blocks: 40x40x40
     radius: 5
     count: 3

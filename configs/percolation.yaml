@@ -12,4 +12,5 @@ ensembles:
     count: 50
     volume_fraction: [0.28, 0.3, 0.31, 0.32, 0.33, 0.34, 0.37]
     diffusivity_ratio: inf
-properties: {axis: x, refine: 1}  # A path needs no fine mesh. D_eff would, so the run warns of its bounds.
+# Finding a path needs no refined mesh. An accurate D_eff would, so the run warns that its bounds are wide.
+properties: {axis: x, refine: 1}

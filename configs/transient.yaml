@@ -9,4 +9,4 @@ ensembles:
     diffusivity_ratio: [10, 100]
 k: [3, 6, 10, 15]
 bc: [BC1]  # u starts at 0, and one side is held at 1 from then on
-times: 10..1e5:13  # at equal ratios; the last is all but steady
+times: 10..1e5:13  # 13 times at equal ratios; at the last, the flow is almost steady

@@ -33,19 +33,54 @@ def test_the_sample_is_what_the_tutorial_says(sample):
     assert np.array_equal(np.asarray(Image.open(sample)) == 255, medium == 1)
 
 
-@pytest.mark.parametrize("block", blocks("docs/tutorial.md", "console"), ids=lambda block: block.split()[2])
-def test_tutorial(homog, block):
-    command, *shown = block.splitlines()
-    result = homog(*shlex.split(command)[2:])
-    assert result.exit_code == 0
-    assert [line for line in shown if line and line not in result.stdout.splitlines()] == []
+def follow(tutorial, homog):
+    """Take a tutorial's steps in order, and check the output that it shows. Returns its Python names."""
+    text, names = (ROOT / "docs" / tutorial).read_text(encoding="utf-8"), {}
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+        if language == "python":
+            exec(block, names)
+        elif language == "yaml":
+            Path(re.search(r"Save this config as `(.*?)`", " ".join(text.split()))[1]).write_text(block)
+        else:
+            for command, *shown in map(str.splitlines, block.split("$ homog ")[1:]):
+                result = homog(*shlex.split(command))
+                assert result.exit_code == 0, result.stderr
+                assert [line for line in shown if line not in result.stdout.splitlines()] == []
+    return names
 
 
-def test_tutorial_in_python():
-    names = {}
-    exec(*blocks("docs/tutorial.md", "python"), names)
+def test_the_scan_tutorial(homog):
+    names = follow("tutorial-scan.md", homog)
+    assert all(Path(name).exists() for name in ("core.png", "errors.png", "coarse.vti"))
+    assert names["found"].summary.startswith("At a porosity of 0.50 (0.44 to 0.55), the effective")
+    assert names["figure"].axes
     assert (names["tensors"].shape, names["U"].shape) == ((30, 45, 2, 2), (31, 46))
     assert names["bracket"].estimate[0, 0] == pytest.approx(0.214818, abs=1e-6)
+
+
+@pytest.mark.usefixtures("blank_figures")
+def test_the_study_tutorial(homog):
+    follow("tutorial-study.md", homog)
+    assert Path("results/discs/index.html").exists()
+
+
+def test_the_table_of_questions_names_the_numbers_that_the_commands_give(data, saved, blobs):
+    page = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+    options = {
+        "analyse": [],
+        "tensor": [],
+        "rev": [],
+        "solve": ["-k", 6],
+        "recommend": ["--tolerance", 1, "-k", 6],
+    }
+    found = {command: data(command, saved(blobs), *words) for command, words in options.items()}
+    (found["analyse"],) = found["analyse"]
+    found["recommend"] |= found["recommend"]["exportable"]
+    for command, keys in found.items():
+        advice = " ".join(re.findall(rf"\? \| \[`{command}\b.*? \| (.*)", page))
+        quoted = set(re.findall(r"`(\w+)`", advice))
+        assert quoted and quoted <= keys.keys(), command
+    assert found["tensor"]["tensor"] == found["tensor"]["upper"] != found["tensor"]["estimate"]
 
 
 @pytest.mark.usefixtures("blank_figures")

@@ -26,7 +26,7 @@ def test_the_configs_load(config):
     Path("scans").mkdir()
     Image.fromarray(255 * np.eye(30, dtype="u1")).save("scans/one.png")
     Path("field.grdecl").write_text(f"DIMENS\n60 220 36 /\nPERMX\n{60 * 220 * 36}*2.5 /\n")
-    assert [load_study(config(text)).jobs for text in code("config.md", "yaml")] == [61, 1]
+    assert [load_study(config(text)).jobs for text in code("config.md", "yaml")] == [3]
 
 
 def test_every_key_is_listed():
