@@ -82,7 +82,7 @@ class MediumShades:
 
     @property
     def wide_continuum(self) -> bool:
-        """Return whether D is continuous and so wide-ranging that each cell's axes need their own scale."""
+        """Return whether D is continuous with a contrast above 20, so each cell is scaled on its own."""
         return self.phases is None and self.logarithmic
 
     def _level(self, values: np.ndarray) -> np.ndarray:

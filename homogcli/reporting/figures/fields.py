@@ -177,6 +177,7 @@ def meshes_figure(scene: Scene) -> Figure:
 
 
 def changes_figure(original: Scene, changed: Scene, changes: list[Change]) -> Figure:
+    """Draw the original above the changed medium. A volume is shown by its slice through the first change."""
     figure, panels = _panels(original, 4, len(original.ks), f"{original.method}, {original.bc}")
     shades = _shades(original, changed)
     for rows, scene, name in ((panels[:2], original, "Original, "), (panels[2:], changed, "Changed, ")):

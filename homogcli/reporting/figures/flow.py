@@ -109,7 +109,10 @@ def _draw_fields(figure: Figure, panels: Sequence[Axes], plane: Plane, fields: F
 
 
 def _openness(fields: Fields, axis: int) -> tuple[str, np.ndarray]:
-    """Return a label and each block's porosity or, for a medium without pores, the nearest equivalent."""
+    """Return a label and each block's porosity or, for a medium without pores, the nearest equivalent.
+
+    That is whether the block is of the best conductor or, if there are no phases, its D over the highest.
+    """
     medium, D = fields.medium, fields.medium.along(axis)
     if medium.capacity is not None:
         return "porosity", medium.capacity

@@ -33,5 +33,6 @@ def _slug(text: str) -> str:
 
 
 def _for_phone(sketch: Sketch) -> bytes:
+    """Draw a chart again with its panels stacked in one column, which the page shows on a narrow screen."""
     with for_phone():
         return render(sketch.draw(), "png")
