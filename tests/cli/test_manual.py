@@ -7,6 +7,7 @@ import shlex
 import shutil
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from PIL import Image
@@ -62,6 +63,8 @@ def test_the_scan_tutorial(homog):
 def test_the_study_tutorial(homog):
     follow("tutorial-study.md", homog)
     assert Path("results/discs/index.html").exists()
+    with h5py.File("results/discs.h5") as file:
+        assert len(file["discs/geometry"]) == 6
 
 
 def test_the_table_of_questions_names_the_numbers_that_the_commands_give(data, saved, blobs):
