@@ -2,16 +2,23 @@
 
 import errno
 import os
+import re
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from homogcli.errors import InputError, RunError
+from homogcli.errors import InputError, RunError, option
 
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _thread_limit: int | None = None
+_memory_limit: ContextVar[int | None] = ContextVar("memory_limit", default=None)
+# What Python, the libraries and the compiled kernels take of a limit, and the least room for work.
+LIBRARY_BYTES, _LEAST_ROOM = 300_000_000, 32_000_000
+_SHARE_FOR_SCANS = 0.92  # of the machine's memory; the system needs the rest
 
 
 class _Ulimit(NamedTuple):
@@ -90,7 +97,54 @@ def _room_under_ulimits() -> dict[str, int]:
 
 def usable_memory() -> int:
     """Bytes that work in this process may take."""
-    return min([machine_memory(), *_room_under_ulimits().values()])
+    limit = _memory_limit.get()
+    return min([machine_memory(), *_room_under_ulimits().values(), *([room_within(limit)] if limit else [])])
+
+
+def scan_memory() -> int:
+    """Return the bytes that work may take if it is cut to fill them, as the pieces of a scan are."""
+    return min(usable_memory(), room_within(int(_SHARE_FOR_SCANS * machine_memory())))
+
+
+def room_within(limit: int) -> int:
+    """Return what a limit on a process leaves for work. One that the libraries fill counts the work alone."""
+    return max(limit - LIBRARY_BYTES, min(limit, _LEAST_ROOM))
+
+
+def limit_for(room: float) -> float:
+    """Return the least limit that leaves this much room for work."""
+    return room if room <= _LEAST_ROOM else room + LIBRARY_BYTES
+
+
+def parse_memory(value: object) -> int:
+    """Return the bytes in a size such as 4GB, 500 MB or 2GiB, or in a plain number of bytes.
+
+    >>> parse_memory("4GB"), parse_memory("1.5 GiB"), parse_memory(2e9)
+    (4000000000, 1610612736, 2000000000)
+    """
+    found = re.fullmatch(r"(\d+\.?\d*(?:e\+?\d\d?)?|\.\d+) *(?:([kmgt])(i?))?b?", str(value).strip().lower())
+    power = " kmgt".index(found[2] or " ") if found else 0
+    size = float(found[1]) * (1024 if found[3] else 1000) ** power if found else 0
+    if not 1e4 <= size < 1e30:
+        raise InputError(
+            f"{option('memory')} cannot be {value!r:.40}. Give a size with its unit, such as 4GB."
+        )
+    return int(size)
+
+
+def memory_limit() -> int | None:
+    """Return the bytes that the option memory allows, if it is given."""
+    return _memory_limit.get()
+
+
+@contextmanager
+def limited_memory(memory: object) -> Iterator[None]:
+    """Plan all work within the block for this much memory. None leaves any limit as it is."""
+    token = _memory_limit.set(_memory_limit.get() if memory is None else parse_memory(memory))
+    try:
+        yield
+    finally:
+        _memory_limit.reset(token)
 
 
 def require_libraries(*, kernels: bool) -> None:
@@ -153,8 +207,11 @@ def require_memory(needed: float, what: str, remedy: str) -> None:
     if needed <= (usable := usable_memory()):
         return
     has = f"this machine has {format_bytes(usable)}"
-    rooms = _room_under_ulimits()
-    if rooms and usable < machine_memory():
+    rooms, limit = _room_under_ulimits(), _memory_limit.get()
+    if limit and usable == room_within(limit):
+        has, needed = f"{option('memory')} allows {format_bytes(limit)}", limit_for(min(needed, 1e300))
+        remedy += " Or raise that limit." * (needed <= machine_memory())
+    elif rooms and usable < machine_memory():
         has = f"`{min(rooms, key=rooms.__getitem__)}` leaves {format_bytes(usable)}"
         remedy += " Or raise that limit." * (needed <= machine_memory())
     raise InputError(f"{what} needs about {format_bytes(min(needed, 1e300))} of memory, and {has}. {remedy}")

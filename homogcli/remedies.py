@@ -68,8 +68,11 @@ def _is_deck(medium: "Medium") -> bool:
 
 def zero_the_poorest() -> str:
     """Zeros are exact, so they help where something conducts, but very little."""
+    from homogcli.model.scan import thinned
+
     if (medium := _medium()) is None:
         return "use 0 for a phase that hardly conducts"
+    medium = thinned(medium)
     entries = medium.diagonal
     poor = float(entries.max()) / _HIGH_CONTRAST
     has_poor_blocks = ((entries > 0) & (entries <= poor)).any()

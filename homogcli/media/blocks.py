@@ -6,15 +6,16 @@ from itertools import combinations
 import numpy as np
 
 from homogcli.errors import InputError, collected_warnings, option, warn
-from homogcli.media.colours import brightness
 from homogcli.media.contents import Contents
-from homogcli.media.grey import binned, median_filtered, warn_if_scan, whole_bins
-from homogcli.media.labels import Labelled, labelled
+from homogcli.media.grey import binned, smoothed, warn_if_scan, whole_bins
+from homogcli.media.labels import Labelled, Phases, labelled
 from homogcli.media.masks import cylinder, largest_box, warn_if_core
 from homogcli.media.options import CYLINDER, Options, overlap
+from homogcli.media.unread import loaded
 from homogcli.media.values import diffusivities
-from homogcli.media.window import flip_y, select
+from homogcli.media.window import flip_y, in_memory, window
 from homogcli.model.arrays import Array
+from homogcli.model.boxes import Box, ranges_in
 from homogcli.model.checks import describe_place, first_index
 from homogcli.model.grid import Grid
 from homogcli.model.medium import Kind, Medium
@@ -34,13 +35,44 @@ class Blocks:
     provenance: Provenance
     inside: Array | None = None  # the blocks within the mask
     directions: Array | None = None  # from the file of the option orientation
+    reading: str | None = None  # that of `Labelled`, once it is chosen for all pieces of a scan
+
+    @property
+    def is_labelled(self) -> bool:
+        return isinstance(self.options.phases, dict) or self.options.threshold is not None
+
+    @property
+    def is_piecewise(self) -> bool:
+        """Whether any box of the medium follows from that box of the file alone, and has nothing but D."""
+        part, options = self.part, self.options
+        of_file = (part.capacity, part.active, part.multipliers, part.resistances, part.regions)
+        if any(it is not None for it in (*of_file, options.mask, options.orientation, options.interface)):
+            return False
+        is_mistaken = self.is_labelled and part.values.ndim > self.grid.dim
+        return not (part.connections or part.stands_for or options.inactive_zeros or is_mistaken)
+
+    def within(self, box: Box) -> "Blocks":
+        """Return a box of the blocks in memory, whose messages still name places in the file."""
+        ranges = ranges_in(self.grid.shape, box)
+        part, in_file = loaded(self.part, box), self.part.place
+        part.place = lambda index: in_file(tuple(own[i] for own, i in zip(ranges, index, strict=True)))
+        if part.values.dtype == np.float64 and not part.values.flags.owndata:
+            part.values = part.values.copy()  # It may become D, and have its gaps filled.
+        if part.missing is not None and not part.missing.any():
+            part.missing = None
+        grid = self.grid.part(box, self.provenance.falling_among(self.grid.axes))
+        return replace(self, part=part, grid=grid, provenance=replace(self.provenance, placement=None))
+
+    def labelled(self) -> Labelled:
+        return labelled(self.part, self.options, self.inside, self.reading)
 
     def medium(self) -> Medium:
+        self.part = in_memory(self.part, self.options)
         part, grid, options, provenance = self.part, self.grid, self.options, self.provenance
-        if not isinstance(options.phases, dict) and options.threshold is None:
+        if not self.is_labelled:
             D = self._diffusivities()
         elif part.values.ndim == grid.dim:
-            found = labelled(part, options, self.inside)
+            found = self.labelled()
             if self.inside is None:
                 warn_if_core(found.labels, grid)
             provenance = replace(provenance, **found.provenance(grid), greys=self._greys(found))
@@ -97,7 +129,7 @@ class Blocks:
         if options.threshold is None:
             if options.interface:  # It names the phases by their ranges.
                 return None
-            options = replace(options, phases=dict(enumerate(found.phases.values())))
+            options = by_thresholds(options, found.phases)
         part, counted = replace(self.part, values=found.greys, coloured=False, stored=None), self.inside
         part.place = describe_place  # The file's own cannot be sent to a worker.
         if part.missing is not None:
@@ -113,13 +145,20 @@ class Blocks:
             return replace(self, options=replace(self.options, threshold=thresholds)).medium().checked()
 
 
-def prepared_blocks(contents: Contents, options: Options) -> Blocks:
-    """Cut out the part that is asked for, and prepare its grey levels."""
+def by_thresholds(options: Options, present: Phases) -> Options:
+    """Return options whose phases, if they are ranges of grey levels, are the classes 0, 1, ... instead."""
+    if options.threshold is not None:
+        return options
+    return replace(options, phases=dict(enumerate(present.values())))
+
+
+def prepared_blocks(contents: Contents, options: Options, must_fit: bool = False) -> Blocks:
+    """Cut out the part that is asked for, and prepare its grey levels. A large part is not read yet."""
     if contents.connections and (
         unsuited := [key for key in _FOR_BLOCKS if getattr(options, key) is not None]
     ):
         raise InputError(f"{option(unsuited[0])} needs a box of blocks, and its cells are not. Leave it out.")
-    part, grid, thickness = select(contents, options)
+    part, grid, thickness = window(contents, options, must_fit)
     if options.flip_y:
         part, grid = flip_y(part, grid)
     provenance = Provenance(
@@ -134,9 +173,10 @@ def prepared_blocks(contents: Contents, options: Options) -> Blocks:
     )
     blocks = Blocks(part, grid, options, provenance)
     if options.mask is not None or options.has_directions:
+        blocks.part = in_memory(part, options)
         _read_companions(blocks)
     if blocks.inside is not None:
-        blocks.part = _filled_outside(part, blocks.inside)
+        blocks.part = _filled_outside(blocks.part, blocks.inside)
     if options.median or options.bin:
         _smooth(blocks)
     if blocks.inside is not None and not blocks.inside.any():
@@ -174,25 +214,16 @@ def _read_companions(blocks: Blocks) -> None:
 
 
 def _smooth(blocks: Blocks) -> None:
+    """Apply the options median and bin to the grey levels, and cut all else to the same bins."""
     part, options = blocks.part, blocks.options
-    key = option("median" if options.median else "bin")
-    if part.values.ndim > blocks.grid.dim or part.capacity is not None or part.active is not None:
-        raise InputError(f"{key} is for the grey levels of a scan. Leave it out.")
-    if part.missing is not None:
-        raise InputError(f"{key} cannot treat blocks without data. Leave them out with {option('mask')}.")
-    if options.threshold is None and (options.bin or part.coloured):
-        raise InputError(f"{key} mixes the values, so they are labels no more. Give {option('threshold')}.")
-    values = part.stored if part.stored is not None and part.means_stored else part.values
-    values = brightness(values) if part.coloured and values is part.values else values
-    values = median_filtered(values, options.median) if options.median else values
+    blocks.part = smoothed(part, options)
     if size := options.bin:
-        box = whole_bins(values.shape, size)
+        box = whole_bins(part.shape, size)
         falling = blocks.provenance.falling_among(blocks.grid.axes)
-        values, blocks.grid = binned(values, size), blocks.grid.part(box, falling).coarsen(size)
+        blocks.grid = blocks.grid.part(box, falling).coarsen(size)
         blocks.inside = None if blocks.inside is None else binned(blocks.inside, size) == 1
-        middles = (slice(size // 2, None, size),) * values.ndim
+        middles = (slice(size // 2, None, size),) * part.dim
         blocks.directions = None if blocks.directions is None else blocks.directions[box][middles]
-    blocks.part = Contents(values, part.meaning, axes=part.axes)
 
 
 def _warn_of_indefinite_tensors(D: np.ndarray, contents: Contents) -> None:

@@ -1,6 +1,8 @@
-"""A sample's potential and flux, in a file for xarray or for ParaView."""
+"""A sample's potential and flux, in a file for xarray, for ParaView or for viewers of OME-Zarr."""
 
 import os
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +17,21 @@ from homogcli.model.medium import Kind, Medium
 from homogcli.model.placement import mirrored
 from homogcli.sample.fields import Fields
 
-_HDF5, _VTK = (".h5", ".hdf5"), (".vti", ".vtr")
+_HDF5, _VTK, _ZARR = (".h5", ".hdf5"), (".vti", ".vtr"), (".zarr",)
 
 
 def check_fields_name(path: Path, medium: Medium | None = None) -> None:
-    if path.suffix.lower() not in _HDF5 + _VTK:
-        known = ", ".join(_HDF5 + _VTK)
+    if path.suffix.lower() not in _HDF5 + _VTK + _ZARR:
+        known = ", ".join(_HDF5 + _VTK + _ZARR)
         raise InputError(f"cannot tell what to write from the name {path}. End it in one of: {known}.")
     if medium and path.suffix.lower() == ".vti":
         from homogcli.media.formats.vtk.export import require_even
 
         require_even(medium.grid)
+    if path.suffix.lower() in _ZARR:
+        from homogcli.media.formats.zarr.export import require_writable
+
+        require_writable(path, medium.grid if medium else None)
 
 
 def _labels(medium: Medium) -> dict[str, Array]:
@@ -38,9 +44,9 @@ def _labels(medium: Medium) -> dict[str, Array]:
     return {"labels": names.astype(np.uint8 if 0 <= names.min() <= names.max() < 256 else int)[medium.labels]}
 
 
-def _driven_along_coordinates(fields: Fields, falling: tuple[str, ...]) -> tuple[Array, Array]:
+def _driven_along_coordinates(fields: Fields) -> tuple[Array, Array]:
     """Return the potentials and the fluxes for unit gradients along the coordinates, where those fall."""
-    if not falling:
+    if not (falling := fields.medium.falling_axes):
         return fields.potential, fields.flux
     potentials, fluxes = fields.potential.copy(), fields.flux.copy()
     for drive, name in enumerate(fields.drives):
@@ -51,47 +57,68 @@ def _driven_along_coordinates(fields: Fields, falling: tuple[str, ...]) -> tuple
 
 
 def write_fields(path: str | os.PathLike[str], fields: Fields) -> None:
-    """Save what `fields` gives, with D and the labels: .h5 for xarray, and .vti or .vtr for ParaView."""
-    path, medium, grid = Path(path).expanduser(), fields.medium, fields.medium.grid
+    """Save what `fields` gives, with D and the labels.
+
+    path: ends in .h5 or .zarr for xarray, in .vti or .vtr for ParaView, or in .ome.zarr for image viewers.
+    """
+    path, medium = Path(path).expanduser(), fields.medium
     check_fields_name(path, medium)
     guard_outputs([path], medium.files)
     notes: dict[str, Any] = {name: getattr(fields, name) for name in ("cell_bc", "scheme", "refine")}
     notes["phases"] = ", ".join(map(str, medium.phases)) if medium.phases else None
-    falling = medium.falling_axes
-    potentials, fluxes = _driven_along_coordinates(fields, falling)
+    suffix = path.suffix.lower()
+    (_write_vtk if suffix in _VTK else _write_zarr if suffix in _ZARR else _write_hdf5)(path, fields, notes)
+
+
+def _write_vtk(path: Path, fields: Fields, notes: dict[str, Any]) -> None:
+    from homogcli.media.formats.vtk.export import write_vtk
+
+    medium, cells = fields.medium, dict[str, Array]()
+    for drive, potential, flux in zip(fields.drives, *_driven_along_coordinates(fields), strict=True):
+        cells |= {f"potential_{drive}": potential, f"flux_{drive}": flux}
+    cells |= {"D": medium.D} | _labels(medium)
+    where: dict[str, Any] = {"thickness": medium.thickness, "placement": placement_of(medium)}
     with atomic_path(path) as temporary:
-        if path.suffix.lower() in _VTK:
-            from homogcli.media.formats.vtk.export import write_vtk
+        write_vtk(temporary, medium.grid, cells, notes=notes | {"length_unit": medium.unit}, **where)
 
-            cells: dict[str, Array] = {}
-            for drive, potential, flux in zip(fields.drives, potentials, fluxes, strict=True):
-                cells |= {f"potential_{drive}": potential, f"flux_{drive}": flux}
-            cells |= {"D": medium.D} | _labels(medium)
-            notes["length_unit"] = medium.unit
-            write_vtk(
-                temporary,
-                grid,
-                cells,
-                notes=notes,
-                thickness=medium.thickness,
-                placement=placement_of(medium),
-            )
-            return
-        from homogcli.media.formats.hdf5.export import add_array, add_widths, new_file
 
-        blocks = block_axes(grid, falling)
-        each = {"drive": fields.drives, **blocks}
-        entries = {} if medium.kind is Kind.SCALAR else {"row": grid.axes, "column": grid.axes}
-        with new_file(temporary, notes) as file:
-            add_array(file, "potential", potentials, each, long_name="potential for a unit gradient")
-            add_array(
-                file,
-                "flux",
-                mirrored(fluxes, 1, grid.axes, falling),
-                each | {"component": grid.axes},
-                long_name="D times its gradient",
-            )
-            add_array(file, "D", along_coordinates(medium), blocks | entries)
-            for name, values in _labels(medium).items():
-                add_array(file, name, values, blocks)
-            add_widths(file, grid, medium.unit)
+def _write_hdf5(path: Path, fields: Fields, notes: dict[str, Any]) -> None:
+    from homogcli.media.formats.hdf5.export import add_array, add_widths, new_file
+
+    with atomic_path(path) as temporary, new_file(temporary, notes) as file:
+        _add_variables(partial(add_array, file), fields)
+        add_widths(file, fields.medium.grid, fields.medium.unit)
+
+
+def _write_zarr(path: Path, fields: Fields, notes: dict[str, Any]) -> None:
+    """An image has the axes of the indices, and a channel for each potential and each component of a flux."""
+    from homogcli.media.formats.zarr import export
+
+    medium, channels = fields.medium, dict[str, Array]()
+    if not export.is_image(path):
+        with export.new_store(path, notes) as group:
+            _add_variables(partial(export.add_variable, group), fields)
+            export.add_widths(group, medium.grid, medium.unit)
+        return
+    for drive, potential, flux in zip(fields.drives, fields.potential, fields.flux, strict=True):
+        channels[f"potential_{drive}"] = potential
+        channels |= {f"flux_{drive}_{name}": flux[..., axis] for axis, name in enumerate(medium.axes)}
+    if medium.kind is Kind.SCALAR:
+        channels["D"] = medium.D
+    else:
+        channels |= {f"D_{name}{name}": medium.along(axis) for axis, name in enumerate(medium.axes)}
+    export.write_image(path, medium.grid, medium.unit, channels, _labels(medium).get("labels"), notes)
+
+
+def _add_variables(add: Callable[..., object], fields: Fields) -> None:
+    """Call `add` with the name, the values and the named axes of each variable of a dataset for xarray."""
+    medium, grid, falling = fields.medium, fields.medium.grid, fields.medium.falling_axes
+    (potentials, fluxes), blocks = _driven_along_coordinates(fields), block_axes(grid, falling)
+    each = {"drive": fields.drives, **blocks}
+    entries = {} if medium.kind is Kind.SCALAR else {"row": grid.axes, "column": grid.axes}
+    add("potential", potentials, each, long_name="potential for a unit gradient")
+    fluxes = mirrored(fluxes, 1, grid.axes, falling)
+    add("flux", fluxes, each | {"component": grid.axes}, long_name="D times its gradient")
+    add("D", along_coordinates(medium), blocks | entries)
+    for name, values in _labels(medium).items():
+        add(name, values, blocks)

@@ -37,6 +37,8 @@ def refuse_losses(outputs: Iterable[Path], inputs: Iterable[StrPath]) -> None:
             source = os.fspath(read[identity])
             what = "one of the inputs" if Path(source) == output else f"{source}, one of the inputs,"
             raise InputError(f"the output {output} is {what} and would be lost. Choose another name.")
+        if target.is_dir() and (held := [it for it in read.values() if target in resolved(it).parents]):
+            raise InputError(f"the output {output} holds the input {held[0]}. Choose another name.")
         folder = _identity(target.parent)
         if folder in read and target.parent.is_dir() and _would_be_slice(target):
             raise InputError(
@@ -64,9 +66,22 @@ def _require_ordinary(output: Path, target: Path) -> None:
         mode = stat.S_IFREG
     except OSError as error:
         raise InputError(write_failure(output, error)) from error
-    if not stat.S_ISREG(mode):
+    if output.suffix.lower() == ".zarr" and stat.S_ISDIR(mode):
+        if not _is_own_store(target):
+            raise InputError(
+                f"the output {output} is a folder that homog did not write. Choose another name."
+            )
+    elif not stat.S_ISREG(mode):
         what = "a folder, not a file" if stat.S_ISDIR(mode) else "not an ordinary file"
         raise InputError(f"the output {output} is {what}. Give a file name.")
+
+
+def _is_own_store(folder: Path) -> bool:
+    """Return whether a folder is a Zarr store that homog wrote. No other folder is ever replaced."""
+    try:
+        return b'"homog_version"' in (folder / ".zattrs").read_bytes()
+    except OSError:
+        return False
 
 
 def _require_writable(output: Path) -> None:
@@ -88,7 +103,7 @@ def _holds_study(output: Path) -> bool:
     target = resolved(output)
     if os.path.exists(f"{target}.journal"):  # a study that has not finished
         return True
-    if not target.exists():
+    if not target.is_file():
         return False
     import h5py
 

@@ -27,6 +27,7 @@ class Labelled:
     threshold: float | tuple[float, ...] | None = None  # as the option gave it, or Otsu's method
     greys: np.ndarray | None = None  # the file's values, where thresholds or ranges cut them into phases
     thresholds: tuple[float, ...] = ()  # of those cuts
+    reading: str = ""  # which numbers were taken, where a colour table or a calibration gives two kinds
 
     def provenance(self, grid: Grid) -> dict[str, Any]:
         found = {name: getattr(self, name) for name in ("labels", "phases", "threshold")}
@@ -45,8 +46,8 @@ class Labelled:
         return looked_up(table if table.ndim == 1 else table[:, None] * np.eye(self.labels.ndim), self.labels)
 
 
-def labelled(contents: Contents, options: Options, inside: np.ndarray | None = None) -> Labelled:
-    """Apply the threshold and the phases to the labels of a file. Only blocks `inside` choose a threshold."""
+def given_phases(contents: Contents, options: Options) -> Phases:
+    """Return the diffusivity that the options give each label, along the axes that the contents have."""
     given = dict(options.phases) if isinstance(options.phases, dict) else {}
     given |= {} if options.no_data is None else {NO_DATA: options.no_data}
     if options.orientation is not None:  # Two diffusivities are those along and across, in a volume too.
@@ -56,7 +57,22 @@ def labelled(contents: Contents, options: Options, inside: np.ndarray | None = N
                 f"diffusivity along and across, as in {option('phases', '0=1,1=10:1:1')}."
             )
         given = {k: (*D, D[1])[: contents.dim] if isinstance(D, tuple) else D for k, D in given.items()}
-    phases = {label: along_axes(value, contents.axis_names) for label, value in given.items()}
+    return {label: along_axes(value, contents.axis_names) for label, value in given.items()}
+
+
+def rising(phases: Phases) -> Phases:
+    """Return the phases in the order in which a medium lists them."""
+    return {label: phases[label] for label in sorted(phases, key=lambda it: _ends(it, True) or (inf, inf))}
+
+
+def labelled(
+    contents: Contents, options: Options, inside: np.ndarray | None = None, reading: str | None = None
+) -> Labelled:
+    """Apply the threshold and the phases to the labels of a file. Only blocks `inside` choose a threshold.
+
+    A piece of a scan is given the `reading` that was chosen for the whole.
+    """
+    phases = given_phases(contents, options)
     by_brightness = options.threshold is not None and not contents.means_stored
     if contents.stored is None or (by_brightness and contents.coloured):
         return _one_reading(contents, phases, options, inside)
@@ -67,9 +83,9 @@ def labelled(contents: Contents, options: Options, inside: np.ndarray | None = N
         "as they are stored": _as_one_bit(stored, phases),
     }
     fitting, errors = {}, []
-    for words in list(readings)[:: -1 if contents.means_stored else 1]:
+    for words in [reading] if reading else list(readings)[:: -1 if contents.means_stored else 1]:
         try:
-            fitting[words] = _one_reading(readings[words], phases, options, inside)
+            fitting[words] = replace(_one_reading(readings[words], phases, options, inside), reading=words)
         except InputError as error:
             errors.append(error)
     if not fitting:
@@ -194,14 +210,19 @@ def _label_of_true(contents: Contents, phases: Phases, options: Options) -> int:
     return other if options.threshold is None and other in phases and usual not in phases else usual
 
 
+def otsu_classes(options: Options) -> int:
+    """Return how many classes Otsu's method is to make: as many as the phases have labels 0, 1, 2, ..."""
+    named = options.phases if isinstance(options.phases, dict) else {}
+    return next(label for label in count(2) if label not in named)
+
+
 def _split(
     values: np.ndarray, ignored: np.ndarray | None, options: Options
 ) -> tuple[np.ndarray, tuple[float, ...]]:
     """Return the labels 0, 1, ... that the thresholds make, and the thresholds."""
     known = values if ignored is None or ignored.all() else values[~ignored]
     if options.threshold == "otsu":
-        named = options.phases if isinstance(options.phases, dict) else {}
-        thresholds = otsu(known, next(label for label in count(2) if label not in named))
+        thresholds = otsu(known, otsu_classes(options))
     else:
         thresholds = tuple(np.ravel(options.threshold or 0.0).tolist())
     low, high = known.min(), known.max()

@@ -7,14 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from homogcli.errors import InputError, concerning, option, warn
+from homogcli.errors import InputError, option, warn
+from homogcli.machine import usable_memory
 from homogcli.media import formats
 from homogcli.media.blocks import prepared_blocks
 from homogcli.media.contents import Contents
 from homogcli.media.options import Options, parse_options
+from homogcli.media.source import FileSource, naming
 from homogcli.model.medium import Medium
 from homogcli.model.sizes import format_size
 from homogcli.remedies import note_medium, note_options
+
+# A medium whose D takes up to the first size is always loaded, and up to the second if memory is ample.
+_LEAST_SCAN_BYTES, _SMALL_BYTES = 1 << 16, 1 << 25
 
 
 def read_medium(path: str | os.PathLike[str] | ArrayLike, **options: Any) -> Medium:
@@ -47,7 +52,28 @@ def read_medium(path: str | os.PathLike[str] | ArrayLike, **options: Any) -> Med
     interface_shape  "smooth" for the curved interfaces of a scan, or "blocks" for the faces as they are
     inactive_zeros   True if blocks that do not conduct are inactive cells, as in a deck
     """
-    medium = read_sample(path, **options)
+    return _box_of_sample(read_sample(path, **options))
+
+
+def open_medium(path: str | os.PathLike[str], **options: Any) -> Medium:
+    """Do as `read_medium`, but leave a large scan in its file.
+
+    `tensor`, `rev`, `coarsen` and `upscale` then read it piece by piece. Asking for its `D` loads it.
+    """
+    return _box_of_sample(open_sample(path, **options))
+
+
+def open_sample(path: str | os.PathLike[str] | ArrayLike, **options: Any) -> Medium:
+    """Do as `open_medium`, for a caller that knows what to do with the whole of a masked sample."""
+    return _opened(path, options, may_stay=True)
+
+
+def read_sample(path: str | os.PathLike[str] | ArrayLike, **options: Any) -> Medium:
+    """Load a medium for a caller that knows what to do with the whole of a masked sample."""
+    return _opened(path, options, may_stay=False)
+
+
+def _box_of_sample(medium: Medium) -> Medium:
     if core := medium.provenance.core:
         warn(
             f"of the sample in {option('mask')}, only the largest box is used: {format_size(medium.shape)} "
@@ -56,20 +82,27 @@ def read_medium(path: str | os.PathLike[str] | ArrayLike, **options: Any) -> Med
     return medium
 
 
-def read_sample(path: str | os.PathLike[str] | ArrayLike, **options: Any) -> Medium:
-    """Read a medium for a caller that knows what to do with the whole of a masked sample."""
+def _opened(path: Any, options: dict[str, Any], may_stay: bool) -> Medium:
+    """Return a `Scan` if a file `may_stay` unread, is large and can be read by pieces. Else load it."""
     parsed = parse_options(**options)
     note_options(name for name, value in options.items() if value is not None)
     if parsed.interface_shape and not parsed.interface:
         raise InputError(f"{option('interface_shape')} needs a resistance. Give {option('interface')} too.")
-    if not isinstance(path, str | os.PathLike):
-        return prepared_blocks(_array_contents(path, parsed), parsed).medium()
-    try:
-        with concerning(os.fspath(path)):
-            file = Path(os.path.expanduser(path))
-            return note_medium(prepared_blocks(formats.read_contents(file, parsed), parsed).medium())
-    except InputError as error:
-        raise InputError(f"{os.fspath(path)}: {error}") from error.__cause__
+    name = path if isinstance(path, str | os.PathLike) else None
+    with naming(name):
+        if name is None:
+            contents = _array_contents(path, parsed)
+        else:
+            contents = formats.read_contents(Path(os.path.expanduser(name)), parsed)
+        blocks = prepared_blocks(contents, parsed, must_fit=not may_stay)
+        del contents  # A crop needs no more of it.
+        is_scan = may_stay and _is_large(8 * blocks.part.values.size) and blocks.is_piecewise
+        medium = FileSource(blocks, name).scan() if is_scan else blocks.medium()
+    return medium if name is None else note_medium(medium)
+
+
+def _is_large(size: int) -> bool:
+    return size > _LEAST_SCAN_BYTES and size > min(_SMALL_BYTES, usable_memory() / 32)
 
 
 def _array_contents(array: Any, options: Options) -> Contents:

@@ -1,6 +1,6 @@
 """Histograms of grey levels, and the thresholds that part them best."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -50,12 +50,29 @@ def histogram(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return levels, counts[levels]
 
 
+def merged_histogram(parts: Iterable[np.ndarray], most: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the histogram of all the parts together. Beyond `most` levels, neighbours are counted as one."""
+    levels: np.ndarray = np.empty(0)
+    counts: np.ndarray = np.empty(0)
+    for own, how_often in (histogram(part) for part in parts if part.size):
+        levels, places = np.unique(np.append(levels, own), return_inverse=True)
+        counts = np.bincount(places, np.append(counts, how_often))
+        if len(levels) > most:
+            starts = np.unique(levels.searchsorted(np.linspace(levels[0], levels[-1], most // 2)))
+            levels, counts = levels[starts], np.add.reduceat(counts, starts)
+    return levels, counts
+
+
 def otsu(values: np.ndarray, classes: int = 2) -> tuple[float, ...]:
+    """Return the thresholds of `otsu_of_histogram` for these values."""
+    return otsu_of_histogram(*histogram(values), classes)
+
+
+def otsu_of_histogram(levels: np.ndarray, counts: np.ndarray, classes: int) -> tuple[float, ...]:
     """Return the lowest value of each class but the first, for the largest variance between the classes.
 
     This is Otsu's method. The best split into each further class is built on those into fewer.
     """
-    levels, counts = histogram(values)
     if levels.size < classes:
         found = f"every block has the value {levels[0]:g}" if levels.size == 1 else "it has too few values"
         raise InputError(

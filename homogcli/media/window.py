@@ -2,20 +2,42 @@
 
 from dataclasses import replace
 from functools import reduce
-from math import fsum
+from math import fsum, prod
 
 import numpy as np
 
 from homogcli.errors import InputError, option
 from homogcli.media.contents import Contents, require_room
 from homogcli.media.options import Options
+from homogcli.media.unread import loaded, then
 from homogcli.model.checks import Index
 from homogcli.model.grid import Grid
 from homogcli.model.placement import mirrored
 
 
 def select(whole: Contents, options: Options) -> tuple[Contents, Grid, float | None]:
-    """The part kept, whose `place` still names blocks as the file does; its grid; and a plane's thickness."""
+    """Return what `window` does, with the part in memory."""
+    part, grid, thickness = window(whole, options, must_fit=True)
+    return loaded(part), grid, thickness
+
+
+def in_memory(part: Contents, options: Options) -> Contents:
+    """Load a part of a file, unless it could not fit beside the floats that are made from it."""
+    _require_room(part.shape, (part.values.size // prod(part.shape)) * (8 + part.values.itemsize), options)
+    return loaded(part)
+
+
+def _require_room(shape: Index, bytes_each: int, options: Options) -> None:
+    remedy = f"Use {option('crop')} or {option('slice')}." if not options.crop else "Take a smaller part."
+    require_room(shape, bytes_each, remedy)
+
+
+def window(whole: Contents, options: Options, must_fit: bool) -> tuple[Contents, Grid, float | None]:
+    """Return the part that the options keep, its grid, and the thickness of a plane.
+
+    The part is not read yet if the whole is not, and its `place` still names blocks as the file does.
+    One that `must_fit` in memory and cannot is refused before its grid is made.
+    """
     dim, names = whole.dim, whole.axis_names
     ranges = kept_ranges(names, whole.shape[::-1], options)
     if whole.connections and options.spacing:
@@ -23,31 +45,35 @@ def select(whole: Contents, options: Options) -> tuple[Contents, Grid, float | N
     dropped = _dropped_axis(whole, ranges, options)
     kept = [axis for axis in range(dim) if axis != dropped]
 
-    components = 1 if whole.values.ndim == dim else len(kept) ** 2
-    shape = tuple(len(ranges[axis]) for axis in kept[::-1])
-    remedy = f"Use {option('crop')} or {option('slice')}." if not options.crop else "Take a smaller part."
-    require_room(shape, components * (8 + whole.values.itemsize), remedy)
+    rank, is_diagonal, falling = whole.values.ndim - dim, whole.diagonal, whole.falling
+    if must_fit or (rank and (is_diagonal or dropped is not None)):  # Those tensors are made anew.
+        shape = tuple(len(ranges[axis]) for axis in kept[::-1])
+        _require_room(shape, (len(kept) ** 2 if rank else 1) * (8 + whole.values.itemsize), options)
     cuts = [r.start if axis == dropped else slice(r.start, r.stop) for axis, r in enumerate(ranges)]
-    part = whole.rearranged(lambda blocks: _owned(blocks[tuple(cuts[::-1])]), kept)
-    if whole.diagonal:
-        part.values = _from_diagonal(part.values[..., kept])
-    elif components > 1 and dropped is not None:
-        part.values = part.values[..., kept, :][..., kept]
-    if not whole.diagonal:  # The file gives tensors along its coordinates.
-        rank = whole.values.ndim - dim
-        part.values = mirrored(part.values, rank, [names[axis] for axis in kept], whole.falling)
+    part = whole.rearranged(lambda blocks: blocks[tuple(cuts[::-1])], kept)
+    part.diagonal = False
+    if is_diagonal:
+        part.values = _from_diagonal(np.asarray(part.values)[..., kept])
+    elif rank and dropped is not None:
+        part.values = np.asarray(part.values)[..., kept, :][..., kept]
 
-    gaps = [part.missing] if part.missing is not None else []
-    if part.values.dtype.kind == "f" and np.isnan(part.values.min()):
-        gaps.append(np.isnan(part.values).reshape(*shape, -1).any(axis=-1))
-    part.missing = reduce(np.logical_or, gaps) if any(gap.any() for gap in gaps) else None
+    def finished(some: Contents) -> Contents:
+        some = loaded(some)
+        if not is_diagonal:  # The file gives tensors along its coordinates.
+            some.values = mirrored(some.values, rank, [names[axis] for axis in kept], falling)
+        gaps = [some.missing] if some.missing is not None else []
+        if some.values.dtype.kind == "f" and np.isnan(some.values.min()):
+            gaps.append(some.in_any_component(np.isnan(some.values)))
+        return replace(some, missing=reduce(np.logical_or, gaps) if any(gap.any() for gap in gaps) else None)
+
+    part = then(part, finished)
     in_file = whole.place  # so that `place` does not keep the whole array alive
 
     def place(index: Index) -> str:
         offsets = dict(zip(kept, index[::-1], strict=True))
         return in_file(tuple(r.start + offsets.get(axis, 0) for axis, r in enumerate(ranges))[::-1])
 
-    part = replace(part, axes=tuple(names[axis] for axis in kept), diagonal=False, place=place)
+    part = replace(part, axes=tuple(names[axis] for axis in kept), place=place)
     if options.spacing:
         part = replace(part, spacing_from=option("spacing"), unit=None, origin=None)
     widths = _widths(whole, ranges, kept, options)
@@ -80,22 +106,13 @@ def flip_y(part: Contents, grid: Grid) -> tuple[Contents, Grid]:
     for name in ("multipliers", "resistances"):
         if (faces := getattr(part, name)) is not None:  # a high face has become the low one
             setattr(part, name, (faces[0], np.roll(faces[1], -1, dim - 2), *faces[2:]))
-    part.values = mirrored(part.values, part.values.ndim - dim, grid.axes, {grid.axes[1]})
+    rank = part.values.ndim - dim
+    part = then(part, lambda it: replace(it, values=mirrored(it.values, rank, grid.axes, {grid.axes[1]})))
     if not part.located:  # Nothing says otherwise, so the coordinates rise with the new rows.
         part.origin = None
     place, last = part.place, grid.shape[-2] - 1
     part.place = lambda index: place((*index[:-2], last - index[-2], index[-1]))
     return part, replace(grid, widths=(grid.widths[0], grid.widths[1][::-1], *grid.widths[2:]))
-
-
-def _owned(blocks: np.ndarray) -> np.ndarray:
-    """In the machine's byte order, and no longer mapped to the file."""
-    native = blocks.dtype.newbyteorder("=")
-    return (
-        np.array(blocks, native, order="C")
-        if isinstance(blocks, np.memmap)
-        else np.asarray(blocks, native, "C")
-    )
 
 
 def kept_ranges(names: tuple[str, ...], counts: Index, options: Options) -> list[range]:

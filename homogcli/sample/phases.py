@@ -9,7 +9,8 @@ from homogcli.model.batch import Batch
 from homogcli.model.medium import Kind, Medium
 from homogcli.model.problem import Periodic
 from homogcli.model.provenance import Label
-from homogcli.upscaling.properties import MOST_VALUES, value_fractions, volume_mean
+from homogcli.model.scan import value_fractions
+from homogcli.upscaling.properties import volume_mean
 
 
 class Phases(NamedTuple):
@@ -21,7 +22,7 @@ def phases_of(medium: Medium) -> Phases | None:
     """By its labels. Without labels, a few distinct diffusivities serve as such."""
     if medium.labels is not None and medium.phases:
         return Phases(list(medium.phases), medium.labels)
-    if not (values := value_fractions(medium, MOST_VALUES)):
+    if not (values := value_fractions(medium)):
         return None
     labels = np.zeros(medium.shape, np.uint8)
     for value in list(values)[1:]:

@@ -13,10 +13,10 @@ from homogcli.errors import collected_warnings, option
 from homogcli.model.arrays import Array, along
 from homogcli.model.batch import Batch
 from homogcli.model.medium import Kind, Medium
+from homogcli.model.scan import MOST_VALUES
 from homogcli.sample.scatter import influence
 from homogcli.sample.specimens import Specimen
 from homogcli.upscaling.bounds import LOWER_SCHEME, CellProblems
-from homogcli.upscaling.properties import MOST_VALUES
 
 # The first voxel of each coarser scan. Together they favour no side of any axis.
 _OFFSETS = {2: ((0, 0), (0, 1), (1, 0), (1, 1)), 3: ((0, 0, 0), (0, 1, 1), (1, 0, 1), (1, 1, 0))}

@@ -6,11 +6,10 @@ import numpy as np
 
 from homogcli.model.arrays import Array, symmetric_part
 from homogcli.model.batch import Batch
-from homogcli.model.medium import Kind, Medium
+from homogcli.model.medium import Medium
 from homogcli.model.provenance import Label
+from homogcli.model.scan import Scan, lone_phase, value_fractions
 
-# A medium without labels counts as made of phases up to this many values.
-MOST_VALUES = 12
 # Among fewer layers, the worst contact is too often the seam by chance.
 _FEWEST_LAYERS = 16
 
@@ -25,34 +24,28 @@ def volume_mean(medium: Medium, values: Array, inside: Array | None = None) -> f
 
 
 def means(medium: Medium, inside: Array | None = None) -> tuple[Array, Array]:
-    """The arithmetic and the harmonic mean along each axis."""
+    """Return the arithmetic and the harmonic mean of D along each axis."""
+    if isinstance(medium, Scan):
+        return medium.survey.arithmetic_mean, medium.survey.harmonic_mean
     columns = np.moveaxis(medium.diagonal, -1, 0)
     arithmetic = [volume_mean(medium, column, inside) for column in columns]
     harmonic = [1 / volume_mean(medium, 1 / column, inside) if column.all() else 0.0 for column in columns]
     return np.resize(arithmetic, medium.dim), np.resize(harmonic, medium.dim)
 
 
-def value_fractions(medium: Medium, most: int) -> dict[float, float] | None:
-    """The volume fraction of each diffusivity, in a scalar medium that has only a few."""
-    if medium.kind is not Kind.SCALAR or len(np.unique(medium.D.flat[:10_000])) > most:
-        return None
-    values = np.unique(medium.D).tolist()
-    return (
-        {value: volume_mean(medium, value == medium.D) for value in values} if len(values) <= most else None
-    )
-
-
 def phase_fractions(medium: Medium, inside: Array | None = None) -> dict[Label, float] | None:
     """Return the volume fraction of each label or, without labels, of each of a few diffusivities."""
+    if isinstance(medium, Scan):
+        return medium.survey.fractions
     if medium.fractions and inside is None:
         return medium.fractions
     if medium.labels is not None and medium.phases:
         return {
             name: volume_mean(medium, medium.labels == at, inside) for at, name in enumerate(medium.phases)
         }
-    values = value_fractions(medium, MOST_VALUES)
+    values = value_fractions(medium)
     if values is None or inside is None:
-        return values  # type: ignore[return-value]
+        return values
     return {value: volume_mean(medium, np.equal(medium.D, value), inside) for value in values}
 
 
@@ -72,13 +65,15 @@ def transport_figures(phases: dict | None, mean: Array, effective: Array, is_por
 
 
 def single_phase(medium: Medium) -> tuple[float, float] | None:
-    """The porosity and the diffusivity, where all blocks that conduct are alike."""
-    if medium.kind is not Kind.SCALAR:
+    """Return the porosity and the diffusivity, where all blocks that conduct are alike."""
+    if not isinstance(medium, Scan):
+        phase = lone_phase(medium)
+        return (volume_mean(medium, np.equal(medium.D, phase)), phase) if phase else None
+    phases = medium.phases or {value: value for value in medium.survey.fractions or ()}
+    conducting = set(phases.values()) - {0}
+    if len(conducting) != 1 or isinstance(phase := conducting.pop(), tuple):
         return None
-    highest = float(medium.D.max())
-    conducts = np.equal(medium.D, highest)
-    alike = highest > 0 and np.count_nonzero(conducts) == np.count_nonzero(medium.D)
-    return (volume_mean(medium, conducts), highest) if alike else None
+    return float(medium.survey.arithmetic_mean[0] / phase), phase
 
 
 def has_seam(medium: Medium, axis: int) -> bool:

@@ -6,7 +6,8 @@ Each is a module with `read(path, options) -> Contents`, `write(path, medium, at
 import os
 import re
 import stat
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
@@ -51,6 +52,7 @@ TABLE = Format(
 RAW = Format("raw", "raw numbers", " ".join(RAW_SUFFIXES), takes="dtype", unpacks=True)
 ECLIPSE = Format("homogcli.reservoir.reading", "an Eclipse grid", ".grdecl .data .inc", unpacks=True)
 FOLDER = Format("folder", "a folder of slices", takes=f"{_NAMED} dtype", unpacks=True)
+ZARR = Format("zarr", "a Zarr store", ".zarr", takes=_NAMED, unpacks=True)
 FORMATS = (
     TABLE,
     Format("npy", "a NumPy array", ".npy", ".npy", start=rb"\x93NUMPY"),
@@ -69,6 +71,7 @@ FORMATS = (
         "pictures.picture", "a picture", ".png .bmp .jpg .jpeg", start=rb"\x89PNG|\xff\xd8\xff|BM.{4}\0{4}"
     ),
     Format("pictures.tiff", "a TIFF picture", ".tif .tiff", takes=_NAMED, start=rb"II[*+]\0|MM\0[*+]"),
+    ZARR,
     RAW,
     ECLIPSE,
     Format(_GRDECL, "an Eclipse grid", writes=".grdecl"),
@@ -94,10 +97,15 @@ def writer(path: Path) -> Format:
     return WRITERS[path.suffix.lower()]
 
 
+def is_zarr(path: Path) -> bool:
+    """Return whether a path is the folder of a Zarr array or group, of version 2 or 3."""
+    return any(os.path.isfile(path / name) for name in ("zarr.json", ".zarray", ".zgroup"))
+
+
 def _reader(path: Path, options: Options) -> Format:
     status, named = path.stat(), READERS.get(plain_suffix(path))
     if stat.S_ISDIR(status.st_mode):
-        return FOLDER
+        return ZARR if named is ZARR or is_zarr(path) else FOLDER
     if not stat.S_ISREG(status.st_mode):
         raise InputError("it is not an ordinary file. Save the medium to a file first.")
     with opened(path) as file:
@@ -120,26 +128,39 @@ def read_contents(path: Path, options: Options) -> "Contents":
     return contents
 
 
-def read_file(path: Path, options: Options) -> "Contents":
-    from homogcli.media.formats.network_parts import with_network
-    from homogcli.media.formats.rasters import with_raster_notes
-
-    form = None
+@contextmanager
+def _failures_explained(path: Path, form: Format | None) -> Iterator[None]:
+    """Turn whatever a library raises on a damaged file, which may be any exception, into an InputError."""
     try:
-        form = _reader(path, options)
-        for key in ("variable", "select", "dtype"):
-            if getattr(options, key) is not None and key not in form.takes:
-                raise InputError(f"{option(key)} does not apply to {form.name}. Leave it out.")
-        with nullcontext(path) if form.unpacks else unpacked(path) as plain:
-            contents = with_network(form, plain, _read(form, plain, options))
-        if contents.raster:
-            contents = with_raster_notes(contents, contents.raster, path, options)
+        yield
     except (HomogError, Warning):
         raise
-    except Exception as error:  # the libraries raise every kind of exception on a damaged file
+    except Exception as error:
         if is_out_of_memory(error):
             raise MemoryError from error
         raise InputError(_cause(error, path, form)) from error
+
+
+def read_file(path: Path, options: Options) -> "Contents":
+    """Read a file or a folder. The values of a large one may be an `Unread`."""
+    from homogcli.media.formats.network_parts import with_network
+    from homogcli.media.formats.rasters import with_raster_notes
+    from homogcli.media.unread import Unread, loaded
+
+    with _failures_explained(path, None):
+        form = _reader(path, options)
+    for key in ("variable", "select", "dtype"):
+        if getattr(options, key) is not None and key not in form.takes:
+            raise InputError(f"{option(key)} does not apply to {form.name}. Leave it out.")
+    with _failures_explained(path, form):
+        with nullcontext(path) if form.unpacks else unpacked(path) as plain:
+            contents = with_network(form, plain, _read(form, plain, options))
+            if plain != path and isinstance(contents.values, Unread):  # The unpacked copy is about to go.
+                contents = loaded(contents)
+        if contents.raster:
+            contents = with_raster_notes(contents, contents.raster, path, options)
+    if isinstance(contents.values, Unread):
+        contents.values = contents.values.within(lambda: _failures_explained(path, form))
     if contents.values.dtype.kind not in "biuf":
         raise InputError(f"it holds values of type {contents.values.dtype}. Save an array of real numbers.")
     counts = contents.shape[::-1]

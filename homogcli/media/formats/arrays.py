@@ -51,7 +51,10 @@ def choose_variable(shapes: Mapping[str, Index], options: Options, kind: str = "
 def array_contents(values: np.ndarray, options: Options, matlab_name: str = "") -> Contents:
     """An array whose axes have no names. It may be a list, with a line or an entry for each block."""
     if values.ndim == 4 and values.shape[-1] == 1:  # one channel
-        values = values[..., 0]
+        values = values[:, :, :, 0]
+    is_plane = values.ndim == 2 and min(values.shape) > lists.MOST_COLUMNS
+    if values.ndim < 3 and not (is_plane and values.size == prod(options.shape or values.shape)):
+        values = np.asarray(values)  # Whether it is a list depends on its numbers.
     if values.ndim in (1, 2) and values.size and values.dtype.kind in "biuf":
         is_mrst = matlab_name.lower().rpartition(".")[2] == "perm"
         if not options.shape and values.ndim == 2:

@@ -11,10 +11,13 @@ from homogcli.media.contents import Contents
 from homogcli.media.formats.dimensions import OTHER, Dimension, role_of
 from homogcli.media.formats.units import DEGREE
 from homogcli.media.rulers import Ruler
+from homogcli.media.unread import then
 
 # What netCDF leaves where nothing was written. Bytes have no such mark.
 _UNWRITTEN = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295, "i8": -9223372036854775806}
 _UNWRITTEN_FLOAT = 9.969209968386869e36
+_PACKING = ["_Unsigned", "scale_factor", "add_offset", "_FillValue", "missing_value"]
+_PACKING += ["valid_range", "valid_min", "valid_max"]
 
 
 def text(attributes: Mapping[str, Any], key: str) -> str:
@@ -78,9 +81,16 @@ def on_grid_mapping(dimensions: list[Dimension], mapping: Mapping[str, Any]) -> 
 
 
 def unpacked(contents: Contents, attributes: Mapping[str, Any], is_netcdf: bool) -> Contents:
+    """Apply a variable's sign, scale and offset, and find its blocks without data."""
+    kept = {key: attributes[key] for key in _PACKING if key in attributes}  # The file may be closed by then.
+    return then(contents, lambda part: _unpacked(part, kept, is_netcdf))
+
+
+def _unpacked(contents: Contents, attributes: Mapping[str, Any], is_netcdf: bool) -> Contents:
     values, stored = contents.values, contents.values.dtype
+    gaps = None if contents.missing is None else contents.in_any_component(contents.missing)
     if stored.kind not in "iuf":
-        return contents
+        return replace(contents, missing=gaps)
     sign = {"true": "u", "false": "i"}.get(text(attributes, "_Unsigned").lower())
     if sign and stored.kind in "iu":
         values = values.view(stored.str.replace(stored.kind, sign))
@@ -113,8 +123,8 @@ def unpacked(contents: Contents, attributes: Mapping[str, Any], is_netcdf: bool)
         ):
             for limit in limits:  # those of packed values are packed too, unless their type says otherwise
                 missing |= outside(scaled if limit.dtype.kind == "f" != stored.kind else values, limit)
-        missing = contents.in_any_component(missing)
-    return replace(contents, values=scaled, missing=missing)
+        gaps = contents.in_any_component(missing) | (False if gaps is None else gaps)
+    return replace(contents, values=scaled, missing=gaps)
 
 
 def _scaled(values: np.ndarray, attributes: Mapping[str, Any]) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from homogcli.errors import InputError, option, warn
-from homogcli.media.contents import Contents, require_room
+from homogcli.media.contents import Contents
 from homogcli.media.formats.arrays import array_contents
 from homogcli.media.formats.units import DEGREE, METRES_PER_DEGREE, metres, unit_name
 from homogcli.media.options import Options
@@ -104,12 +104,9 @@ def selection(
 
 
 def arranged(stored: Any, dimensions: Sequence[Dimension], options: Options, source: str) -> Contents:
-    """An array or a dataset with its axes in our order. `source` is where the lengths come from."""
+    """Return an array, read or not, with its axes in our order. `source` is where the lengths come from."""
     index, kept = selection(dimensions, stored.shape, options)
-    if not isinstance(stored, np.ndarray):
-        shape = tuple(n for n, part in zip(stored.shape, index, strict=True) if isinstance(part, slice))
-        require_room(shape, stored.dtype.itemsize)
-    values = np.asanyarray(stored[index])
+    values = stored[index]
     if len(kept) < 2 or not any(dimension.role for dimension in kept):
         steps = {f"the spacing of {d.name}": np.diff(d.centres)[:1] for d in kept if d.centres is not None}
         return replace(array_contents(values, options), notes=steps)

@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise, zip_longest
 from operator import sub
@@ -45,39 +44,39 @@ def read(path: Path, options: Options) -> Contents:
             f"it holds {len(files)} slices, but {option('shape')} says {options.shape[2]}. Give NX,NY alone."
         )
     each = replace(options, shape=options.shape and options.shape[:2])
-    spacings, places = set(), []
-    read_files: list[Path] = []
+    spacings, places, read_files = set(), {}, dict.fromkeys(files)
     notes: dict[str, Any] = {}
+    uneven = InputError(
+        f"its files give their own spacing, but not that between them. Give {option('spacing', 'DX,DY,DZ')}."
+    )
+    absolute = [file.absolute() for file in files]
 
-    def planes() -> Iterator[tuple[str, Contents]]:
-        for file in files:
-            try:
-                plane = read_file(file, each)
-            except InputError as error:
-                raise InputError(f"{file.name}: {error}") from error.__cause__
-            if plane.values.ndim != 2:
-                raise InputError(
-                    f"{file.name} is not a single plane of numbers. Name that file, not its folder."
-                )
-            spacings.add((plane.spacing, plane.unit, plane.spacing_from) if plane.spacing else None)
-            read_files.extend(plane.files)
-            notes.update(plane.notes)
-            places.append(plane.place)
-            yield file.name, plane
+    def plane_at(z: int) -> tuple[str, Contents]:
+        name = files[z].name
+        try:
+            plane = read_file(absolute[z], each)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from error.__cause__
+        if plane.values.ndim != 2:
+            raise InputError(f"{name} is not a single plane of numbers. Name that file, not its folder.")
+        spacings.add((plane.spacing, plane.unit, plane.spacing_from) if plane.spacing else None)
+        if len(spacings) > 1 and not options.spacing:
+            raise uneven
+        read_files.update(dict.fromkeys(plane.files[1:]))
+        notes.update(plane.notes)
+        places[z] = plane.place
+        return name, plane
 
     def place(index: Index) -> str:
         z = index[0] if len(index) == 3 else 0
-        return f"{places[z](index[-2:])} of {files[z].name}"
+        return f"{places.get(z, places[0])(index[-2:])} of {files[z].name}"
 
-    volume = stack(planes(), len(files))
-    volume = replace(volume, place=place, files=tuple(read_files), notes=notes)
-    if len(files) == 1 or options.spacing or spacings == {None}:
+    volume = replace(stack(plane_at, len(files)), place=place, notes=notes)
+    volume.files = tuple(read_files)
+    if len(files) == 1 or options.spacing or not (stated := next(iter(spacings))):
         return volume
-    if len(spacings) > 1 or volume.meaning != "picture" or not (stated := spacings.pop()):
-        raise InputError(
-            "its files give their own spacing, but not that between them. Give "
-            f"{option('spacing', 'DX,DY,DZ')}."
-        )
+    if volume.meaning != "picture":
+        raise uneven
     widths, unit, source = stated
     across = [Dimension(axis, Ruler(width), unit) for axis, width in zip("xy", widths, strict=True)]
     return measured(volume, [*across, Dimension("z")], source.replace("its", "the slices'", 1))

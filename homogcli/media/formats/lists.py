@@ -14,6 +14,7 @@ from homogcli.model.names import AXES
 
 # The entries of a symmetric tensor, from those of its upper triangle row by row, as MRST lists them.
 _FROM_TRIANGLE = {2: [0, 1, 1, 2], 3: [0, 1, 2, 1, 3, 4, 2, 4, 5]}
+MOST_COLUMNS = 10  # of a table that may be a list
 _LONG = 24  # lines, below which a narrow table is never refused as a list
 
 
@@ -87,7 +88,7 @@ def refuse_signs(table: np.ndarray) -> None:
             f"its one row is read as {columns}x1 blocks. If it is a list, give "
             f"{option('shape', 'NX,NY[,NZ]')}."
         )
-    if columns > 10 or rows < 4 * columns:
+    if columns > MOST_COLUMNS or rows < 4 * columns:
         return
     varied = len(np.unique(table[:10000])) > 12 and (columns == 1 or (table != table[:, :1]).any())
     if varied and rows >= _LONG and (columns <= 3 or rows >= 100 * columns):

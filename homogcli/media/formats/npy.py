@@ -14,6 +14,7 @@ from homogcli.media.formats.arrays import array_contents
 from homogcli.media.formats.companions import warn_of_lost_faces
 from homogcli.media.formats.text import with_repeats
 from homogcli.media.options import Options
+from homogcli.media.unread import is_small, plain_numbers
 from homogcli.model.checks import Index
 from homogcli.model.medium import Medium
 
@@ -22,18 +23,19 @@ PICKLED = (
 )
 
 
-def read_header(file: IO[bytes]) -> tuple[Index, np.dtype]:
+def read_header(file: IO[bytes]) -> tuple[Index, bool, np.dtype]:
+    """Return the shape, whether the first axis runs fastest, and the type."""
     version = npy.read_magic(file)
-    shape, _, dtype = (npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0)(file)
-    return shape, dtype
+    return (npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0)(file)
 
 
 def read(path: Path, options: Options) -> Contents:
     with open(path, "rb") as file:
         if file.peek(1)[:1] == b"\x80":  # how a bare pickle starts
             raise InputError(PICKLED)
-        shape, dtype = read_header(file)
-        stored = path.stat().st_size - file.tell()
+        shape, is_fortran, dtype = read_header(file)
+        start = file.tell()
+    stored = path.stat().st_size - start
     if dtype.hasobject:
         raise InputError(PICKLED)
     if stored < prod(shape) * dtype.itemsize:
@@ -41,8 +43,12 @@ def read(path: Path, options: Options) -> Contents:
             f"its header promises an array of shape {shape}, which is too large for the {stored} bytes that "
             "follow. The file is cut short or damaged: save or copy it again."
         )
-    # Mapped, so that a crop or a slice can take a part of a file larger than memory.
-    return array_contents(np.load(path, mmap_mode="r" if prod(shape) else None, allow_pickle=False), options)
+    if is_small(shape, dtype):
+        return array_contents(np.load(path, allow_pickle=False), options)
+    if options.shape and shape == (prod(options.shape),):  # a list of the blocks
+        return Contents(plain_numbers(path, options.shape[::-1], dtype, start))
+    values = plain_numbers(path, shape[::-1] if is_fortran else shape, dtype, start)
+    return array_contents(values.transpose(*range(len(shape))[::-1]) if is_fortran else values, options)
 
 
 def write(path: Path, medium: Medium, attributes: Mapping[str, Any]) -> None:

@@ -21,7 +21,7 @@ def read(path: Path, options: Options) -> Contents:
         for member in archive.namelist():
             if member.endswith(".npy"):
                 with archive.open(member) as file:
-                    headers[member.removesuffix(".npy")] = read_header(file)
+                    headers[member.removesuffix(".npy")] = read_header(file)[::2]
         shapes = {name: shape for name, (shape, dtype) in headers.items() if dtype.kind in "biufcO"}
         name = choose_variable(shapes, options)
         shape, dtype = headers[name]

@@ -20,6 +20,7 @@ from homogcli.media.formats.text import decode, read_lines
 from homogcli.media.formats.units import DEGREE
 from homogcli.media.options import Options
 from homogcli.media.packed import plain_name
+from homogcli.media.unread import then
 from homogcli.model.names import AXES
 
 
@@ -38,7 +39,7 @@ def with_raster_notes(contents: Contents, own: RasterNotes, path: Path, options:
         sources.append(_auxiliary_file(auxiliary, band_of(options)))
         contents.files += (auxiliary,)
     notes = RasterNotes(**{k: v for source in sources for k, v in vars(source).items() if v is not None})
-    contents = _unpacked(contents, notes)
+    contents = then(contents, lambda part: _unpacked(part, notes))
     if options.spacing:
         return contents
     if notes.transform is None:

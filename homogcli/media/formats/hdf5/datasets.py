@@ -1,12 +1,14 @@
 """Choosing and reading a dataset."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 
-from homogcli.errors import InputError, collected_warnings, option, warn
+from homogcli.errors import InputError, option, warn
 from homogcli.hdf5_reader import open_hdf5
 from homogcli.machine import is_out_of_memory
 from homogcli.media.contents import Contents, require_room
@@ -19,6 +21,8 @@ from homogcli.media.formats.hdf5 import links
 from homogcli.media.formats.hdf5.dialects import dimensions, notes
 from homogcli.media.formats.matlab import CLASSES
 from homogcli.media.options import Options
+from homogcli.media.unread import Unread, loaded, row_grain, settled
+from homogcli.model.boxes import Box, ranges_in
 
 
 def read(path: Path, options: Options) -> Contents:
@@ -27,6 +31,8 @@ def read(path: Path, options: Options) -> Contents:
         name, dataset = _chosen(file, reach, options)
         needs = links.needs(dataset)
         try:
+            if needs.filters and dataset.size:
+                dataset[(0,) * dataset.ndim]  # A large array would fail only later.
             contents = _read(file, name, dataset, options)
         except OSError as error:
             if not needs.filters or is_out_of_memory(error):
@@ -82,23 +88,31 @@ def _default(file: h5py.File) -> str:
     return name
 
 
+def _unread(dataset: h5py.Dataset, dtype: Any = None) -> Any:
+    """Return the dataset as an array that opens its file again for each box. Its gaps are marked value by
+    value, and not block by block."""
+    path, name, shape = Path(dataset.file.filename).absolute(), dataset.name, dataset.shape
+    dtype, sources = np.dtype(dtype or dataset.dtype), links.sources_of(dataset)
+
+    def read(box: Box) -> Contents:
+        with nullcontext(dataset.file) if dataset else open_hdf5(path) as file:  # It may be open still.
+            values = np.asarray(file[name][box], dtype)
+        ranges = ranges_in(shape, box)
+        return Contents(values, missing=None if sources is None else links.unmapped(sources, ranges))
+
+    return Unread(shape, dtype, dataset.chunks or row_grain(shape), read)
+
+
 def _read(file: h5py.File, name: str, dataset: h5py.Dataset, options: Options) -> Contents:
     if kind := _matlab_class(dataset):  # stored transposed
-        require_room(dataset.shape, dataset.dtype.itemsize)
-        values = np.asarray(dataset[()]).T
-        return array_contents(
-            values if values.dtype.kind == "c" else values.astype(CLASSES[kind]), options, name
-        )
+        values = _unread(dataset, None if dataset.dtype.kind == "c" else CLASSES[kind])
+        return settled(array_contents(values.transpose(*range(dataset.ndim)[::-1]), options, name))
     axes, source = dimensions(dataset, file[name.rpartition("/")[0] or "/"])
-    contents = arranged(dataset, axes, options, source)
+    contents = arranged(_unread(dataset), axes, options, source)
     if "homog_version" not in file.attrs:
         warn_of_falling_axes(contents, options)
     is_netcdf = "_NCProperties" in dataset.file.attrs or "_Netcdf4Coordinates" in dataset.attrs
-    contents = conventions.unpacked(contents, dataset.attrs, is_netcdf)
-    if (gaps := links.unmapped(dataset)) is not None:
-        with collected_warnings():  # they were given for the values
-            gaps = contents.in_any_component(arranged(gaps, axes, options, source).values)
-        contents.missing = gaps if contents.missing is None else gaps | contents.missing
+    contents = settled(conventions.unpacked(contents, dataset.attrs, is_netcdf))
     contents.as_solved = "homog_version" in file.attrs and MAIN not in file
     if name == MAIN and "homog_version" in file.attrs:
         contents.axes = contents.axes or tuple(sorted(axis.name for axis in axes))
@@ -108,11 +122,13 @@ def _read(file: h5py.File, name: str, dataset: h5py.Dataset, options: Options) -
         contents.falling = tuple(sorted(falling))
 
         def load(other: str) -> np.ndarray:
-            return arranged(
-                file[other], dimensions(file[other], file)[0], replace(options, spacing=(1.0,)), ""
-            ).values
+            unscaled = replace(options, spacing=(1.0,))
+            return np.asarray(
+                arranged(_unread(file[other]), dimensions(file[other], file)[0], unscaled, "").values
+            )
 
-        return with_companions(contents, file, load)
+        require_room(contents.values.shape, 8)
+        return with_companions(loaded(contents), file, load)
     return contents
 
 

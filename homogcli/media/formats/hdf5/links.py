@@ -1,9 +1,12 @@
 """The datasets that an HDF5 file reaches, and the other files and filters that their numbers need."""
 
 import os
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -113,11 +116,14 @@ def needs(dataset: h5py.Dataset, depth: int = 0) -> Needs:
     return found
 
 
-def unmapped(dataset: h5py.Dataset) -> np.ndarray | None:
-    """Where a virtual dataset has no source."""
+def sources_of(dataset: h5py.Dataset) -> list[Any] | None:
+    """Return the lowest and the highest index of each box of a virtual dataset that has a source.
+
+    None stands for a dataset of which no part is known to lack one.
+    """
     if not dataset.is_virtual:
         return None
-    gaps, creation = np.ones(dataset.shape, bool), dataset.id.get_create_plist()
+    boxes, creation = [], dataset.id.get_create_plist()
     for space in map(creation.get_virtual_vspace, range(creation.get_virtual_count())):
         if space.get_select_type() != h5py.h5s.SEL_HYPERSLABS:
             return None
@@ -125,8 +131,16 @@ def unmapped(dataset: h5py.Dataset) -> np.ndarray | None:
             np.array(space.get_regular_hyperslab(), object)
         ):
             return None
-        for low, high in space.get_select_hyper_blocklist().tolist():
-            gaps[tuple(slice(a, b + 1) for a, b in zip(low, high, strict=True))] = False
+        boxes += space.get_select_hyper_blocklist().tolist()
+    return boxes
+
+
+def unmapped(sources: list[Any], ranges: Sequence[range]) -> np.ndarray | None:
+    """Return where the values at these indices have no source, if any have none."""
+    gaps = np.ones(list(map(len, ranges)), bool)
+    for low, high in sources:
+        ends = zip(ranges, low, high, strict=True)
+        gaps[*(slice(bisect_left(r, a), bisect_right(r, b)) for r, a, b in ends)] = False
     return gaps if gaps.any() else None
 
 

@@ -1,7 +1,8 @@
 """What pictures of every format share: their size limit, their orientation and their stacking."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from math import isclose
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from homogcli.errors import InputError, option, warn
 from homogcli.media.colours import pixel_codes
 from homogcli.media.contents import Contents, require_room
 from homogcli.media.threshold import histogram
+from homogcli.media.unread import Unread, is_small, loaded
+from homogcli.model.boxes import Box
 from homogcli.progress import progress
 
 MAX_PIXELS = 1 << 28  # of one picture or page: 16384 x 16384
@@ -65,23 +68,43 @@ def under_palette(indices: np.ndarray, palette: np.ndarray) -> Contents:
     )
 
 
-def stack(planes: Iterable[tuple[str, Contents]], count: int) -> Contents:
-    """The volume of `count` named planes, z = 0 first; a single plane stays a plane."""
-    planes = iter(planes)
-    first_name, first = next(planes)
+def stack(plane_at: Callable[[int], tuple[str, Contents]], count: int) -> Contents:
+    """Return the volume of `count` planes, each of which has a name. A single plane stays a plane.
+
+    Of a large volume only the first plane is read now.
+    """
+    first_name, first = plane_at(0)
     if count == 1:
         return first
+    kind, shape = _describe(first), (count, *first.values.shape)
+
+    def part_of(z: int, box: Box) -> Contents:
+        name, plane = plane_at(z) if z else (first_name, first)
+        if _describe(plane) != kind:
+            raise InputError(
+                f"{name} is {_describe(plane)}, but {first_name} is {kind}. "
+                "Keep only slices of one size and type."
+            )
+        return loaded(plane, box)
+
+    def read(box: Box) -> Contents:
+        chosen = range(count)[box[0] if box else slice(None)]
+        return _stacked((part_of(z, box[1:]) for z in chosen), len(chosen))
+
+    if is_small(shape, first.values.dtype):
+        return read(())
+    values: Any = Unread(shape, first.values.dtype, (1, *shape[1:]), read)
+    return Contents(values, first.meaning)
+
+
+def _stacked(planes: Iterator[Contents], count: int) -> Contents:
+    first = next(planes)
     require_room((count, *first.values.shape), first.values.itemsize, "Save fewer slices, or smaller ones.")
     volume = Contents(np.empty((count, *first.values.shape), first.values.dtype), first.meaning)
     volume.values[0], volume.coloured = first.values, first.coloured
     _add_layers(volume, first, 0)
     with progress("Reading slices") as advance:
-        for z, (name, plane) in enumerate(planes, 1):
-            if _describe(plane) != _describe(first):
-                raise InputError(
-                    f"{name} is {_describe(plane)}, but {first_name} is {_describe(first)}. "
-                    "Keep only slices of one size and type."
-                )
+        for z, plane in enumerate(planes, 1):
             values = _levels(plane) if plane.values.dtype != volume.values.dtype else plane.values
             if values.dtype != volume.values.dtype:
                 volume.values = _levels(volume)

@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from math import prod
 from pathlib import Path
@@ -22,6 +22,7 @@ from homogcli.media.formats.pictures import tiff_notes
 from homogcli.media.formats.pictures.pixels import require_pixels, stack, under_palette, upright
 from homogcli.media.formats.rasters import band_of
 from homogcli.media.options import Options
+from homogcli.media.unread import Unread, plain_numbers, then
 
 _AXES = {"X": "x", "Y": "y", "Z": "z", "T": "time", "C": "channel", "S": "channel", "Q": "", "I": ""}
 
@@ -36,7 +37,9 @@ def read(path: Path, options: Options) -> Contents:
             part.open()
             others.callback(part.close)
         contents = _as_array(file, series, first, options) or _as_pages(series, pages, options)
-        if first.photometric == PHOTOMETRIC.MINISWHITE and contents.stored is not None:
+        if _stores_white_as_zero(first) and (
+            contents.stored is not None or isinstance(contents.values, Unread)
+        ):
             contents = _white_as_zero(contents, file, first, options)
         contents.means_stored |= file.is_imagej
         contents.files = tuple(Path(part.path) for part in parts)
@@ -123,20 +126,39 @@ def _as_pages(series: Any, pages: list[Any], options: Options) -> Contents:
     if any(dimension.role not in (None, "z") for dimension in kept):
         raise InputError(f"the pages of a TIFF can only be z. Give {option('select')} that, or an index.")
     numbers = np.ravel(chosen).tolist()
-    if len(pages) < prod(shape):  # large stacks describe only their first page
+    whole = None
+    if series.dataoffset is not None and series.size == prod(shape) * first.size:
+        dtype = series.dtype.newbyteorder(first.parent.byteorder)
+        whole = plain_numbers(
+            Path(first.parent.filehandle.path), (prod(shape), *first.shape), dtype, series.dataoffset
+        )
+    elif len(pages) < prod(shape):  # large stacks describe only their first page
         require_room(series.shape, series.dtype.itemsize)
         whole = series.asarray().reshape(-1, *first.shape)
-        planes = (_plane(first, whole[number]) for number in numbers)
-    else:
-        planes = (_plane(pages[number].keyframe, _decode(pages[number])) for number in numbers)
-    return stack(zip((f"page {number + 1}" for number in numbers), planes, strict=True), len(numbers))
+
+    def plane_at(z: int) -> tuple[str, Contents]:
+        number = numbers[z]
+        if whole is None:
+            return f"page {number + 1}", _plane(pages[number].keyframe, _decode(pages[number]))
+        pixels = whole[(number,)]
+        is_plain = first.photometric == PHOTOMETRIC.MINISBLACK and first.axes == "YX"
+        if is_plain and first.tags.valueof("Orientation", 1) == 1:  # A part of it is then read by itself.
+            return f"page {number + 1}", Contents(pixels, "picture")
+        return f"page {number + 1}", _plane(first, np.asarray(pixels, series.dtype))
+
+    return stack(plane_at, len(numbers))
+
+
+def _stores_white_as_zero(page: Any) -> bool:
+    return (
+        page.photometric == PHOTOMETRIC.MINISWHITE and page.samplesperpixel == 1 and page.dtype.kind in "bu"
+    )
 
 
 def _white_as_zero(contents: Contents, file: tifffile.TiffFile, page: Any, options: Options) -> Contents:
-    assert contents.stored is not None
     if file.is_shaped and page.dtype == bool:  # how tifffile saves a mask
         warn("it was saved from a mask. Its True is label 1, though a viewer shows it as black.")
-        return replace(contents, values=contents.stored > 0, stored=None)
+        return then(contents, lambda part: replace(part, values=np.asarray(part.stored) > 0, stored=None))
     if options.phases == "values":
         taken = "as they are stored" if file.is_imagej else "as a viewer shows them, with black as 0"
         warn(f"it stores white as 0. Its numbers are taken {taken}.")
@@ -168,7 +190,11 @@ def _decode(page: Any) -> np.ndarray:
     key = page.keyframe
     require_pixels(key.imagewidth, key.imagelength, 1)
     require_room(key.shape, 3 * key.dtype.itemsize)
-    return page.asarray()
+    if not (handle := page.parent.filehandle).closed:
+        return page.asarray()
+    handle.open()  # The stack is read by pieces, long after it was opened.
+    with closing(handle), _damage_refused():
+        return page.asarray()
 
 
 def _plane(page: Any, pixels: np.ndarray) -> Contents:

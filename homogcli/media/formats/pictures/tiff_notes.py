@@ -15,6 +15,7 @@ from homogcli.media.formats.pictures.pixels import warn_of_resolution
 from homogcli.media.formats.units import unit_name
 from homogcli.media.options import Options
 from homogcli.media.threshold import in_chunks
+from homogcli.media.unread import then
 from homogcli.model.checks import Index
 from homogcli.model.names import AXES
 
@@ -120,12 +121,11 @@ def calibrated(contents: Contents, file: tifffile.TiffFile, options: Options) ->
     That is how it saves signed 16-bit images, too.
     """
     notes = file.imagej_metadata or {}
-    stored = contents.values if contents.stored is None else contents.stored
-    if (
-        notes.get("cf", _UNCALIBRATED) == _UNCALIBRATED
-        or stored.dtype.kind not in "iu"
-        or stored.itemsize > 2
-    ):
+    page = file.pages.first
+    is_grey = page.samplesperpixel == 1 or contents.values.dtype == page.dtype
+    if notes.get("cf", _UNCALIBRATED) == _UNCALIBRATED or not is_grey:
+        return contents
+    if (dtype := np.dtype(page.dtype)).kind not in "iu" or dtype.itemsize > 2:
         return contents
     if notes["cf"] not in _POLYNOMIALS or "c1" not in notes:
         warn(
@@ -133,14 +133,19 @@ def calibrated(contents: Contents, file: tifffile.TiffFile, options: Options) ->
             f"{option('phases')} and {option('threshold')} go by the stored numbers."
         )
         return contents
-    levels = np.arange(1 << 8 * stored.itemsize)
+    levels = np.arange(1 << 8 * dtype.itemsize)
     table = polyval(levels.astype(float), [notes.get(f"c{power}", 0) for power in range(notes["cf"] + 2)])
     table = np.maximum(table, 0) if notes.get("zeroclip") else table
     for small in (np.uint8, np.uint16, np.int16, np.int32):
         if np.array_equal(table, np.rint(table).clip(np.iinfo(small).min, np.iinfo(small).max)):
             table = table.astype(small)
             break
-    if stored.dtype.kind == "i":  # ImageJ first makes them unsigned, and negative indices count from the end
+    if dtype.kind == "i":  # ImageJ first makes them unsigned, and negative indices count from the end
         table = np.roll(table, levels.size // 2)
-    require_room(stored.shape, table.itemsize)
-    return contents.shown_as(in_chunks(table.take, stored), options)
+
+    def shown(part: Contents) -> Contents:
+        stored = part.values if part.stored is None else part.stored
+        require_room(stored.shape, table.itemsize)
+        return part.shown_as(in_chunks(table.take, stored), options)
+
+    return then(contents, shown)

@@ -7,12 +7,13 @@ from mrcfile.dtypes import HEADER_DTYPE
 from mrcfile.utils import dtype_from_mode
 
 from homogcli.errors import InputError
-from homogcli.media.contents import Contents, require_room
+from homogcli.media.contents import Contents
 from homogcli.media.formats.dimensions import regular
 from homogcli.media.formats.frames import warn_of_shear
 from homogcli.media.formats.scans.voxels import numbers, scan
 from homogcli.media.options import Options
 from homogcli.media.packed import opened
+from homogcli.media.unread import then
 from homogcli.model.names import AXES
 
 _IMOD = 1146047817  # its stamp, at byte 152. The lowest bit of the next word says that bytes are signed.
@@ -51,6 +52,5 @@ def read(path: Path, options: Options) -> Contents:
         warn_of_shear()
     contents = scan(values, dimensions, options)
     if stamp == _IMOD and dtype == np.int8:  # IMOD shows them as 0 to 255
-        require_room(contents.shape, 1)
-        return contents.shown_as(np.asarray(contents.values).view(np.uint8) ^ 128, options)
+        return then(contents, lambda part: part.shown_as(part.values.view(np.uint8) ^ 128, options))
     return contents

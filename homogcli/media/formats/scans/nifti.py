@@ -1,5 +1,6 @@
 """NIfTI 1 and 2, and Analyze pairs of .hdr and .img. nibabel reads the header."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import nibabel
@@ -12,6 +13,7 @@ from homogcli.media.formats.frames import framed
 from homogcli.media.formats.scans.voxels import numbers, scan, warn_of_other_sizes
 from homogcli.media.options import Options
 from homogcli.media.packed import opened, plain_name, plain_suffix
+from homogcli.media.unread import then
 
 _UNITS = {1: "m", 2: "mm", 3: "µm"}
 
@@ -44,10 +46,14 @@ def read(path: Path, options: Options) -> Contents:
     others = [Dimension(name, role=OTHER) for name in ("time", "component", "v", "w")[: len(shape) - space]]
     contents = scan(values, dimensions + others, options, (described, data))
     slope, intercept = header.get_slope_inter()
-    if slope is not None and (slope, intercept or 0) != (1, 0):
-        require_room(contents.shape, 8)
-        contents.values = np.array(contents.values, float) * slope + (intercept or 0)
-    return contents
+    if slope is None or (slope, intercept or 0) == (1, 0):
+        return contents
+
+    def scaled(part: Contents) -> Contents:
+        require_room(part.shape, 8)
+        return replace(part, values=part.values.astype(float) * slope + (intercept or 0))
+
+    return then(contents, scaled)
 
 
 def _steps(vectors: np.ndarray, pixdim: np.ndarray, options: Options) -> np.ndarray:

@@ -17,6 +17,8 @@ from homogcli.media.formats.dimensions import Dimension, arranged
 from homogcli.media.formats.frames import warn_of_falling_axes
 from homogcli.media.options import Options
 from homogcli.media.packed import opened, packer, require_content
+from homogcli.media.unread import plain_numbers, stored_array
+from homogcli.model.boxes import Box
 from homogcli.model.checks import Index
 
 AT_END = -1  # for `start`: the numbers are the last bytes of the file
@@ -37,7 +39,7 @@ def numbers(
 ) -> np.ndarray:
     """`encoding` is raw, text, hex, zlib (or gzip) or bzip2. `skip` counts bytes after they are decoded.
 
-    Plain numbers are mapped, so that a crop or a slice can take a part of a file larger than memory.
+    Plain numbers stay in the file if they are many, so that any part of it can be read by itself.
     """
     if min(shape) < 1:
         raise ValueError(f"its header gives the size {list(shape[::-1])}")
@@ -50,7 +52,7 @@ def numbers(
                 f"{path.name} has {stored:,} bytes, of which its header accounts for {size:,}. Check the "
                 "header's size and type."
             )
-        return np.memmap(path, dtype, "r", stored - size if start == AT_END else start, shape)
+        return plain_numbers(path, shape, dtype, stored - size if start == AT_END else start)
     require_room(shape, 60 if encoding == "text" else dtype.itemsize)
     if encoding in ("text", "hex"):
         require_content(path, 12, "Save it in binary.")
@@ -142,6 +144,13 @@ def in_files(files: Sequence[Path], shape: Index, dtype: np.dtype, *how: Any) ->
             f"it names {len(files)} data files for {'x'.join(map(str, shape[::-1]))} values. Check the "
             "header."
         )
+    if len(files) == shape[0]:
+        slices = [file.absolute() for file in files]
+
+        def read(box: Box) -> np.ndarray:
+            return np.stack([numbers(file, shape[1:], dtype, *how)[box[1:]] for file in slices[box[0]]])
+
+        return stored_array(shape, dtype, (1, *shape[1:]), read)
     require_room(shape, dtype.itemsize)
     values = np.empty((len(files), prod(shape) // len(files)), dtype)
     for part, file in zip(values, files, strict=True):
