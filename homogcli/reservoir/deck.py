@@ -14,19 +14,7 @@ from homogcli.reservoir.records import WORD, Keyword, Lines, not_applied, split_
 MAX_INCLUDES = 1000
 MAX_DEPTH = 50
 _LATE = "changes the grid after the GRID and EDIT sections"
-_SECTIONS = known.GRID_SECTIONS | known.OTHER_SECTIONS
-_DIRECTIVES = (
-    "INCLUDE",
-    "IMPORT",
-    "GDFILE",
-    "SKIP",
-    "SKIP100",
-    "SKIP300",
-    "ENDSKIP",
-    "TITLE",
-    "END",
-    "ENDINC",
-)
+_DIRECTIVES = known.LINE_DIRECTIVES | {"IMPORT", "GDFILE", "TITLE", "END"}
 
 _KEYWORD = re.compile(r"([A-Za-z][\w+-]*)(.*)")
 _NUMBERS = re.compile(r"(?:(?:[-+.*,\d]|(?<=[\d.])[eEdD])|\s)*")
@@ -61,7 +49,7 @@ class Deck:
         return [
             keyword
             for keyword in self.keywords
-            if keyword.name not in (*_SECTIONS, *_DIRECTIVES, "") and _bears_on_grid(keyword)
+            if keyword.name not in (*known.SECTIONS, *_DIRECTIVES, "") and _bears_on_grid(keyword)
         ]
 
     def _read(self, path: Path, parents: tuple[Path, ...]) -> None:
@@ -76,12 +64,12 @@ class Deck:
                 continue
             if self._is_data(written, match):
                 self._add_data(line)
-                if last is not self._last_data:  # The file continues a keyword of the one that includes it.
+                if last is not self._last_data:  # Its records go on in another file, or after a SKIP.
                     self.keywords.append(last := Keyword("", place, self._section, path))
                 last.text += lines.all[taken : lines.number]
             elif match:
                 self.keywords.append(last := Keyword(match[1].upper(), place, self._section, path))
-                if last.name != "INCLUDE":
+                if last.name not in known.LINE_DIRECTIVES:
                     self._last_data, self._in_record, self._indent = last, False, _indent(written)
                 self._take(last, match[2].strip(), lines, (*parents, path))
                 last.comments, last.text = lines.all[taken:start], lines.all[start : lines.number]
@@ -112,7 +100,7 @@ class Deck:
         if not match or (_is_remark(name, rest) and rest.endswith("/")):
             return True  # A record may start with the name of a well or a group.
         keyword = Keyword(name, "", self._section)
-        if name in (*_SECTIONS, *_DIRECTIVES, *known.OPERATIONS) or _bears_on_grid(keyword):
+        if name in (*known.SECTIONS, *_DIRECTIVES, *known.OPERATIONS) or _bears_on_grid(keyword):
             return False
         if known.changes_flow(name) or known.unapplied_effect(name):
             return False
@@ -128,14 +116,13 @@ class Deck:
         is_awaited = self._in_record or (last_takes_data and not last.records)
         if is_awaited and not is_known:
             return True
+        if _lists_names(last) and rest.endswith("/"):
+            return True
         if not self._in_record and (holds_cells(name, section) or (is_known and not rest)):
-            return last.name in ("ACTIONX", "UDQ") and bool(rest)
+            return False
         if re.search(r"""[\d'"/]""", rest):
             return True
-        # A name alone on its line can only start one more record of wells or groups.
-        lists_names = section == "SCHEDULE" and last.records and not last.records[-1][0][:1].isdigit()
-        is_closed = last.records[-1:] == [[""]]
-        return is_indented and not is_closed and bool(is_awaited or lists_names or not last.records)
+        return is_indented and (self._in_record or not last.records or _lists_names(last))
 
     def _add_data(self, line: str) -> None:
         keyword, (data, after) = self._last_data, split_at_slash(line)
@@ -149,7 +136,7 @@ class Deck:
         name, in_grid = keyword.name, self._section in known.GRID_SECTIONS
         if name == "INCLUDE":
             return self._include(keyword, _file_name(rest, lines), parents)
-        is_heading = name in _SECTIONS and not rest.endswith("/")
+        is_heading = name in known.SECTIONS and not rest.endswith("/")
         rest = "" if _is_remark(name, rest) else rest
         if is_heading:
             self._section = keyword.section = name
@@ -244,6 +231,12 @@ def _bears_on_grid(keyword: Keyword) -> bool:
         or (section == "RUNSPEC" and name in known.IN_RUNSPEC)
         or name == "PATHS"
     )
+
+
+def _lists_names(keyword: Keyword) -> bool:
+    """Return whether a keyword may go on with another record that starts with a well's or group's name."""
+    may_list = keyword.section == "SCHEDULE" or (keyword.section == "SUMMARY" and keyword.name[:1] == "C")
+    return may_list and bool(keyword.records) and bool(re.match(r"\D", " ".join(keyword.records[-1])))
 
 
 def _indent(line: str) -> int:

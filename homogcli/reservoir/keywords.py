@@ -10,6 +10,9 @@ def names(text: str) -> frozenset[str]:
 
 GRID_SECTIONS = names("GRID EDIT")
 OTHER_SECTIONS = names("RUNSPEC PROPS REGIONS SOLUTION SUMMARY SCHEDULE OPTIMIZE")
+SECTIONS = GRID_SECTIONS | OTHER_SECTIONS
+# These only say which lines are read, so they may stand between the records of another keyword.
+LINE_DIRECTIVES = names("INCLUDE ENDINC SKIP SKIP100 SKIP300 ENDSKIP")
 
 PERMEABILITIES = ("PERMX", "PERMY", "PERMZ")
 OFF_DIAGONAL = names("PERMXY PERMYZ PERMZX PERMYX PERMZY PERMXZ")  # refused unless 0

@@ -18,7 +18,7 @@ from homogcli.reservoir.values import number
 from homogcli.reservoir.well_records import WELL_KEYWORDS
 
 # Reading has already followed these. A coarse grid needs its NNC records, whatever NONNC says.
-_SPENT = names("INCLUDE IMPORT GDFILE PATHS SKIP SKIP100 SKIP300 ENDSKIP ENDINC BOX ENDBOX NONNC")
+_SPENT = known.LINE_DIRECTIVES | names("IMPORT GDFILE PATHS BOX ENDBOX NONNC")
 _COPIED_IN_GRID = names("INIT NOGGF GRIDFILE RPTGRID RPTGRIDL RPTINIT JFUNC JFUNCR THPRESFT")
 _IN_COARSE_GRID = frozenset().union(
     known.CELL_ARRAYS,
@@ -28,7 +28,6 @@ _IN_COARSE_GRID = frozenset().union(
     known.ON_THE_MAP,
     names("NEWTRAN OLDTRAN OLDTRANR COORDSYS MINPV MINPORV PINCH FAULTS MULTFLT MULTREGT NNC EDITNNC"),
 )
-_SECTIONS = known.GRID_SECTIONS | known.OTHER_SECTIONS
 # In an expression, a block's vector is followed by I J K, and a connection's by a well and I J K.
 _VECTOR_OF_CELL = re.compile(r"""\b(B\w+|C\w+['"]?\s+\S+)['"]?(\s+\d+){3}\b""", re.IGNORECASE)
 _OTHERWISE = "or write the grid alone, to a .grdecl file"
@@ -48,7 +47,7 @@ def action_for(keyword: Keyword) -> Action:
     name, section = keyword.name, keyword.section
     if name in _SPENT:
         return Action.OMIT
-    if name in _SECTIONS:
+    if name in known.SECTIONS:
         return Action.COPY
     if name in ("AQUANCON", "FAULTDIM") or (name in known.DIMENSIONS and section == "RUNSPEC"):
         return Action.INDICES
@@ -61,7 +60,7 @@ def action_for(keyword: Keyword) -> Action:
         return Action.INDICES
     elif is_cell_array(name, section) or (name in known.OPERATIONS and section in ARRAY_SECTIONS):
         return Action.ARRAY
-    elif name in WELL_KEYWORDS:
+    elif name in WELL_KEYWORDS and section == "SCHEDULE":
         return Action.WELLS
     _require_no_cells(keyword)
     return Action.COPY
@@ -72,9 +71,8 @@ def _require_no_cells(keyword: Keyword) -> None:
     if name in OPTIONAL_INDICES and section != "SUMMARY":
         if any(item and number(item) != 0 for row in keyword.rows(0) for item in row[OPTIONAL_INDICES[name]]):
             raise refusal(keyword, "names single cells", "Leave its I, J and K to their defaults")
-    elif keyword.values is not None or holds_cells(name, section) or section in known.GRID_SECTIONS:
-        if keyword.values is not None or not is_free_of_cells(name, section):
-            raise refusal(keyword, "holds cell indices or cell values")
+    elif keyword.values is not None or holds_cells(name, section):
+        raise refusal(keyword, "holds cell indices or cell values")
     elif not is_free_of_cells(name, section):
         raise InputError(
             f"{keyword} may hold cell indices or cell values, and homog cannot convert it, so a coarse deck "

@@ -4,10 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from homogcli.errors import InputError
+from homogcli.errors import InputError, collected_warnings
 from homogcli.media.guard import guard_outputs
-from homogcli.reservoir.coarse_deck.actions import action_for
+from homogcli.model.partition import Partition
+from homogcli.reservoir.coarse_deck.actions import Action, action_for
 from homogcli.reservoir.coarse_deck.arrays import fine_arrays
+from homogcli.reservoir.coarse_deck.coarse_cells import CoarseCells
+from homogcli.reservoir.coarse_deck.indices import converted_text
 from homogcli.reservoir.reading import DeckGrid
 from homogcli.reservoir.well_records import check_wells
 
@@ -30,8 +33,11 @@ def check_deck(path: Path, source: DeckGrid) -> None:
             f"{deck.path} lacks the porosity or the size of some cells, so their pore volume is not known. "
             "Give PORO, and DX, DY and DZ or the corners, for every active cell."
         )
-    for keyword in deck.keywords:
-        if keyword.name:
-            action_for(keyword)
+    shape = source.active.shape
+    unchanged = CoarseCells(source, Partition.boxes(shape, (1, 1, 1)), shape, np.arange(source.active.size))
+    with collected_warnings():  # A trial on the fine cells finds faulty records. Its warnings come later.
+        for keyword in deck.keywords:
+            if keyword.name and action_for(keyword) is Action.INDICES:
+                converted_text(keyword, unchanged)
     fine_arrays(source)
     check_wells(source)

@@ -1,13 +1,14 @@
 """The grid of a coarse deck, whose cells have the pore volume and the mean depth of their rock."""
 
+from dataclasses import replace
+from typing import cast
+
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from homogcli.errors import warn
 from homogcli.model.arrays import Array
 from homogcli.model.medium import Medium
 from homogcli.model.names import AXES
-from homogcli.reservoir.cells import worst_cell
 from homogcli.reservoir.coarse_deck.coarse_cells import CoarseCells
 from homogcli.reservoir.corner_points import CornerPoints
 from homogcli.reservoir.grid_section import GridSection, network_in_space
@@ -21,24 +22,27 @@ def deck_section(coarse: Medium, cells: CoarseCells) -> GridSection:
     """Return the grid that has the coarse medium's connections, and the fine deck's rock."""
     source, section = cells.source, GridSection.of_cells(coarse)
     section.active, section.units = cells.active, source.units
-    rock_volumes = source.shapes.volumes * source.active
+    section.permeabilities.reshape(-1, 3)[cells.places] = section.permeabilities.reshape(-1, 3).copy()
+    rock_volumes, net = source.shapes.volumes * source.active, source.cells.get("NTG")
     for axis, name in enumerate(PERMEABILITIES):
         if AXES[axis] not in coarse.axes:  # Across a plane the blocks conduct side by side.
-            own = source.cells.get(name if name in source.cells.arrays else "PERMX")
-            own = own * source.cells.get("NTG") if axis < 2 else own
+            own = source.cells.get(name if name in source.cells.arrays else "PERMX") * (
+                net if axis < 2 else 1
+            )
             section.permeabilities[..., axis] = np.nan_to_num(cells.means(own, rock_volumes))
 
     section.open_collapsed_cells(coarse)
-    depths = cells.means(source.depths)
-    section.points = at_depths(section.points, depths, cells.pore_volumes)
-    _warn_of_missed_depths(section.points, depths)
-    section.connect_cells(network_in_space(coarse))
+    section.points = at_depths(section.points, cells.means(source.depths), cells.pore_volumes)
+    network = network_in_space(coarse)
+    network = network.where(network.inner)
+    section.connect_cells(replace(network, ends=np.sort(cells.places[network.ends], axis=0)))
 
-    def share_of(volumes: Array, otherwise: float) -> Array:
-        return np.divide(cells.pore_volumes, volumes, out=np.full(cells.shape, otherwise), where=cells.active)
-
-    section.porosity = share_of(cells.sums(rock_volumes), 0.0)
-    section.pore_factors = share_of(section.porosity * section.points.volumes, 1.0)
+    # PORO stays the rock's, on which a J-function depends, and MULTPV gives the pore volume.
+    porosity = source.cells.get("PORO") * net
+    porosity = np.where(porosity > 0, porosity, cast(Array, source.rock.porosity))
+    section.porosity = np.nan_to_num(cells.means(porosity, rock_volumes))
+    unscaled = np.where(cells.active, section.porosity * section.points.volumes, np.inf)
+    section.pore_factors = np.where(cells.active, cells.pore_volumes / unscaled, 1)
     return section
 
 
@@ -46,8 +50,8 @@ def at_depths(points: CornerPoints, depths: Array, weights: Array) -> CornerPoin
     """Return a grid on the same pillars whose cells are centred at these depths, wherever they are not NaN.
 
     OPM Flow ignores the keyword DEPTH, and takes the mean of a cell's corners. So the cells slide along their
-    pillars, and get thinner where they would overlap. Where the depths do not grow with K, they are met as
-    closely as possible, in the sense of least squares with these weights.
+    pillars, and get thinner where they would overlap. Cells at nearly one depth move a little apart, and
+    those with the larger weights move less.
     """
     corners, wanted = points.down * points.depths, points.down * depths
     levels = corners.mean(axis=(3, 5))  # [k, top or bottom, j, i]
@@ -77,13 +81,3 @@ def _column_levels(levels: Array, depths: Array, weights: Array) -> Array:
     # The inactive cells take the room that is left.
     above, below = np.fmax.accumulate(found.ravel()), np.fmin.accumulate(found.ravel()[::-1])[::-1]
     return np.fmin(np.fmax(levels.ravel(), above), below).reshape(levels.shape)
-
-
-def _warn_of_missed_depths(points: CornerPoints, depths: Array) -> None:
-    errors = np.nan_to_num(np.abs(points.depths.mean(axis=(1, 3, 5)) - depths))
-    if missed := np.count_nonzero(errors > points.thickness[~np.isnan(depths)].mean() / 2):
-        at, largest = worst_cell(errors)
-        warn(
-            f"the rock of {missed:,} coarse cells is not in the order of their layers, so they are off its "
-            f"mean depth: by {largest:.3g} at the coarse {at}. That shifts their initial state."
-        )

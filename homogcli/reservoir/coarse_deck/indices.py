@@ -28,8 +28,11 @@ def converted_text(keyword: Keyword, cells: CoarseCells) -> str:
         return f"FAULTDIM\n  {max(least, int(number(keyword.items(least=1)[0]) or 0))} /\n"
     if keyword.name in ("DIMENS", "SPECGRID"):
         return f"{keyword.name}\n  {' '.join(map(str, cells.shape[::-1]))} /\n"
-    convert = _aquifer_records if keyword.name == "AQUANCON" else _summary_records
-    return records_text(keyword.name, convert(keyword, cells))
+    if keyword.name != "AQUANCON":
+        return records_text(keyword.name, _summary_records(keyword, cells))
+    # A coarse cell may gather from several of these keywords, so the last one gets the records of all.
+    *_, last = (other for other in cells.source.deck.keywords if other.name == "AQUANCON")
+    return records_text(keyword.name, _aquifer_records(keyword, cells)) if keyword is last else ""
 
 
 def records_text(name: str, records: Iterable[str]) -> str:
@@ -107,13 +110,7 @@ def _aquifer_connections(cells: CoarseCells) -> dict[int, tuple[str, float, Face
 
 
 def _aquifer_records(keyword: Keyword, cells: CoarseCells) -> Iterator[str]:
-    """Yield a record for each coarse cell with the sum of its blocks' influx coefficients.
-
-    The last AQUANCON of a deck gets the records of all, since a coarse cell may gather from several.
-    """
-    keywords = [other for other in cells.source.deck.keywords if other.name == "AQUANCON"]
-    if keyword is not keywords[-1]:
-        return
+    """Yield a record for each coarse cell with the sum of its blocks' influx coefficients."""
     held = defaultdict(list)
     for cell, connection in _aquifer_connections(cells).items():
         held[int(cells.partition.cell_of[cell])].append(connection)

@@ -1,6 +1,7 @@
 """The text of a coarse deck: the fine one's keywords in their order, each copied, converted or left out."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from homogcli.reservoir.coarse_deck.coarse_cells import CoarseCells
 from homogcli.reservoir.coarse_deck.grid import deck_section
 from homogcli.reservoir.coarse_deck.indices import converted_text, fault_records, records_text
 from homogcli.reservoir.export import comment, section_text
+from homogcli.reservoir.keywords import LINE_DIRECTIVES
 from homogcli.reservoir.reading import DeckGrid
 from homogcli.reservoir.well_records import converted_wells
 
@@ -37,7 +39,9 @@ def write_deck(
     `attributes` become comments at its top.
     """
     check_deck(path, source)
-    cells = CoarseCells(source, partition, grid_in_space(coarse.grid, coarse.thickness).shape)
+    cells = CoarseCells.in_order_of_depth(
+        source, partition, grid_in_space(coarse.grid, coarse.thickness).shape
+    )
     with atomic_path(path) as temporary, open(temporary, "w", encoding="utf-8", errors="replace") as file:
         file.write(comment("A coarse deck, written by homog."))
         file.writelines(comment(f"{name}: {it}") for name, it in attributes.items() if it is not None)
@@ -46,15 +50,15 @@ def write_deck(
 
 def _deck_text(cells: CoarseCells, coarse: Medium) -> Iterator[str]:
     source, action = cells.source, Action.COPY
+    if coarse.wells:
+        coarse = replace(coarse, wells=replace(coarse.wells, cells=cells.places[coarse.wells.cells]))
     arrays, wells = fine_arrays(source), converted_wells(source, coarse, cells.partition)
     heading = next(keyword for keyword in source.deck.keywords if keyword.name == "GRID")
     for index, keyword in enumerate(source.deck.keywords):
         yield from _comments(keyword.comments, with_blanks=True)
-        if not keyword.name:  # An included file ends here, or continues the records of the last keyword.
+        if not keyword.name:  # An included file ends here, or the records of the last keyword go on.
             yield from _lines(keyword.text if action is Action.COPY else ())
-            continue
-        if keyword.name == "INCLUDE":
-            yield from _comments(keyword.text)
+        if not keyword.name or keyword.name in LINE_DIRECTIVES:
             continue
         action = action_for(keyword)
         if action is Action.COPY:
