@@ -1,4 +1,4 @@
-"""The file formats.
+"""This package holds the file formats, and chooses the reader or the writer for a path.
 
 Each is a module with `read(path, options) -> Contents`, `write(path, medium, attributes)` or both.
 """
@@ -27,13 +27,13 @@ _GRDECL = "homogcli.reservoir.export"
 
 @dataclass(frozen=True)
 class Format:
-    module: str  # within this package, or in full
+    module: str  # the name of its module, relative to this package or absolute
     name: str
-    reads: str = ""  # suffixes
+    reads: str = ""  # the suffixes that it reads, separated by spaces
     writes: str = ""
-    takes: str = ""  # which of the options variable, select and dtype mean something to it
-    start: bytes = b""  # a pattern for its first bytes, which counts for more than a suffix
-    unpacks: bool = False  # whether it reads through `packed.opened`; the others get an unpacked copy
+    takes: str = ""  # which of the options variable, select and dtype apply to it
+    start: bytes = b""  # a regular expression for its first bytes, which overrules the suffix
+    unpacks: bool = False  # whether it reads compressed files itself; if not, it gets an unpacked copy
 
     @property
     def holds_connections(self) -> bool:
@@ -120,7 +120,7 @@ def _reader(path: Path, options: Options) -> Format:
 
 
 def read_contents(path: Path, options: Options) -> "Contents":
-    """Read a file or a folder, and warn of what it states about size, scale or direction in vain."""
+    """Read a file or a folder, and warn of any size, scale or direction that it states but is not applied."""
     from homogcli.media.formats.unapplied import warn_of_unapplied
 
     contents = read_file(path, options)
@@ -142,7 +142,7 @@ def _failures_explained(path: Path, form: Format | None) -> Iterator[None]:
 
 
 def read_file(path: Path, options: Options) -> "Contents":
-    """Read a file or a folder. The values of a large one may be an `Unread`."""
+    """Read a file or a folder. The values of a large one may be an `Unread`, which loads on demand."""
     from homogcli.media.formats.network_parts import with_network
     from homogcli.media.formats.rasters import with_raster_notes
     from homogcli.media.unread import Unread, loaded
@@ -155,7 +155,8 @@ def read_file(path: Path, options: Options) -> "Contents":
     with _failures_explained(path, form):
         with nullcontext(path) if form.unpacks else unpacked(path) as plain:
             contents = with_network(form, plain, _read(form, plain, options))
-            if plain != path and isinstance(contents.values, Unread):  # The unpacked copy is about to go.
+            # The unpacked copy is about to be deleted, so its values must be loaded now.
+            if plain != path and isinstance(contents.values, Unread):
                 contents = loaded(contents)
         if contents.raster:
             contents = with_raster_notes(contents, contents.raster, path, options)
@@ -175,7 +176,7 @@ def read_file(path: Path, options: Options) -> "Contents":
 
 
 def _read(form: Format, path: Path, options: Options) -> "Contents":
-    """Two or three variables, as in kx,ky,kz, are the diagonal of a tensor."""
+    """Call the format's reader. Two or three variables, as in kx,ky,kz, are read as a tensor's diagonal."""
     names = [name.strip() for name in (options.variable or "").split(",")]
     try:
         return form.load().read(path, options)
@@ -203,7 +204,8 @@ def _cause(error: Exception, path: Path, form: Format | None) -> str:
                 return f"it refers to {other}, which is not there. Put that file back, or correct its name."
             return "there is no such file or folder. Check the path."
         return f"{other or 'it'} cannot be read: {error.strerror}. Check the path and the drive."
-    if re.search("already open for write|unable to lock|file locking", str(error)):  # HDF5's words
+    # These are HDF5's messages for a locked file.
+    if re.search("already open for write|unable to lock|file locking", str(error)):
         return "it, or a file that it refers to, is locked by another program. Close it there first."
     return (
         f"it cannot be read as {form.name if form else 'a compressed file'} "

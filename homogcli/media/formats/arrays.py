@@ -1,4 +1,4 @@
-"""What the formats that store whole arrays share."""
+"""The formats that store whole arrays share this code, which chooses an array and interprets its shape."""
 
 from collections.abc import Mapping
 from math import prod
@@ -19,14 +19,14 @@ def is_grid(shape: Index) -> bool:
 
 
 def choose_variable(shapes: Mapping[str, Index], options: Options, kind: str = "array") -> str:
-    """The array that the option `variable` names, or the only one that can be a medium."""
+    """Return the name of the array that the option `variable` asks for, or of the only possible medium."""
     if options.variable is not None:
         wanted = options.variable.strip("/")
         endings = [name for name in shapes if f"/{name.lower()}".endswith(f"/{wanted.lower()}")]
         for name in (options.variable, wanted, *endings[: len(endings) == 1]):
             if name in shapes:
                 return name
-    # Scalars and vectors saved beside a medium are no rivals to it, unless they are as long as a list.
+    # Scalars and vectors are not candidates, unless they are long enough to list every block of `shape`.
     least = prod(options.shape) if options.shape else np.inf
     grids = [name for name, shape in shapes.items() if is_grid(shape) or prod(shape) >= least] or list(shapes)
     if options.shape and len(exact := [name for name in grids if shapes[name] == options.shape[::-1]]) == 1:
@@ -49,12 +49,12 @@ def choose_variable(shapes: Mapping[str, Index], options: Options, kind: str = "
 
 
 def array_contents(values: np.ndarray, options: Options, matlab_name: str = "") -> Contents:
-    """An array whose axes have no names. It may be a list, with a line or an entry for each block."""
-    if values.ndim == 4 and values.shape[-1] == 1:  # one channel
+    """Interpret an array whose axes have no names: as a grid, or as a list with a row for each block."""
+    if values.ndim == 4 and values.shape[-1] == 1:  # A last axis of length 1 is a single channel.
         values = values[:, :, :, 0]
     is_plane = values.ndim == 2 and min(values.shape) > lists.MOST_COLUMNS
     if values.ndim < 3 and not (is_plane and values.size == prod(options.shape or values.shape)):
-        values = np.asarray(values)  # Whether it is a list depends on its numbers.
+        values = np.asarray(values)  # Load it, since its numbers decide whether it is a list.
     if values.ndim in (1, 2) and values.size and values.dtype.kind in "biuf":
         is_mrst = matlab_name.lower().rpartition(".")[2] == "perm"
         if not options.shape and values.ndim == 2:

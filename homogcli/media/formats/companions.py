@@ -1,4 +1,4 @@
-"""The arrays of blocks that go beside D in our HDF5 and VTK files."""
+"""Companions are the arrays that homog's HDF5 and VTK files hold beside D: porosity, mask and multipliers."""
 
 from collections.abc import Callable, Container
 from dataclasses import replace
@@ -24,7 +24,7 @@ def companions(medium: Medium) -> dict[str, np.ndarray]:
 
 
 def with_companions(contents: Contents, names: Container[str], load: Callable[[str], np.ndarray]) -> Contents:
-    """Add those that a file has among its `names`."""
+    """Return the contents with the companion arrays that are among the file's `names`."""
     faces = [f"multiplier_{axis}" for axis in contents.axis_names]
     return replace(
         contents,

@@ -1,4 +1,4 @@
-"""The CF conventions of netCDF: coordinates, and packed and missing values."""
+"""This module applies netCDF's CF conventions for coordinates, packed values and missing values."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -13,9 +13,9 @@ from homogcli.media.formats.units import DEGREE
 from homogcli.media.rulers import Ruler
 from homogcli.media.unread import then
 
-# What netCDF leaves where nothing was written. Bytes have no such mark.
-_UNWRITTEN = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295, "i8": -9223372036854775806}
-_UNWRITTEN_FLOAT = 9.969209968386869e36
+# These are netCDF's default fill values, which mark data that was never written. Bytes have none.
+_DEFAULT_FILLS = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295, "i8": -9223372036854775806}
+_DEFAULT_FLOAT_FILL = 9.969209968386869e36
 _PACKING = ["_Unsigned", "scale_factor", "add_offset", "_FillValue", "missing_value"]
 _PACKING += ["valid_range", "valid_min", "valid_max"]
 
@@ -32,12 +32,12 @@ def unused(attributes: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def helpers(attributes: Mapping[str, Any]) -> list[str]:
-    """The variables that only describe the one with these attributes."""
+    """Return the names of the auxiliary variables, such as coordinates, that these attributes refer to."""
     return [name for key in ("bounds", "coordinates", "edges") for name in text(attributes, key).split()]
 
 
 def stand_in(along: Mapping[str, Mapping[str, Any]]) -> str:
-    """Which of the variables along a dimension gives its coordinates under another name, as x(nx) does."""
+    """Return which of a dimension's variables holds its coordinates, as x(nx) does, or "" if unclear."""
     found = [
         name for name, attributes in along.items() if coordinate(name, None, attributes, lambda _: None).role
     ]
@@ -50,7 +50,7 @@ def coordinate(
     attributes: Mapping[str, Any],
     find: Callable[[str], np.ndarray | None],
 ) -> Dimension:
-    """A dimension from its coordinate variable. `find` gives the variable of a name, if there is one."""
+    """Build a dimension from its coordinate variable. `find` returns a variable's values by name, or None."""
     unit, standard = text(attributes, "units"), text(attributes, "standard_name")
     role = {"X": "x", "Y": "y", "Z": "z", "T": OTHER}.get(text(attributes, "axis").upper())
     role = role or (OTHER if " since " in unit else "z" if "positive" in attributes else None)
@@ -61,7 +61,8 @@ def coordinate(
     values, ruler = _scaled(values, attributes), None
     if not unit and any(re.match("r?lon|r?lat|grid_l", word, re.I) for word in (name, standard)):
         unit = DEGREE if np.abs(values).max(initial=0) <= (90 if role == "y" else 360) and role else ""
-    if (widths := find(f"width_{name}")) is not None and widths.shape == values.shape:  # as we write them
+    # Homog writes uneven widths under this name.
+    if (widths := find(f"width_{name}")) is not None and widths.shape == values.shape:
         ruler = Ruler.of_widths(widths, np.min(values - widths / 2), values[-1] < values[0])
     elif (
         role != OTHER
@@ -74,15 +75,16 @@ def coordinate(
 
 
 def on_grid_mapping(dimensions: list[Dimension], mapping: Mapping[str, Any]) -> list[Dimension]:
-    """Return them with x and y in degrees, if they have no unit and the grid mapping is geographic."""
+    """Return the dimensions, with unitless x and y in degrees if the grid mapping is geographic."""
     if text(mapping, "grid_mapping_name") != "latitude_longitude":
         return dimensions
     return [replace(d, unit=DEGREE) if d.role in ("x", "y") and not d.unit else d for d in dimensions]
 
 
 def unpacked(contents: Contents, attributes: Mapping[str, Any], is_netcdf: bool) -> Contents:
-    """Apply a variable's sign, scale and offset, and find its blocks without data."""
-    kept = {key: attributes[key] for key in _PACKING if key in attributes}  # The file may be closed by then.
+    """Apply a variable's `_Unsigned`, `scale_factor` and `add_offset`, and mark its missing values."""
+    # The attributes are copied, since the file may be closed before a large array is read.
+    kept = {key: attributes[key] for key in _PACKING if key in attributes}
     return then(contents, lambda part: _unpacked(part, kept, is_netcdf))
 
 
@@ -97,7 +99,7 @@ def _unpacked(contents: Contents, attributes: Mapping[str, Any], is_netcdf: bool
     scaled = _scaled(values, attributes)
 
     def numbers(key: str) -> np.ndarray:
-        """Like the values: with their sign, or in their precision."""
+        """Return an attribute's numbers, cast like the values so that the two compare exactly."""
         given = np.ravel(attributes.get(key, []))
         if given.dtype.kind not in "iuf":
             given = np.array(text(attributes, key).replace(",", " ").split(), float)
@@ -108,7 +110,7 @@ def _unpacked(contents: Contents, attributes: Mapping[str, Any], is_netcdf: bool
 
     marks = [*numbers("_FillValue"), *numbers("missing_value")]
     if is_netcdf and "_FillValue" not in attributes and not sign:
-        unwritten = _UNWRITTEN_FLOAT if stored.kind == "f" else _UNWRITTEN.get(stored.str[1:])
+        unwritten = _DEFAULT_FLOAT_FILL if stored.kind == "f" else _DEFAULT_FILLS.get(stored.str[1:])
         marks += [] if unwritten is None else [stored.type(unwritten)]
     missing = np.zeros(values.shape, bool) if marks or any("valid_" in key for key in attributes) else None
     if missing is not None:
@@ -121,7 +123,9 @@ def _unpacked(contents: Contents, attributes: Mapping[str, Any], is_netcdf: bool
             (ends[1:], np.greater),
             (numbers("valid_max"), np.greater),
         ):
-            for limit in limits:  # those of packed values are packed too, unless their type says otherwise
+            # The limits apply to the packed values, unless they are floats and the stored values are
+            # integers.
+            for limit in limits:
                 missing |= outside(scaled if limit.dtype.kind == "f" != stored.kind else values, limit)
         gaps = contents.in_any_component(missing) | (False if gaps is None else gaps)
     return replace(contents, values=scaled, missing=gaps)

@@ -1,4 +1,4 @@
-"""Arrays whose axes have names: which is x, y and z, which is none of them, and how long the blocks are."""
+"""This module interprets named axes: which are x, y and z, which are not spatial, and their block widths."""
 
 import re
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from homogcli.media.rulers import Ruler
 from homogcli.model.checks import Index
 from homogcli.model.names import AXES
 
-OTHER = "other"  # the role of time, channels and the like
+OTHER = "other"  # the role of an axis that is not spatial, such as time or channel
 _ROLES = {
     "x": "r?lon|long|longitude|east|eastings?|west_east|n?cols?|columns?",
     "y": "r?lat|latitude|north|northings?|south_north|n?rows?",
@@ -28,7 +28,7 @@ _ROLES = {
 
 
 def role_of(name: str) -> str | None:
-    """x, y, z, OTHER, or None for a name that says nothing."""
+    """Return the role that an axis's name implies: x, y, z, OTHER, or None if the name says nothing."""
     name = name.strip().lower()
     if letter := re.fullmatch(
         r"(?:n|i|dim_?|coord_?|pos_?)?([xyz])(?:c|[_ ]?(?:dim|axis|coord\w*|pos\w*|cent\w+))?", name
@@ -42,8 +42,8 @@ class Dimension:
     name: str
     ruler: Ruler | None = None
     unit: str | None = None
-    centres: np.ndarray | None = None  # where there is no ruler
-    role: str | None = None  # by default, what the name says
+    centres: np.ndarray | None = None  # the blocks' coordinates, which give the widths if there is no ruler
+    role: str | None = None  # x, y, z or OTHER; by default, what the name implies
 
     def __post_init__(self) -> None:
         self.role, self.unit = self.role or role_of(self.name), unit_name(self.unit)
@@ -56,7 +56,7 @@ class Dimension:
 
 
 def regular(name: str, step: float | None, unit: str | None = None, centre: float | None = None) -> Dimension:
-    """From the width of a block, where it is a usable one, and the centre of the first."""
+    """Return a dimension of equal blocks from their step and first centre. Without a step it has no ruler."""
     if not step or not np.isfinite(step):
         return Dimension(name)
     width = abs(float(step))
@@ -68,7 +68,7 @@ def regular(name: str, step: float | None, unit: str | None = None, centre: floa
 def selection(
     dimensions: Sequence[Dimension], shape: Index, options: Options
 ) -> tuple[tuple, list[Dimension]]:
-    """The index that leaves out every axis that is not one in space, and the dimensions that remain."""
+    """Apply the option `select`. Return an index that drops the non-spatial axes, and the dimensions left."""
     chosen = dict(options.select or {})
     index: list[int | slice] = []
     kept = []
@@ -104,7 +104,10 @@ def selection(
 
 
 def arranged(stored: Any, dimensions: Sequence[Dimension], options: Options, source: str) -> Contents:
-    """Return an array, read or not, with its axes in our order. `source` is where the lengths come from."""
+    """Return an array's contents with its axes in the order [z, y, x]. A lazy array stays unread.
+
+    `source` says where the block widths come from, for messages.
+    """
     index, kept = selection(dimensions, stored.shape, options)
     values = stored[index]
     if len(kept) < 2 or not any(dimension.role for dimension in kept):
@@ -120,12 +123,12 @@ def arranged(stored: Any, dimensions: Sequence[Dimension], options: Options, sou
     if options.spacing is None:
         contents = measured(contents, along, source)
     if contents.values.ndim == 3 and 1 in contents.shape:
-        contents.axes = None  # a plane, like any volume one block thick
+        contents.axes = None  # It is then read as a plane, like any volume that is one block thick.
     return contents
 
 
 def _components(dimensions: list[Dimension], shape: Index) -> list[int]:
-    """The two axes of a tensor's rows and columns, if there are any."""
+    """Return the positions of the two axes that index a tensor's rows and columns, or [] for a scalar."""
     if len(shape) < 4:
         return []
     names = [dimension.name.lower() for dimension in dimensions]
@@ -141,7 +144,7 @@ def _components(dimensions: list[Dimension], shape: Index) -> list[int]:
 
 
 def _roles(dimensions: list[Dimension]) -> list[str]:
-    """An axis whose name says nothing takes a role that is left, in array order."""
+    """Return each dimension's role. Those with no telling name take the unused roles, in array order."""
     named = [dimension.role for dimension in dimensions if dimension.role]
     if len(set(named)) < len(named):
         twice = next(role for role in named if named.count(role) > 1)
@@ -163,7 +166,7 @@ def _roles(dimensions: list[Dimension]) -> list[str]:
 
 
 def measured(contents: Contents, dimensions: Sequence[Dimension], source: str) -> Contents:
-    """With the spacing of its dimensions, which go x first, in the unit of the first that has one."""
+    """Return the contents with the spacing of these dimensions (x first), in the first unit given."""
     rulers = [
         Ruler.of_centres(d.centres, d.name)
         if not d.ruler and d.centres is not None and d.centres.size > 1
@@ -189,7 +192,8 @@ def measured(contents: Contents, dimensions: Sequence[Dimension], source: str) -
                 f"the file gives {names[axis]} no unit, so it is taken to be in {unit} too. If it is not, "
                 f"give {option('spacing')}."
             )
-    # Beside coordinates an axis without any counts its blocks. Beside a voxel size it is like the others.
+    # An axis without widths gets 1 if the other axes have coordinates, and their width if they have a voxel
+    # size.
     stated = [ruler.widths for ruler in rulers if ruler]
     by_voxel = all(d.centres is None for d in dimensions) and isinstance(stated[0], float)
     width = stated[0] if by_voxel else 1.0
@@ -207,7 +211,7 @@ def measured(contents: Contents, dimensions: Sequence[Dimension], source: str) -
 def _degrees_to_metres(
     rulers: list[Ruler | None], units: list[str | None], names: Sequence[str], counts: Index
 ) -> str:
-    """In place, at the middle latitude. Returns words that say so."""
+    """Convert degrees to metres in place, at the middle latitude. Return a phrase that tells the user so."""
     y = names.index("y") if "y" in names else None
     if y is None or units[y] != DEGREE or not (north := rulers[y]) or north.low is None:
         raise InputError(

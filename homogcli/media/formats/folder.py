@@ -1,4 +1,4 @@
-"""A folder of slices, in the natural order of their names: slice2 comes before slice10."""
+"""This module reads a folder of slices in natural order, in which slice2 comes before slice10."""
 
 import re
 from collections import Counter
@@ -18,8 +18,8 @@ from homogcli.media.packed import plain_name, plain_suffix
 from homogcli.media.rulers import Ruler
 from homogcli.model.checks import Index
 
-# Scanners leave notes, logs and headers beside their pictures.
-_NOTES = (
+# Scanners leave notes, logs and headers with these suffixes beside their pictures.
+_SIDECAR_SUFFIXES = (
     ".txt",
     ".dat",
     ".csv",
@@ -82,20 +82,20 @@ def read(path: Path, options: Options) -> Contents:
     return measured(volume, [*across, Dimension("z")], source.replace("its", "the slices'", 1))
 
 
-def _natural(file: Path) -> tuple[list[str], list[int]]:
-    """The words of a name, and the numbers between them."""
+def _words_and_numbers(file: Path) -> tuple[list[str], list[int]]:
+    """Split a file's name into its words and the numbers between them."""
     parts = re.split(r"(\d+)", plain_name(file).stem.lower())
     return parts[::2], [int(part) for part in parts[1::2]]
 
 
 def slices_among(entries: list[Path]) -> list[Path]:
-    """Those of a folder's entries that count as slices. They need not exist yet."""
+    """Return those of a folder's entries that count as slices. The files need not exist yet."""
     files = [
         file
         for file in entries
         if plain_suffix(file) in READERS and not file.name.startswith(".") and not file.is_dir()
     ]
-    for note in _NOTES:
+    for note in _SIDECAR_SUFFIXES:
         others = [file for file in files if plain_suffix(file) != note]
         if len(others) > len(files) - len(others):
             files = others
@@ -106,9 +106,11 @@ def _slices(folder: Path) -> list[Path]:
     files = slices_among(list(folder.iterdir()))
     if not files:
         raise InputError("the folder holds no slices. Name a file, or a folder with one picture for each z.")
-    files.sort(key=lambda file: (list(zip_longest(*_natural(file), fillvalue=-1)), file.name))
+    files.sort(key=lambda file: (list(zip_longest(*_words_and_numbers(file), fillvalue=-1)), file.name))
     for a, b in pairwise(files):
-        if READERS[plain_suffix(a)] != READERS[plain_suffix(b)] or _natural(a) == _natural(b):
+        if READERS[plain_suffix(a)] != READERS[plain_suffix(b)] or _words_and_numbers(
+            a
+        ) == _words_and_numbers(b):
             raise InputError(
                 f"{a.name} and {b.name} are not two slices of one series. "
                 "Keep only the slices in the folder, or name one file."
@@ -117,10 +119,10 @@ def _slices(folder: Path) -> list[Path]:
 
 
 def _warn_of_gaps(files: list[Path]) -> None:
-    """A missing slice or a stray picture changes the result without any other sign."""
+    """Warn of broken numbering, since a missing slice or a stray picture silently changes the result."""
     steps = [
         tuple(map(sub, later, earlier)) if words == later_words else None
-        for (words, earlier), (later_words, later) in pairwise(map(_natural, files))
+        for (words, earlier), (later_words, later) in pairwise(map(_words_and_numbers, files))
     ]
     usual = Counter(steps).most_common(1)[0][0] if steps else None
     for (a, b), step in zip(pairwise(files), steps, strict=True):

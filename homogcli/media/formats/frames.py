@@ -1,4 +1,4 @@
-"""The directions of a file's axes in its frame of coordinates. Our axes always follow the indices."""
+"""This module interprets the directions of a file's axes. homog's own axes always follow the indices."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,7 @@ from homogcli.media.options import Options
 from homogcli.media.rulers import Ruler
 from homogcli.model.names import AXES
 
-_SLACK = 1e-3  # radians
+_ANGLE_TOLERANCE = 1e-3  # the angle, in radians, within which axes count as aligned or perpendicular
 
 
 def warn_of_shear() -> None:
@@ -19,15 +19,15 @@ def warn_of_shear() -> None:
 
 
 def is_aligned(vectors: np.ndarray) -> bool:
-    """Return whether the step along each index, a row each, lies along the frame's axis of the same name.
+    """Return whether a file's index axes lie along its coordinate axes, and warn if they do not.
 
-    If not, a warning says so.
+    Each row of `vectors` is the step in space along one index.
     """
     lengths = np.linalg.norm(vectors, axis=1)
     directions = vectors / np.where(lengths > 0, lengths, 1)[:, None]
-    if np.abs(np.triu(directions @ directions.T, 1)).max() > _SLACK:
+    if np.abs(np.triu(directions @ directions.T, 1)).max() > _ANGLE_TOLERANCE:
         warn_of_shear()
-    elif np.abs(directions * (1 - np.eye(*vectors.shape))).max() > _SLACK:
+    elif np.abs(directions * (1 - np.eye(*vectors.shape))).max() > _ANGLE_TOLERANCE:
         warn(
             "it is turned in its frame, and that rotation is not applied: x, y and z here are its first, "
             "second and third index, not the frame's axes. Resample it to follow those."
@@ -44,7 +44,7 @@ def framed(
     units: Sequence[str | None],
     digits: int = 7,
 ) -> list[Dimension]:
-    """Return x, y and z from the step along each index, a row each, and the centre of the first block.
+    """Return the dimensions x, y and z, from the first block's centre and a step vector (row) per index.
 
     The steps are rounded to `digits`, since many programs keep them in single precision.
     """

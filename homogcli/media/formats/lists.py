@@ -1,4 +1,4 @@
-"""Lists of blocks: values or tensors in order, with x running fastest, or points that say where they lie."""
+"""This module interprets lists of blocks: values or tensors with x running fastest, or points with values."""
 
 from collections.abc import Sequence
 from math import prod
@@ -12,10 +12,10 @@ from homogcli.media.rulers import Ruler
 from homogcli.model.checks import Index
 from homogcli.model.names import AXES
 
-# The entries of a symmetric tensor, from those of its upper triangle row by row, as MRST lists them.
+# A symmetric tensor's entries, as indices into its upper triangle, which MRST lists row by row.
 _FROM_TRIANGLE = {2: [0, 1, 1, 2], 3: [0, 1, 2, 1, 3, 4, 2, 4, 5]}
-MOST_COLUMNS = 10  # of a table that may be a list
-_LONG = 24  # lines, below which a narrow table is never refused as a list
+MOST_COLUMNS = 10  # A table with more columns than this is never taken for a list.
+_LONG = 24  # A table with fewer lines than this is never refused as a possible list.
 
 
 def needs_shape(sign: str, table: Index | None = None) -> InputError:
@@ -39,14 +39,18 @@ def misfit(count: int, shape: Index) -> InputError:
 def folded(
     lines: np.ndarray, options: Options, is_matlab: bool = False, wraps: bool = True
 ) -> Contents | None:
-    """A list as blocks of the shape given; None if it does not fit. If it `wraps`, its lines mean nothing."""
+    """Reshape a list to the option `shape`, or return None if it does not fit.
+
+    `wraps` says that the line breaks carry no meaning, so the list may hold one component after another.
+    """
     assert options.shape
     shape, count, dim = options.shape[::-1], prod(options.shape), len(options.shape)
     if lines.size == count:
         return Contents(lines.reshape(shape))
     if lines.ndim == 2 and len(lines) == count:
         return unnamed_points(lines, options) or _tensors(lines.reshape(*shape, -1), is_matlab)
-    if wraps and lines.size in (dim * count, 3 * count):  # all of kx, then of ky and kz, as SPE10 has them
+    # SPE10's files list all of kx, then all of ky and kz.
+    if wraps and lines.size in (dim * count, 3 * count):
         if dim == 2:
             warn(
                 f"it has {lines.size // count} values for each block, which are taken as all kx, then all "
@@ -60,7 +64,8 @@ def folded(
 def _tensors(entries: np.ndarray, is_matlab: bool) -> Contents | None:
     dim, width = entries.ndim - 1, entries.shape[-1]
     triangle = width == dim * (dim + 1) // 2
-    if width == 3 and dim == 2:  # kx, ky and kz of one layer, or MRST's kxx, kxy and kyy
+    # Three columns in 2D are kx, ky and kz of one layer, or else MRST's kxx, kxy and kyy.
+    if width == 3 and dim == 2:
         xx, xy, yy = np.moveaxis(entries.astype(float), -1, 0)
         triangle = bool((is_matlab or xy.min() < 0) and (xy**2 <= xx * yy).all())
     if triangle:
@@ -75,13 +80,14 @@ def _tensors(entries: np.ndarray, is_matlab: bool) -> Contents | None:
         entries = entries[..., _FROM_TRIANGLE[dim]]
     if entries.shape[-1] == dim * dim:
         return Contents(entries.reshape(*entries.shape[:-1], dim, dim), "diffusivity")
-    if width == 2 and dim == 3 and entries.shape[0] == 1:  # a plane
+    # Two components for a single layer make it a plane.
+    if width == 2 and dim == 3 and entries.shape[0] == 1:
         return Contents(entries[0], "diffusivity", diagonal=True)
     return Contents(entries[..., :dim], "diffusivity", diagonal=True) if width in (dim, 3) else None
 
 
 def refuse_signs(table: np.ndarray) -> None:
-    """For a table that is given no shape: refuse one that must be a list, and warn of one that may be."""
+    """Check a table that has no given shape: refuse a likely list, and warn of a possible one."""
     rows, columns = table.shape
     if rows == 1 and columns >= 400:
         warn(
@@ -110,12 +116,16 @@ def _alike(first: np.ndarray, second: np.ndarray, third: np.ndarray) -> bool:
 
 
 def lattice(places: Sequence[np.ndarray]) -> tuple[list[np.ndarray], Index, np.ndarray]:
-    """For points, x first: the distinct coordinates along each axis, their shape, and each point's block."""
+    """Place points on a grid, given their coordinates with x first.
+
+    Returns the distinct coordinates along each axis, the grid's shape, and each point's flat block index.
+    """
     levels, indices = [], []
     for along in places:
         distinct, inverse = np.unique(along, return_inverse=True)
         steps = np.diff(distinct)
-        apart = np.append(True, steps > 1e-5 * steps.max(initial=0))  # beyond rounding
+        # Coordinates that differ only by rounding are merged.
+        apart = np.append(True, steps > 1e-5 * steps.max(initial=0))
         levels.append(distinct[apart])
         indices.append(np.cumsum(apart)[inverse] - 1)
     shape = tuple(map(len, levels[::-1]))
@@ -128,7 +138,7 @@ def lattice(places: Sequence[np.ndarray]) -> tuple[list[np.ndarray], Index, np.n
 
 
 def unnamed_points(table: np.ndarray, options: Options) -> Contents | None:
-    """x, y[, z], value without a header, if the first columns list each point of a grid once."""
+    """Read a headerless table of x, y[, z], value, or return None unless it lists each grid point once."""
     dim = table.shape[1] - 1
     if (
         dim not in (2, 3, 4)

@@ -1,4 +1,7 @@
-"""MATLAB's .mat, versions 4 to 7; 7.3 is HDF5. D(i, j, k) in MATLAB is D[i-1, j-1, k-1] here."""
+"""This module reads MATLAB's .mat files of versions 4 to 7. Version 7.3 is HDF5, and has that reader.
+
+D(i, j, k) in MATLAB is D[i-1, j-1, k-1] here.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,7 +16,7 @@ from homogcli.media.formats.arrays import array_contents, choose_variable
 from homogcli.media.formats.notes import array_notes
 from homogcli.media.options import Options
 
-# MATLAB's classes of numbers. It stores whole doubles as integers, so the class counts, not the stored type.
+# MATLAB's numeric classes. It stores whole-valued doubles as integers, so the class decides the type.
 CLASSES = {
     "double": "float64",
     "sparse": "float64",
@@ -21,7 +24,8 @@ CLASSES = {
     "logical": "bool",
     **{f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)},
 }
-_LARGE = 1 << 26  # bytes, beyond which structs are not loaded just to look for a size in them
+# In a file of more bytes than this, structs are not loaded just to look for a voxel size in them.
+_LARGE = 1 << 26
 
 
 def read(path: Path, options: Options) -> Contents:
@@ -50,7 +54,8 @@ def read(path: Path, options: Options) -> Contents:
     if not isinstance(values, np.ndarray):
         values = values.toarray()
     if values.dtype.kind != "c":
-        if name in fields:  # only mat_dtype tells a field's class, and it would drop an imaginary part
+        # Only loadmat's `mat_dtype` gives a struct field's class, but it would drop an imaginary part.
+        if name in fields:
             values = _with_class(path, name, values)
         else:
             values = values.astype(CLASSES[listed[name][1]], copy=False)
@@ -58,7 +63,7 @@ def read(path: Path, options: Options) -> Contents:
 
 
 def _fields(name: str, value: Any) -> Iterator[tuple[str, Any]]:
-    """The arrays of numbers inside a struct, named as in MATLAB: rock.perm."""
+    """Yield the numeric arrays inside a struct, named as in MATLAB, such as rock.perm."""
     if value.dtype.names and value.size == 1:
         for field in value.dtype.names:
             yield from _fields(f"{name}.{field}", value[field].item())

@@ -1,4 +1,4 @@
-"""netCDF's classic and 64-bit offset formats."""
+"""This module reads netCDF's classic and 64-bit offset formats."""
 
 from pathlib import Path
 from typing import Any
@@ -22,7 +22,7 @@ def read(path: Path, options: Options) -> Contents:
             raise InputError("it is in netCDF's CDF-5 format. Convert it, such as with nccopy -k nc4.")
         stream.seek(0)
         file = netcdf_file(stream, mmap=True)
-    # Its stream is closed, so SciPy leaves the arrays alone. They keep the file mapped while they need it.
+    # The stream is closed, so SciPy does not unmap the file. The arrays keep it mapped while they live.
     return _read(file.variables, file._attributes, options)
 
 

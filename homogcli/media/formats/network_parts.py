@@ -1,4 +1,4 @@
-"""A medium's connections and regions in our HDF5 and VTK files, beside the arrays of its blocks."""
+"""This module writes and reads a medium's connections and regions in homog's HDF5 and VTK files."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -16,11 +16,11 @@ from homogcli.model.medium import Medium
 if TYPE_CHECKING:
     from homogcli.media.formats import Format
 
-_GROUP = "network"  # of an HDF5 file. In VTK's field data, the names start with it.
+_GROUP = "network"  # This is the name of the HDF5 group, and the prefix of the names in VTK's field data.
 
 
 def write_with_network(form: "Format", path: Path, medium: Medium, attributes: Mapping[str, Any]) -> None:
-    """Write a medium in a format, with its connections and regions wherever the format has a place for them."""
+    """Write a medium, with its connections and regions if the format has a place for them."""
     parts = {
         name: part
         for name, part in optional_parts(medium).items()

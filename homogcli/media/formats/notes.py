@@ -1,4 +1,4 @@
-"""The statements about size, scale and direction among a file's notes, told by their names.
+"""This module recognises statements about size, scale and direction in a file's metadata, by their names.
 
 Notes map names to numbers, to text with entries such as `dx = 0.5`, or to groups of further notes.
 """
@@ -16,12 +16,15 @@ from homogcli.media.formats.dimensions import role_of
 from homogcli.model.checks import Index
 from homogcli.model.names import AXES
 
-MOST_READ = 1 << 16  # characters of a text, or numbers of an array
+MOST_READ = 1 << 16  # the most characters of a text, or numbers of an array, that are examined
 
 
 class Topic(Enum):
-    """What a note is about. Each value holds the phrases that say so anywhere in a name, and the names that
-    say so only by themselves and outside groups, where instruments keep gains and angles of their own."""
+    """A topic is what a note is about. Its value is two regular expressions for the note's name.
+
+    The first may match anywhere in a name. The second must match a whole name, and counts only outside groups
+    of notes, since instruments keep their own gains and angles in groups.
+    """
 
     SIZE = (
         "spacings?|resolutions?|pixdims?|zooms|thicknesses|affine|map info|(geo ?)?transform|d[xyz]|del[rcz]"
@@ -37,7 +40,7 @@ class Topic(Enum):
         "scale|slope|gain|factor|multiplier|offset|intercept",
     )
     DIRECTION = "(axis|axes|dim) ?order", "directions?|orientation|rotation|angrot"
-    COORDINATES = "(?!)", "(?!)"  # These go by the names of axes instead.
+    COORDINATES = "(?!)", "(?!)"  # These patterns never match: `axis_named` recognises coordinates.
 
 
 class Statement(NamedTuple):
@@ -52,7 +55,8 @@ _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _COMPONENT = rf"""(?:["']?[xyz]["']? ?[:=] ?)?{_NUMBER}(?: ?[a-zµ]?m\b)?"""  # such as 5, 5 um or "z": 5
 _LIST = rf"""[ \t\[({{"']{{0,9}}+({_COMPONENT}(?:[ \t,;x×()\[\]]+{_COMPONENT})*)"""
 _ENTRY = re.compile(rf"""\b([^\W\d][\w ./()\[\]-]{{0,60}}?)["']?[:=>,; \t]{{1,9}}+{_LIST}""")
-# What comes between a name and its numbers in JSON, YAML, XML and ENVI's headers; and a map's projection.
+# This is skipped: what lies between a name and its numbers in JSON, YAML, XML and ENVI headers, and the
+# parameters of a map projection.
 _PASSED_OVER = re.compile(
     r'(?<=[\[{,])\s+|\n[ \t]*(?:- |(?=[xyz]:))| \w+="[^\d"]*"|(?<=map info = \{)[^,]*,|PARAMETER\[[^\]]*'
 )
@@ -83,14 +87,17 @@ def _topic(name: str, is_grouped: bool = False) -> Topic | None:
 
 
 def array_notes(shapes: Mapping[str, Index], chosen: str, load: Callable[[str], Any]) -> dict[str, Any]:
-    """Return as notes those of a file's other arrays whose names count. One that is not loaded is NaN."""
+    """Return as notes those of a file's other arrays whose names suggest metadata.
+
+    An array that is too large or cannot be read is given as NaN.
+    """
     notes = {}
     for name, shape in shapes.items():
         *_, parent, own = ["", *re.split(r"[/.]", name)]
         own = f"{parent} {own}" if _topic(parent) is Topic.SIZE else own
         if name != chosen and (axis_named(own) or _topic(own) or _METADATA.fullmatch(own)):
             notes[own] = np.full(2, np.nan)
-            with suppress(OSError):  # such as a compression that is not installed
+            with suppress(OSError):  # Its compression filter may be missing.
                 notes[own] = load(name) if prod(shape) <= MOST_READ else notes[own]
     return notes
 

@@ -1,4 +1,4 @@
-"""NumPy's .npy. Nothing is ever unpickled."""
+"""This module reads and writes NumPy's .npy files. It never unpickles anything."""
 
 from collections.abc import Mapping
 from math import isclose, prod
@@ -31,7 +31,7 @@ def read_header(file: IO[bytes]) -> tuple[Index, bool, np.dtype]:
 
 def read(path: Path, options: Options) -> Contents:
     with open(path, "rb") as file:
-        if file.peek(1)[:1] == b"\x80":  # how a bare pickle starts
+        if file.peek(1)[:1] == b"\x80":  # A bare pickle starts with this byte.
             raise InputError(PICKLED)
         shape, is_fortran, dtype = read_header(file)
         start = file.tell()
@@ -45,7 +45,7 @@ def read(path: Path, options: Options) -> Contents:
         )
     if is_small(shape, dtype):
         return array_contents(np.load(path, allow_pickle=False), options)
-    if options.shape and shape == (prod(options.shape),):  # a list of the blocks
+    if options.shape and shape == (prod(options.shape),):  # It is a flat list of the blocks.
         return Contents(plain_numbers(path, options.shape[::-1], dtype, start))
     values = plain_numbers(path, shape[::-1] if is_fortran else shape, dtype, start)
     return array_contents(values.transpose(*range(len(shape))[::-1]) if is_fortran else values, options)

@@ -1,4 +1,4 @@
-"""NumPy's .npz: a zip archive of .npy files. Nothing is ever unpickled."""
+"""This module reads NumPy's .npz files, which are zip archives of .npy files. It never unpickles anything."""
 
 import zipfile
 from dataclasses import replace

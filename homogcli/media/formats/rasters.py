@@ -1,4 +1,4 @@
-"""Where a raster lies and how its values are packed, by the file itself and by its side files.
+"""This module applies a raster's georeferencing and value scaling, from the file and its sidecar files.
 
 As in GDAL, an .aux.xml file overrules the raster, and the raster overrules a world file.
 """
@@ -28,14 +28,14 @@ def with_raster_notes(contents: Contents, own: RasterNotes, path: Path, options:
     plain = plain_name(path)
     letters = plain.suffix[1:].lower()
     world_suffixes = f".{letters[:1]}{letters[-1:]}w", f".{letters}w", ".wld"
-    sources = [own]  # the weakest first
-    if not options.spacing and (world := _beside(plain, *world_suffixes)):
+    sources = [own]  # Later sources overrule earlier ones.
+    if not options.spacing and (world := _sidecar(plain, *world_suffixes)):
         sources.insert(0, _world_file(world))
         contents.files += (world,)
-    if not options.spacing and (projection := _beside(plain, ".prj")):
+    if not options.spacing and (projection := _sidecar(plain, ".prj")):
         sources.insert(0, RasterNotes(unit=_unit(decode(projection.read_bytes()))))
         contents.files += (projection,)
-    if auxiliary := _beside(plain, f"{plain.suffix}.aux.xml"):
+    if auxiliary := _sidecar(plain, f"{plain.suffix}.aux.xml"):
         sources.append(_auxiliary_file(auxiliary, band_of(options)))
         contents.files += (auxiliary,)
     notes = RasterNotes(**{k: v for source in sources for k, v in vars(source).items() if v is not None})
@@ -47,7 +47,7 @@ def with_raster_notes(contents: Contents, own: RasterNotes, path: Path, options:
             warn(f"the control points in {notes.control_points} are not applied. Give {option('spacing')}.")
         return contents
     placed = [source for source in sources if source.transform is not None]
-    if contents.spacing:  # from ImageJ or OME
+    if contents.spacing:  # The spacing came from ImageJ's or OME's metadata.
         placed.insert(
             0, RasterNotes(contents.spacing_from, np.diag(np.multiply(contents.spacing[:2], (1, -1))))
         )
@@ -60,13 +60,13 @@ def band_of(options: Options) -> int:
     return band if isinstance(band, int) else 0
 
 
-def _beside(path: Path, *suffixes: str) -> Path | None:
+def _sidecar(path: Path, *suffixes: str) -> Path | None:
     names = (path.parent / f"{path.stem}{case(suffix)}" for suffix in suffixes for case in (str, str.upper))
     return next(filter(os.path.isfile, names), None)
 
 
 def _world_file(path: Path) -> RasterNotes:
-    """Its six numbers are the steps along a row and down a column, and the centre of the first pixel."""
+    """Read a world file: the steps along a row and down a column, and the first pixel's centre."""
     text = "\n".join(read_lines(path))
     numbers = numbers_in(text if "." in text else text.replace(",", "."))
     if numbers.size != 6:
@@ -105,10 +105,10 @@ def _unit(projection: str) -> str | None:
 
 
 def _unpacked(contents: Contents, notes: RasterNotes) -> Contents:
-    """Apply the mark for no data, and then the scale and the offset."""
+    """Mark the no-data values as missing, and then apply the scale and the offset."""
     values = contents.values if contents.stored is None else contents.stored
     if (mark := notes.no_data) is not None:
-        # The text often has fewer digits than the values: -3.40282e+38.
+        # The no-data text often has fewer digits than the values, as in -3.40282e+38.
         extreme = values.dtype.kind == "f" and abs(mark) > 1e30
         gaps = np.isclose(values.astype(float), mark, 1e-5, 0) if extreme else values == mark
         contents.missing = gaps if contents.missing is None else gaps | contents.missing

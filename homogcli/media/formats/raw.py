@@ -1,4 +1,4 @@
-"""Bare numbers without a header, x running fastest."""
+"""This module reads raw binary numbers without a header, with x running fastest."""
 
 from math import isqrt, prod
 from pathlib import Path
@@ -36,7 +36,7 @@ def read(path: Path, options: Options) -> Contents:
 
 
 def _size(path: Path, limit: int = 1 << 30) -> int:
-    """A packed file is not unpacked far beyond the limit."""
+    """Return a file's unpacked size in bytes. A compressed file is measured only up to `limit` + 1."""
     if not packer(path):
         return path.stat().st_size
     with opened(path) as file:

@@ -1,4 +1,4 @@
-"""A medium in the space of its file: its true coordinates, and a plane as a volume one block thick.
+"""This module gives writers a medium's true coordinates, and presents a plane as a volume one block thick.
 
 Our axes follow the indices, but every file that has coordinates gives vectors and tensors along those.
 """
@@ -25,7 +25,7 @@ def grid_in_space(grid: Grid, thickness: float | None = None) -> Grid:
 
 
 def components_in_space(values: np.ndarray, grid: Grid) -> np.ndarray:
-    """Vectors and tensors on the grid's blocks or nodes, with zeros for the components that a plane lacks."""
+    """Pad a plane's vectors or tensors to 3D, with zeros for the axis that the plane lacks."""
     for position in range(grid.dim, values.ndim if grid.dim == 2 else 0):
         lacking = next(axis for axis, name in enumerate(AXES) if name not in grid.axes)
         values = np.insert(values, lacking, 0, axis=position)
@@ -47,7 +47,7 @@ def block_axes(
 
 
 def along_coordinates(medium: Medium) -> np.ndarray:
-    """Return D with its components along the coordinates."""
+    """Return D with its components along the file's coordinates, which may run against the indices."""
     return mirrored(medium.D, medium.D.ndim - medium.dim, medium.axes, medium.falling_axes)
 
 

@@ -1,4 +1,4 @@
-"""Text as editors and spreadsheets save it."""
+"""This module decodes text files in the encodings and line endings that editors and spreadsheets save."""
 
 import codecs
 import re
@@ -9,7 +9,7 @@ from pathlib import Path
 from homogcli.errors import InputError, option
 from homogcli.media.packed import opened, require_bytes, require_content
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -17,7 +17,7 @@ _MARKS = (
 )
 # The peak memory of reading text, as measured on tables, lists of every layout and decks.
 _BYTES_PER_CHARACTER = 12
-_BYTES_PER_LINE = 300  # and for each word of a line, while that is split
+_BYTES_PER_LINE = 300  # also the cost of each word of a line, while that line is split
 _REMEDY = "Save the medium as .npy."
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[+-]?\d)")
 _PLAIN = {"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " ", "\u3000": " ", "−": "-"}
@@ -50,10 +50,10 @@ def require_lines(count: int, characters: int) -> None:
 
 
 def decode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
-    # UTF-16 without a mark: digits and separators have a zero in every other byte.
+    # Detect UTF-16 without a byte order mark: in digits and separators, every other byte is zero.
     even, odd = data[:4096:2], data[1:4096:2]
     for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if high.count(0) > 0.6 * len(high) and low.count(0) < 0.05 * len(low) and len(data) % 2 == 0:
@@ -65,12 +65,12 @@ def decode(data: bytes) -> str:
 
 
 def plain_exponents(text: str) -> str:
-    """Fortran's 1.0D-3 as 1.0e-3."""
+    """Rewrite Fortran's exponents, so that 1.0D-3 becomes 1.0e-3."""
     return _FORTRAN_EXPONENT.sub("e", text) if "D" in text or "d" in text else text
 
 
 def with_repeats(values: Iterable[float], spell: Callable[[float], str] = repr) -> Iterator[str]:
-    """A run of equal values as 3*0.5."""
+    """Yield the values as text, with a run of equal ones written as 3*0.5."""
     for word, run in groupby(map(spell, values)):
         count = sum(1 for _ in run)
         yield f"{count}*{word}" if count > 1 else word

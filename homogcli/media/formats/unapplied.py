@@ -1,4 +1,4 @@
-"""The warning of what a file, or a text file beside it, states and no reader has applied.
+"""This module warns of a size, scale or direction that a file or its sidecar states but no reader applied.
 
 A reader applies what its format defines, and leaves the rest in `Contents.notes`. No convention says whether
 such a size starts with x or with z, or what a factor multiplies, so the user must decide.
@@ -19,8 +19,27 @@ from homogcli.media.formats.text import decode
 from homogcli.media.options import Options
 from homogcli.media.packed import plain_name
 
-_BESIDE = [".txt", ".json", ".yaml", ".yml", ".xml", ".ini", ".log", ".info", ".dat", ".hdr", ".mhd", ".nhdr"]
-_BESIDE += [".vgi", ".pca", ".pcr", ".xtekct", ".aux.xml"]  # of CT scanners, and of GDAL
+_SIDECAR_SUFFIXES = [
+    ".txt",
+    ".json",
+    ".yaml",
+    ".yml",
+    ".xml",
+    ".ini",
+    ".log",
+    ".info",
+    ".dat",
+    ".hdr",
+    ".mhd",
+    ".nhdr",
+]
+_SIDECAR_SUFFIXES += [
+    ".vgi",
+    ".pca",
+    ".pcr",
+    ".xtekct",
+    ".aux.xml",
+]  # sidecar files of CT scanners and of GDAL
 _MOST_NAMED = 4
 
 
@@ -51,9 +70,11 @@ def warn_of_unapplied(contents: Contents, path: Path, options: Options) -> None:
 def _side_texts(path: Path, applied: tuple[Path, ...]) -> Iterator[tuple[str, str]]:
     """Yield the name and the start of each text file that shares a file's name, or lies among the slices."""
     plain = plain_name(path.absolute())
-    paths = {plain.parent / f"{stem}{suffix}" for stem in (plain.stem, plain.name) for suffix in _BESIDE}
+    paths = {
+        plain.parent / f"{stem}{suffix}" for stem in (plain.stem, plain.name) for suffix in _SIDECAR_SUFFIXES
+    }
     if path.is_dir():
-        paths |= {entry for entry in path.absolute().iterdir() if entry.suffix.lower() in _BESIDE}
+        paths |= {entry for entry in path.absolute().iterdir() if entry.suffix.lower() in _SIDECAR_SUFFIXES}
     for other in sorted(paths - {file.absolute() for file in applied}):
         with suppress(OSError, UnicodeError):
             if other.is_file():
@@ -64,13 +85,14 @@ def _side_texts(path: Path, applied: tuple[Path, ...]) -> Iterator[tuple[str, st
 
 
 def _is_other_size(entry: Statement, contents: Contents) -> bool:
-    """Return whether it gives a size where the format gave none, or just the 1 of a default or an index."""
+    """Return whether a statement gives a new block size where the reader found none, or only a width of 1."""
     name, topic, values = entry
     along = dict(zip(contents.axis_names, contents.spacing or (1.0,) * contents.dim, strict=True))
     widths = np.unique(np.hstack(list(along.values())))
     if 1 not in widths or (contents.unit and widths.size > 1):
         return False
-    if contents.located and name.startswith("GeoTransform"):  # GDAL's copy of the coordinates
+    # This is GDAL's copy of the coordinates, which were applied.
+    if contents.located and name.startswith("GeoTransform"):
         return False
     if topic is Topic.COORDINATES and not contents.unit and along.get(axis_named(name) or "") == 1:
         values = np.hstack([np.diff(values.astype(float), axis=axis).ravel() for axis in range(values.ndim)])
@@ -79,7 +101,7 @@ def _is_other_size(entry: Statement, contents: Contents) -> bool:
     ):
         return False
     elif set(values.tolist()) <= set(contents.shape) and re.search(r"(?i)(grid|domain).?size|dim", name):
-        return False  # these count the blocks
+        return False  # These numbers count the blocks, and are no widths.
     return not np.isclose(np.abs(values)[:, None], [0, *widths], 1e-4, 0).any(axis=1).all()
 
 

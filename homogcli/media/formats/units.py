@@ -1,4 +1,4 @@
-"""Units of length as files spell them."""
+"""This module recognises the ways in which files spell units of length."""
 
 import math
 import re
@@ -24,7 +24,7 @@ METRES_PER_DEGREE = 6371e3 * math.pi / 180  # along a great circle of the Earth
 
 
 def unit_name(text: object) -> str | None:
-    """Our spelling of a unit that we know, and else the file's. None for what is no unit."""
+    """Return homog's spelling of a known unit, any other unit as it is, or None for words like 'pixel'."""
     word = str(text or "").strip()
     if word.lower() in ("", "1", "-", "none", "unknown", "pixel", "pixels", "px", "voxel", "voxels", "index"):
         return None

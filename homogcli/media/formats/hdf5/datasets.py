@@ -1,4 +1,4 @@
-"""Choosing and reading a dataset."""
+"""This module chooses the dataset of an HDF5 file that holds the medium, and reads it."""
 
 from contextlib import nullcontext
 from dataclasses import replace
@@ -32,7 +32,8 @@ def read(path: Path, options: Options) -> Contents:
         needs = links.needs(dataset)
         try:
             if needs.filters and dataset.size:
-                dataset[(0,) * dataset.ndim]  # A large array would fail only later.
+                # Read one value, so that a missing filter fails now and not when a large array is read later.
+                dataset[(0,) * dataset.ndim]
             contents = _read(file, name, dataset, options)
         except OSError as error:
             if not needs.filters or is_out_of_memory(error):
@@ -76,7 +77,7 @@ def _chosen(file: h5py.File, reach: links.Reach, options: Options) -> tuple[str,
 
 
 def _default(file: h5py.File) -> str:
-    """The array that our own files are about, or the one that NeXus marks."""
+    """Return the name of the default dataset: D_eff in homog's own files, or the one that NeXus marks."""
     if "homog_version" in file.attrs and MAIN in file:
         return MAIN
     name = ""
@@ -89,13 +90,16 @@ def _default(file: h5py.File) -> str:
 
 
 def _unread(dataset: h5py.Dataset, dtype: Any = None) -> Any:
-    """Return the dataset as an array that opens its file again for each box. Its gaps are marked value by
-    value, and not block by block."""
+    """Return the dataset as a lazy array, which reopens its file if needed for each box that is read.
+
+    Its mask of missing data has an entry for each value, and so for each component of a tensor.
+    """
     path, name, shape = Path(dataset.file.filename).absolute(), dataset.name, dataset.shape
     dtype, sources = np.dtype(dtype or dataset.dtype), links.sources_of(dataset)
 
     def read(box: Box) -> Contents:
-        with nullcontext(dataset.file) if dataset else open_hdf5(path) as file:  # It may be open still.
+        # A dataset is truthy while its file is open.
+        with nullcontext(dataset.file) if dataset else open_hdf5(path) as file:
             values = np.asarray(file[name][box], dtype)
         ranges = ranges_in(shape, box)
         return Contents(values, missing=None if sources is None else links.unmapped(sources, ranges))
@@ -104,7 +108,7 @@ def _unread(dataset: h5py.Dataset, dtype: Any = None) -> Any:
 
 
 def _read(file: h5py.File, name: str, dataset: h5py.Dataset, options: Options) -> Contents:
-    if kind := _matlab_class(dataset):  # stored transposed
+    if kind := _matlab_class(dataset):  # MATLAB stores its arrays transposed.
         values = _unread(dataset, None if dataset.dtype.kind == "c" else CLASSES[kind])
         return settled(array_contents(values.transpose(*range(dataset.ndim)[::-1]), options, name))
     axes, source = dimensions(dataset, file[name.rpartition("/")[0] or "/"])
@@ -139,7 +143,8 @@ def _matlab_class(dataset: h5py.Dataset) -> str:
 def _holds_numbers(item: h5py.Dataset) -> bool:
     if item.shape is None or item.dtype.kind not in "biufc":
         return False
-    parent = item.file.get(item.name.rpartition("/")[0] or "/", item)  # a link's name may be another file's
+    # A linked dataset's name may be a path in another file.
+    parent = item.file.get(item.name.rpartition("/")[0] or "/", item)
     if item.name.startswith(("/#refs#", "/#subsystem#")) or "MATLAB_sparse" in parent.attrs:
         return False
     return _matlab_class(item) in ("", *CLASSES) and "MATLAB_empty" not in item.attrs

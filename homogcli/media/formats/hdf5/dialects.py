@@ -1,4 +1,4 @@
-"""How programs name and measure the axes of an HDF5 dataset."""
+"""This module knows how different programs record the names and block widths of an HDF5 dataset's axes."""
 
 import json
 from contextlib import suppress
@@ -21,14 +21,18 @@ _LETTERS = {"t": "time", "c": "channel"}
 
 
 def dimensions(dataset: h5py.Dataset, group: h5py.Group) -> tuple[list[Dimension], str]:
-    """In array order, and what gives their lengths. `group` holds the dataset or the link to it."""
+    """Return a dataset's dimensions in array order, and a phrase that says where their widths come from.
+
+    `group` holds the dataset, or the link to it.
+    """
     if found := _dream3d(dataset):
         return found, "its DREAM.3D geometry"
     if image := _vtk_image(dataset):
         return _vtk_dimensions(dataset, image), "its VTK grid"
     names = _listed_axes(dataset, group)
     found = [_dimension(dataset, axis, names[axis], group) for axis in range(dataset.ndim)]
-    if (sizes := np.ravel(dataset.attrs.get("element_size_um", []))).size in (2, 3):  # Fiji's; z first
+    # Fiji writes this attribute, with z first.
+    if (sizes := np.ravel(dataset.attrs.get("element_size_um", []))).size in (2, 3):
         widths = dict(zip(AXES, sizes[::-1].tolist(), strict=False))
         if not any(dimension.role for dimension in found) and dataset.ndim <= sizes.size:
             found = [Dimension(name) for name in AXES[: dataset.ndim][::-1]]
@@ -37,7 +41,7 @@ def dimensions(dataset: h5py.Dataset, group: h5py.Group) -> tuple[list[Dimension
     if "homog_version" in dataset.file.attrs and "spacing" in dataset.attrs:
         spatial = sorted((d for d in found if d.name in AXES), key=lambda d: d.name)
         for dimension, size in zip(spatial, dataset.attrs["spacing"].tolist(), strict=False):
-            # Coordinates overrule the attribute, which outlives a selection in xarray.
+            # Coordinates overrule the attribute, which goes stale when xarray takes a strided selection.
             if dimension.centres is not None and np.allclose(abs(np.diff(dimension.centres)), size, 1e-6, 0):
                 dimension.ruler = Ruler(size, float(dimension.centres.min()) - size / 2, dimension.falls)
     return on_grid_mapping(found, _grid_mapping(dataset)), "its coordinates"
@@ -51,19 +55,25 @@ def notes(dataset: h5py.Dataset, name: str, reach: Reach) -> dict[str, Any]:
     others = {key: item for key, item in reach.datasets.items() if item != dataset and item.shape is not None}
     found = array_notes({key: item.shape for key, item in others.items()}, name, lambda key: others[key][()])
     for prefix, group in reach.groups.items():
-        found |= _readable(group) if name.startswith(prefix) else {prefix: _readable(group)}
+        found |= (
+            _readable_attributes(group) if name.startswith(prefix) else {prefix: _readable_attributes(group)}
+        )
     found["its grid mapping"] = _grid_mapping(dataset)
     applied = ("Direction",) if _vtk_image(dataset) else ()
-    return {key: value for key, value in (found | unused(_readable(dataset))).items() if key not in applied}
+    return {
+        key: value
+        for key, value in (found | unused(_readable_attributes(dataset))).items()
+        if key not in applied
+    }
 
 
 def _grid_mapping(dataset: h5py.Dataset) -> dict[str, Any]:
     name = text(dataset.attrs, "grid_mapping")
-    return _readable(dataset.parent[name]) if name and name in dataset.parent else {}
+    return _readable_attributes(dataset.parent[name]) if name and name in dataset.parent else {}
 
 
-def _readable(item: h5py.HLObject) -> dict[str, Any]:
-    """Return its attributes, but for those of a type that h5py cannot read."""
+def _readable_attributes(item: h5py.HLObject) -> dict[str, Any]:
+    """Return an item's attributes, except those of a type that h5py cannot read."""
     found = {}
     for key in item.attrs:
         with suppress(OSError, TypeError):
@@ -111,7 +121,7 @@ def _dimension(dataset: h5py.Dataset, axis: int, listed: str, group: h5py.Group)
     found = coordinate(name, centres, scale.attrs, find)
     are_faces = (
         scale.shape == (count + 1,) and scale.dtype.kind in "iuf" and not placeholder
-    )  # as NeXus allows
+    )  # NeXus allows coordinates of faces.
     if are_faces and found.role != OTHER:
         return Dimension(name, Ruler.of_faces(scale[()], name), text(scale.attrs, "units"), role=found.role)
     return found
@@ -122,7 +132,7 @@ def _own_name(dataset: h5py.Dataset) -> str:
 
 
 def _listed_axes(dataset: h5py.Dataset, group: h5py.Group) -> list[str]:
-    """From an attribute, as ilastik and NeXus write them."""
+    """Return the axes' names from an attribute, as ilastik and NeXus write them, or else empty names."""
     if "axistags" in dataset.attrs:
         names = [axis["key"] for axis in json.loads(text(dataset.attrs, "axistags"))["axes"]]
     else:
@@ -135,7 +145,7 @@ def _listed_axes(dataset: h5py.Dataset, group: h5py.Group) -> list[str]:
 
 
 def _rectilinear(container: h5py.Group) -> dict[str, np.ndarray]:
-    """DREAM3D-NX refers to the arrays of a rectilinear geometry's faces by their numbers."""
+    """Return the faces of a DREAM3D-NX rectilinear geometry, whose attributes refer to them by object ID."""
     arrays = (item for item in container.values() if isinstance(item, h5py.Dataset))
     numbered = {int(np.ravel(item.attrs.get("ObjectId", -1))[0]): item for item in arrays}
     numbers = {name: int(np.ravel(container.attrs[f"{name.upper()} Bounds ID"])[0]) for name in AXES}
@@ -147,7 +157,10 @@ def _rectilinear(container: h5py.Group) -> dict[str, np.ndarray]:
 
 
 def _dream3d(dataset: h5py.Dataset) -> list[Dimension] | None:
-    """Cell data is [z, y, x, component]. Up to version 6 the geometry is a group, and later attributes."""
+    """Return the dimensions of DREAM.3D cell data, which is [z, y, x, component], or None for other data.
+
+    Up to version 6 the geometry is a group. Later versions keep it in attributes.
+    """
     container = dataset.file.get(str(PurePosixPath(dataset.name).parent.parent), dataset.file)
     if "_SIMPL_GEOMETRY" in container:
         geometry = {key: item[()] for key, item in container["_SIMPL_GEOMETRY"].items() if item.ndim == 1}

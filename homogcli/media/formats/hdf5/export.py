@@ -1,4 +1,4 @@
-"""HDF5 files with named axes, which xarray opens."""
+"""This module writes HDF5 files whose axes are named dimension scales, so that xarray can open them."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -18,7 +18,10 @@ from homogcli.version import __version__
 
 @contextmanager
 def new_file(path: Path, attributes: Mapping[str, Any]) -> Iterator[h5py.File]:
-    """At the path that `atomic_path` yields."""
+    """Create an HDF5 file with homog's version and these attributes.
+
+    `path` should come from `atomic_path`.
+    """
     with new_hdf5(path) as file:
         file.attrs["homog_version"] = __version__
         file.attrs.update({name: _storable(value) for name, value in attributes.items() if value is not None})
@@ -28,7 +31,7 @@ def new_file(path: Path, attributes: Mapping[str, Any]) -> Iterator[h5py.File]:
 def add_array(
     group: h5py.Group, name: str, values: np.ndarray, axes: Mapping[str, Any], **attributes: Any
 ) -> h5py.Dataset:
-    """A dataset with a name and coordinates, numbers or text, for each axis. Datasets share axes by name."""
+    """Add a dataset. `axes` maps each axis's name to its coordinates, which datasets of that axis share."""
     dataset = group.create_dataset(name, data=values.astype(np.uint8) if values.dtype == bool else values)
     dataset.attrs.update({key: _storable(value) for key, value in attributes.items() if value is not None})
     for dimension, (axis, coordinates) in zip(dataset.dims, axes.items(), strict=True):
@@ -43,7 +46,7 @@ def add_array(
 
 
 def add_widths(group: h5py.Group, grid: Grid, unit: str | None = None) -> None:
-    """What the centres do not say of the blocks: uneven widths, and the unit. Call it after add_array."""
+    """Record the blocks' unit, and their widths if they are uneven. Call this after `add_array`."""
     for axis, name in enumerate(grid.axes):
         if not grid.is_even:
             add_array(group, f"width_{name}", np.array(grid.widths[axis]), {name: group[name]})
@@ -57,7 +60,8 @@ def write(path: Path, medium: Medium, attributes: Mapping[str, Any]) -> None:
     components = {} if medium.kind is Kind.SCALAR else {"row": grid.axes, "column": grid.axes}
     with new_file(path, attributes) as file:
         notes = {"spacing": grid.spacing if grid.is_even else None, "stands_for": medium.stands_for}
-        notes["falling"] = " ".join(falling) or None  # which the coordinate of a single cell cannot show
+        # The coordinates of an axis with a single cell cannot show that it falls, so an attribute says so.
+        notes["falling"] = " ".join(falling) or None
         D = along_coordinates(medium)
         add_array(file, MAIN, D, blocks | components, long_name="effective diffusivity", **notes)
         for name, values in companions(medium).items():

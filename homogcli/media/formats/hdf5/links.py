@@ -1,4 +1,4 @@
-"""The datasets that an HDF5 file reaches, and the other files and filters that their numbers need."""
+"""This module finds the datasets that an HDF5 file holds or links to, and the files and filters they need."""
 
 import os
 from bisect import bisect_left, bisect_right
@@ -18,13 +18,17 @@ from homogcli.hdf5_reader import open_hdf5
 @dataclass
 class Reach:
     datasets: dict[str, h5py.Dataset] = field(default_factory=dict)  # each under one of its names
-    groups: dict[str, h5py.Group] = field(default_factory=dict)  # by their names and a slash; the root is ""
-    broken: dict[str, str] = field(default_factory=dict)  # links, each with what is wrong
-    files: list[Path] = field(default_factory=list)  # that links lead to
+    # Keyed by name with a trailing slash; the root is "".
+    groups: dict[str, h5py.Group] = field(default_factory=dict)
+    broken: dict[str, str] = field(default_factory=dict)  # what is wrong with each broken link, by its name
+    files: list[Path] = field(default_factory=list)  # the other files that links lead to
 
 
 def reach(file: h5py.File) -> Reach:
-    """Links are followed last, so that a dataset goes by its own name where it has one."""
+    """Find all groups and datasets.
+
+    Links are followed last, so that a dataset keeps its own name if it can.
+    """
     found, seen = Reach(), {file["/"].id}
     groups: list[tuple[str, h5py.Group]] = [("", file)]
     links: list[tuple[str, h5py.Group, str]] = []
@@ -49,7 +53,7 @@ def reach(file: h5py.File) -> Reach:
             continue
         name, group, key = links.pop(0)
         link = group.get(key, getlink=True)
-        outside = _beside(group, link.filename) if isinstance(link, h5py.ExternalLink) else None
+        outside = _referenced_file(group, link.filename) if isinstance(link, h5py.ExternalLink) else None
         found.files += [outside] if outside else []
         try:
             visit(name, group[key])
@@ -58,8 +62,8 @@ def reach(file: h5py.File) -> Reach:
     return found
 
 
-def _beside(item: h5py.HLObject, name: str) -> Path:
-    """Where HDF5 looks for a file that another names."""
+def _referenced_file(item: h5py.HLObject, name: str) -> Path:
+    """Return the path at which HDF5 would find a file that this item's file refers to."""
     folder = Path(item.file.filename).parent
     places = [folder / name, Path(name), folder / Path(name).name]
     return next((place for place in places if os.path.exists(place)), places[0])
@@ -80,11 +84,14 @@ def _absent(name: str, file: Path | None) -> str:
 @dataclass
 class Needs:
     files: list[Path] = field(default_factory=list)
-    filters: list[str] = field(default_factory=list)  # that are not installed
+    filters: list[str] = field(default_factory=list)  # the compression filters that are not installed
 
 
 def needs(dataset: h5py.Dataset, depth: int = 0) -> Needs:
-    """Refuses a virtual dataset whose source is gone, which HDF5 would read as its fill value."""
+    """Return the files that a dataset's values lie in, and the filters that are missing to read them.
+
+    A virtual dataset whose source is gone is refused, since HDF5 would silently return its fill value.
+    """
     if depth > 20:
         raise InputError("its virtual datasets refer to each other in a circle. Save a plain copy.")
     found = Needs([Path(dataset.file.filename)], _lacking_filters(dataset))
@@ -100,9 +107,12 @@ def needs(dataset: h5py.Dataset, depth: int = 0) -> Needs:
     for name, inner in dict.fromkeys(
         (creation.get_virtual_filename(i), creation.get_virtual_dsetname(i)) for i in sources
     ):
-        if "%b" in name + inner:  # a numbered series, which ends where its files do
+        # This pattern names a numbered series of sources, which simply ends at the last file.
+        if "%b" in name + inner:
             continue
-        path = Path(dataset.file.filename) if name == "." else _beside(dataset, name.replace("%%", "%"))
+        path = (
+            Path(dataset.file.filename) if name == "." else _referenced_file(dataset, name.replace("%%", "%"))
+        )
         try:
             with open_hdf5(path) as file:
                 more = needs(file[inner.replace("%%", "%")], depth + 1)
@@ -136,7 +146,7 @@ def sources_of(dataset: h5py.Dataset) -> list[Any] | None:
 
 
 def unmapped(sources: list[Any], ranges: Sequence[range]) -> np.ndarray | None:
-    """Return where the values at these indices have no source, if any have none."""
+    """Return a mask of the values in these ranges that have no source, or None if all have one."""
     gaps = np.ones(list(map(len, ranges)), bool)
     for low, high in sources:
         ends = zip(ranges, low, high, strict=True)

@@ -1,1 +1,1 @@
-"""Pictures and stacks of them."""
+"""This package reads pictures, and stacks of them as volumes."""

@@ -1,4 +1,4 @@
-"""PNG, BMP and JPEG, told apart by their content."""
+"""This module reads PNG, BMP and JPEG pictures, which it tells apart by their first bytes."""
 
 import re
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from homogcli.media.contents import Contents, RasterNotes
 from homogcli.media.formats.pictures.pixels import require_pixels, under_palette, upright, warn_of_resolution
 from homogcli.media.options import Options
 
-# Opened by class, since Image.open would apply Pillow's size limit, a global setting, in place of ours.
+# Each format's class is called directly, since Image.open would apply Pillow's global size limit.
 _OPENERS: dict[bytes, Callable[[Path], Image.Image]] = {
     b"\x89P": PngImagePlugin.PngImageFile,
     b"BM": BmpImagePlugin.BmpImageFile,
@@ -40,8 +40,9 @@ def read(path: Path, options: Options) -> Contents:
     if not options.spacing:
         warn_of_resolution(info.get("dpi") or info.get("aspect") or info.get("jfif_density", (0, 0)), 1, 2)
     texts = {str(key): text for key, text in info.items() if isinstance(text, str) or key == "comment"}
-    texts.pop("XML:com.adobe.xmp", None)  # which repeats the print resolution
-    if size := re.search(rb"\0\0\0(.)sCAL.", start, re.S):  # a chunk that Pillow drops, and that ITK writes
+    texts.pop("XML:com.adobe.xmp", None)  # XMP metadata repeats the print resolution.
+    # ITK writes the pixel size in an sCAL chunk, which Pillow drops.
+    if size := re.search(rb"\0\0\0(.)sCAL.", start, re.S):
         texts["its pixel size (sCAL)"] = start[size.end() :][: ord(size[1]) - 1].replace(b"\0", b" ")
     return replace(contents, raster=RasterNotes(), notes=texts)
 

@@ -1,4 +1,4 @@
-"""What pictures of every format share: their size limit, their orientation and their stacking."""
+"""All picture formats share this code, which limits their size, orients them and stacks them."""
 
 from collections.abc import Callable, Iterator, Sequence
 from math import isclose
@@ -28,9 +28,9 @@ def require_pixels(width: int, height: int, bytes_each: int) -> None:
 
 
 def warn_of_resolution(densities: Sequence[float], per_inch: float, dim: int) -> None:
-    """Warn of pixels per length that differ along x and y, or are unlike those of any print or screen.
+    """Warn of a print resolution that may be meant as a voxel size: an anisotropic or an unusual one.
 
-    `per_inch` turns them into dots per inch.
+    `densities` are pixels per length along x and y, and the factor `per_inch` turns them into dots per inch.
     """
     across, down = map(float, densities)
     is_usual = across == 1 or _COARSEST_PRINT <= across * per_inch <= _FINEST_PRINT
@@ -43,7 +43,7 @@ def warn_of_resolution(densities: Sequence[float], per_inch: float, dim: int) ->
 
 
 def upright(pixels: np.ndarray, orientation: object) -> np.ndarray:
-    """As a viewer shows them, given the Orientation tag of EXIF and TIFF."""
+    """Return the pixels as a viewer shows them, given the Orientation tag of EXIF or TIFF."""
     if orientation in (5, 6, 7, 8):
         pixels = pixels.swapaxes(0, 1)
     if orientation in (3, 4, 7, 8):
@@ -54,7 +54,10 @@ def upright(pixels: np.ndarray, orientation: object) -> np.ndarray:
 
 
 def under_palette(indices: np.ndarray, palette: np.ndarray) -> Contents:
-    """Both readings of a picture with a colour table, palette[index, channel]."""
+    """Return a palette picture's colours, and its indices too if they differ.
+
+    `palette` is [index, channel].
+    """
     indices = indices.view(np.uint8) if indices.dtype == bool else indices
     codes = pixel_codes(palette)[0]
     used = histogram(indices)[0]
@@ -64,14 +67,15 @@ def under_palette(indices: np.ndarray, palette: np.ndarray) -> Contents:
         "picture",
         coloured=coloured,
         stored=None if (codes[used] == used).all() else indices,
-        means_stored=np.array_equal(codes, np.arange(255, -1, -1)),  # ImageJ's inverting LUT for masks
+        # ImageJ saves masks with an inverting lookup table, and their labels are then the indices.
+        means_stored=np.array_equal(codes, np.arange(255, -1, -1)),
     )
 
 
 def stack(plane_at: Callable[[int], tuple[str, Contents]], count: int) -> Contents:
-    """Return the volume of `count` planes, each of which has a name. A single plane stays a plane.
+    """Stack `count` planes into a volume. `plane_at(z)` returns a plane's name and its contents.
 
-    Of a large volume only the first plane is read now.
+    A single plane stays a plane. Of a large volume, only the first plane is read now.
     """
     first_name, first = plane_at(0)
     if count == 1:
@@ -102,7 +106,7 @@ def _stacked(planes: Iterator[Contents], count: int) -> Contents:
     require_room((count, *first.values.shape), first.values.itemsize, "Save fewer slices, or smaller ones.")
     volume = Contents(np.empty((count, *first.values.shape), first.values.dtype), first.meaning)
     volume.values[0], volume.coloured = first.values, first.coloured
-    _add_layers(volume, first, 0)
+    _copy_indices_and_mask(volume, first, 0)
     with progress("Reading slices") as advance:
         for z, plane in enumerate(planes, 1):
             values = _levels(plane) if plane.values.dtype != volume.values.dtype else plane.values
@@ -112,14 +116,14 @@ def _stacked(planes: Iterator[Contents], count: int) -> Contents:
                 require_room(volume.values.shape, wider.itemsize)
                 volume.values = volume.values.astype(wider, copy=False)
             volume.values[z] = values
-            _add_layers(volume, plane, z)
+            _copy_indices_and_mask(volume, plane, z)
             volume.coloured |= plane.coloured
             advance(z / count)
     return volume
 
 
-def _add_layers(volume: Contents, plane: Contents, z: int) -> None:
-    """Of the stored labels and the missing data, which only some planes may have."""
+def _copy_indices_and_mask(volume: Contents, plane: Contents, z: int) -> None:
+    """Copy a plane's palette indices and missing-data mask into the volume. Not every plane has them."""
     volume.means_stored |= plane.means_stored
     if plane.stored is not None and volume.stored is None:
         volume.stored = np.zeros(volume.values.shape, np.promote_types(plane.stored.dtype, np.uint8))
@@ -132,7 +136,7 @@ def _add_layers(volume: Contents, plane: Contents, z: int) -> None:
 
 
 def _levels(contents: Contents) -> np.ndarray:
-    """1-bit values as the 0 and 255 that they are among 8-bit slices."""
+    """Return the values, with 1-bit ones as 0 and 255 so that they match 8-bit slices."""
     return contents.values * np.uint8(255) if contents.values.dtype == bool else contents.values
 
 

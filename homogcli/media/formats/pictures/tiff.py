@@ -1,4 +1,4 @@
-"""TIFF: one page is a plane, and several are a volume."""
+"""This module reads TIFF files, in which one page is a plane and several pages are a volume."""
 
 import logging
 import re
@@ -32,7 +32,8 @@ def read(path: Path, options: Options) -> Contents:
         require_pixels(file.pages.first.imagewidth, file.pages.first.imagelength, 1)
         series, pages = _chosen_series(file, options)
         first = pages[0].keyframe
-        parts = {page.parent.filehandle for page in pages} - {file.filehandle}  # OME may span files
+        # An OME-TIFF image may span several files.
+        parts = {page.parent.filehandle for page in pages} - {file.filehandle}
         for part in parts:
             part.open()
             others.callback(part.close)
@@ -51,7 +52,10 @@ def read(path: Path, options: Options) -> Contents:
 
 
 def _chosen_series(file: tifffile.TiffFile, options: Options) -> tuple[Any, list[Any]]:
-    """And its pages. Pages saved one by one are one stack, though tifffile counts a series for each."""
+    """Return the image series to read, and its pages.
+
+    Pages that were saved one by one form one stack, although tifffile counts a series for each.
+    """
     found = [
         one for one in file.series if not (one.keyframe.is_reduced or one.keyframe.is_mask)
     ] or file.series[:1]
@@ -80,7 +84,10 @@ def _dimensions(axes: str) -> list[Dimension]:
 
 
 def _as_array(file: tifffile.TiffFile, series: Any, page: Any, options: Options) -> Contents | None:
-    """Where a page is not one picture: it has bands, or slices, or the axes are named in another order."""
+    """Read the series as one array if its pages are not plain pictures, and else return None.
+
+    That is so if a page has bands or slices, or if the axes are named in another order.
+    """
     axes, samples = series.axes, page.samplesperpixel
     grey = page.photometric in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE)
     with_alpha = samples == 2 and page.dtype.kind == "u" and (page.extrasamples or (0,))[0] != 0
@@ -132,7 +139,7 @@ def _as_pages(series: Any, pages: list[Any], options: Options) -> Contents:
         whole = plain_numbers(
             Path(first.parent.filehandle.path), (prod(shape), *first.shape), dtype, series.dataoffset
         )
-    elif len(pages) < prod(shape):  # large stacks describe only their first page
+    elif len(pages) < prod(shape):  # A large stack may describe only its first page.
         require_room(series.shape, series.dtype.itemsize)
         whole = series.asarray().reshape(-1, *first.shape)
 
@@ -142,7 +149,8 @@ def _as_pages(series: Any, pages: list[Any], options: Options) -> Contents:
             return f"page {number + 1}", _plane(pages[number].keyframe, _decode(pages[number]))
         pixels = whole[(number,)]
         is_plain = first.photometric == PHOTOMETRIC.MINISBLACK and first.axes == "YX"
-        if is_plain and first.tags.valueof("Orientation", 1) == 1:  # A part of it is then read by itself.
+        # The page stays unread, so that a part of it can be read alone.
+        if is_plain and first.tags.valueof("Orientation", 1) == 1:
             return f"page {number + 1}", Contents(pixels, "picture")
         return f"page {number + 1}", _plane(first, np.asarray(pixels, series.dtype))
 
@@ -156,7 +164,7 @@ def _stores_white_as_zero(page: Any) -> bool:
 
 
 def _white_as_zero(contents: Contents, file: tifffile.TiffFile, page: Any, options: Options) -> Contents:
-    if file.is_shaped and page.dtype == bool:  # how tifffile saves a mask
+    if file.is_shaped and page.dtype == bool:  # This is how tifffile saves a boolean mask.
         warn("it was saved from a mask. Its True is label 1, though a viewer shows it as black.")
         return then(contents, lambda part: replace(part, values=np.asarray(part.stored) > 0, stored=None))
     if options.phases == "values":
@@ -167,12 +175,13 @@ def _white_as_zero(contents: Contents, file: tifffile.TiffFile, page: Any, optio
 
 @contextmanager
 def _damage_refused() -> Iterator[None]:
-    """tifffile only logs that a stack is cut short, and returns the pages that it found."""
+    """Raise an error if tifffile logs damage. By itself it would just return the pages that it found."""
     faults: list[str] = []
 
     def note(record: logging.LogRecord) -> bool:
         message = record.getMessage()
-        words = re.sub(r"(?<!\w)(['\"]).*?\1(?!\w)", "", message)  # without the names of files
+        # Quoted file names are removed, so that their words cannot match.
+        words = re.sub(r"(?<!\w)(['\"]).*?\1(?!\w)", "", message)
         if any(sign in words for sign in ("page", "corrupt", "truncated", "failed to reshape")):
             faults.append(message)
         return False
@@ -192,7 +201,7 @@ def _decode(page: Any) -> np.ndarray:
     require_room(key.shape, 3 * key.dtype.itemsize)
     if not (handle := page.parent.filehandle).closed:
         return page.asarray()
-    handle.open()  # The stack is read by pieces, long after it was opened.
+    handle.open()  # A large stack is read in pieces, after its file was closed.
     with closing(handle), _damage_refused():
         return page.asarray()
 
@@ -216,7 +225,8 @@ def _plane(page: Any, pixels: np.ndarray) -> Contents:
             white = 255 if pixels.dtype == bool else 2**page.bitspersample - 1
             return Contents(white - stored, "picture", stored=stored)
         return Contents(pixels, "picture")
-    rgb = kind == PHOTOMETRIC.RGB or (kind == PHOTOMETRIC.YCBCR and page.compression in (6, 7))  # JPEG
+    # JPEG compression (6 and 7) stores YCbCr, which is decoded to RGB.
+    rgb = kind == PHOTOMETRIC.RGB or (kind == PHOTOMETRIC.YCBCR and page.compression in (6, 7))
     with_alpha = kind == PHOTOMETRIC.MINISBLACK and samples == 2
     if not (with_alpha or (rgb and samples in (3, 4))) or pixels.dtype.kind != "u" or pixels.itemsize > 2:
         raise InputError(

@@ -1,4 +1,4 @@
-"""What a TIFF says of its voxels' size and of its values, as OME, ImageJ and GeoTIFF put it."""
+"""This module reads the voxel size and the calibration of values from OME, ImageJ and GeoTIFF metadata."""
 
 import re
 from typing import Any
@@ -21,7 +21,8 @@ from homogcli.model.names import AXES
 
 _MAP_UNITS = {9001: "m", 9002: "ft", 9003: "ft", 9036: "km"}
 _GEOGRAPHIC, _PIXEL_IS_POINT = 2, 2
-_POLYNOMIALS, _UNCALIBRATED = range(4), 20  # ImageJ's numbers for its functions; 0 is a straight line
+# These are ImageJ's codes for its calibration functions, of which 0 is a straight line.
+_POLYNOMIALS, _UNCALIBRATED = range(4), 20
 
 
 def with_voxel_size(contents: Contents, file: tifffile.TiffFile, series: Any, page: Any) -> Contents:
@@ -63,7 +64,10 @@ def _ome(file: tifffile.TiffFile, series: Any) -> list[Dimension]:
 
 
 def _imagej(file: tifffile.TiffFile, page: Any) -> list[Dimension]:
-    """ImageJ leaves out a depth of 1. It also calls dots per inch a calibration, though they are none."""
+    """Return the dimensions that ImageJ's metadata gives, or [] if it gives no voxel size.
+
+    ImageJ leaves out a slice spacing of 1. It also records dots per inch as a calibration, which is ignored.
+    """
     notes = file.imagej_metadata or {}
     unit = unit_name(notes.get("unit"))
     printed = unit == "in" or (unit is None and "XResolution" in page.tags and page.resolutionunit != 1)
@@ -116,7 +120,7 @@ def masked(file: tifffile.TiffFile, shape: Index) -> np.ndarray | None:
 
 
 def calibrated(contents: Contents, file: tifffile.TiffFile, options: Options) -> Contents:
-    """Return it with the numbers that ImageJ shows, which it keeps as a function of those stored.
+    """Apply ImageJ's calibration, a function from the stored numbers to those that it shows.
 
     That is how it saves signed 16-bit images, too.
     """
@@ -140,7 +144,8 @@ def calibrated(contents: Contents, file: tifffile.TiffFile, options: Options) ->
         if np.array_equal(table, np.rint(table).clip(np.iinfo(small).min, np.iinfo(small).max)):
             table = table.astype(small)
             break
-    if dtype.kind == "i":  # ImageJ first makes them unsigned, and negative indices count from the end
+    # ImageJ shifts signed values to unsigned ones first. Here, negative indices count from the table's end.
+    if dtype.kind == "i":
         table = np.roll(table, levels.size // 2)
 
     def shown(part: Contents) -> Contents:

@@ -1,1 +1,1 @@
-"""The formats of scanners and imaging programs: a header, and then the voxels with x running fastest."""
+"""This package reads the formats of scanners and imaging programs: a header, and then the voxels."""

@@ -1,4 +1,4 @@
-"""The lattices of Amira and Avizo. Their coordinates and their box are those of the voxels' centres."""
+"""This module reads Amira and Avizo lattices, whose coordinates and bounding box refer to voxel centres."""
 
 import re
 from itertools import takewhile
@@ -32,7 +32,7 @@ class Section(NamedTuple):
     shape: Index  # with the components last
     dtype: np.dtype
     encoding: str
-    size: int  # in the file, if it is binary
+    size: int  # its bytes in the file, if it is binary
 
 
 def read(path: Path, options: Options) -> Contents:
@@ -70,12 +70,13 @@ def read(path: Path, options: Options) -> Contents:
         for name, n, (low, high) in zip(AXES, counts, ends, strict=False)
     ]
     for mark in (mark for mark, section in sections.items() if section.location == "Coordinates"):
-        centres = np.array(_section(path, sections, mark)).ravel()  # of z alone, or of x, y and z in turn
+        # The coordinates are those of z alone, or of x, y and z in turn.
+        centres = np.array(_section(path, sections, mark)).ravel()
         parts = [centres] if centres.size == counts[-1] else np.split(centres, np.cumsum(counts[:-1]))
         for axis, part in enumerate(parts, len(counts) - len(parts)):
             dimensions[axis] = Dimension(AXES[axis], unit=unit, centres=part)
     notes: dict[str, Any] = {"Parameters": {"": header}}
-    if matrix := re.search(r"TransformationMatrix(.*)", header):  # its shift is left out
+    if matrix := re.search(r"TransformationMatrix(.*)", header):  # The matrix's translation is left out.
         notes["rotation"] = numbers_in(matrix[1]).reshape(4, 4)[:3, :3]
     return scan(values, [Dimension("channel"), *dimensions], options, notes=notes)
 
@@ -89,7 +90,7 @@ def _section(path: Path, sections: dict[str, Section], wanted: str) -> np.ndarra
         if section.encoding == "HxByteRLE":
             require_room(section.shape, 3 * section.dtype.itemsize)
             size = prod(section.shape) * section.dtype.itemsize
-            data = _from_runs(file.read(min(section.size, 2 * size + 2)), size)
+            data = _run_length_decoded(file.read(min(section.size, 2 * size + 2)), size)
             return np.frombuffer(data, section.dtype).reshape(section.shape)
         start = file.tell()
     encoding = "zlib" if section.encoding == "HxZip" else section.encoding
@@ -100,8 +101,11 @@ def _section(path: Path, sections: dict[str, Section], wanted: str) -> np.ndarra
     return numbers(path, section.shape, section.dtype, start, encoding)
 
 
-def _from_runs(data: bytes, size: int) -> bytearray:
-    """A count below 128 repeats the next byte. One above that says how many bytes follow as they are."""
+def _run_length_decoded(data: bytes, size: int) -> bytearray:
+    """Decode Amira's run-length encoding (HxByteRLE).
+
+    A count below 128 repeats the next byte that often. A count of 128 + n is followed by n literal bytes.
+    """
     result, at = bytearray(), 0
     while len(result) < size and at < len(data):
         count = data[at]

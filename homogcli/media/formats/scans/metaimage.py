@@ -1,4 +1,4 @@
-"""ITK's MetaImage: .mha holds its voxels, and .mhd names the files that do."""
+"""This module reads ITK's MetaImage. An .mha file holds its voxels, and an .mhd file names those that do."""
 
 import re
 from pathlib import Path
@@ -23,7 +23,7 @@ from homogcli.media.packed import opened
 
 _TYPES = {"CHAR": "1", "SHORT": "2", "INT": "4", "LONG": "4", "LONG_LONG": "8"}
 
-# The keys that may give the steps, the voxels' extents, the directions and the first voxel's centre.
+# The alternative keys for the spacing, the voxel size, the axes' directions and the first voxel's centre.
 _FRAME = (
     ("elementspacing",),
     ("elementsize",),
@@ -34,13 +34,14 @@ _FRAME = (
 
 def read(path: Path, options: Options) -> Contents:
     header: dict[str, str] = {}
-    others = []  # the lines that do not give the frame
+    others = []  # the lines with keys that are not in _FRAME
     with opened(path) as file:
         for line in header_lines(file):
             key, value = [*re.split("[=:]", line, maxsplit=1), ""][:2]
             header[key := re.sub(r"[\s_]", "", key).lower()] = value.strip()
             others += [line] * all(key not in keys for keys in _FRAME)
-            # The voxels or a list of files follow. After a file's name, people add entries.
+            # The voxels or a list of files follow this line. After a single file's name the header may go on,
+            # since people append entries there.
             if key == "elementdatafile" and re.fullmatch(r"LOCAL|LIST( .*)?", header[key].upper()):
                 break
         source, start = _entry(header, "ElementDataFile"), file.tell()
@@ -72,7 +73,8 @@ def _dimensions(header: dict[str, str], sizes: list[int], options: Options) -> l
     dim, space = len(sizes), min(len(sizes), 3)
     if steps is None:
         steps = extents
-    elif extents is not None and (steps == 1).all():  # Otherwise ElementSize only says that slices have gaps.
+    # With any other spacing, a different ElementSize only says that the slices have gaps.
+    elif extents is not None and (steps == 1).all():
         warn_of_other_sizes("ElementSpacing", steps, "ElementSize", extents, options)
     if steps is None and turn is None:
         return [Dimension(name) for name in "xyz"[:space]]

@@ -1,4 +1,4 @@
-"""MRC and CCP4 maps, from electron tomography. mrcfile knows the header's layout and number types."""
+"""This module reads MRC and CCP4 maps, from electron tomography. mrcfile supplies the header's layout."""
 
 from pathlib import Path
 
@@ -16,7 +16,8 @@ from homogcli.media.packed import opened
 from homogcli.media.unread import then
 from homogcli.model.names import AXES
 
-_IMOD = 1146047817  # its stamp, at byte 152. The lowest bit of the next word says that bytes are signed.
+# IMOD writes this stamp at byte 152. The lowest bit of the next word says whether bytes are signed.
+_IMOD = 1146047817
 
 
 def read(path: Path, options: Options) -> Contents:
@@ -48,9 +49,9 @@ def read(path: Path, options: Options) -> Contents:
         dimensions.append(regular(name, step, "Å"))
     if any(
         angle and abs(angle - 90) > 0.05 for angle in header["cellb"].tolist()
-    ):  # 0 is one that is not set
+    ):  # An angle of 0 is one that was not set.
         warn_of_shear()
     contents = scan(values, dimensions, options)
-    if stamp == _IMOD and dtype == np.int8:  # IMOD shows them as 0 to 255
+    if stamp == _IMOD and dtype == np.int8:  # IMOD shows signed bytes as 0 to 255.
         return then(contents, lambda part: part.shown_as(part.values.view(np.uint8) ^ 128, options))
     return contents

@@ -1,4 +1,4 @@
-"""NIfTI 1 and 2, and Analyze pairs of .hdr and .img. nibabel reads the header."""
+"""This module reads NIfTI 1 and 2, and Analyze pairs of .hdr and .img files. nibabel parses the header."""
 
 from dataclasses import replace
 from pathlib import Path

@@ -1,4 +1,7 @@
-"""NRRD, as 3D Slicer and ITK write it. pynrrd reads the header; the voxels are read within its size."""
+"""This module reads NRRD, as 3D Slicer and ITK write it. pynrrd parses only the header.
+
+The voxels are read here, and never beyond the size that the header states.
+"""
 
 import re
 from itertools import takewhile
@@ -38,13 +41,14 @@ _SPATIAL = ("domain", "space", "???", "none")
 
 def read(path: Path, options: Options) -> Contents:
     with opened(path) as file:
-        # A blank line ends a header, but nothing else follows in a detached one.
+        # A blank line ends an attached header. A detached one has no data after it, so blank lines are
+        # skipped.
         lines = list((filter if plain_suffix(path) == ".nhdr" else takewhile)(bool, header_lines(file)))
         start = file.tell()
     last = next(
         (i for i, line in enumerate(lines) if re.match(r"(?i:data ?file) *: *LIST", line)), len(lines)
     )
-    # pynrrd drops what is not ASCII, such as the µ of a unit, only from bytes.
+    # pynrrd is given text, since from bytes it drops what is not ASCII, such as the µ of a unit.
     fields = nrrd.read_header(iter([lines[0], *filter(None, map(_tidied, lines[1 : last + 1]))]))
     header = {key.replace(" ", ""): value for key, value in fields.items()}
     if lacking := {"type", "sizes", "encoding"} - header.keys():
@@ -73,11 +77,12 @@ def read(path: Path, options: Options) -> Contents:
 
 
 def _tidied(line: str) -> str | None:
-    """Return a field as pynrrd needs it, which is stricter than ITK and typists. None for any other line."""
+    """Rewrite a header line in the strict form that pynrrd needs, or return None for an unused line."""
     key, value = [*re.split(r":=?|=", line, maxsplit=1), ""][:2]
     if (field := _FIELDS.get(re.sub(r"[\s_]", "", key).lower())) is None:
         return None
-    if line.startswith(":=", len(key)) and field not in ("spacings", *_VECTORS):  # the user's own entry
+    # `key:=value` is a user's own entry, not a field.
+    if line.startswith(":=", len(key)) and field not in ("spacings", *_VECTORS):
         return None
     if field in _QUOTED:
         value = value if '"' in value else " ".join(f'"{word}"' for word in value.replace(",", " ").split())

@@ -1,4 +1,4 @@
-"""The numbers that follow a header, and the frame in which they lie."""
+"""The scan formats share this code, which reads the voxels after a header and gives them their axes."""
 
 import bz2
 import re
@@ -26,7 +26,7 @@ _CHUNK = 1 << 20
 
 
 def header_lines(file: IO[bytes]) -> Iterator[str]:
-    """The file stays at the end of the last line taken."""
+    """Yield a header's lines as text. The file's position stays at the end of the last line taken."""
     while (line := file.readline(_CHUNK)) and file.tell() < 16 * _CHUNK:
         try:
             yield line.decode("utf-8-sig").strip()
@@ -37,9 +37,10 @@ def header_lines(file: IO[bytes]) -> Iterator[str]:
 def numbers(
     path: Path, shape: Index, dtype: np.dtype, start: int = 0, encoding: str = "raw", skip: int = 0
 ) -> np.ndarray:
-    """`encoding` is raw, text, hex, zlib (or gzip) or bzip2. `skip` counts bytes after they are decoded.
+    """Read an array from byte `start` of a file.
 
-    Plain numbers stay in the file if they are many, so that any part of it can be read by itself.
+    `encoding` is raw, text, hex, zlib (which covers gzip) or bzip2. `skip` counts bytes after decoding.
+    A large raw array stays in its file, so that any part of it can be read alone.
     """
     if min(shape) < 1:
         raise ValueError(f"its header gives the size {list(shape[::-1])}")
@@ -58,7 +59,7 @@ def numbers(
         require_content(path, 12, "Save it in binary.")
     if start == AT_END:
         start = max(0, require_content(path, 1, "Unpack it first.") - size)
-    # Where the header speaks of compression, the file's own first bytes mean just that.
+    # If the header declares compression, open the file plainly, so that it is not decompressed twice.
     with open(path, "rb") if start == 0 and encoding in ("zlib", "bzip2") else opened(path) as file:
         file.seek(start)
         if encoding == "text":
@@ -82,24 +83,24 @@ def _require_all(stored: int, size: int, path: Path, shape: Index, dtype: np.dty
 
 
 def _decoded(file: IO[bytes], encoding: str) -> Iterator[bytes]:
-    """In pieces of bounded size, however well they are compressed."""
+    """Yield the decompressed data in pieces of bounded size, however high the compression ratio."""
     if encoding != "zlib":
         source: Any = bz2.open(file) if encoding == "bzip2" else file  # noqa: SIM115  (closed with `file`)
         yield from iter(lambda: source.read(_CHUNK), b"")
         return
-    decoder = zlib.decompressobj(zlib.MAX_WBITS | 32)  # with either header
+    decoder = zlib.decompressobj(zlib.MAX_WBITS | 32)  # accepts a zlib or a gzip header
     while data := decoder.unconsumed_tail or file.read(_CHUNK):
         yield decoder.decompress(data, _CHUNK)
         if decoder.eof:
             if not (rest := decoder.unused_data + file.read(2)).startswith(b"\x1f\x8b"):
                 return
-            file.seek(-len(rest), 1)  # gzip may have several members
+            file.seek(-len(rest), 1)  # A gzip file may have several members.
             decoder = zlib.decompressobj(zlib.MAX_WBITS | 32)
     yield decoder.flush()
 
 
 def _filled(pieces: Iterator[bytes], size: int, skip: int) -> np.ndarray:
-    """Reads a little past the end, so that a checksum there is tested."""
+    """Collect `size` bytes after the first `skip`. Reading goes a little further, to verify any checksum."""
     data, done = np.empty(size, np.uint8), -skip
     for piece in pieces:
         if done > size:
@@ -111,7 +112,7 @@ def _filled(pieces: Iterator[bytes], size: int, skip: int) -> np.ndarray:
 
 
 def data_files(header: Path, entry: str, listed: Sequence[str]) -> list[Path]:
-    """Of an entry that is a name, LIST, or a pattern with its first and last number and a step."""
+    """Return the data files of a header's entry: a name, LIST, or a pattern with first, last and step."""
     words = entry.split()
     if words[0].upper() == "LIST":
         names = [name for name in listed if name]
@@ -136,7 +137,7 @@ def _pattern(words: list[str]) -> tuple[str, int, int, int] | None:
 
 
 def in_files(files: Sequence[Path], shape: Index, dtype: np.dtype, *how: Any) -> np.ndarray:
-    """As `numbers`, from files that each hold an equal part."""
+    """Read an array as `numbers` does, from files that each hold an equal part of it."""
     if len(files) == 1:
         return numbers(files[0], shape, dtype, *how)
     if not files or prod(shape) % len(files):
@@ -159,9 +160,9 @@ def in_files(files: Sequence[Path], shape: Index, dtype: np.dtype, *how: Any) ->
 
 
 def typed_list(text: str) -> str:
-    """Return a header's list with spaces alone between its entries, and without a comment.
+    """Normalise a header's hand-typed list: separate its entries by spaces, and remove any comment.
 
-    A comma between digits is a decimal one where spaces part the numbers.
+    If spaces separate the numbers, a comma between digits is a decimal mark.
     """
     text = text.partition("#")[0]
     if re.search(r"\d,? +-?\d", text):
@@ -188,12 +189,13 @@ def scan(
     files: Sequence[Path] = (),
     notes: dict[str, Any] | None = None,
 ) -> Contents:
-    """`dimensions` go in the order of the header, the fastest first."""
+    """Return the contents of a scan. `dimensions` are in the header's order, with the fastest axis first."""
     if values.ndim < 2:
         raise InputError(
             f"it has one axis. Save a plane or a volume, or the bare numbers to read with {option('shape')}."
         )
     contents = arranged(values, dimensions[::-1], options, "its header")
-    if contents.falling != ("x", "y"):  # This half turn is only what parts the medical frames LPS and RAS.
+    # Falling x and y are just the half turn between the medical frames LPS and RAS, and need no warning.
+    if contents.falling != ("x", "y"):
         warn_of_falling_axes(contents, options)
     return replace(contents, meaning="picture", files=tuple(files), notes=notes or {})
