@@ -10,6 +10,7 @@ from scipy.sparse.linalg import splu
 
 from homogcli.errors import SolveError
 from homogcli.linalg.choice import network_solvers
+from homogcli.linalg.stencil import Stencil
 from homogcli.model.arrays import Array
 from homogcli.model.graph import components, floating_anchors
 from homogcli.model.sizes import Shape
@@ -24,7 +25,7 @@ _ACCURACY = 1e-9  # of the last correction, relative to the largest value
 
 @dataclass(eq=False)
 class NetworkSystem:
-    """Nodes that links join in pairs. It serves wherever a `System` of one, or its `Stencil`, does.
+    """The equations of nodes that links join in pairs. It serves as a single `System`, and as its `Stencil`.
 
     The equation of a node that is not held is: outflow + ground·value = load. Nodes may touch nothing, or
     float in clusters without a held node or ground: those get any finite values that balance.
@@ -51,7 +52,7 @@ class NetworkSystem:
         return [np.bincount(end, amounts, self.given.size).astype(float) for end in self.ends]
 
     def flows(self, values: Array) -> Array:
-        """Return what passes through each link. Only differences enter, so a high contrast loses no digits."""
+        """Return the rate in each link. Only differences enter, so a high contrast loses no digits."""
         flat = values.ravel()
         return self.conductances * (flat[self.ends[0]] - flat[self.ends[1]])
 
@@ -63,13 +64,15 @@ class NetworkSystem:
         """Return each node's net outflow, with that to ground, for flat values."""
         return self.outflows(values) + (0 if self.ground is None else self.ground.ravel() * values)
 
+    inflows = Stencil.inflows  # It needs nothing but `times`.
+
     def strengths(self) -> Array:
         """Return the sum of each node's conductances, with that to ground."""
         return np.add(*self._at_ends(self.conductances)) + (0 if self.ground is None else self.ground.ravel())
 
 
 class Unknowns:
-    """The nodes of a system that are solved for, and their matrix. It serves for any conductances."""
+    """The nodes of a system that are solved for, and the pattern of their matrix, for any conductances."""
 
     def __init__(self, system: NetworkSystem) -> None:
         is_grounded = False if system.ground is None else system.ground.ravel() > 0
@@ -81,8 +84,11 @@ class Unknowns:
 
     @cached_property
     def rows(self) -> tuple[Array, Array, Array]:
-        """The links of each unknown in turn, then its own entry: where each row starts, the other end of
-        each entry, and its place in the links followed by the unknowns."""
+        """The matrix's pattern in compressed rows. Each row has an unknown's links, and last its diagonal.
+
+        The arrays are the start of each row, the column of each entry, and the place of each entry's value in
+        a list of the links followed by the unknowns.
+        """
         count, links = len(self.nodes), self.ends.shape[1]
         own = np.arange(count, dtype=np.int32)
         rows, others = (np.concatenate([*ends, own]) for ends in (self.ends, self.ends[::-1]))
@@ -109,7 +115,7 @@ def _by_factors(system: NetworkSystem, unknowns: Unknowns) -> Inverse:
 
 
 def _by_multigrid(system: NetworkSystem, unknowns: Unknowns) -> Inverse:
-    """Conjugate gradients around the levels of the lattices' multigrid, from the network itself down."""
+    """Return conjugate gradients, preconditioned by a multigrid whose finest level is the network."""
     from homogcli.linalg.multigrid.graphs import Graph
     from homogcli.linalg.multigrid.hierarchy import Aggregates, Level
     from homogcli.linalg.multigrid.krylov import conjugate_gradients
@@ -150,8 +156,11 @@ class PreparedNetwork:
         solves: int = 1,
         report: Callable[[str], None] = lambda name: None,
     ) -> None:
-        """`unknowns` may come from a system that differs in its conductances alone. `report` is given the name
-        of each solver that is tried."""
+        """Choose the solvers that suit the system's size and the expected number of `solves`.
+
+        `unknowns` may come from a system that differs in its conductances alone. `report` is given the name
+        of each solver that is tried.
+        """
         self._system, self._unknowns = system, unknowns or Unknowns(system)
         self._untried = network_solvers(len(self._unknowns.nodes), solves)
         self._inverse: Inverse | None = None
@@ -173,8 +182,11 @@ class PreparedNetwork:
                 self._inverse = None
 
     def _converged(self, inverse: Inverse, u: Array, loads: Array | None) -> Array:
-        """Solve for what is left over, again and again. That is found from differences of u, and so is free
-        of the rounding in the matrix's diagonal, which acts as a leak at high contrast."""
+        """Return u after iterative refinement, which solves for the residual until that no longer matters.
+
+        The residual is found from differences of u. So it is free of the rounding in the matrix's diagonal,
+        which acts as a leak at high contrast.
+        """
         nodes, size = self._unknowns.nodes, 0.0
         for _ in range(_MOST_PASSES):
             inflows = ((0 if loads is None else loads.ravel()) - self._system.times(u))[nodes]
