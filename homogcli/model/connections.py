@@ -89,7 +89,7 @@ class Connections:
         return bool((self.faces[apart] // 2 < len(self.shape) - 1).any())
 
     def face_multipliers(self, diagonal: Array) -> tuple[Array, ...]:
-        """Return for each axis the multiplier from each block to the next: 1 if one of them cannot conduct."""
+        """Return for each axis the multiplier from each block to the next: 1 if either cannot conduct."""
         own, found = self.where(are_neighbours(self.ends, self.shape)), []
         for axis, D in enumerate(
             np.moveaxis(np.broadcast_to(diagonal, (*self.shape, len(self.shape))), -1, 0)
@@ -213,7 +213,7 @@ def are_neighbours(ends: Array, shape: Shape) -> Array:
 
 
 def rows_reaching(network: Network, shape: Shape, axis: int, end: int) -> Array:
-    """Return for each row of blocks along an axis whether it is connected to the low (0) or high (-1) side."""
+    """Return for each row of blocks along an axis whether it reaches the low (0) or the high (-1) side."""
     reached = np.zeros(shape, bool)
     reached.flat[network.ends[0, network.ends[1] == network.cells + 2 * axis - end]] = True
     return np.asarray(reached.any(axis=-1 - axis))

@@ -24,13 +24,13 @@ def _entries(path: Path) -> Iterator[tuple[str, np.ndarray]]:
         if is_out_of_memory(error) or isinstance(error, PermissionError):
             raise
         raise InputError(
-            f"{path.name} cannot be read as a simulator's file of arrays ({error!s:.100}). It is damaged, cut "
-            "short or in another format: write or copy it again."
+            f"{path.name} cannot be read as a simulator's file of arrays ({error!s:.100}). It is damaged, "
+            "cut short or in another format: write or copy it again."
         ) from error
 
 
 def arrays_in(path: Path) -> Arrays:
-    """Return the arrays of an .EGRID or an .INIT file. Refuses the kinds of grid that homog cannot hold."""
+    """Return the arrays of an .EGRID or an .INIT file. Local, dual and radial grids are refused."""
     arrays = dict(_entries(path))
     kind = np.pad(arrays.get("FILEHEAD", []), (0, 6))
     is_radial = arrays.get("GRIDHEAD", np.zeros(27))[26:27].any()
@@ -66,8 +66,8 @@ def grid_keywords(path: Path, section: str = "GRID", arrays: Arrays | None = Non
     arrays = arrays or arrays_in(path)
     if lacking := [name for name in ("GRIDHEAD", "COORD", "ZCORN") if name not in arrays]:
         raise InputError(
-            f"{path.name} lacks {' and '.join(lacking)}, so it is no .EGRID file of a corner-point grid. Have "
-            "the simulator write one, with GRIDFILE 0 1 /."
+            f"{path.name} lacks {' and '.join(lacking)}, so it is no .EGRID file of a corner-point grid. "
+            "Have the simulator write one, with GRIDFILE 0 1 /."
         )
     found = {"DIMENS": arrays["GRIDHEAD"][1:4]}
     found |= {

@@ -7,12 +7,12 @@ import numpy as np
 
 from homogcli.model.arrays import Array
 
-_COLLAPSED = 1e-9  # of the thickest cell
+_COLLAPSED = 1e-9  # A cell has no thickness up to this share of the usual one.
 
 
 @dataclass
 class Measures:
-    """The sizes of each cell. A half transmissibility is the permeability times its factor."""
+    """The sizes of each cell. A face's half transmissibility is the permeability times that face's factor."""
 
     volumes: Array  # [z, y, x]
     lengths: Array  # [axis, z, y, x]: from face to face on the map, and for z in depth
@@ -21,12 +21,20 @@ class Measures:
 
 
 def on_pillars(pillars: Array, depths: Array) -> Array:
-    """Return the points at these depths on lines [..., top or bottom, coordinate]. A flat line is vertical."""
+    """Return the points at these depths on pillars [..., top or bottom, coordinate].
+
+    A pillar whose two ends have the same depth is taken to be vertical.
+    """
     top, step = pillars[..., 0, :], pillars[..., 1, :] - pillars[..., 0, :]
     slope = step / np.where(step[..., 2:] == 0, np.inf, step[..., 2:])
     points = top + (depths - top[..., 2])[..., None] * slope
     points[..., 2] = depths
     return points
+
+
+def usual(sizes: Array) -> float:
+    """Return the median of the positive sizes, which a few stray corners cannot move, or 0 without any."""
+    return float(np.median(sizes[sizes > 0])) if sizes.any() else 0.0
 
 
 def faces_across(corners: Array, axis: int) -> tuple[Array, Array]:
@@ -48,6 +56,8 @@ def half_factors(areas: Array, steps: Array) -> Array:
 
 @dataclass
 class CornerPoints:
+    """A grid as COORD and ZCORN give it: straight pillars, and the depth of each cell's corners on them."""
+
     pillars: Array  # COORD: [j, i, top or bottom, coordinate]
     depths: Array  # ZCORN: [k, side, j, side, i, side]
 
@@ -61,7 +71,7 @@ class CornerPoints:
 
     @property
     def points(self) -> "CornerPoints":
-        """Every kind of grid gives its corners under this name."""
+        """The grid itself, so that it can serve wherever a `BlockCentred` grid does."""
         return self
 
     @property
@@ -77,13 +87,18 @@ class CornerPoints:
         return self.measures.volumes
 
     @cached_property
+    def longest_edges(self) -> Array:
+        """The thickness of each cell on the pillar where it is thickest."""
+        return np.abs(self.depths[:, 1] - self.depths[:, 0]).max(axis=(2, 4))
+
+    @cached_property
     def collapsed(self) -> Array:
-        thickness = np.abs(self.depths[:, 1] - self.depths[:, 0]).max(axis=(2, 4))
-        return thickness <= _COLLAPSED * thickness.max()
+        """For each cell, whether it has no thickness on any of its pillars."""
+        return self.longest_edges <= _COLLAPSED * usual(self.longest_edges)
 
     @cached_property
     def down(self) -> float:
-        """1 if ZCORN grows with K, as depths do, and -1 if it falls."""
+        """The direction of the layers: 1 if ZCORN grows with K, as depths do, and -1 if it falls."""
         return 1.0 if np.sign(self.depths[:, 1] - self.depths[:, 0]).sum() >= 0 else -1.0
 
     def corners(self, cells: Array) -> Array:
@@ -107,8 +122,7 @@ class CornerPoints:
                 areas, step = faces_across(corners, axis)
                 factors[axis, :, k] = half_factors(areas, step)
                 lengths[axis, k] = 2 * np.linalg.norm(step[..., 2:] if axis == 2 else step[..., :2], axis=-1)
-                volumes[k] += (areas * step).sum(
-                    axis=(0, -1)
-                ) / 3  # Gauss's theorem; exact for bilinear faces
+                # This is Gauss's theorem, which is exact for bilinear faces.
+                volumes[k] += (areas * step).sum(axis=(0, -1)) / 3
         volumes[self.collapsed] = 0
         return Measures(np.abs(volumes), lengths, factors, np.sign(volumes).astype(np.int8))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from homogcli.errors import InputError
+from homogcli.errors import InputError, warn
 from homogcli.media.contents import Contents
 from homogcli.media.options import Options
 from homogcli.model.arrays import Array
@@ -36,6 +36,9 @@ def read(path: Path, options: Options) -> Contents:
     given = {keyword.name: keyword for keyword in (*keywords, Keyword(units.name, ""))}
     shapes = geometry(cells, given, stated_units(given, is_deck=True)[1])
 
+    for name in ("PERMY", "PERMZ"):
+        if name not in init and "PERMX" in init:
+            warn(f"{init_path.name} has no {name}, so it is taken to equal PERMX.")
     permeabilities = np.stack([arrays.get(name, "PERMX") for name in known.PERMEABILITIES], axis=-1)
     permeabilities[..., :2] *= arrays.get("NTG")[..., None] if "NTG" in init else 1
     pores, volumes = arrays.get("PORV") * units.pore_volume, shapes.volumes
@@ -59,12 +62,16 @@ def read(path: Path, options: Options) -> Contents:
 
 
 def _partner(path: Path) -> Path:
+    """Return the .INIT file that lies beside an .EGRID file, or the other way round."""
     if (suffix := _PARTNERS.get(path.suffix.lower())) is None:
         raise InputError("it is a simulator's binary file. Read an .EGRID file that has its .INIT beside it.")
-    names = [path.with_suffix(spelling) for spelling in (suffix, suffix.lower())]
+    names = [path.with_suffix(spelling) for spelling in (suffix, suffix.lower(), suffix.title())]
     if partner := next((name for name in names if name.is_file()), None):
         return partner
-    raise InputError(f"it needs {names[0].name} beside it, which has the rest of the model. {_RERUN}")
+    raise InputError(
+        f"it needs {names[0].name} beside it, which has the rest of the model. Unpack both if they are "
+        f"compressed. {_RERUN}"
+    )
 
 
 class _CellArrays:

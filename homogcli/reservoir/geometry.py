@@ -16,6 +16,7 @@ from homogcli.reservoir.cells import Cells, worst_cell
 from homogcli.reservoir.corner_points import CornerPoints, Measures
 from homogcli.reservoir.keywords import SIZES
 from homogcli.reservoir.records import Keyword, not_applied
+from homogcli.reservoir.repairs import without_stray_corners
 from homogcli.reservoir.values import runs
 
 TOLERANCE = 1e-3  # of a block's size, for coordinates that were rounded when written
@@ -23,12 +24,14 @@ TOLERANCE = 1e-3  # of a block's size, for coordinates that were rounded when wr
 
 @dataclass
 class FlatLayers:
+    """Boxes in flat layers, with one width for each row, column and layer."""
+
     shape: Index
     widths: list[np.ndarray | None]  # x first; None along an axis for which the deck gives none
     placement: Placement
 
     def _sizes(self, axis: int) -> np.ndarray:
-        """Of each cell; NaN where they are not given."""
+        """Return each cell's size along an axis, or NaN if the deck does not give it."""
         widths = self.widths[axis]
         return np.broadcast_to(np.nan if widths is None else widths.reshape(-1, *[1] * axis), self.shape)
 
@@ -46,7 +49,7 @@ class FlatLayers:
 
     @cached_property
     def measures(self) -> Measures:
-        """The boxes' own. A size that the deck does not give is 1."""
+        """The volumes, lengths and factors of the boxes. A size that the deck does not give is 1."""
         grid = Grid.of(self.shape, [1.0 if widths is None else widths for widths in self.widths])
         boxes = Connections.of_boxes(grid)
         return Measures(
@@ -77,7 +80,7 @@ class BlockCentred:
 
     @cached_property
     def measures(self) -> Measures:
-        """Each box's own factors, times the dip correction: the squared cosine of the step to the next."""
+        """The sizes of the boxes. Their factors are multiplied by the squared cosine of the dip."""
         volumes = self.volumes
         own = np.divide(2 * volumes, self.sizes**2, out=np.zeros(self.sizes.shape), where=self.sizes > 0)
         factors = np.stack([own, own], axis=1)
@@ -109,6 +112,7 @@ class BlockCentred:
 
 
 def _at_edges(values: np.ndarray, widths: np.ndarray, axis: int, extrapolate: bool) -> np.ndarray:
+    """Interpolate values linearly from the centres of the cells to their edges along an axis."""
     edges = np.cumsum([0, *widths])
     centres, last = edges[1:] - widths / 2, len(widths) - 1
     low = np.clip(np.arange(-1, last + 1), 0, max(last - 1, 0))
@@ -124,6 +128,11 @@ def _vertical_pillars(dx: np.ndarray, dy: np.ndarray, depths: np.ndarray) -> np.
 
 
 Shapes = FlatLayers | BlockCentred | CornerPoints
+
+
+def has_rock(cells: Cells) -> np.ndarray:
+    """Return for each cell whether it is active, as far as is known before its volume is."""
+    return np.all([cells.get(name) != 0 for name in ("ACTNUM", "PORO", "NTG")], axis=0)
 
 
 def geometry(cells: Cells, given: dict[str, Keyword], scale: float) -> Shapes:
@@ -142,7 +151,7 @@ def geometry(cells: Cells, given: dict[str, Keyword], scale: float) -> Shapes:
 
     if "COORD" in given or "ZCORN" in given:
         points = CornerPoints(values("COORD", ny + 1, nx + 1, 2, 3), values("ZCORN", nz, 2, ny, 2, nx, 2))
-        return _as_flat_layers(points) or points
+        return _as_flat_layers(points) or without_stray_corners(points, has_rock(cells))
 
     sizes = [
         _sizes(
@@ -171,7 +180,7 @@ def geometry(cells: Cells, given: dict[str, Keyword], scale: float) -> Shapes:
 
 
 def _sizes(name: str, given: np.ndarray | None, cells: Cells) -> np.ndarray | None:
-    """Of every cell. One without a size has that of the cell above it."""
+    """Return DX, DY or DZ for every cell. A cell without a size takes that of the cell above it."""
     if given is None or np.isnan(given).all():
         return None
     sizes = np.array(np.broadcast_to(given, cells.counts[::-1]))
@@ -186,7 +195,7 @@ def _sizes(name: str, given: np.ndarray | None, cells: Cells) -> np.ndarray | No
 
 
 def _widths(sizes: np.ndarray, axis: int) -> np.ndarray | None:
-    """Along the axis, if they are positive and the same all across it."""
+    """Return the widths along an axis if they are positive and do not vary across it, and else None."""
     if sizes.min() <= 0:
         return None
     rows = np.moveaxis(sizes, -1 - axis, 0).reshape(sizes.shape[-1 - axis], -1)
@@ -198,7 +207,7 @@ def _widths(sizes: np.ndarray, axis: int) -> np.ndarray | None:
 
 
 def _top(cells: Cells, dz: np.ndarray | None) -> np.ndarray:
-    """The depth of each column, by TOPS of whichever of its cells have it."""
+    """Return the depth of each column's top, from the highest of its cells that has a value of TOPS."""
     if "TOPS" not in cells.arrays or dz is None:
         return np.zeros(cells.counts[1::-1])
     surfaces = cells.arrays["TOPS"] - (dz.cumsum(axis=0) - dz)
@@ -215,7 +224,7 @@ def _top(cells: Cells, dz: np.ndarray | None) -> np.ndarray:
 
 
 def _as_flat_layers(points: CornerPoints) -> FlatLayers | None:
-    """The grid may be turned about the vertical, and mirrored."""
+    """Return the grid as boxes in flat layers, which may be turned on the map or mirrored, or else None."""
     depths = points.depths.reshape(len(points.depths), 2, -1)
     levels = np.append(depths[:, 0, 0], depths[-1, 1, 0])
     down = float(np.sign(levels[-1] - levels[0]))

@@ -42,8 +42,8 @@ def cell_counts(keywords: list[Keyword], options: Options) -> Index:
     if not (stated or options.shape):
         held = [f"{runs(it).count:,} values of PERMX but " for it in keywords if it.name == "PERMX"]
         raise InputError(
-            f"it has {''.join(held[-1:])}no dimensions (DIMENS or SPECGRID). Read the .DATA deck that includes "
-            f"it, or give {option('shape', 'NX,NY,NZ')} and {option('spacing', 'DX,DY,DZ')}."
+            f"it has {''.join(held[-1:])}no dimensions (DIMENS or SPECGRID). Read the .DATA deck that "
+            f"includes it, or give {option('shape', 'NX,NY,NZ')} and {option('spacing', 'DX,DY,DZ')}."
         )
     counts = next(iter(stated), None) or (*(options.shape or ()), 1)[:3]
     if prod(counts) > MAX_CELLS:
@@ -119,14 +119,14 @@ def _spacing(shapes: FlatLayers, options: Options) -> Spacing | None:
 def _mean_widths(cells: Measures, active: Array, cut: Cut) -> tuple[tuple[float, ...], ...]:
     """Return mean widths on the map, and thicknesses that keep each layer's volume, over the active columns.
 
-    They are those of the part that is read. The other cells get the width 1.
+    Only the `cut`, which is the part that is read, is averaged. The other cells get the width 1.
     """
     columns: Array = np.any(active[cut], axis=0)
     if not columns.any():
         raise InputError("it has no active cell, in the part that is read. Check ACTNUM, PORO and MINPV.")
     widths = []
     for axis in (0, 1):
-        used = columns | ~columns.any(axis=axis, keepdims=True)  # a row without any has only the others
+        used = columns | ~columns.any(axis=axis, keepdims=True)  # An inactive row uses all its columns.
         widths.append(np.average(cells.lengths[axis][cut].mean(axis=0), axis, used))
     widths.append(cells.volumes[cut][:, columns].sum(axis=1) / np.outer(*widths[::-1])[columns].sum())
     found = []
@@ -162,6 +162,7 @@ def connected(
 
 
 def _with_sides(network: Network, sides: Sequence[SideLink]) -> Network:
+    """Return the network with these connections to the sides in place of its own between the same nodes."""
     numbers, cells, values = map(np.array, zip(*sides, strict=True))
     if cells.min() < 0 or cells.max() >= network.cells:
         raise InputError("a comment of homog's on a side names a cell that is not in the grid. Remove it.")
@@ -174,7 +175,11 @@ def _with_sides(network: Network, sides: Sequence[SideLink]) -> Network:
 def with_multipliers(
     contents: Contents, multipliers: tuple[Array, ...], rounding: float = _ROUNDING
 ) -> Contents:
-    """Add those that act. One beside a cell that does not conduct, or next to 1, would only cost the bounds."""
+    """Return the contents with those of the multipliers that change a transmissibility.
+
+    One beside a cell that does not conduct, or within `rounding` of 1, is dropped: a medium with multipliers
+    has no upper bound.
+    """
     found = []
     for axis, factors in enumerate(multipliers):
         conducts = contents.values[..., axis] > 0

@@ -23,7 +23,7 @@ class Multipliers:
     """The factors on the connections of a deck's cells, which are numbered in row order."""
 
     def __init__(self, cells: Cells, active: Array, least_on_the_way: bool) -> None:
-        """`least_on_the_way` says that the least MULTZ counts between two layers, and not the top one."""
+        """With `least_on_the_way`, a connection across a pinch-out takes the least MULTZ that it passes."""
         self._shape, self._least_on_the_way = active.shape, least_on_the_way
         self._faces = {
             name: np.where(active, cells.checked(name, active), np.nan_to_num(cells.get(name)).clip(0))
@@ -68,6 +68,7 @@ def _fault_records(keywords: list[Keyword], name: str) -> Iterator[tuple[Keyword
 
 
 def _apply_faults(faces: dict[str, np.ndarray], cells: Cells, keywords: list[Keyword]) -> None:
+    """Multiply the faces that FAULTS lists by their faults' MULTFLT, in place."""
     segments = list(_fault_records(keywords, "FAULTS"))
     names = sorted({fault for _, fault, _ in segments})
     values: dict[str, tuple[Keyword, float]] = {}  # the last one for a fault counts
@@ -95,9 +96,10 @@ def _apply_faults(faces: dict[str, np.ndarray], cells: Cells, keywords: list[Key
 
 
 def _borders(cells: Cells, keywords: list[Keyword]) -> list[tuple[np.ndarray, dict]]:
-    """MULTREGT: each array of regions, with the factor, directions and kinds of link for its pairs.
+    """Return each array of regions that MULTREGT uses, with a record for each pair of its regions.
 
-    The last record for a pair of numbers counts. Where two arrays have a border, the first by name does.
+    A record holds the factor, the directions and the kind of connection. The last record for a pair of
+    numbers counts. Where two arrays have a border at one face, the first in alphabetical order counts.
     """
     latest = {}
     name = cells.default_regions

@@ -40,7 +40,7 @@ class Pinch(NamedTuple):
 
 
 class Stacks:
-    """For each active cell: the next active cell above it, what lies between, and whether they are joined."""
+    """The pairs of active cells that lie above each other, what lies between them, and which are joined."""
 
     def __init__(
         self, pinch: Pinch, active: Array, too_small: Array, thickness: Array, points: CornerPoints | None
@@ -98,14 +98,18 @@ class Stacks:
         return Contacts(np.array([upper, lower], np.int32), halves)
 
     def warn_where_simulators_differ(self, checked: Array, lacks_pinch: bool) -> None:
-        """Warn of the `checked` cells. `lacks_pinch` says that a simulator would join nothing by PINCH."""
+        """Warn of those `checked` cells that some simulator connects to the cell above in another way.
+
+        `lacks_pinch` says that the deck has no PINCH, or has NONNC, so that a simulator joins nothing by it.
+        """
         pinch, passed, gaps = self._pinch, self._passed, self._gaps
         has_pinch, by_minpv = pinch.keyword is not None, self._joined & self._below_minpv
         if lacks_pinch and (self._touches & ~self._is_next & checked).any():
             warn("cells are joined across collapsed ones, as a simulator does only with PINCH and no NONNC.")
         if (self._shut_by_no_gap & checked).any():
             warn(
-                f"cells below MINPV are barriers, as {pinch.keyword} says. OPM Flow 2022 connects across them."
+                f"cells below MINPV are barriers, as {pinch.keyword} says. OPM Flow 2022 connects across "
+                "them."
             )
         closed, joined = "closed, as in OPM Flow 2022", "connected, as in OPM Flow 2022"
         for cells, sizes, treatment in (
@@ -131,6 +135,6 @@ class Stacks:
             if count := np.count_nonzero(sizes := sizes * (cells & checked)):
                 at, size = worst_cell(sizes)
                 warn(
-                    f"{count:,} cells lie apart from the active cell above them, by up to {size:.3g} at {at}. "
-                    f"They are {treatment}. For another simulator's connections, {THROUGH_EGRID}."
+                    f"{count:,} of the cells lie apart from the active cell above, by up to {size:.3g} at "
+                    f"{at}. The pairs are {treatment}. For another simulator's connections, {THROUGH_EGRID}."
                 )

@@ -1,15 +1,51 @@
-"""Corner-point grids whose cells overlap or are inside out. Small defects are repaired, and large refused."""
+"""The defects of corner-point grids, such as overlaps. Small ones are repaired, and large ones refused."""
 
 import numpy as np
 
 from homogcli.errors import InputError, option, warn
 from homogcli.model.arrays import Array
 from homogcli.reservoir.cells import worst_cell
-from homogcli.reservoir.corner_points import CornerPoints
+from homogcli.reservoir.corner_points import CornerPoints, usual
 from homogcli.reservoir.records import THROUGH_EGRID
 
-# Defects are measured in the mean thickness of the active cells. Up to the first, they are rounding.
-ROUNDING, _MOST_INVERSION, _MOST_OVERLAP = 1e-4, 0.1, 0.5
+# These limits are multiples of the active cells' mean or usual thickness.
+ROUNDING = 1e-4  # A smaller defect is not reported.
+_MOST_INVERSION, _MOST_OVERLAP = 0.1, 0.5
+_STRAY, _ABSURD = 100, 1e6  # A corner this far from its place may stand for a missing value, or surely does.
+
+
+def without_stray_corners(points: CornerPoints, active: Array) -> CornerPoints:
+    """Return the grid with those corners of inactive cells that lie far from all rock moved to their column.
+
+    Programs write values such as 0, -999 or 1e30 there, which would distort the mean sizes of the cells.
+    """
+    if active.all() or not active.any():
+        return points
+    depths, is_active = points.depths, active[:, None, :, None, :, None]
+    low, high = depths.min(where=is_active, initial=np.inf), depths.max(where=is_active, initial=-np.inf)
+    reach = max(high - low, _STRAY * usual(points.longest_edges[active]))
+    if not (is_stray := (depths < low - reach) | (depths > high + reach)).any():
+        return points
+    top = depths.min(axis=(0, 1), where=~is_stray, initial=high)
+    bottom = np.maximum(top, depths.max(axis=(0, 1), where=~is_stray, initial=low))
+    return CornerPoints(points.pillars, np.where(is_stray, depths.clip(top, bottom), depths))
+
+
+def _report_spikes(points: CornerPoints, active: Array, checked: Array) -> None:
+    """Warn of a `checked` cell that is far thicker than its layer and the grid, or refuse an absurd one."""
+    edges = points.longest_edges * active
+    if not (of_grid := usual(edges)) or edges.max() <= _STRAY * of_grid:
+        return
+    of_layers = np.reshape([max(usual(layer), of_grid) for layer in edges], (-1, 1, 1))
+    at, size = worst_cell(edges * (checked & (edges > np.minimum(_STRAY * of_layers, _ABSURD * of_grid))))
+    said = (
+        f"ZCORN makes {at} up to {size:.3g} thick, where cells are usually {of_grid:.3g} thick. A corner may "
+        f"stand for a missing value. {_remedy()}"
+    )
+    if size > _ABSURD * of_grid:
+        raise InputError(said)
+    if size:
+        warn(said)
 
 
 def repaired(points: CornerPoints, active: Array, checked: Array) -> CornerPoints:
@@ -18,6 +54,7 @@ def repaired(points: CornerPoints, active: Array, checked: Array) -> CornerPoint
     Inactive cells may lie anywhere. Defects are reported only in the active cells that are `checked`.
     """
     depths, checked = points.down * points.depths, active & checked
+    _report_spikes(points, active, checked)
     levels = depths.reshape(-1, *depths.shape[2:])
     if (levels[1:] >= levels[:-1]).all():
         return points
@@ -46,7 +83,8 @@ def repaired(points: CornerPoints, active: Array, checked: Array) -> CornerPoint
         if size > most * typical:
             raise InputError(f"{said}. {_remedy()} Otherwise {THROUGH_EGRID}.")
         if count := np.count_nonzero(sizes > ROUNDING * typical):
-            warn(f"{said}. Such corners are moved down in {count:,} cells, as OPM Flow does. {_remedy()}")
+            cells = f"{count:,} cells" if count > 1 else "that cell"
+            warn(f"{said}. Such corners are moved down in {cells}, as OPM Flow does. {_remedy()}")
     return CornerPoints(points.pillars, points.down * depths)
 
 

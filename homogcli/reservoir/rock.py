@@ -13,7 +13,10 @@ _NEGLIGIBLE_MINPV = 1e-6  # the simulators' default
 
 
 class Rock:
-    """Applies the EDIT section to the cells, since that can change their pore volumes."""
+    """The `active` cells of a deck, their `porosity`, and those that are `too_small` for MINPV.
+
+    Making it applies the EDIT section to the cells, because that section can change their pore volumes.
+    """
 
     def __init__(
         self, cells: Cells, given: dict[str, Keyword], volumes: np.ndarray, units: UnitSystem

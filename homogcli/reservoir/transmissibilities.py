@@ -68,7 +68,10 @@ def deck_network(
 def _with_edited_neighbours(
     cells: Cells, geometric: Network, given: Network, active: Array, darcy: float
 ) -> Network:
-    """Apply TRANX, TRANY and TRANZ. They act on neighbours that touch or have an NNC, before that is added."""
+    """Return the `geometric` network after the edits of TRANX, TRANY and TRANZ.
+
+    They act on neighbours that touch, and on those that have a record of NNC, whose value is added later.
+    """
     listed = given.ends[:, ~np.isin(given.pair_numbers(), geometric.pair_numbers())]
     ends = np.concatenate([geometric.ends, listed], axis=1)
     values, are_direct = (

@@ -11,6 +11,8 @@ from homogcli.reservoir.corner_points import CornerPoints
 
 @dataclass(frozen=True, eq=False)
 class TrueCorners:
+    """A corner-point grid, and the places that its cells have on the medium's grid of mean widths."""
+
     points: CornerPoints
     edges: tuple[Array, ...]  # where the cells' faces are on the medium's grid of mean widths, x first
 

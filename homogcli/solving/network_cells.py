@@ -31,7 +31,7 @@ class NetworkCells:
     """One cell, or many that are not connected, as a network whose terminals are the sides xmin, xmax, ..."""
 
     def __init__(self, network: Network, rows: Array, cell_bc: str) -> None:
-        """`rows` has a number for each connection to a side, which it shares with its periodic partner."""
+        """`rows` numbers the connections to the sides. Periodic partners on opposite sides share a number."""
         self._cell_bc, self._cells, self._held = cell_bc, network.cells, dict[tuple[str, ...], HeldNetwork]()
         self.network = network
         if cell_bc == "periodic":
@@ -64,7 +64,7 @@ def row_numbers(blocks: Array, shape: Shape, axes: Array | int) -> Array:
 
 
 class WholeCell:
-    """A medium with connections as one cell. Its places are those of its grid of mean widths."""
+    """The cell problems of a whole medium with connections. Positions are on its grid of mean widths."""
 
     def __init__(self, medium: Medium, cell_bc: str) -> None:
         self.grid, self.cell_bc, self.network = medium.grid, cell_bc, medium.network()
@@ -74,6 +74,7 @@ class WholeCell:
         self._cells = NetworkCells(self.network, self._rows, cell_bc)
 
     def _steps(self, axis: int) -> Array:
+        """Return for each connection the position along an axis of its first end, less that of its second."""
         first, second = self.grid.centres(axis)[index_along(self.network.ends, self.grid.shape, axis)]
         outer, on_side = ~self.network.inner, self.grid.edges(axis)[-(self._sides % 2)]
         second[outer] = np.where(self._sides // 2 == axis, on_side, first[outer])
@@ -118,7 +119,7 @@ class WholeCell:
         return psi, -np.moveaxis(element_fluxes(faces)[:, 0], 0, -1) + 0.0
 
     def tensors(self, axes: Sequence[int]) -> CellTensors:
-        """Return the mean of D∇ψ over the grid's box for a gradient along each of the axes, as a batch of one."""
+        """Return the mean of D∇ψ over the grid's box for a gradient along each axis, as a batch of one."""
         dim, conductances = self.grid.dim, self.network.transmissibilities
         tensor, percolates = np.full((dim, dim), np.nan), self.percolates
         for axis in axes:

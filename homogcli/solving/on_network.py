@@ -1,5 +1,8 @@
-"""A problem on a medium with connections. Its nodes are those of the two-point scheme: the cells, within a
-rim on the sides. So all that reads a solution serves for these too."""
+"""The discrete form of a problem on a medium with connections.
+
+Its nodes are laid out as those of the two-point scheme: the cells, within a rim of nodes on the sides. So the
+code that reads a two-point solution also reads these.
+"""
 
 from dataclasses import replace
 from functools import cached_property
@@ -66,7 +69,7 @@ class Compartments:
 
 
 class NetworkDiscretisation(Discretisation):
-    """Its mesh is the medium's own grid. Areas and fluxes refer to that grid's mean widths."""
+    """A problem on a network. Its areas and fluxes refer to the medium's grid of mean widths."""
 
     is_network = True
 

@@ -2,7 +2,7 @@
 
 Along each axis, a cell problem gives the permeability of a cell's rock. Each fine connection that leaves
 the cell is then lengthened to the cell's centre through such rock, and keeps the resistance of its own face.
-The coarse connections are the sums of those. For whole boxes, that is the two-point formula for their tensors.
+The coarse connections are the sums of those. For whole boxes, that equals the usual two-point formula.
 """
 
 from dataclasses import replace
@@ -21,7 +21,7 @@ from homogcli.solving.network_cells import NetworkCells, row_numbers
 
 
 class LocalFlows:
-    """The fine cells of a medium within the coarse cells of a partition. Arrays of both are flat."""
+    """The cell problems within the coarse cells of a partition. Arrays of fine and coarse cells are flat."""
 
     def __init__(self, medium: Medium, connections: Connections, cell: Cell, partition: Partition) -> None:
         self._medium, self._partition, dim = medium, partition, medium.dim
@@ -74,7 +74,7 @@ class LocalFlows:
 
     @np.errstate(divide="ignore", invalid="ignore")
     def coarse_network(self, dissipations: Array) -> Network:
-        """Return the network of coarse cells that dissipate this much."""
+        """Return the coarse network, given each cell's dissipation under a unit gradient along each axis."""
         partition, count = self._partition, len(self._partition.cell_of)
         first, second = self._connections.ends
         leaves = (second >= count) | (
@@ -104,7 +104,7 @@ class LocalFlows:
 
 
 def face_shares(connections: Connections) -> Array:
-    """Return the share of each connection in all of those of the same face, at its first and its second end."""
+    """Return the share of its cell's face that each connection takes, at its first and at its second end."""
     faces = connections.ends.astype(np.int64) * 6 + [connections.faces, connections.faces ^ 1]
     weights = np.broadcast_to(connections.multipliers, faces.shape)
     totals = np.bincount(faces.ravel(), weights.ravel())[faces]

@@ -1,5 +1,6 @@
 """Cells that are no boxes, against values by hand. tests/simulator has OPM Flow's."""
 
+import re
 from contextlib import nullcontext
 
 import numpy as np
@@ -66,7 +67,8 @@ def test_cells_across_a_fault_are_connected_over_the_area_that_they_share(save):
 
 
 def test_multipliers_and_edits_act_across_a_fault(save):
-    more = "FAULTS\n F 1 1 1 1 1 2 X /\n/\nMULTFLT\n F 0.1 /\n/\nMULTNUM\n 1 1 2 2 /\nMULTREGT\n 1 2 0.5 X 1* M /\n/\n"
+    more = "FAULTS\n F 1 1 1 1 1 2 X /\n/\nMULTFLT\n F 0.1 /\n/\nMULTNUM\n 1 1 2 2 /\n"
+    more += "MULTREGT\n 1 2 0.5 X 1* M /\n/\n"
     more += "NNC\n 1 1 1 2 1 2 0.00852701731 /\n/\nEDIT\nEDITNNC\n 2 1 1 1 1 2 4 /\n/\n"
     with pytest.warns(HomogWarning, match="MULTREGT does not act on the records of NNC"):
         medium = read_medium(save("g.grdecl", columns((0, 1, 1, 2), (0.25, 1.25, 1.25, 2.25), more=more)))
@@ -117,6 +119,33 @@ def test_inactive_cells_may_lie_anywhere(save):
     medium = read_medium(save("g.grdecl", columns((5, 6, 6, 8), (0, 0, 0, 0), more="ACTNUM\n 1 0 1 0 /\n")))
     assert_allclose(medium.diagonal[:, 0], 1)
     assert not medium.D[:, 1].any()
+
+
+@pytest.mark.parametrize("missing", [0, -999, 1e30])
+@pytest.mark.parametrize(
+    "levels", [(0, 1), (0,), (4, 5), (5,)], ids=["top", "its top", "bottom", "its bottom"]
+)
+def test_missing_depths_of_inactive_cells_do_not_move_the_tensor(save, missing, levels):
+    def found(depths):
+        flags = "1 0 1 1 1 1" if 0 in levels else "1 1 1 1 1 0"
+        text = columns(np.add(2000, (0, 1, 1, 2, 2, 3)), depths, more=f"ACTNUM\n {flags} /\n")
+        return tensor(read_medium(save("g.grdecl", re.sub(r"(\d) (\d) 9", r"\1.001 \2 9", text)))).tensor
+
+    depths = np.add(2000.0, (1, 1, 1, 2, 2, 3) if 0 in levels else (0, 1, 1, 2, 2, 2))
+    expected = found(depths)
+    depths[list(levels)] = missing
+    assert expected[0, 0] > 0.5
+    assert_allclose(found(depths), expected, atol=1e-9)
+
+
+def test_a_missing_depth_of_an_active_cell_is_named(save, refusal):
+    def text(bottom):
+        return columns((0, 1, 1, 2), (0, 1, 1, 2), (0, 1, 1, bottom))
+
+    with pytest.warns(HomogWarning, match="cell I=3, J=1, K=2 up to 998 thick.*ACTNUM"):
+        read_medium(save("g.grdecl", text(999)))
+    assert "cell I=3, J=1, K=2 up to 1e+30 thick" in refusal(save("g.grdecl", text(1e30)))
+    read_medium(save("g.grdecl", columns((0, 1, 1, 2, 2, 999), (0, 1, 1, 2, 2, 990))))  # a thick layer
 
 
 def test_a_crop_leaves_a_fault_out_and_keeps_its_place(save, tmp_path):

@@ -19,10 +19,11 @@ def flat_layers(rng):
     return "".join(sizes) + f"TOPS\n {NX * NY}*1000 /\n"
 
 
-def corner_points(rng, pinched=0.0, faults=0, lean=1.0):
+def corner_points(rng, pinched=0.0, faults=0, lean=1.0, gap=0.0):
     """Leaning pillars and folded layers. `pinched` is the share of the corners that have no thickness.
 
     Each of the `faults` moves a corner of the grid up or down, by a throw that varies and may change sign.
+    A tenth of the cells have their bottoms raised by `gap`.
     """
     j, i = np.indices((NY + 1, NX + 1))
     tops = np.stack([40 * i + 5 * j, 30 * j, 990 + 0 * i], axis=-1) + rng.uniform(-5, 5, (*i.shape, 3))
@@ -35,6 +36,8 @@ def corner_points(rng, pinched=0.0, faults=0, lean=1.0):
         throws = rng.normal(rng.normal(0, 6), 3, i.shape).repeat(2, 0).repeat(2, 1)[1:-1, 1:-1]
         block = np.s_[..., 2 * rng.integers(NY) :, 2 * rng.integers(1, NX) :]
         nodes[block] += throws[block]
+    if gap:
+        nodes[1::2] -= gap * (rng.random(SHAPE) < 0.1).repeat(2, 1).repeat(2, 2)
     return keyword("COORD", pillars) + keyword("ZCORN", nodes)
 
 

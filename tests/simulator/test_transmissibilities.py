@@ -6,9 +6,10 @@ import resfo
 from numpy.testing import assert_allclose
 
 from homogcli import Medium, coarsen, read_medium
+from homogcli.errors import HomogWarning, InputError
 from homogcli.media.write import write_medium
 from tests.simulator.opm_flow import DARCY, deck, judge, links_of
-from tests.simulator.random_decks import COUNTS, KINDS, random_grid, records
+from tests.simulator.random_decks import COUNTS, KINDS, SHAPE, corner_points, keyword, random_grid, records
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(EDITNNC names|MULTREGT does not act)")
 
@@ -38,6 +39,51 @@ def test_a_random_deck(tmp_path, kind, seed, units):
     assert_same(read_medium(tmp_path / "FINE.out" / "FINE.EGRID"), verdict)
     if seed:
         assert_same(medium, exported(medium, tmp_path, units))
+
+
+@pytest.mark.filterwarnings("ignore:.*(lie apart|has an overlap)")
+@pytest.mark.parametrize(
+    ("gap", "more"),
+    [
+        (0, "MINPV\n 500 /\n"),
+        (0, "MINPV\n 500 /\nPINCH\n 2 GAP 1* TOPBOT ALL /\n"),
+        (0.02, "PINCH\n 0.1 /\n"),
+        (-0.05, ""),
+    ],
+    ids=["MINPV", "MINPV and the least MULTZ", "gaps", "overlaps"],
+)
+def test_faulted_layers_that_do_not_quite_touch(tmp_path, gap, more):
+    rng = np.random.default_rng(0)
+    arrays = {"PERMX": 90, "PERMY": 90, "PERMZ": 9, "PORO": 0.1, "MULTZ": 0.3}
+    grid = corner_points(rng, faults=2, gap=gap) + more
+    grid += "".join(keyword(name, least * rng.uniform(1, 3, SHAPE)) for name, least in arrays.items())
+    (path := tmp_path / "FINE.DATA").write_text(deck(COUNTS, grid))
+    medium = read_medium(path)
+    assert medium.active.all() == ("MINPV" not in more)
+    assert_same(medium, judge(path))
+
+
+def test_a_refused_deck_is_read_from_the_simulators_files(tmp_path):
+    aquifer = records("AQUNUM", "1 1 1 1 1e4 1000 0.3 100 1000 200 1 1")
+    aquifer += records("AQUCON", "1 6 6 1 5 1 7 I+ 1 1")
+    grid = aquifer + random_grid("faulted", 0).partition("EDIT\n")[0]
+    options = "GRIDOPTS\n YES 9 /\nAQUDIMS\n 5 100 5 100 5 100 /"
+    (path := tmp_path / "FINE.DATA").write_text(deck(COUNTS, grid, options=options))
+    with pytest.raises(InputError, match=r"AQUNUM.*INIT.*\.EGRID"):
+        read_medium(path)
+    verdict, folder = judge(path), tmp_path / "FINE.out"
+    assert_same(read_medium(folder / "FINE.INIT"), verdict)
+
+    whole = (folder / "FINE.INIT").read_bytes()
+    resfo.write(folder / "FINE.INIT", [it for it in resfo.read(folder / "FINE.INIT") if it[0] != "PERMZ   "])
+    with pytest.warns(HomogWarning, match="no PERMZ"):
+        read_medium(folder / "FINE.EGRID")
+    (folder / "FINE.INIT").write_bytes(whole[:-100])
+    with pytest.raises(InputError, match=r"FINE\.INIT.*cut short"):
+        read_medium(folder / "FINE.EGRID")
+    (folder / "FINE.INIT").unlink()
+    with pytest.raises(InputError, match=r"needs FINE\.INIT"):
+        read_medium(folder / "FINE.EGRID")
 
 
 @pytest.mark.parametrize(
