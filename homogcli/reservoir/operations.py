@@ -36,6 +36,8 @@ _AS_FUNCTION = {"ADD": "ADDX", "MULTIPLY": "MULTX", "MINVALUE": "MINLIM", "MAXVA
 
 @dataclass(frozen=True)
 class Operation:
+    """One record's change of the array `target`, in a box or in a region."""
+
     keyword: Keyword
     target: str
     function: str
@@ -106,6 +108,7 @@ def _name(keyword: Keyword, item: str | None) -> str:
 
 
 def parse_box(keyword: Keyword, items: Items, previous: Box, whole: Box) -> Box:
+    """Return the box that a record's six items give, or the `previous` one if all are left to default."""
     if not any(items):
         return previous
     items, extra = [*items, *[None] * 6][:6], [item for item in items[6:] if item]
@@ -123,4 +126,5 @@ def parse_box(keyword: Keyword, items: Items, previous: Box, whole: Box) -> Box:
 
 
 def slices(box: Box) -> tuple[slice, ...]:
+    """Return the index that cuts a box out of an array [z, y, x]."""
     return tuple(slice(box[2 * axis] - 1, box[2 * axis + 1]) for axis in (2, 1, 0))

@@ -1,4 +1,4 @@
-"""What homog's own grids say in comments, because no keyword can: their axes, units and sides."""
+"""The comments in which a grid that homog wrote states its axes, units and sides, since no keyword can."""
 
 import re
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ _AXES = "Written by homog, with the axes"
 _UNITS = "The transmissibilities in NNC hold only for a deck with the units"
 _SIDE = "In homog's model, the side {} has the transmissibility {!r} to cell {}"
 
-# The side's number in xmin, xmax, ymin, ...; the cell's in row order; and what connects them, which may be 0.
+# A side's position in (xmin, xmax, ymin, ...), a cell's in row order, and their transmissibility, maybe 0.
 SideLink = tuple[int, int, float]
 
 
@@ -23,7 +23,7 @@ class OwnNotes(NamedTuple):
 
     @classmethod
     def of(cls, keywords: list[Keyword]) -> "OwnNotes":
-        """Return the notes that head a file, or none."""
+        """Return the notes in the comments at the top of a file. They are empty if homog did not write it."""
         text, names = "\n".join(keywords[0].comments), side_names(AXES)
         if not (axes := re.match(rf"\s*-- {_AXES} (x y z|x y|x z|y z)\s*$", text, re.M)):
             return cls()

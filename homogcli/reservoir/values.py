@@ -25,6 +25,7 @@ class Runs:
         return int(self.repeats.sum(dtype=np.float64))
 
     def expand(self, keyword: Keyword, expected: int, of: str) -> np.ndarray:
+        """Return every value. There must be `expected` of them, as the grid or box that `of` names needs."""
         if self.count != expected:
             raise InputError(
                 f"{keyword} has {self.count:,} values, but {of} needs {expected:,}, which is also the limit "
@@ -34,6 +35,7 @@ class Runs:
 
 
 def runs(keyword: Keyword) -> Runs:
+    """Return the numbers of a keyword that has one long record, such as a cell array."""
     if keyword.values is not None:
         if not np.isfinite(keyword.values).all():
             raise InputError(f"{keyword} has a value that is not a finite number. Correct it.")
@@ -74,6 +76,7 @@ def _parse(keyword: Keyword, lines: list[str]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def number(word: str | None) -> float | None:
+    """Return the finite number that a word spells, or None if it spells none."""
     try:
         value = float(plain_exponents(word or "").replace("_", "?"))
     except ValueError:

@@ -45,7 +45,7 @@ def test_values_get_their_mean_by_pore_volume(fine):
 
 
 def test_regions_go_to_the_most_pore_volume_with_a_warning(fine):
-    with pytest.warns(HomogWarning, match="SATNUM, so 25% of the pore volume .* left of regions 1, 4"):
+    with pytest.warns(HomogWarning, match="SATNUM, so 25% of the pore volume .* keep no cell: 1, 4"):
         coarse = coarsened(fine(regions=f"SATNUM\n {'1 3 4 2 ' * 4}/\n"), "2x2x2")
     assert arrays_of(coarse) == {"SATNUM": [3, 2]}
 

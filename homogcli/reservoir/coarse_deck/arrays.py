@@ -43,20 +43,15 @@ def fine_arrays(source: DeckGrid) -> list[FineArray]:
     later = cells.after(sections, names)
     for step, undefined in later.undefined:
         if (unknown := undefined & source.active).any():
-            # Such a default comes from the simulator's tables.
-            holds = (
-                f"computes {step.target} from a default or an invalid value at {place(first_index(unknown))}"
-            )
+            at = place(first_index(unknown))  # Its default would come from the simulator's tables.
+            holds = f"computes {step.target} from a default or an invalid value at {at}"
             raise refusal(step.keyword, holds, f"Give {step.source} there above it")
     found = [FineArray(name, later.arrays[name], later.origins[name]) for name in names]
     for name, values, origin in found:
-        if (
-            unusable := source.active & (np.isinf(values) | (is_region_array(name) & (values % 1 > 0)))
-        ).any():
+        is_fraction = is_region_array(name) and np.modf(values)[0] > 0
+        if (unusable := source.active & (np.isinf(values) | is_fraction)).any():
             at = first_index(unusable)
-            raise InputError(
-                f"{name} has the value {values[at]:g} at {place(at)}, after {origin}. Correct it."
-            )
+            raise InputError(f"{name} has the value {values[at]:g} at {place(at)}. Correct {origin}.")
     return found
 
 
@@ -79,14 +74,11 @@ def coarse_array_text(array: FineArray, cells: CoarseCells) -> Iterator[str]:
 def _coarse_regions(array: FineArray, cells: CoarseCells) -> Array:
     numbers, active = np.nan_to_num(array.values, nan=1), cells.source.active
     found, weights = cells.majority(numbers), cells.fine_pore_volumes
-    share = (
-        weights[found.flat[cells.partition.cell_of].reshape(numbers.shape) != numbers].sum() / weights.sum()
-    )
-    lost = np.setdiff1d(numbers[active], found[cells.active]).astype(int).tolist()
+    is_changed = found.flat[cells.partition.cell_of] != numbers.ravel()
+    share = np.average(is_changed, weights=weights.ravel())
+    lost = ", ".join(f"{it:g}" for it in np.setdiff1d(numbers[active], found[cells.active]))
     if lost or share > _NOTABLE_SHARE:
-        vanished = f" No cell is left of {'regions' if lost[1:] else 'region'} {str(lost)[1:-1]:.60}." * bool(
-            lost
-        )
+        vanished = f" These regions keep no cell: {lost:.60}." if lost else ""
         warn(
             f"coarse cells straddle the regions of {array.name}, so {100 * share:.2g}% of the pore volume "
             f"changes its region.{vanished} Cells that end at the regions' borders avoid that."

@@ -130,7 +130,7 @@ def _aquifer_records(keyword: Keyword, cells: CoarseCells) -> Iterator[str]:
     if enclosed:
         warn(
             f"{enclosed:,} of the {len(held):,} coarse cells at an aquifer have active cells on all sides, "
-            "and OPM Flow may leave their connections out. Compare the aquifer's influx (AAQT) in both decks."
+            "so OPM Flow leaves their connections out. Use smaller cells, or compare AAQT in both decks."
         )
 
 

@@ -39,9 +39,8 @@ def write_deck(
     `attributes` become comments at its top.
     """
     check_deck(path, source)
-    cells = CoarseCells.in_order_of_depth(
-        source, partition, grid_in_space(coarse.grid, coarse.thickness).shape
-    )
+    shape = grid_in_space(coarse.grid, coarse.thickness).shape
+    cells = CoarseCells.in_order_of_depth(source, partition, shape)
     with atomic_path(path) as temporary, open(temporary, "w", encoding="utf-8", errors="replace") as file:
         file.write(comment("A coarse deck, written by homog."))
         file.writelines(comment(f"{name}: {it}") for name, it in attributes.items() if it is not None)
