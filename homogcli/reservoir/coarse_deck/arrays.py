@@ -43,8 +43,8 @@ def fine_arrays(source: DeckGrid) -> list[FineArray]:
     later = cells.after(sections, names)
     for step, undefined in later.undefined:
         if (unknown := undefined & source.active).any():
-            at = place(first_index(unknown))  # Its default would come from the simulator's tables.
-            holds = f"computes {step.target} from a default or an invalid value at {at}"
+            cell = place(first_index(unknown))  # Its default would come from the simulator's tables.
+            holds = f"computes {step.target} from a default or an invalid value at {cell}"
             raise refusal(step.keyword, holds, f"Give {step.source} there above it")
     found = [FineArray(name, later.arrays[name], later.origins[name]) for name in names]
     for name, values, origin in found:
