@@ -159,6 +159,8 @@ def recommend(
     tolerance: the largest E_U, to measure. `k` is a list of those to try, in which a tuple is one k with a
         part for each axis; `bc` defaults to every axis, and `mesh` to "varying". `bc`, `source`, `times`,
         `capacity` and `initial` are as for `simulate`, and `bc` may be a list. The worst time counts.
+        Without any of those, the two-point models of a deck with wells are judged by its wells: by the worse
+        of `E_wells` and `E_wells_unfitted`.
 
     >>> import numpy as np
     >>> recommend(np.ones((1009, 997)), max_mesh=100).k
@@ -188,6 +190,7 @@ def recommend(
     ks = [] if k is None else [k] if isinstance(k, tuple | str) or not isinstance(k, Iterable) else k
     mesh = choose(mesh or "varying", MESHES, option("mesh"))
     fine = FineModel(medium, scheme, 1, refine)
-    return measured_advice(
-        fine, problems, tolerance, mesh, [medium.grid.cell(each) for each in ks], transients
-    )
+    is_posed = bool(bc or transients) or source is not None or mesh != "varying"
+    by_wells = bool(medium.wells) and fine.scheme.takes_connections and not is_posed
+    cells = [medium.grid.cell(each) for each in ks]
+    return measured_advice(fine, problems, tolerance, mesh, cells, transients, by_wells)

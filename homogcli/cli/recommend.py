@@ -1,6 +1,6 @@
 """`homog recommend`"""
 
-from math import isnan
+from math import isnan, prod
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     "--tolerance",
     type=Tolerance(),
     metavar="E",
-    help="The largest E_U you accept: advice from measuring this medium.",
+    help="The largest E_U you accept, or error of a deck's wells: advice from measuring this medium.",
 )
 @click.option(
     "-k",
@@ -95,6 +95,11 @@ def command(
         if own.times:
             click.echo(f"In time, with {own.capacity_note(medium)}")
         _echo_measured(advice)
+        if medium.wells and not advice.by_wells:
+            click.echo(
+                "The deck has wells, and no error above is theirs. To judge by them, give --scheme two-point "
+                "and no problem of your own."
+            )
 
 
 def _echo_rule(advice: "PaperAdvice") -> None:
@@ -109,22 +114,38 @@ def _echo_rule(advice: "PaperAdvice") -> None:
     click.echo("This is the paper's rule. To measure the errors on this medium, use --tolerance.")
 
 
+def _for_own_wells(advice: "MeasuredAdvice") -> str:
+    """Return what suffices for a user who adds no well, since the new one has by far the largest error."""
+    within = [it for it in advice.table if it.connected_alike and advice.tolerance >= it.E_wells]
+    if not (best := min(within, key=lambda it: (prod(it.cells), it.E_wells), default=None)):
+        return "The deck's own wells, which are fitted, miss the tolerance too."
+    return (
+        f"For the steady rates of the deck's own wells, which are fitted, k = {format_k(best.k)} with "
+        f"{best.method} is enough (E_wells {figure(best.E_wells, 3)}). Multiphase flow is not measured."
+    )
+
+
 def _echo_measured(advice: "MeasuredAdvice") -> None:
     methods = list(dict.fromkeys(candidate.method for candidate in advice.table))
     rows: dict[str, dict[str, str]] = {}
     for candidate in advice.table:
-        mark = "!" if not candidate.connected_alike else "*" if advice.tolerance >= candidate.E_U else " "
+        mark = "!" if not candidate.connected_alike else "*" if advice.tolerance >= candidate.error else " "
         row = rows.setdefault(format_k(candidate.k), dict.fromkeys(methods, "- "))
-        row[candidate.method] = figure(candidate.E_U, 3) + mark
+        row[candidate.method] = figure(candidate.error, 3) + mark
     how = f"on the {advice.mesh} mesh{scheme_note(advice.scheme)}, the largest over {', '.join(advice.bc)}"
     if advice.times:
         how += f" at t = {' to '.join(dict.fromkeys(map(figure, (advice.times[0], advice.times[-1]))))}"
-    click.echo(f"\nE_U {how} (* is within {advice.tolerance:g})")
+    what = (
+        "The largest error of a well's steady rate, a new well included" if advice.by_wells else f"E_U {how}"
+    )
+    click.echo(f"\n{what} (* is within {advice.tolerance:g})")
     heading = ["k", *(f"{method} " for method in methods)]
     echo_table([heading, *([k, *row.values()] for k, row in reversed(rows.items()))])
     if not all(candidate.connected_alike for candidate in advice.table):
         click.echo("! changes whether the medium percolates, or cuts off many nodes: never recommended.")
-    if fitted := [method for method in methods if METHODS[method].fitted]:
+    if advice.by_wells:
+        click.echo(_for_own_wells(advice))
+    elif fitted := [method for method in methods if METHODS[method].fitted]:
         click.echo(
             f"{', '.join(fitted)}: the worse of the flows that it was fitted to, and one that it was not."
         )
@@ -139,6 +160,7 @@ def _echo_measured(advice: "MeasuredAdvice") -> None:
             continue
         names = ["E_U", "E_J_eff" if METHODS[best.method].gives_medium else "E_J"]
         names += [name for name in ("E_U_cells", "E_U_unfitted") if not isnan(getattr(best, name))]
+        names = ["E_wells", "E_wells_unfitted"] if advice.by_wells else names
         errors = ", ".join(f"{name} {figure(getattr(best, name), 3)}" for name in names)
         if best.E_U in best.E_U_t:
             errors = f"E_U {figure(best.E_U, 3)}, at t = {figure(advice.times[best.E_U_t.index(best.E_U)])}"

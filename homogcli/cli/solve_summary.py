@@ -26,6 +26,8 @@ _MEANINGS = {
     "E_U_cells": "of the cells' values",
     "E_U_unfitted": "of the solution, on a flow that it was not fitted to",
     "E_U_cells_unfitted": "of the cells' values, likewise",
+    "E_wells": "of the worst well's steady rate",
+    "E_wells_unfitted": "of a new well's, which it was not fitted to",
 }
 _ALWAYS_SHOWN = ("E_U", "E_J", "E_J_eff")
 # The JSON's name for each of a History's curves.
@@ -130,6 +132,10 @@ def _echo_steady(found: Comparison) -> None:
             click.echo(f"  {name:<{max(map(len, shown))}} {figure(value, 4):>10}  {_MEANINGS[name]}")
         if METHODS[found.model.method].fitted and problem.axis is not None:
             click.echo("  The others are on a flow that the method was fitted to, and so flatter it.")
+        if problem.medium.wells and isnan(found.E_wells):
+            click.echo(
+                "  The deck has wells, and none of these errors is theirs. --method wells measures them."
+            )
         fluxes["coarse, with the fine D"] = found.flux
         if found.medium:
             fluxes["coarse, with D_eff"] = found.flux_eff

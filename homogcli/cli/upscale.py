@@ -1,21 +1,14 @@
 """`homog upscale`"""
 
-from math import isnan
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from homogcli.cli.common import (
-    Name,
-    medium_line,
-    refine_option,
-    scheme_note,
-    scheme_option,
-    warnings_last,
-)
+from homogcli.cli.common import Name, medium_line, refine_option, scheme_note, scheme_option, warnings_last
 from homogcli.cli.medium_options import medium_options
-from homogcli.model.sizes import format_k, format_size, k_attribute, k_of, parse_k
+from homogcli.errors import InputError, option
+from homogcli.model.sizes import CellSize, format_k, format_size, is_one_block, k_attribute, k_of, parse_k
 from homogcli.schemes import ESTIMATE
 from homogcli.upscaling.methods import TENSOR_METHODS
 
@@ -24,9 +17,18 @@ if TYPE_CHECKING:
 
 _NO_POROSITY = "No porosity was read, so PORO is the share of rock. Give your own after the INCLUDE."
 _DOWNWARDS = "A simulator's z is depth, so the medium's first layer has become the top one."
+_NOT_THE_WELLS = (
+    "The deck has wells, and no error above is theirs: a well's can be a hundred times larger. "
+    "-o COARSE.DATA writes the whole deck, with fitted wells and their errors."
+)
+_NO_FACTORS = "These errors hold for the fitted connection factors, which only -o COARSE.DATA writes."
+_MULTIPHASE = (
+    "Only steady single-phase flow was measured. This deck is multiphase, and its oil, gas and water may be "
+    "far more wrong: --verify measures them."
+)
 
 
-@click.command("upscale", short_help="Write a coarse grid of tensors for a simulator.")
+@click.command("upscale", short_help="Write a coarse grid of tensors, or a whole coarse deck.")
 @click.option(
     "-k",
     required=True,
@@ -39,129 +41,150 @@ _DOWNWARDS = "A simulator's z is depth, so the medium's first layer has become t
     required=True,
     type=click.Path(path_type=Path),
     metavar="FILE",
-    help="Ends in .h5, .npy, .csv, .vti, .vtr or .grdecl.",
+    help="Ends in .h5, .npy, .csv, .vti, .vtr or .grdecl, or in .DATA for a whole deck.",
 )
 @click.option(
     "--cell-bc",
     "--method",
     "method",
     type=Name(TENSOR_METHODS),
-    default="periodic",
-    show_default=True,
-    help="How each tensor is found. global fits two-point transmissibilities to the fine flow.",
+    help="How each tensor is found. global fits two-point transmissibilities to the flows along the axes, "
+    "and wells to those between a deck's wells.  "
+    "[default: periodic; for a whole deck wells, or global if it has none]",
 )
 @scheme_option(ESTIMATE, text=" estimate is the mean of each cell's bounds.")
 @refine_option
+@click.option("--verify", is_flag=True, help="Run both decks in OPM Flow, and compare their wells.")
 @medium_options
 def command(
-    path: Path, k: str, output: Path, method: str, scheme: str | None, refine: int | None, **options: Any
+    path: Path,
+    k: str,
+    output: Path,
+    method: str | None,
+    scheme: str | None,
+    refine: int | None,
+    verify: bool,
+    **options: Any,
 ) -> None:
     """Cut MEDIUM into cells of K blocks, and write the effective tensor of each.
 
-    The last cell along an axis takes the remaining blocks.
+    The last cell along an axis takes the remaining blocks. From a deck, -o COARSE.DATA writes one that a
+    simulator runs as it is, with its wells.
     """
+    if output.suffix.lower() == ".data":
+        if scheme not in (None, "two-point"):
+            raise click.UsageError("a simulator's scheme is two-point. Leave out --scheme.")
+        _upscale_deck(path, parse_k(k), output, method, refine, verify, options)
+    elif verify:
+        raise click.UsageError("--verify runs whole decks. Write one, with -o COARSE.DATA.")
+    else:
+        _upscale_grid(path, parse_k(k), output, method or "periodic", scheme, refine, options)
+
+
+def _upscale_grid(
+    path: Path,
+    k: CellSize,
+    output: Path,
+    method: str,
+    scheme: str | None,
+    refine: int | None,
+    options: dict[str, Any],
+) -> None:
     from homogcli.api.arguments import as_medium
+    from homogcli.cli.upscale_summary import echo_flow_errors, echo_well_errors
     from homogcli.media.read import read_medium
     from homogcli.media.write import check_output, write_medium
     from homogcli.reservoir.export import for_simulator
     from homogcli.upscaling.networks import warn_of_closed_cells
     from homogcli.upscaling.upscale import upscale_medium
 
-    size = parse_k(k)
     check_output(output)
     medium = as_medium(read_medium(path, **options))
-    cell = medium.grid.cell(size)
-    check_output(output, medium.grid.coarsen(size), medium.files)
+    cell = medium.grid.cell(k)
+    check_output(output, medium.grid.coarsen(k), medium.files)
     note, is_turned = None, False
     with warnings_last():
-        found = upscale_medium(medium, size, method, scheme, refine)
+        found = upscale_medium(medium, k, method, scheme, refine)
         if output.suffix.lower() == ".grdecl":
             note = _NO_POROSITY if medium.capacity is None else None
             is_turned = medium.active is None and "z" in medium.axes
             if not medium.is_reservoir:
                 warn_of_closed_cells(medium, found.medium, cell)
             found = found._replace(medium=for_simulator(medium, found.medium, cell))
-        attributes = {
-            "source": path.name,
-            "k": k_attribute(cell[::-1]),
-            "cell_bc": method,
-            "refine": found.refine,
-        }
-        write_medium(output, found.medium, attributes | {"scheme": found.scheme, "note": note})
-        click.echo(medium_line(path, medium))
-        how = f"k = {format_k(k_of(cell))}, {method}{scheme_note(found.scheme)}, refine {found.refine}"
-        click.echo(f"Wrote {click.format_filename(output)}: {format_size(found.medium.shape)} cells ({how}).")
-        _echo_tensors(found)
-        _echo_connections(found)
-        if note:
-            click.echo(f"  {note}")
-        if is_turned:
-            click.echo(f"  {_DOWNWARDS}")
+        write_medium(output, found.medium, _attributes(path, found, method) | {"note": note})
+        _echo_written(path, output, found, method)
+        for line in filter(None, [note, is_turned and _DOWNWARDS]):
+            click.echo(f"  {line}")
+        if found.medium.wells and not is_one_block(cell):
+            echo_well_errors(found)
+            click.echo(_NO_FACTORS)
+            return
         if found.scheme == "two-point":
-            _echo_errors(found)
+            echo_flow_errors(found)
+        if medium.wells and not is_one_block(cell):
+            click.echo(_NOT_THE_WELLS)
 
 
-def _echo_tensors(found: "Upscaled") -> None:
-    import numpy as np
+def _upscale_deck(
+    path: Path,
+    k: CellSize,
+    output: Path,
+    method: str | None,
+    refine: int | None,
+    verify: bool,
+    options: dict[str, Any],
+) -> None:
+    from homogcli.cli.upscale_summary import echo_flow_errors, echo_well_errors
+    from homogcli.media.guard import guard_outputs
+    from homogcli.model.partition import Partition
+    from homogcli.reservoir.coarse_deck import check_deck, write_deck
+    from homogcli.reservoir.export import for_simulator
+    from homogcli.reservoir.reading import read_deck
+    from homogcli.reservoir.simulator import require_flow
+    from homogcli.upscaling.upscale import upscale_medium
+    from homogcli.upscaling.wells import with_wells
 
-    from homogcli.upscaling.tensor import percent
-
-    coarse = found.medium
-    active = np.ones(coarse.shape, bool) if coarse.active is None else coarse.active
-    if not active.all():
-        click.echo(f"  {active.sum():,} cells are active")
-    for axis, name in enumerate(coarse.axes if active.any() else ()):
-        values = coarse.along(axis)[active]
-        closed = np.count_nonzero(values == 0)
-        note = f"; 0 in the {closed:,} of {values.size:,} cells where it does not percolate" if closed else ""
-        click.echo(f"  D_{name}{name} from {values.min():.4g} to {values.max():.4g}{note}")
-    for name, factors in zip(coarse.axes, coarse.multipliers or (), strict=False):
-        if not np.allclose(factors, 1, atol=1e-3):
-            closed, span = (
-                np.count_nonzero(factors == 0),
-                f"{factors.min(initial=factors.max(), where=factors > 0):.3g} to {factors.max():.3g}",
-            )
-            click.echo(
-                f"  Multipliers across {name} from {span}" + f"; closed faces: {closed:,}" * bool(closed)
-            )
-    if count := len(found.half_widths):
-        which = "the cells' bounds" if count == active.size else f"the bounds of a sample of {count:,} cells"
-        median, widest = percent(np.median(found.half_widths)), percent(found.half_widths.max())
-        click.echo(f"  Half-width of {which}: median {median}, widest {widest}")
-
-
-def _echo_connections(found: "Upscaled") -> None:
-    from homogcli.model.connections import are_neighbours
-
-    coarse = found.medium
-    if not coarse.connections:
-        return
-    if coarse.provenance.partition and (moved := found.fine.coarsening(found.cell).moved.sum()):
-        click.echo(
-            f"  {moved:,} blocks are cut off within their box, and have joined a cell on their own side"
+    if given := [name for name, value in options.items() if value]:
+        raise InputError(
+            f"a whole deck is coarsened as it is. Leave out {option(given[0])}, or write a .grdecl."
         )
-    network = coarse.network()
-    if apart := (network.inner & ~are_neighbours(network.ends, coarse.shape)).sum():
-        click.echo(f"  {apart:,} of {network.inner.sum():,} connections join cells that are not neighbours")
+    figure = output.with_name(f"{output.stem}-wells.png")
+    guard_outputs([output, figure if verify else None], [path])
+    if verify:
+        require_flow()
+    source, medium = read_deck(path)
+    check_deck(output, source)
+    if verify and not medium.wells:
+        raise InputError(f"--verify compares wells, and {path} opens none. Leave it out.")
+    cell, method = medium.grid.cell(k), method or ("wells" if medium.wells else "global")
+    with warnings_last():
+        found = upscale_medium(medium, k, method, "two-point", refine)
+        found = found._replace(medium=for_simulator(medium, with_wells(found.fine, cell, found.medium), cell))
+        is_fine = is_one_block(cell)
+        partition = Partition.boxes(medium.shape, cell) if is_fine else found.fine.coarsening(cell).partition
+        write_deck(output, source, found.medium, cell, partition, _attributes(path, found, method))
+        _echo_written(path, output, found, method)
+        if not is_fine:
+            (echo_well_errors if medium.wells else echo_flow_errors)(found)
+            if source.is_multiphase and not verify:
+                click.echo(_MULTIPHASE)
+    if verify:
+        from homogcli.cli.verification import verify_decks
+
+        click.echo()
+        verify_decks(path, output, figure)
 
 
-def _echo_errors(found: "Upscaled") -> None:
-    from homogcli.upscaling.upscale import flow_errors
+def _attributes(path: Path, found: "Upscaled", method: str) -> dict[str, Any]:
+    """Return what the output file says of how it was made."""
+    k = k_attribute(found.cell[::-1])
+    return {"source": path.name, "k": k, "cell_bc": method, "refine": found.refine, "scheme": found.scheme}
 
-    errors = flow_errors(found)
-    if errors is None:
-        click.echo("The fine solve is large, so the error is not measured. `homog solve -k` measures it.")
-        return
-    click.echo(
-        "Measured against the fine two-point model, with the diagonal alone, as a simulator solves it:"
-    )
-    click.echo(f"  {'flow':<22}{'E_U_cells':>10}{'rate error':>12}{'rate':>12}{'fine rate':>12}")
-    for axis, error, rate, fine_rate in errors:
-        flow = "diagonal" if axis is None else f"along {found.medium.axes[axis]}"
-        if found.is_fitted:
-            flow += ", fitted" if axis is not None and fine_rate else ", not fitted"
-        rates = ""
-        if axis is not None:
-            miss = f"{rate / fine_rate - 1:+.2%}" if fine_rate else "no flow"
-            rates = f"{miss:>12}{rate:>12.6g}{fine_rate:>12.6g}"
-        click.echo(f"  {flow:<22}{'-' if isnan(error) else f'{error:.3g}':>10}{rates}")
+
+def _echo_written(path: Path, output: Path, found: "Upscaled", method: str) -> None:
+    from homogcli.cli.upscale_summary import echo_model
+
+    click.echo(medium_line(path, found.fine.medium))
+    how = f"k = {format_k(k_of(found.cell))}, {method}{scheme_note(found.scheme)}, refine {found.refine}"
+    click.echo(f"Wrote {click.format_filename(output)}: {format_size(found.medium.shape)} cells ({how}).")
+    echo_model(found)

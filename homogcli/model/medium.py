@@ -284,7 +284,8 @@ class Medium:
         return self.as_connections().network(self.diagonal, self.axes)
 
     def reached(self, axis: int, end: int) -> Array:
-        """Return for each row of blocks along an axis whether it conducts into the low (0) or high (-1) side."""
+        """Return for each row of blocks along an axis whether it conducts into the low (0) or high (-1)
+        side."""
         if not (self.connections or self.has_inactive_border):
             return self.along(axis)[along(axis, end)] > 0
         return rows_reaching(self.network(), self.shape, axis, end)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from homogcli.model.arrays import Array
 from homogcli.model.graph import components
@@ -66,7 +67,8 @@ class Network:
         return self.inner | np.isin(self.ends[1], [self.node(name) for name in terminals])
 
     def compartments(self) -> Array:
-        """Label each cell with the lowest cell that connections join it to, without going through a terminal."""
+        """Label each cell with the lowest cell that connections join it to, without going through a
+        terminal."""
         return components(self.cells, *self.ends[:, self.inner])
 
     def drops(self, values: Array) -> Array:
@@ -104,7 +106,23 @@ class Network:
 
         A coarse connection is longer than the fine ones that it sums. `upscaling.local` allows for that.
         """
+        return self._between_cells(partition)[0].merged()
+
+    def summing(self, partition: Partition, coarse: "Network") -> sparse.csr_array:
+        """Return the matrix that sums rates through these connections into those of a `merged` coarse
+        network."""
+        between, kept = self._between_cells(partition)
+        pairs, own = coarse.pair_numbers(), between.pair_numbers()
+        rows = pairs.searchsorted(own).clip(max=len(pairs) - 1)
+        signs = np.sign(between.ends[1] - between.ends[0]) * (pairs[rows] == own)
+        at = signs != 0
+        return sparse.csr_array((signs[at], (rows[at], np.flatnonzero(kept)[at])), (len(pairs), len(kept)))
+
+    def _between_cells(self, partition: Partition) -> tuple["Network", Array]:
+        """Return the connections of linked cells, with coarse cells as their ends, and which connections
+        those are."""
         outside = np.arange(len(self.terminals))
         node_of = np.concatenate([partition.cell_of, partition.count + outside]).astype(self.ends.dtype)
-        fine = self.where(np.append(partition.linked, outside >= 0)[self.ends].all(axis=0))
-        return replace(fine, volumes=partition.sums(self.volumes), ends=node_of[fine.ends]).merged()
+        kept = np.logical_and(*np.append(partition.linked, outside >= 0)[self.ends])
+        fine = self.where(kept)
+        return replace(fine, volumes=partition.sums(self.volumes), ends=node_of[fine.ends]), kept

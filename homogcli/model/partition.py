@@ -33,7 +33,8 @@ class Partition:
         return cls(cell_of, prod(counts), np.ones(len(cell_of), bool))
 
     def on(self, shape: Shape) -> "Partition":
-        """Return the same partition for a mesh of this shape, which refines the fine cells alike on all axes."""
+        """Return the same partition for a mesh of this shape, which refines the fine cells alike on all
+        axes."""
         factors = (round((prod(shape) / len(self.cell_of)) ** (1 / len(shape))),) * len(shape)
         blocks = np.floor_divide(shape, factors)
         cell_of, linked = (refined(it.reshape(blocks), factors).ravel() for it in (self.cell_of, self.linked))

@@ -12,8 +12,9 @@ from homogcli.model.network import Network
 class Wells:
     """Wells and their connections to cells, which are numbered in row order.
 
-    A connection's factor is its transmissibility: the rate through it is the factor times the drop in pressure
-    from the well to the cell. In a plane it counts per unit of thickness, as all transmissibilities there do.
+    A connection's factor is its transmissibility: the rate through it is the factor times the drop in
+    pressure from the well to the cell. In a plane it counts per unit of thickness, as all transmissibilities
+    there do.
     """
 
     names: Array
@@ -64,7 +65,8 @@ class Wells:
 def peaceman_radius(permeabilities: Array, widths: Array) -> Array:
     """Return the distance from a well at which radial flow has the pressure of the well's cell.
 
-    Both arguments hold the two directions across the well on their first axis (Peaceman, SPE Journal 23, 1983).
+    Both arguments hold the two directions across the well on their first axis (Peaceman, SPE Journal 23,
+    1983).
 
     >>> round(float(peaceman_radius(np.ones(2), np.ones(2))), 3)
     0.198

@@ -16,6 +16,8 @@ SYMBOLS = {
     "E_U_cells": Symbol("E", "U", "cells"),
     "E_U_unfitted": Symbol("E", "U", "unfitted"),
     "E_U_cells_unfitted": Symbol("E", "U", "cells,unfitted"),
+    "E_wells": Symbol("E", below="wells"),
+    "E_wells_unfitted": Symbol("E", below="wells,unfitted"),
     "E_J": Symbol("E", "J"),
     "E_J_eff": Symbol("E", "J", "eff"),
     "E_flux": Symbol("E", below="flux"),

@@ -1,4 +1,4 @@
-"""The connections that a COMPDAT record makes between a well and cells, with Peaceman's factor as the default."""
+"""The connections between a well and cells that COMPDAT makes, with Peaceman's factor as the default."""
 
 from dataclasses import dataclass
 from math import log, pi
@@ -74,7 +74,10 @@ class WellCells:
         return [cell for cell in cells if self.active.flat[cell]]
 
     def completion(self, keyword: Keyword, items: Items, cell: int, its_number: int) -> Completion:
-        """Return what a COMPDAT record makes of one cell. A factor that is not given is 2π·Kh / (ln(r₀/r) + skin)."""
+        """Return what a COMPDAT record makes of one cell.
+
+        A factor that is not given is 2π·Kh / (ln(r₀/r) + skin).
+        """
         factor, diameter, kh, skin, pressure_radius = (
             number_in(keyword, items[item]) for item in (FACTOR, DIAMETER, KH, SKIN, PRESSURE_RADIUS)
         )
@@ -97,7 +100,8 @@ class WellCells:
     def _across_the_well(
         self, keyword: Keyword, direction: str | None, cell: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return a cell's two permeabilities across a well, and its net widths across it and then along it."""
+        """Return a cell's two permeabilities across a well, and its net widths across it and then along
+        it."""
         if (direction := (direction or "Z").upper()) not in ("X", "Y", "Z"):
             raise InputError(f"{keyword} has the direction {direction:.20}. Give X, Y or Z.")
         axes, arrays = np.roll([0, 1, 2], 2 - "XYZ".index(direction)), self.cells.arrays

@@ -7,13 +7,18 @@ from pathlib import Path
 import numpy as np
 
 from homogcli.errors import InputError, warn
+from homogcli.media.blocks import prepared_blocks
 from homogcli.media.contents import Contents
-from homogcli.media.options import Options
+from homogcli.media.formats import failures_explained
+from homogcli.media.options import Options, parse_options
+from homogcli.media.source import naming
 from homogcli.model.arrays import Array
 from homogcli.model.connections import are_neighbours
+from homogcli.model.medium import Medium
 from homogcli.model.names import AXES
 from homogcli.model.network import Network
 from homogcli.model.wells import Wells
+from homogcli.remedies import note_medium
 from homogcli.reservoir import keywords as known
 from homogcli.reservoir import layout
 from homogcli.reservoir.cells import Cells, place
@@ -34,6 +39,17 @@ from homogcli.reservoir.units import DEFAULT, stated_units
 
 def read(path: Path, options: Options) -> Contents:
     return DeckGrid(Deck(path), options).contents()
+
+
+def read_deck(path: Path) -> tuple["DeckGrid", Medium]:
+    """Read a whole deck once, both as keywords that can be converted and as a medium."""
+    with naming(path), failures_explained(path, None):
+        if path.suffix.lower() != ".data":
+            raise InputError(
+                "only a .DATA deck can become a whole coarse deck. Write a .grdecl file instead."
+            )
+        source = DeckGrid(Deck(path), options := parse_options())
+        return source, note_medium(prepared_blocks(source.contents(), options).medium())
 
 
 class DeckGrid:
@@ -78,6 +94,11 @@ class DeckGrid:
             contents.flat_axis, contents.axes = (lacking[0], None) if lacking else (None, AXES)
         return contents
 
+    @property
+    def is_multiphase(self) -> bool:
+        named = {keyword.name for keyword in self.deck.keywords if keyword.section == "RUNSPEC"}
+        return len(named & {"OIL", "WATER", "GAS"}) > 1 or "GASWAT" in named
+
     def schedule(self) -> Schedule:
         """Return the deck's wells, at the start of its schedule."""
         return Schedule(self.deck.keywords, WellCells(self.cells, self.shapes, self.active, self.units))
@@ -94,7 +115,10 @@ class DeckGrid:
         return shapes.placement.at(below_top[..., None] * (0, 0, 1))[..., 2]
 
     def _wells(self) -> Wells | None:
-        """Return the wells. The rock alone answers many questions, so a schedule that fails is no error here."""
+        """Return the wells.
+
+        The rock alone answers many questions, so a schedule that fails is no error here.
+        """
         if self._options.spacing:  # Their factors hold for the deck's own cell sizes.
             return None
         try:
@@ -149,7 +173,10 @@ class DeckGrid:
         return layout.connected(contents, shapes, network, self._notes.sides)
 
     def _on_high_faces(self, multipliers: Multipliers) -> tuple[Array, ...]:
-        """Return the multipliers of a box of blocks. The last layer's lead to the first, in a periodic cell."""
+        """Return the multipliers of a box of blocks.
+
+        The last layer's lead to the first, in a periodic cell.
+        """
         blocks, found = np.arange(self.active.size, dtype=np.int32).reshape(self.active.shape), []
         for axis, name in enumerate(known.TRANSMISSIBILITIES):
             ends = np.stack([blocks.ravel(), np.roll(blocks, -1, 2 - axis).ravel()])
@@ -158,7 +185,8 @@ class DeckGrid:
         return tuple(found)
 
     def _as_simulated(self, network: Network) -> Network:
-        """Return the network without the weakest connections between non-neighbours, which simulators drop."""
+        """Return the network without the weakest connections between non-neighbours, which simulators
+        drop."""
         apart = ~are_neighbours(network.ends, self.active.shape)
         if "NONNC" in self._given and (apart & (np.subtract(*network.ends) % self.active[0].size != 0)).any():
             warn(

@@ -26,7 +26,8 @@ class Well:
     order: str = "TRACK"  # as COMPORD gives it
     injects: bool = False
     completions: dict[int, Completion] = field(default_factory=dict)  # by cell
-    # Of the WPIMULT records for a whole well only the last in a time step counts, and it acts at the step's end.
+    # Of the WPIMULT records for a whole well only the last in a time step counts, and it acts at the step's
+    # end.
     multiplier: float = 1.0
 
     def present(self) -> dict[int, Completion]:
@@ -39,7 +40,7 @@ class Well:
 class Step(NamedTuple):
     """A keyword that has just been applied."""
 
-    index: int  # among the deck's keywords
+    position: int  # among the deck's keywords
     keyword: Keyword
     wells: list[str]  # those that it names
     is_conditional: bool  # whether it stands in an ACTIONX block, and so may never act
@@ -143,7 +144,10 @@ class Schedule:
             well.completions[cell] = self.cells.completion(keyword, items, cell, number)
 
     def _selected(self, well: Well, keyword: Keyword, lows: Items, highs: Items) -> list[int]:
-        """Return the connections whose I, J, K and number lie between two limits. 0 or a default is no limit."""
+        """Return the connections whose I, J, K and number lie between two limits.
+
+        0 or a default is no limit.
+        """
         low, high = (
             np.array([0 if (it or "-")[0] == "-" else at_least_zero(keyword, it, 0) for it in limits])
             for limits in (lows, highs)

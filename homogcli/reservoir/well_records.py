@@ -25,7 +25,7 @@ from homogcli.reservoir.completions import (
 )
 from homogcli.reservoir.reading import DeckGrid
 from homogcli.reservoir.records import Items
-from homogcli.reservoir.schedule import Schedule, Step, Well, names_connections, records_of, wells_of
+from homogcli.reservoir.schedule import Step, Well, names_connections, records_of, wells_of
 from homogcli.reservoir.values import number
 
 WELL_KEYWORDS = frozenset({"WELSPECS", "COMPDAT", "WELOPEN", "WPIMULT"})
@@ -54,12 +54,12 @@ def converted_wells(source: DeckGrid, coarse: Medium, partition: Partition) -> d
     for step in schedule.steps():
         name, records = step.keyword.name, list(records_of(step.keyword))
         if name == "WELSPECS":
-            texts[step.index] = _keyword_text(name, wells.specifications(step, schedule.wells, depths))
+            texts[step.position] = _keyword_text(name, wells.specifications(step, schedule.wells, depths))
         elif name in WELL_KEYWORDS:
             is_kept = name == "WELOPEN" or step.is_conditional
             kept = [items for items in records if is_kept and not names_connections(items)]
             changed = [items for well in step.wells for items in wells.changes(well, schedule.wells[well])]
-            texts[step.index] = _keyword_text("COMPDAT", changed) + _keyword_text(name, kept)
+            texts[step.position] = _keyword_text("COMPDAT", changed) + _keyword_text(name, kept)
     # The records of a keyword may go on in an included file, which then has nothing left to say.
     is_replaced = False
     for index, keyword in enumerate(source.deck.keywords):
@@ -101,15 +101,16 @@ class _CoarseWells:
             if well := wells.get(name := items[0] or ""):
                 top_cell = well.head[1] * self._counts[0] + well.head[0]
                 items[2:4] = self._indices(self._partition.cell_of[top_cell])[:2]
-                if (step.index, name) in depths:
-                    items[_DEPTH] = f"{depths[step.index, name]:.10g}"
+                if (step.position, name) in depths:
+                    items[_DEPTH] = f"{depths[step.position, name]:.10g}"
             elif any(items[2:4]):
                 raise InputError(f"{step.keyword} gives the wells {name} one head. Name each of them.")
             yield items
 
     def changes(self, name: str, well: Well) -> Iterable[Items]:
-        """Yield a COMPDAT record for each coarse connection of a well that differs from the last one written."""
-        groups = defaultdict(dict)
+        """Yield a COMPDAT record for each coarse connection of a well that differs from the last one
+        written."""
+        groups: dict[int, dict[int, Completion]] = defaultdict(dict)
         for cell, completion in well.present().items():
             if self._partition.linked[cell]:
                 groups[int(self._partition.cell_of[cell])][cell] = completion
@@ -136,10 +137,10 @@ class _CoarseWells:
 
 
 def _share(factor: float, as_fitted: float, ratio: float) -> float:
-    """Return what a fine connection adds to its coarse one, which is `ratio` times its factor when that is as fitted.
+    """Return what a fine connection adds to its coarse one: `ratio` times its factor, if that is as fitted.
 
-    A ratio below 1 stands for the rock between the well's block and the rest of the cell. That resistance is in
-    series with the connection, and remains when a stimulation changes the factor.
+    A ratio below 1 stands for the rock between the well's block and the rest of the cell. That resistance is
+    in series with the connection, and remains when a stimulation changes the factor.
     """
     if ratio >= 1 or not factor:
         return ratio * factor
@@ -147,13 +148,15 @@ def _share(factor: float, as_fitted: float, ratio: float) -> float:
 
 
 def _default_depths(source: DeckGrid) -> dict[tuple[int, str], float]:
-    """Return the reference depth for each WELSPECS keyword and well that gives none: its first connection's."""
-    schedule, depths = source.schedule(), {}
+    """Return the reference depth for each WELSPECS keyword and well that gives none: its first
+    connection's."""
+    schedule = source.schedule()
+    depths: dict[tuple[int, str], float] = {}
     waiting: dict[str, list[int]] = defaultdict(list)
     for step in schedule.steps():
         for items in records_of(step.keyword) if step.keyword.name == "WELSPECS" else ():
             if (number(items[_DEPTH] or "-1") or 0) < 0:
-                waiting[items[0] or ""].append(step.index)
+                waiting[items[0] or ""].append(step.position)
         for name in step.wells:
             if waiting[name] and (well := schedule.wells[name]).completions:
                 depth = _first_depth(well, schedule.cells, source.depths)
@@ -177,7 +180,7 @@ def _keyword_text(name: str, records: Iterable[Items]) -> str:
 
 
 def _record_text(items: Items) -> str:
-    words = []
+    words: Items = []
     for is_default, run in groupby(enumerate(items), lambda pair: pair[1] is None):
         own = [item if position and number(item) is not None else f"'{item}'" for position, item in run]
         words += [f"{len(own)}*"] if is_default else own

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ class Flow(NamedTuple):
     held: Mapping[str, float]  # the value of each held terminal
     values: Array  # in each cell; NaN where no held terminal is reached
     rates: Mapping[str, float]  # what enters through each held terminal
+    sources: Array | float = 0.0  # what enters each cell from within
 
 
 class HeldNetwork:
@@ -42,20 +44,22 @@ class HeldNetwork:
         system = replace(self._system, conductances=self.network.transmissibilities)
         self._prepared = PreparedNetwork(system, self._unknowns, self._solves)
 
-    def solve(
-        self, held: Mapping[str, float], loads: Array | None = None, guess: Array | None = None
-    ) -> Array:
+    def solve(self, held: Mapping[str, float], loads: Array | None = None) -> Array:
         """Return the value at each node, for inflows at the nodes. A terminal that is not named is at 0."""
-        values = np.zeros(self.network.nodes) if guess is None else guess.copy()
+        values = np.zeros(self.network.nodes)
         values[[self.network.node(name) for name in held]] = list(held.values())
         self._prepared.solve(values, loads)
         return values
 
-    def flow(self, held: Mapping[str, float]) -> Flow:
-        """Return the flow in which the held terminals have these values."""
-        network, values = self.network, self.solve(held)
+    def flow(self, held: Mapping[str, float], sources: Array | float = 0.0) -> Flow:
+        """Return the flow in which the held terminals have these values, and the cells these sources."""
+        network = self.network
+        values = self.solve(held, np.pad(sources + np.zeros(network.cells), (0, len(network.terminals))))
         inflows = network.outflows(network.transmissibilities * network.drops(values))
-        labels = network.compartments()
-        is_reached = np.isin(labels, labels[network.ends[0, ~network.inner]])
         rates = {name: float(inflows[network.node(name)]) for name in held}
-        return Flow(held, np.where(is_reached, values[: network.cells], np.nan), rates)
+        return Flow(held, np.where(self._is_reached, values[: network.cells], np.nan), rates, sources)
+
+    @cached_property
+    def _is_reached(self) -> Array:
+        labels = self.network.compartments()
+        return np.isin(labels, labels[self.network.ends[0, ~self.network.inner]])

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from homogcli.model.sizes import CellSize, Edge, format_k, k_of
 from homogcli.schemes import scheme_named
-from homogcli.study.layout import ERRORS
+from homogcli.study.layout import FLOW_ERRORS, WELL_ERRORS
 from homogcli.study.scenarios import NamedProblem, scenario
 from homogcli.upscaling.methods import METHODS
 
@@ -71,7 +71,8 @@ class Design(NamedTuple):
             scheme_named(self.scheme).has_element_values,
             any(METHODS[m].fitted for m in self.methods),
         )
-        return tuple(e for e in ERRORS if (on_cells or "cells" not in e) and (fitted or "unfitted" not in e))
+        own = (e for e in FLOW_ERRORS if (on_cells or "cells" not in e) and (fitted or "unfitted" not in e))
+        return (*own, *WELL_ERRORS * any(METHODS[m].needs_wells for m in self.methods))
 
     @property
     def names(self) -> list[str]:

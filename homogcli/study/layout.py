@@ -9,7 +9,9 @@ FORMAT_VERSION = 3  # the newest; a study is written in the oldest that can desc
 RECORDS = "properties_G"
 
 DESIGN_AXES = ("k", "method", "bc", "mesh")
-ERRORS = ("E_U", "E_J", "E_J_eff", "E_flux", "E_U_cells", "E_U_unfitted", "E_U_cells_unfitted")
+FLOW_ERRORS = ("E_U", "E_J", "E_J_eff", "E_flux", "E_U_cells", "E_U_unfitted", "E_U_cells_unfitted")
+WELL_ERRORS = ("E_wells", "E_wells_unfitted")
+ERRORS = (*FLOW_ERRORS, *WELL_ERRORS)
 # What is measured at each point of the design. A dataset <name>_G holds it for each geometry.
 SCALARS = (*ERRORS, "nodes_left_out")
 VECTORS = ("flux", "flux_eff", "fine_flux")
@@ -22,7 +24,7 @@ IN_TIME = {
     "fine_time_lag": ("bc",),
 }
 # The order of columns in a journal's tables. New measures go last, so that older tables stay readable.
-COLUMNS = (*ERRORS[:3], "nodes_left_out", *VECTORS, *ERRORS[3:], *IN_TIME)
+COLUMNS = (*ERRORS[:3], "nodes_left_out", *VECTORS, *FLOW_ERRORS[3:], *IN_TIME, *WELL_ERRORS)
 
 
 def group_name(ensemble: str) -> str:

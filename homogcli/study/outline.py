@@ -37,6 +37,7 @@ class Outline(NamedTuple):
     objections: tuple[tuple[str, str], ...] = ()  # each scheme that cannot solve it, and why
     conducts_everywhere: bool = True
     is_reservoir: bool = False
+    has_wells: bool = False
     key: bytes = b""
     # These two are filled only for a study of properties.
     sample_key: bytes = b""
@@ -60,6 +61,7 @@ class Outline(NamedTuple):
             tuple((name, text) for name, text in objections if text),
             Batch.of(medium).is_definite,
             medium.is_reservoir,
+            bool(medium.wells),
             medium_key(medium),
             sample_key(medium) if as_sample else b"",
             tuple(map(str, phase_fractions(medium) or ())) if as_sample else (),

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import nan, prod
+from math import isnan, nan, prod
 
 import numpy as np
 
@@ -27,7 +27,8 @@ from homogcli.model.sizes import (
 )
 from homogcli.model.transient import Transient
 from homogcli.progress import progress
-from homogcli.upscaling.comparison import Comparison, compare_models
+from homogcli.remedies import advise, take_a_part
+from homogcli.upscaling.comparison import Comparison, compare_models, well_measures
 from homogcli.upscaling.errors import warn_of_offset
 from homogcli.upscaling.fine import FineModel
 from homogcli.upscaling.methods import METHODS
@@ -83,11 +84,19 @@ class Candidate:
     E_U_cells: float = nan
     E_U_unfitted: float = nan
     E_U_t: tuple[float, ...] = ()  # at each time, if there are any; E_U is then the largest of these
+    # Where a deck is judged by its wells: the largest error of their steady rates, and that of a new well.
+    E_wells: float = nan
+    E_wells_unfitted: float = nan
+
+    @property
+    def error(self) -> float:
+        """The error that the model is judged by."""
+        return self.E_U if isnan(self.E_wells) else float(np.fmax(self.E_wells, self.E_wells_unfitted))
 
 
 @dataclass(frozen=True, repr=False)
 class MeasuredAdvice:
-    """The model with the fewest cells whose E_U is within the tolerance; None if there is none."""
+    """The model with the fewest cells whose error is within the tolerance; None if there is none."""
 
     tolerance: float
     bc: tuple[str, ...]
@@ -98,6 +107,7 @@ class MeasuredAdvice:
     table: list[Candidate]
     not_measured: list[CellSize | str]  # each k that was not needed, then the name of each method that failed
     times: tuple[float, ...] = ()
+    by_wells: bool = False  # whether the error is that of the wells, and not E_U
 
     def __repr__(self) -> str:
         best = {"exportable": self.exportable, "overall": self.overall}
@@ -131,12 +141,16 @@ def measured_advice(
     mesh: str,
     cells: Sequence[Cell] = (),
     transients: Sequence[Transient] = (),
+    by_wells: bool = False,
 ) -> MeasuredAdvice:
-    """`transients` are the same problems in time, and then replace their steady E_U."""
+    """Measure each method at each size of cell, from the coarsest on, and name the best models.
+
+    `transients` are the same problems in time, and then replace their steady E_U. With `by_wells` the errors
+    of the medium's wells decide.
+    """
     shape, flows = fine.medium.shape, list(problems.values())
     what = f"the fine solve on {format_size(shape)} blocks, which {option('tolerance')} measures against,"
-    remedy = f"Use {option('crop')} to measure on a part, or {option('max_mesh')}."
-    require_memory(solve_memory(shape), what, remedy)
+    require_memory(solve_memory(shape), what, advise(take_a_part(), f"use {option('max_mesh')}"))
     cells = [cell for cell in set(cells or cells_to_try(fine.medium.grid)) if not is_one_block(cell)]
     cells.sort(
         key=lambda cell: (-prod(cell_counts(shape, cell)), prod(largest_cell(cell)), cell_sizes(shape, cell)),
@@ -147,6 +161,7 @@ def measured_advice(
     methods = [
         m.name for m in METHODS.values() if m.supports(len(shape), fine.scheme.name, mesh) and not m.converges
     ]
+    methods = [name for name in methods if by_wells or not METHODS[name].needs_wells]
     if transients or any(problem.axis is None for problem in flows):
         methods = [name for name in methods if METHODS[name].gives_medium]
     flows = [problem for problem in flows if problem.has_level or not transients]
@@ -157,7 +172,11 @@ def measured_advice(
         """Methods share work, so they go together. Only after a failure is each tried alone."""
         model = [cell], names, [mesh]
         try:
-            found = list(map(_candidate, compare_models(fine, flows, *model))) if flows else []
+            found = (
+                [_candidate(fine, it, by_wells) for it in compare_models(fine, flows, *model)]
+                if flows
+                else []
+            )
             if transients:
                 found = _in_time(fine, transients, model, {each.method: each for each in found})
         except HomogError as error:
@@ -168,13 +187,13 @@ def measured_advice(
         return found
 
     def best(exportable: bool) -> Candidate | None:
-        meeting = (c for c in table if c.connected_alike and tolerance >= c.E_U)
+        meeting = (c for c in table if c.connected_alike and tolerance >= c.error)
         allowed = (c for c in meeting if METHODS[c.method].gives_medium or not exportable)
-        return min(allowed, key=lambda c: (prod(c.cells), c.E_U), default=None)
+        return min(allowed, key=lambda c: (prod(c.cells), c.error), default=None)
 
     with progress("measuring") as advance:
         solutions = [(s.problem.axis, s.mean_flux) for s in fine.solve(flows)]
-        if not transients and (
+        if not (transients or by_wells) and (
             closed := [BCS[axis] for axis, flux in solutions if axis is not None and not flux[axis]]
         ):
             warn(
@@ -186,7 +205,7 @@ def measured_advice(
         for tried, cell in enumerate(cells, 1):
             table += sorted(measure(cell, methods), key=lambda candidate: methods.index(candidate.method))
             advance(tried / len(cells))
-            if prod(shape) > _WHOLE_TABLE_BLOCKS and best(exportable=True):
+            if (by_wells or prod(shape) > _WHOLE_TABLE_BLOCKS) and best(exportable=True):
                 break
     if not table:
         raise next(iter(failures.values()))
@@ -199,9 +218,8 @@ def measured_advice(
         )
     untried: list[CellSize | str] = [*map(k_of, cells[tried:]), *failures]
     times = tuple(transients[0].times.tolist()) if transients else ()
-    return MeasuredAdvice(
-        tolerance, tuple(problems), mesh, fine.scheme.name, best(True), best(False), table, untried, times
-    )
+    how = tolerance, tuple(problems), mesh, fine.scheme.name
+    return MeasuredAdvice(*how, best(True), best(False), table, untried, times, by_wells)
 
 
 def _keeps_nodes(fine: Array, coarse: Array) -> bool:
@@ -235,14 +253,16 @@ def _in_time(
     return candidates
 
 
-def _candidate(comparisons: list[Comparison]) -> Candidate:
+def _candidate(fine: FineModel, comparisons: list[Comparison], by_wells: bool) -> Candidate:
     first, alike = comparisons[0], True
     for found in comparisons:
         alike &= _keeps_nodes(found.fine.values, found.coarse.values)
         if (axis := found.fine.problem.axis) is not None and found.medium is not None:
             alike &= (found.flux_eff[axis] == 0) == (found.fine.mean_flux[axis] == 0)
-    names = ("E_U", "E_J", "E_J_eff", "E_flux", "E_U_cells", "E_U_unfitted")
+    names = ("E_U", "E_J", "E_J_eff", "E_flux", "E_U_cells", "E_U_unfitted", "E_wells", "E_wells_unfitted")
     worst = {name: float(np.fmax.reduce([getattr(found, name) for found in comparisons])) for name in names}
     worst["E_U"] = float(np.fmax(worst["E_U"], worst["E_U_unfitted"]))
+    if by_wells and first.medium and isnan(first.E_wells):
+        worst |= well_measures(fine, first.model.cell, first.medium)
     cells = cell_counts(first.fine.problem.medium.shape, first.model.cell)[::-1]
     return Candidate(first.k, first.model.method, connected_alike=bool(alike), cells=cells, E_U_t=(), **worst)

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import isnan, nan, prod
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -52,6 +52,9 @@ class Comparison:
     # For a fitted method: the errors on a flow that it was not fitted to.
     E_U_unfitted: float = nan
     E_U_cells_unfitted: float = nan
+    # For the method `wells`: the largest error of a well's steady rate, and that of a new well.
+    E_wells: float = nan
+    E_wells_unfitted: float = nan
 
     @property
     def k(self) -> CellSize:
@@ -78,6 +81,8 @@ def coarse_media(
     fine: FineModel, cells: Sequence[Cell], methods: Sequence[str]
 ) -> dict[tuple[Cell, str], Medium]:
     """For each cell and each of the methods that gives a medium. Cells of one block are the medium itself."""
+    for name in methods:
+        METHODS[name].require_wells(bool(fine.medium.wells))
     media: dict[tuple[Cell, str], Medium] = {}
     coarser = [cell for cell in cells if not is_one_block(cell)]
     for builder, names in _by_builder(methods, gives_medium=True).items():
@@ -156,7 +161,19 @@ def compare_models(
         if METHODS[model.method].fitted:
             *found, check = found
             found = [replace(c, E_U_unfitted=check.E_U, E_U_cells_unfitted=check.E_U_cells) for c in found]
+        if METHODS[model.method].needs_wells and medium:
+            errors = well_measures(fine, model.cell, medium)
+            found = [replace(c, **errors) for c in found]
         yield found
+
+
+def well_measures(fine: FineModel, cell: Cell, coarse: Medium) -> dict[str, Any]:
+    """Return E_wells and E_wells_unfitted for the coarse medium of any method."""
+    from homogcli.upscaling.well_errors import well_errors
+    from homogcli.upscaling.wells import with_wells
+
+    errors = well_errors(fine, cell, with_wells(fine, cell, as_solved(coarse, fine)))
+    return {"E_wells": errors.worst, "E_wells_unfitted": errors.unfitted}
 
 
 def _solve_models(

@@ -17,6 +17,7 @@ from homogcli.solving.steady import check_resolved, solve_steady
 if TYPE_CHECKING:
     from homogcli.model.transient import Transient
     from homogcli.solving.history import History
+    from homogcli.solving.wells import WellFlows
     from homogcli.study.outline import Outline
     from homogcli.upscaling.networks import Coarsening
 
@@ -43,6 +44,17 @@ class FineModel:
         self._histories: dict[Transient, History] = {}
         self.coarse_media: dict[tuple[Cell, str], Medium] = {}  # those built so far, by cell and method
         self._coarsening: Coarsening | None = None
+        self.new_well_rate: float | None = None  # kept for `upscaling.well_errors`
+
+    @cached_property
+    def well_flows(self) -> "WellFlows":
+        """The flow of each of the medium's wells."""
+        from homogcli.solving.wells import WellFlows
+
+        assert self.medium.wells
+        if self.refine > 1:
+            raise InputError("a well's connection factors hold for whole blocks. Leave out the refinement.")
+        return WellFlows(self.medium, self.medium.wells)
 
     def coarsening(self, cell: Cell) -> "Coarsening":
         """Return the medium as a network in these cells. Only the latest is kept, since each is large."""

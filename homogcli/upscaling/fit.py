@@ -1,17 +1,21 @@
 """A coarse network's transmissibilities, fitted to steady flows of the fine one.
 
 The unknowns are the logarithms θ of a factor on each connection, those to terminals included, so all stay
-positive and no compartment changes. L-BFGS lowers
+positive and no compartment changes. L-BFGS, with gradients from adjoint solves, lowers
 
-    Σ over the flows weight · (E_U_cells² + RATE_WEIGHT · log²(coarse rate / fine rate)) + PULL · mean(θ²),
+    Σ over the flows (cells · E_U_cells² + rates · log²(coarse rate / fine rate) + faces · E_faces²)
+        + PULL · mean(θ²),
 
-where the logarithm's square is a mean over the held terminals, weighted by the sizes of their fine rates.
+where `cells`, `rates` and `faces` are each flow's `Weights`. The logarithm's square is a mean over the held
+terminals, weighted by the sizes of their fine rates. E_faces is the relative error of the rates through the
+connections, in the energy norm.
 """
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import log
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -23,13 +27,21 @@ from homogcli.progress import progress
 from homogcli.solving.flows import Flow, HeldNetwork
 from homogcli.threads import one_blas_thread
 
-STEPS = 120
-RATE_WEIGHT = 0.1
 PULL = 1e-3
-_LEAST_RATIO = (
-    0.01  # Below it, the logarithm goes on along its tangent, so a rate may start with either sign.
-)
+# Below this ratio of two rates the logarithm goes on along its tangent, so a rate may start with either sign.
+_LEAST_RATIO = 0.01
 _REACH = log(1e3)  # of θ
+
+
+class Weights(NamedTuple):
+    """How much each kind of error counts in the misfit of one flow."""
+
+    cells: float
+    rates: float
+    faces: float = 0.0
+
+    def times(self, factor: float) -> "Weights":
+        return Weights(*(factor * weight for weight in self))
 
 
 @dataclass
@@ -37,33 +49,50 @@ class Target:
     """What one fine flow asks of the coarse network."""
 
     held: Mapping[str, float]
+    sources: Array  # what enters each coarse cell from within
     means: Array  # of the fine values in each coarse cell
-    weights: Array  # of the cells' squared errors
-    rates: Mapping[str, float]  # the fine ones that are not 0
-    weight: float = 1.0
+    shares: Array  # of each cell's squared error in E_U_cells²
+    rates: Mapping[str, float]  # the fine ones through the terminals, where they are not 0
+    weights: Weights
+    faces: Array | None = None  # the fine rate through each coarse connection, if that has a weight
 
     @classmethod
-    def of(cls, flow: Flow, partition: Partition, volumes: Array, weight: float = 1.0) -> "Target":
+    def of(cls, flow: Flow, partition: Partition, volumes: Array, weights: Weights) -> "Target":
         """Return the target of a flow through fine cells with these volumes."""
         counted = volumes * partition.linked * ~np.isnan(flow.values)
         means, totals = np.nan_to_num(partition.means(flow.values, counted)), partition.sums(counted)
+        sources = partition.sums(flow.sources * partition.linked)
         rates = {name: rate for name, rate in flow.rates.items() if rate}
-        return cls(flow.held, means, totals / (totals * means**2).sum(), rates, weight)
+        return cls(flow.held, sources, means, totals / ((totals * means**2).sum() or 1), rates, weights)
 
-    def misfit(self, held: HeldNetwork, values: Array) -> tuple[float, Array]:
-        """Return the misfit of the network's solution, and its slope in the θ of each open connection."""
-        network, cells = held.network, held.network.cells
-        passing, errors = network.transmissibilities * network.drops(values), values[:cells] - self.means
+    def misfit(self, held: HeldNetwork, start: Network) -> tuple[float, Array]:
+        """Return the misfit of the network's own flow, and its slope in the θ of each open connection."""
+        network, outside = held.network, (0, len(start.terminals))
+        values = held.solve(self.held, np.pad(self.sources, outside))
+        passing, errors = (
+            network.transmissibilities * network.drops(values),
+            values[: start.cells] - self.means,
+        )
+        misfit = self.weights.cells * self.shares @ errors**2
+        by_value = np.pad(2 * self.weights.cells * self.shares * errors, outside)
+
         nodes, wanted = [network.node(name) for name in self.rates], np.array(list(self.rates.values()))
         ratios = network.outflows(passing)[nodes] / wanted
         floored = np.maximum(ratios, _LEAST_RATIO)
         logarithms = np.log(floored) + ratios / floored - 1
-        shares = RATE_WEIGHT * abs(wanted) / abs(wanted).sum()
-        misfit = self.weights @ errors**2 + shares @ logarithms**2
+        shares = self.weights.rates * abs(wanted) / abs(wanted).sum()
+        misfit += shares @ logarithms**2
+        by_rate = 2 * shares * logarithms / (floored * wanted)
+
+        by_passing = np.zeros(len(passing))
+        if self.faces is not None:
+            faces, resistances = self.faces[held.is_open], 1 / start.transmissibilities[held.is_open]
+            by_passing = 2 * self.weights.faces * resistances * (passing - faces) / (resistances @ faces**2)
+            misfit += by_passing @ (passing - faces) / 2
+            by_value += network.outflows(network.transmissibilities * by_passing)
         # The adjoint solution has the slope in each terminal's rate as its held value, with the other sign.
-        by_rate = dict(zip(self.rates, -2 * shares * logarithms / (floored * wanted), strict=True))
-        adjoint = held.solve(by_rate, np.pad(2 * self.weights * errors, (0, len(network.terminals))))
-        return self.weight * misfit, -self.weight * passing * network.drops(adjoint)
+        adjoint = held.solve(dict(zip(self.rates, -by_rate, strict=True)), by_value)
+        return misfit, passing * (by_passing - network.drops(adjoint))
 
 
 class Misfit:
@@ -82,34 +111,43 @@ class Misfit:
         for names, held in self._held.items():
             held.change_to(self._start.transmissibilities * np.exp(theta))
             for target in self._groups[names]:
-                misfit, slope = target.misfit(held, held.solve(target.held))
+                misfit, slope = target.misfit(held, self._start)
                 total += misfit
                 slopes[held.is_open] += slope
         return total, slopes
 
 
 @one_blas_thread()
-def fitted(start: Network, targets: Sequence[Target], groups: Array | None = None) -> Network:
-    """Return the network with its transmissibilities fitted. Connections in one of the `groups` share a θ."""
-    groups = np.unique(np.arange(start.ends.shape[1]) if groups is None else groups, return_inverse=True)[1]
-    misfit, count = Misfit(start, targets), groups.max() + 1
+def fitted(start: Network, targets: Sequence[Target], groups: Array, steps: int) -> Network:
+    """Return the network with its transmissibilities fitted, in at most this many steps.
+
+    `groups` has a number for each connection. Those with the same number share a θ, and those with -1 stay.
+    """
+    is_free = groups >= 0
+    numbers, groups = np.unique(groups[is_free], return_inverse=True)
+    misfit, count = Misfit(start, targets), len(numbers)
     unit = np.sqrt(count)  # L-BFGS's first step has length 1; this makes it change θ by about 1
 
+    def spread(scaled: Array) -> Array:
+        theta = np.zeros(len(is_free))
+        theta[is_free] = unit * scaled[groups]
+        return theta
+
     def objective(scaled: Array) -> tuple[float, Array]:
-        value, slopes = misfit((theta := unit * scaled)[groups])
-        return value + PULL * np.mean(theta**2), unit * (
-            np.bincount(groups, slopes) + 2 * PULL * theta / count
-        )
+        value, slopes = misfit(spread(scaled))
+        return value + PULL * float(scaled @ scaled), unit * np.bincount(
+            groups, slopes[is_free]
+        ) + 2 * PULL * scaled
 
     with progress("fitting") as advance:
-        steps = iter(range(1, STEPS + 1))
+        done = iter(range(1, steps + 1))
         found = minimize(
             objective,
             np.zeros(count),
             jac=True,
             method="L-BFGS-B",
             bounds=Bounds(-_REACH / unit, _REACH / unit),
-            callback=lambda _: advance(next(steps, STEPS) / STEPS),
-            options={"maxiter": STEPS, "ftol": 1e-12, "gtol": 1e-9},
+            callback=lambda _: advance(next(done, steps) / steps),
+            options={"maxiter": steps, "ftol": 1e-12, "gtol": 1e-9},
         )
-    return replace(start, transmissibilities=start.transmissibilities * np.exp(unit * found.x)[groups])
+    return replace(start, transmissibilities=start.transmissibilities * np.exp(spread(found.x)))

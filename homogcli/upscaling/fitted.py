@@ -1,4 +1,4 @@
-"""The `global` method: confined cells, whose transmissibilities are then fitted to the flow along each axis."""
+"""The `global` method: the transmissibilities of confined cells, fitted to the flow along each axis."""
 
 from collections.abc import Sequence
 from math import prod
@@ -18,19 +18,17 @@ from homogcli.solving.flows import Flow
 from homogcli.upscaling.cells import cell_media
 from homogcli.upscaling.comparison import as_solved
 from homogcli.upscaling.fine import FineModel
-from homogcli.upscaling.fit import Target, fitted
+from homogcli.upscaling.fit import Target, Weights, fitted
+
+AXIS_WEIGHTS = Weights(cells=1, rates=0.1)  # of each flow
+_STEPS = 120
 
 
 def fitted_media(
     fine: FineModel, cells: Sequence[Cell], names: Sequence[str]
 ) -> dict[tuple[Cell, str], Medium]:
-    medium = fine.medium
-    require_memory(
-        2 * solve_memory(medium.shape, fine.refine),
-        f"the fine solve on {format_size(medium.shape)} blocks, to which {names[0]} is fitted,",
-        f"Use a local method, which solves cell by cell: {option('method')} {' or '.join(CELL_BCS)}.",
-    )
-    flows = axis_flows(fine)
+    """Return the fitted coarse medium for each size of cell."""
+    medium, flows = fine.medium, axis_flows(fine)
     if not flows:
         raise InputError(
             f"nothing flows from side to side, so {names[0]} has nothing to fit. Use {option('crop')} to "
@@ -41,12 +39,10 @@ def fitted_media(
     media = {}
     for cell, start in confined_starts(fine, cells).items():
         coarsening, network = fine.coarsening(cell), start.network()
-        targets = [
-            Target.of(flow, coarsening.partition, medium.grid.volumes.ravel()) for flow in flows.values()
-        ]
-        media[cell, names[0]] = coarsening.giving(
-            start, fitted(network, targets, _tied_sides(network, start.shape))
-        )
+        volumes = medium.grid.volumes.ravel()
+        targets = [Target.of(flow, coarsening.partition, volumes, AXIS_WEIGHTS) for flow in flows.values()]
+        network = fitted(network, targets, tied_sides(network, start.shape), _STEPS)
+        media[cell, names[0]] = coarsening.giving(start, network)
     return media
 
 
@@ -61,6 +57,11 @@ def confined_starts(fine: FineModel, cells: Sequence[Cell]) -> dict[Cell, Medium
 def axis_flows(fine: FineModel) -> dict[str, Flow]:
     """Return the fine flow along each axis on which any passes from side to side, by the axis's name."""
     medium, flows = fine.medium, {}
+    require_memory(
+        2 * solve_memory(medium.shape, fine.refine),
+        f"the fine solve on {format_size(medium.shape)} blocks, to which the method is fitted,",
+        f"Use a local method, which solves cell by cell: {option('method')} {' or '.join(CELL_BCS)}.",
+    )
     solutions = fine.solve([Problem.driven(medium, bc) for bc in BCS[: medium.dim]])
     for axis, (name, solution) in enumerate(zip(medium.axes, solutions, strict=True)):
         if rate := solution.mean_flux[axis] * prod(medium.grid.lengths) / medium.grid.lengths[axis]:
@@ -74,8 +75,9 @@ def axis_flows(fine: FineModel) -> dict[str, Flow]:
     return flows
 
 
-def _tied_sides(network: Network, shape: Shape) -> Array:
-    """Along an axis with one cell, a permeability gives both sides, so their connections get one factor."""
+def tied_sides(network: Network, shape: Shape) -> Array:
+    """Return a group of the fit for each connection. Along an axis with one cell, a permeability gives the
+    connections to both sides, so those share a group."""
     sides = network.ends[1] - network.cells
     is_tied = np.isin(sides // 2, np.flatnonzero(np.equal(shape[::-1], 1)))
-    return np.where(is_tied, -1 - network.ends[0] * len(shape) - sides // 2, np.arange(len(sides)))
+    return np.where(is_tied, len(sides) + network.ends[0] * len(shape) + sides // 2, np.arange(len(sides)))

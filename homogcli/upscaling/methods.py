@@ -23,6 +23,7 @@ class Method:
     gives_medium: bool = True  # which `upscale` can export
     cell_bc: str = "confined"  # of the cell problems whose bounds show its local solves' mesh error
     fitted: bool = False  # to the fine model's BC1 to BC3, whose errors therefore flatter it
+    needs_wells: bool = False  # It is fitted to the flows between them, above all.
     holds_faces: bool = False  # its tensors stand for the multipliers between the cells too
     converges: bool = False  # to the fine solution at any k, so its errors say nothing about k
     dims: tuple[int, ...] = (2, 3)
@@ -58,6 +59,14 @@ class Method:
             raise InputError(f"{self.name} has no {mesh} mesh. Use {option('mesh', self.meshes[0])}.")
         return self
 
+    def require_wells(self, has_wells: bool) -> None:
+        """Refuse a medium without wells, if the method needs them."""
+        if self.needs_wells and not has_wells:
+            raise InputError(
+                f"the method {self.name} needs a .DATA deck that opens a well in the part that is read. "
+                "Without wells, use global."
+            )
+
     def require_medium(self) -> None:
         if not self.gives_medium:
             raise InputError(
@@ -85,6 +94,7 @@ METHODS = {
         Method("multiscale-corrected", _MULTISCALE, **_BASIS, cell_solves=1, window_solves=1),
         # Its cost counts six sweeps, which is typical; the medium decides.
         Method("multiscale-iterated", _MULTISCALE, **_BASIS, converges=True, cell_solves=1, window_solves=6),
+        Method("wells", "upscaling.wells:well_media", **_FITTED, needs_wells=True, cell_solves=PER_AXIS),
     )
 }
 TENSOR_METHODS = tuple(name for name, method in METHODS.items() if method.gives_medium)

@@ -21,7 +21,7 @@ BARRIER = 0.005
 
 
 class Coarsening:
-    """A medium in cells of about `cell` blocks. Terminals beyond its sides may be added to `network`."""
+    """A medium in cells of about `cell` blocks."""
 
     def __init__(self, fine: Medium, cell: Cell) -> None:
         self.fine, self.cell, self.boxes = fine, cell, Partition.boxes(fine.shape, cell)
@@ -56,12 +56,17 @@ class Coarsening:
             labels = network.compartments()
             rock = np.isin(labels, labels[network.ends[0, ~network.inner]])
         regions = None if fine.regions is None else fine.regions.ravel()
+        if (
+            fine.wells
+        ):  # What a well reaches is the first to get a place, even if it conducts to nothing else.
+            network, strong = fine.wells.attached_to(network), np.pad(strong, (0, len(fine.wells.cells)))
+            rock[fine.wells.cells] = True
         found = rock_partition(network, self.boxes, cell_counts(fine.shape, self.cell), rock, strong, regions)
         if fine.is_reservoir and (lost := rock & ~found.linked).any():
             warn(
                 f"the coarse grid has no place for {len(np.unique(network.compartments()[lost])):,} of the "
-                f"compartments or regions, with {lost.sum():,} blocks. Their pore volume goes to the cells around "
-                f"them, and their connections are left out. A smaller {option('k')} has more places."
+                f"compartments or regions, with {lost.sum():,} blocks. Their pore volume goes to the cells "
+                f"around them, and their connections are left out. A smaller {option('k')} has more places."
             )
         return found
 
@@ -82,9 +87,9 @@ class Coarsening:
     def medium(self, cell_bc: str, of_boxes: Medium | None = None, holds_faces: bool = False) -> Medium:
         """Return the coarse medium, from each cell's own flow under a cell BC.
 
-        `of_boxes` is the medium that a method gives for the boxes. It is the result if it is connected rightly,
-        and otherwise its tensors serve for the cells that they suit. `holds_faces` says that they include
-        the multipliers between the cells.
+        `of_boxes` is the medium that a method gives for the boxes. It is the result if it is connected
+        rightly, and otherwise its tensors serve for the cells that they suit. `holds_faces` says that they
+        include the multipliers between the cells.
         """
         if of_boxes and self._is_connected_rightly(of_boxes):
             return of_boxes
@@ -111,7 +116,10 @@ class Coarsening:
         return np.array_equal(coarse.network().merged().ends, self.network.coarsened(self.partition).ends)
 
     def _with_cells(self, D: Array, network: Network) -> Medium:
-        """Return the medium of a coarse network. Each cell has the shape of its box, and what its blocks store."""
+        """Return the medium of a coarse network.
+
+        Each cell has the shape of its box, and what its blocks store.
+        """
         fine, partition, grid = self.fine, self.partition, self.fine.grid.of_cells(self.cell)
         volumes = self.boxes.sums(fine.grid.volumes)
         volumes = np.where(volumes > 0, volumes, network.volumes).reshape(grid.shape)
@@ -162,7 +170,8 @@ class Coarsening:
         return blocks if is_same else found
 
     def on_fine_cells(self, coarse: Medium) -> Medium:
-        """Return the model of the constant mesh: each block has its cell's permeability, and its own connections.
+        """Return the model of the constant mesh: each block has its cell's permeability, and its own
+        connections.
 
         Within a cell, the permeability stands for the multipliers too.
         """
@@ -189,7 +198,8 @@ def nearest_blocks(medium: Medium) -> Medium:
 
 
 def warn_of_closed_cells(fine: Medium, coarse: Medium, cell: Cell) -> None:
-    """Warn of cells of a box of blocks that have D = 0 across a face through which their blocks are linked."""
+    """Warn of cells of a box of blocks that have D = 0 across a face through which their blocks are
+    linked."""
     if coarse.connections or coarse.diagonal.all():
         return
     linked = fine.network().coarsened(Partition.boxes(fine.shape, cell))

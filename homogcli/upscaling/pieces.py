@@ -92,7 +92,8 @@ class _Pieces:
         return self._volumes[self._owners[self._boxes]]
 
     def place_compartments(self, at_terminals: Array) -> None:
-        """Give a place to each compartment that has none: first those that a terminal reaches, then by size."""
+        """Give a place to each compartment that has none: first those that a terminal reaches, then by
+        size."""
         labels = self._graphs[1].compartments()
         volumes, is_reached = (
             np.bincount(labels, self._volumes)[labels],
@@ -122,7 +123,8 @@ class _Pieces:
         yield from np.argsort(abs(offsets).sum(axis=1), kind="stable")[1:]
 
     def hosts(self) -> Array:
-        """Return the place of each piece's cell, or -1. It joins the cell that it is most strongly linked to."""
+        """Return the place of each piece's cell, or -1. It joins the cell that it is most strongly linked
+        to."""
         hosts, count = np.full(len(self._boxes), -1), len(self._owners)
         hosts[self._owners[self._owners >= 0]] = np.flatnonzero(self._owners >= 0)
         for graph in (matrix.tocoo() for matrix in self._neighbours):

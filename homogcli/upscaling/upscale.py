@@ -16,9 +16,10 @@ from homogcli.model.names import BCS, choose
 from homogcli.model.problem import Problem
 from homogcli.model.sizes import Cell, cell_counts, in_elements, is_one_block
 from homogcli.schemes import ESTIMATE, SCHEMES
+from homogcli.solving.cells import CellTensors
 from homogcli.solving.steady import solve_steady
 from homogcli.upscaling.bounds import FAR_APART, UPPER_SCHEME, CellProblems
-from homogcli.upscaling.cells import CellTensors, cell_batches, tensor_field
+from homogcli.upscaling.cells import cell_batches, tensor_field
 from homogcli.upscaling.coarse import coarse_medium
 from homogcli.upscaling.comparison import as_solved, coarse_media
 from homogcli.upscaling.errors import Reference

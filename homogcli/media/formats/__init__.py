@@ -129,7 +129,7 @@ def read_contents(path: Path, options: Options) -> "Contents":
 
 
 @contextmanager
-def _failures_explained(path: Path, form: Format | None) -> Iterator[None]:
+def failures_explained(path: Path, form: Format | None) -> Iterator[None]:
     """Turn whatever a library raises on a damaged file, which may be any exception, into an InputError."""
     try:
         yield
@@ -147,12 +147,12 @@ def read_file(path: Path, options: Options) -> "Contents":
     from homogcli.media.formats.rasters import with_raster_notes
     from homogcli.media.unread import Unread, loaded
 
-    with _failures_explained(path, None):
+    with failures_explained(path, None):
         form = _reader(path, options)
     for key in ("variable", "select", "dtype"):
         if getattr(options, key) is not None and key not in form.takes:
             raise InputError(f"{option(key)} does not apply to {form.name}. Leave it out.")
-    with _failures_explained(path, form):
+    with failures_explained(path, form):
         with nullcontext(path) if form.unpacks else unpacked(path) as plain:
             contents = with_network(form, plain, _read(form, plain, options))
             # The unpacked copy is about to be deleted, so its values must be loaded now.
@@ -161,7 +161,7 @@ def read_file(path: Path, options: Options) -> "Contents":
         if contents.raster:
             contents = with_raster_notes(contents, contents.raster, path, options)
     if isinstance(contents.values, Unread):
-        contents.values = contents.values.within(lambda: _failures_explained(path, form))
+        contents.values = contents.values.within(lambda: failures_explained(path, form))
     if contents.values.dtype.kind not in "biuf":
         raise InputError(f"it holds values of type {contents.values.dtype}. Save an array of real numbers.")
     counts = contents.shape[::-1]

@@ -20,9 +20,10 @@ from homogcli.reporting.figures.canvas import PHONE_WIDTH, mathematics, new_figu
 from homogcli.reporting.statistics.estimates import ROUNDING, Estimate
 from homogcli.upscaling.methods import METHODS
 
-# The palette of Okabe and Ito, with the paper's black, blue and red for its three cell BCs.
-_COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f7f7f")
-_MARKERS = ("o", "s", "^", "D", "v", "P", "X", "p")
+# The palette of Okabe and Ito and one more colour, with the paper's black, blue and red for its three cell
+# BCs.
+_COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f7f7f", "#882255")
+_MARKERS = ("o", "s", "^", "D", "v", "P", "X", "p", "*")
 _PANEL_WIDTH, _PANEL_HEIGHT = 3.6, 2.6
 _CHARACTERS_PER_AXIS = 36
 _LINEAR = ("volume_fraction", "threshold", "seed")  # parameters that never get a logarithmic axis

@@ -24,6 +24,7 @@ _ADDED_METHODS = {
     "multiscale-corrected": "That, then one sweep of local solves and one more coarse solve.",
     "multiscale-iterated": "Such sweeps until the flow balances on the fine mesh.",
     "global": "Transmissibilities fitted to the fine model's own flows.",
+    "wells": "Transmissibilities and well connection factors fitted to the flows between the deck's wells.",
 }
 
 

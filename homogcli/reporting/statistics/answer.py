@@ -114,6 +114,22 @@ def _which_k(method: str, errors: dict[CellSize, float]) -> tuple[CellSize, str]
     return (reach[ADVISED_LEVEL] or [first])[-1], text
 
 
+def _of_the_wells(ensemble: EnsembleView) -> str:
+    """Return a sentence on the errors of a deck's wells at each k, which E_U says nothing about."""
+    method = next(name for name in ensemble.methods if METHODS[name].needs_wells)
+
+    def worst(measure: str, k: CellSize) -> str:
+        settings = (Setting(case, k, method, ensemble.bcs[0], "varying") for case in ensemble.cases)
+        return percent(np.fmax.reduce(np.concatenate([ensemble.sample(measure, at) for at in settings])))
+
+    own = [f"{worst('E_wells', k)} at k = {format_k(k)}" for k in ensemble.coarse_ks]
+    new = [worst("E_wells_unfitted", k) for k in ensemble.coarse_ks]
+    return (
+        f"Judge by the wells, though: with the method {method}, the worst well's steady rate is off by "
+        f"{listed(own)}, and that of a new well, which was not fitted, by {listed(new)}."
+    )
+
+
 def _how_wrong(ensemble: EnsembleView, at: Setting) -> str:
     flow = f"flow along {AXES[BCS.index(at.bc)]}" if at.bc in BCS else at.bc
     where = ", ".join(filter(None, (ensemble.describe(at.case), flow, f"{at.mesh} mesh")))
@@ -139,6 +155,8 @@ def answer(ensemble: EnsembleView) -> Answer | None:
     hardest = _hardest(ensemble, method)
     k, which_k = _which_k(method, {k: error for k, (error, _) in hardest.items()})
     at = hardest[k][1]
+    if "E_wells" in ensemble.errors:
+        which_k += f" {_of_the_wells(ensemble)}"
     return Answer(
         {"Which method?": which_method, "Which k?": which_k, "How wrong?": _how_wrong(ensemble, at)}, at
     )

@@ -23,6 +23,8 @@ LATER_ERRORS = {
     "E_U_cells": "The error of the cells' values, against the fine solution's mean in each cell.",
     "E_U_unfitted": "E_U of a fitted method on a flow that it was not fitted to.",
     "E_U_cells_unfitted": "E_U_cells of a fitted method on that flow.",
+    "E_wells": "The largest error of a well's steady, single-phase rate, with the method wells.",
+    "E_wells_unfitted": "The error of the rate of a new well, which that method was not fitted to.",
 }
 LEFT_OUT = "nodes_left_out"
 

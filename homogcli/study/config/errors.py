@@ -129,7 +129,7 @@ def _design(
         cells.append(cell)
     for method in config["compare"]:
         with keys["compare"].blamed(f"in ensemble {ensemble.name}, "):
-            METHODS[method].check(ensemble.dim, scheme)
+            METHODS[method].check(ensemble.dim, scheme).require_wells(all(it.has_wells for it in outlines))
     if not {*bcs} <= {*BCS} and not config["cell_bc"]:
         with keys["compare"].blamed():
             max(

@@ -1,0 +1,134 @@
+"""How wrong the wells of a coarse model are: those that it was fitted to, and a new one that it was not."""
+
+from dataclasses import replace
+from itertools import combinations
+from math import nan, pi
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from homogcli.model.arrays import Array
+from homogcli.model.connections import in_series
+from homogcli.model.medium import Medium
+from homogcli.model.names import AXES
+from homogcli.model.sizes import Cell
+from homogcli.model.wells import Wells, peaceman_radius
+from homogcli.solving.wells import WellFlows
+from homogcli.upscaling.fine import FineModel
+
+_NEW = "*"  # which no deck's well is called
+
+
+class WellError(NamedTuple):
+    """The relative errors of one well's steady, single-phase rate."""
+
+    name: str
+    in_pattern: float  # with all injectors at one pressure and all producers at another; NaN if nothing flows
+    at_most: (
+        float  # for any pressures between two limits, relative to the largest rate that they allow the well
+    )
+    is_alone: bool  # If no other well is connected to it, `at_most` is the error of its productivity.
+
+
+class NewWell(NamedTuple):
+    """A vertical well that the deck does not have, with the default connection factors in both models."""
+
+    column: tuple[int, ...]  # its blocks' indices along the horizontal axes, x first
+    error: float  # of its rate, while all other wells are at one pressure
+
+
+class WellErrors(NamedTuple):
+    wells: list[WellError]
+    new: NewWell | None  # None if the wells leave no room for one
+
+    @property
+    def worst(self) -> float:
+        """The largest error of any of the deck's wells."""
+        return float(np.nanmax(np.abs([(it.in_pattern, it.at_most) for it in self.wells])))
+
+    @property
+    def unfitted(self) -> float:
+        return abs(self.new.error) if self.new else nan
+
+
+def well_errors(fine: FineModel, cell: Cell, coarse: Medium) -> WellErrors:
+    """Return the errors of a coarse medium that has its wells."""
+    truth = fine.well_flows
+    own = WellFlows(coarse, coarse.wells or truth.wells)
+    wanted, alone = truth.rates, truth.is_alone
+    # A well that only the coarse model leaves alone has lost its flows; its productivity is no rate.
+    errors = own.rates * (alone | ~own.is_alone)[:, None] - wanted
+    among_wells = np.where(np.eye(len(alone), dtype=bool), 0, errors)
+    largest = np.maximum(among_wells.clip(min=0).sum(axis=0), -among_wells.clip(max=0).sum(axis=0))
+    at_most = np.maximum(largest, abs(errors.diagonal())) / wanted.diagonal()
+
+    injects = truth.wells.injects
+    is_driven = (truth.connected & (injects != injects[:, None])).any(axis=0) & (injects @ wanted != 0)
+    in_pattern = np.divide(injects @ errors, injects @ wanted, out=np.full(len(alone), nan), where=is_driven)
+    rows = zip(
+        map(str, truth.wells.names), in_pattern.tolist(), at_most.tolist(), alone.tolist(), strict=True
+    )
+    return WellErrors([WellError(*row) for row in rows], _new_well(fine, cell, coarse))
+
+
+def _new_well(fine: FineModel, cell: Cell, coarse: Medium) -> NewWell | None:
+    partition, medium = fine.coarsening(cell).partition, fine.medium
+    blocks = _column_between_wells(fine.well_flows)
+    if not len(blocks):
+        return None
+    if fine.new_well_rate is None:
+        fine.new_well_rate = _rate_of_new_well(medium, blocks, medium)
+    cells = np.unique(partition.cell_of[blocks[partition.linked[blocks]]])
+    rate = _rate_of_new_well(coarse, cells, medium)
+    indices = zip(medium.axes, np.unravel_index(blocks[0], medium.shape)[::-1], strict=True)
+    return NewWell(tuple(int(index) for axis, index in indices if axis != "z"), rate / fine.new_well_rate - 1)
+
+
+def _column_between_wells(flows: WellFlows) -> Array:
+    """Return the blocks of the column that is farthest from all wells, among those halfway between two."""
+    medium, wells = flows.medium, flows.wells
+    layers = medium.shape[0] if "z" in medium.axes else 1
+    horizontal = [axis for axis, name in enumerate(medium.axes) if name != "z"]
+    conducts = np.all([medium.along(axis) > 0 for axis in horizontal], axis=0).ravel()
+    usable = (flows.reached & conducts).reshape(layers, -1)
+    grids = np.meshgrid(*(medium.grid.centres(axis) for axis in horizontal))
+    places, drilled = np.stack(grids, -1).reshape(-1, len(horizontal)), wells.cells % usable.shape[1]
+    free = np.setdiff1d(np.flatnonzero(usable.any(axis=0)), drilled)
+    if not len(free):
+        return free
+    heads = places[drilled[np.unique(wells.owners, return_index=True)[1]]]
+    if len(heads) > 1:
+        halfway = [(one + other) / 2 for one, other in combinations(heads, 2)]
+        free = free[np.unique(KDTree(places[free]).query(halfway)[1])]
+    column = free[KDTree(places[drilled]).query(places[free])[0].argmax()]
+    return np.flatnonzero(usable[:, column]) * usable.shape[1] + column
+
+
+def _rate_of_new_well(medium: Medium, cells: Array, fine: Medium) -> float:
+    """Return the rate of a new well through these cells, at a pressure 1 above that of the other wells."""
+    assert medium.wells
+    wells, radius = medium.wells, float(np.median(medium.wells.radii))
+    factors = _default_factors(medium, cells, radius, fine.grid.lengths[0] / fine.shape[-1])
+    cells, factors, count = cells[factors > 0], factors[factors > 0], len(wells.names)
+    added = Wells(np.array([_NEW]), np.array([False]), np.array([radius]), cells * 0 + count, cells, factors)
+    wells = replace(wells, **{name: np.append(own, vars(added)[name]) for name, own in vars(wells).items()})
+    flows = WellFlows(medium, wells)
+    return 0.0 if flows.is_alone[count] else flows.flow_of(count).rates[wells.terminals[count]]
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _default_factors(medium: Medium, cells: Array, radius: float, thickness: float) -> Array:
+    """Return Peaceman's factors for a vertical well. A vertical section counts as isotropic on the map, and
+    as this thick."""
+    shapes = medium.as_connections()
+    across = in_series(
+        shapes.factors.reshape(medium.dim, 2, -1)[..., cells].swapaxes(0, 1)
+    )  # area over width
+    widths = dict(zip(medium.axes, np.sqrt(shapes.volumes.flat[cells] / across), strict=True))
+    own = {name: medium.along(axis).flat[cells] for axis, name in enumerate(medium.axes)}
+    K = np.array([own.get(name, own[medium.axes[0]]) for name in AXES[:2]])
+    h = np.array([widths.get(name, np.full(len(cells), thickness)) for name in AXES[:2]])
+    length = widths.get("z", 1.0) / (1 if "x" in own and "y" in own else thickness)
+    resistance = np.log(peaceman_radius(K, h) / radius).clip(min=0.1)  # A bore as wide as its cell has none.
+    return np.nan_to_num(2 * pi * np.sqrt(K.prod(axis=0)) * length / resistance)
