@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 import psutil
 
 from benchmarks.measuring import HOMOG, process, row
+from homogcli.executors.base import stream
+from homogcli.executors.pool import pool_executor
 from homogcli.machine import format_bytes
 from homogcli.study.backlog import find_backlog
 from homogcli.study.config.load import load_study
 from homogcli.study.examples import examples
-from homogcli.study.executors.base import stream
-from homogcli.study.executors.pool import pool_executor
 from homogcli.study.jobs import Job, compute
 from homogcli.study.store.finished import Finished
 

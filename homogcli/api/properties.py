@@ -8,6 +8,7 @@ import numpy as np
 from homogcli.errors import InputError, LooseBoundsWarning, option, warn
 from homogcli.model.medium import Medium
 from homogcli.model.names import choose
+from homogcli.model.scan import greys_of, loaded
 from homogcli.sample import budget
 from homogcli.sample.answer import MESH, listed, with_answer
 from homogcli.sample.profile import profile, slab_cuts
@@ -15,9 +16,11 @@ from homogcli.sample.quoted import Quoted, conducting_fraction, quote
 from homogcli.sample.record import Record, plain
 from homogcli.sample.settings import Settings
 from homogcli.sample.specimens import Specimen, specimens
-from homogcli.schemes import ESTIMATE, scheme_for
+from homogcli.schemes import ESTIMATE, quickest_scheme, scheme_for
 from homogcli.upscaling import properties
+from homogcli.upscaling.bounds import LOWER_SCHEME
 from homogcli.upscaling.fine import refine_for
+from homogcli.upscaling.whole import refine_that_fits
 from homogcli.version import __version__
 
 _SEGMENTED = "the image is segmented already, so the error of that is not known. Give its grey levels."
@@ -26,6 +29,7 @@ _SEGMENTED = "the image is segmented already, so the error of that is not known.
 def properties_of(medium: Medium, settings: Settings) -> Record:
     """Return the record of a medium. Its lists have an entry for each axis, NaN where none was found."""
     medium = medium.without_border()
+    medium = loaded(medium) if settings.profile else medium
     axes = tuple(range(medium.dim)) if settings.axis is None else (_axis(medium, "axis", settings.axis),)
     graded = settings.profile and _axis(medium, "profile", settings.profile)
     if settings.profile and graded not in axes:
@@ -33,15 +37,16 @@ def properties_of(medium: Medium, settings: Settings) -> Record:
     # What is wrong with the options shows before any solve.
     scheme_for(medium, None if settings.scheme == ESTIMATE else settings.scheme)
     refine_for(medium, settings.refine, medium.shape)
+    refine_that_fits(medium, settings.cell_bc, 1, axes, quickest_scheme(medium).name)
     if isinstance(graded, int):
         slab_cuts(medium, graded, settings.slabs)
-    greys = medium.provenance.greys
+    solved = specimens(medium, axes, settings.cell_bc)
+    greys = greys_of(medium) if settings.threshold_range or "segmentation" in settings.budget else None
     if settings.threshold_range and not greys:
         raise InputError(f"{option('threshold_range')} needs grey levels to cut. Give {option('threshold')}.")
     wanted = greys and "segmentation" in settings.budget
     ranges = budget.plausible_thresholds(greys, settings.threshold_range) if greys and wanted else None
 
-    solved = specimens(medium, axes, settings.cell_bc)
     quoted, porosity = quote(solved, settings), conducting_fraction(medium)
     parts, doubts = _parts(medium, solved, settings, quoted, ranges)
     for doubt in (doubt for doubt in doubts if doubt["message"] != _SEGMENTED):
@@ -52,7 +57,8 @@ def properties_of(medium: Medium, settings: Settings) -> Record:
     total = budget.summed(parts.values(), values, budget.of_range(quoted.low, quoted.high, quoted, 0.0))
     total = total._replace(tortuosity_low=np.maximum(total.tortuosity_low, np.fmin(quoted.tortuosity, 1)))
     record = _description(medium, solved) | settings.plain()
-    record |= {"scheme": settings.scheme or ESTIMATE, "refine": quoted.refine, "axis": settings.axis}
+    scheme = LOWER_SCHEME if quoted.is_two_point else settings.scheme or ESTIMATE
+    record |= {"scheme": scheme, "refine": quoted.refine, "axis": settings.axis, "pieces": quoted.pieces}
     record |= {"threshold_range": ranges if "segmentation" in parts else None, "porosity": porosity}
     record |= {key: getattr(quoted, key) for key in ("value", "lower", "upper", "tensor")} | total._asdict()
     record["percolates"] = [nan if np.isnan(it) else bool(it) for it in quoted.percolates]
@@ -84,7 +90,7 @@ def _parts(
             low, high = np.where(own, [quoted.low, quoted.high], nan)
             parts[name] = budget.of_range(low, high, quoted, porosity)
     if "segmentation" in settings.budget:
-        greys = medium.provenance.greys
+        greys = greys_of(medium)
         if greys and (settings.threshold_range or budget.is_grey(greys)):
             parts["segmentation"] = budget.segmentation(medium, ranges, settings, axes, quoted)
         else:

@@ -6,16 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from homogcli.api.arguments import as_medium, as_sample
+from homogcli.api.arguments import as_medium, as_opened, as_sample
 from homogcli.errors import InputError, LooseBoundsWarning, option, warn
 from homogcli.media.interfaces import add_interface
 from homogcli.media.options import parse_options
 from homogcli.model.medium import Medium
+from homogcli.pieces.bracket import shortfall
+from homogcli.pieces.resources import resources
+from homogcli.remedies import note_medium
 from homogcli.sample.fields import Fields, cell_fields
 from homogcli.sample.rev import SamplingInterval, sampling_interval
-from homogcli.schemes import scheme_for
+from homogcli.schemes import ESTIMATE, scheme_for
 from homogcli.upscaling.bounds import CellProblems
-from homogcli.upscaling.tensor import whole_cell
+from homogcli.upscaling.tensor import cell_options, whole_cell
+from homogcli.upscaling.whole import TwoPointProblems, cell_that_fits, loaded_if_ample
 
 
 def with_interface(
@@ -66,13 +70,16 @@ def rev(
     refine: int | None = None,
     spacing: Any = None,
     tolerance: float = 0.05,
+    memory: float | str | None = None,
+    scheduler: str | None = None,
 ) -> SamplingInterval:
     """Is the sample large enough? `.value` is its diagonal; `.low` and `.high` enclose the material's at 95%.
 
     Where the sample is too small, has a trend or barely percolates, they are NaN, and a warning and
     `.doubts` say why. `.shape_needed` is the blocks at which the half-width would be `tolerance`, and
     `.windows` the diagonal against the size. `scheme` may also be "estimate". The interval leaves out the
-    errors of segmentation, resolution and mesh, and the cell BC's bias.
+    errors of segmentation, resolution and mesh, and the cell BC's bias. `memory` and `scheduler` are as for
+    `tensor`.
 
     >>> import numpy as np
     >>> found = rev(np.random.default_rng(0).uniform(1, 3, (32, 32)))
@@ -81,13 +88,22 @@ def rev(
     """
     if not (isinstance(tolerance, Real) and 0 < tolerance <= 1):
         raise InputError(f"{option('tolerance')} is a relative error. Give a number above 0 and up to 1.")
-    medium = as_medium(D, spacing).without_border()
-    whole = whole_cell(medium, cell_bc, refine, None)
-    found = sampling_interval(medium, whole, scheme, tolerance)
-    for doubt in found.doubts:
-        warn(doubt.message)
-    if scheme is None and medium.is_refinable and whole.has_bracket:
-        _warn_if_off_centre(found, whole)
+    with resources(memory, scheduler):
+        medium = note_medium(loaded_if_ample(as_opened(D, spacing))).without_border()
+        named = None if str(scheme).lower() == ESTIMATE else scheme
+        whole = cell_that_fits(medium, cell_options(medium, cell_bc, None)[0], refine, None, named, not named)
+        found = sampling_interval(medium, whole, scheme, tolerance)
+        for doubt in found.doubts:
+            warn(doubt.message)
+        if found.pieces and (message := shortfall(medium, found.pieces, None)):
+            warn(message, LooseBoundsWarning)
+        if isinstance(whole, TwoPointProblems) and not named:
+            message = (
+                "the interval lies around the two-point value, a lower bound, as nothing else fits in memory."
+            )
+            warn(message, LooseBoundsWarning)
+        if scheme is None and medium.is_refinable and whole.has_bracket:
+            _warn_if_off_centre(found, whole)
     return found
 
 

@@ -4,17 +4,21 @@ from collections.abc import Sequence
 from typing import Any
 
 from homogcli.api.arguments import as_medium, as_sample
-from homogcli.errors import InputError, ToleranceError, option, warn
+from homogcli.errors import InputError, LooseBoundsWarning, ToleranceError, option, warn
+from homogcli.machine import memory_limit
 from homogcli.model.arrays import Array
 from homogcli.model.medium import Medium
 from homogcli.model.names import choose
-from homogcli.sample.details import fields_behind, with_electrode, with_phase_details
+from homogcli.pieces.bracket import shortfall
+from homogcli.pieces.resources import resources
+from homogcli.sample.details import fields_behind, loaded_for_fields, with_electrode, with_phase_details
 from homogcli.sample.electrode import require_walls
 from homogcli.schemes import ESTIMATE, SCHEMES, scheme_for
 from homogcli.upscaling import tensor as whole
 from homogcli.upscaling.bounds import Bounds
 from homogcli.upscaling.tensor import EffectiveTensor
 from homogcli.upscaling.upscale import upscale_medium
+from homogcli.upscaling.whole import TwoPointProblems, cell_that_fits
 
 
 def tensor(
@@ -30,6 +34,8 @@ def tensor(
     bounds: bool = True,
     details: bool = False,
     electrode: bool = False,
+    memory: float | str | None = None,
+    scheduler: str | None = None,
 ) -> EffectiveTensor:
     """All that `homog tensor` finds: the (d, d) tensor, its bounds, percolation, principal axes, tortuosity.
 
@@ -41,6 +47,9 @@ def tensor(
         the RunError has the narrowest bracket as its `best`.
     details: also each phase's isolated share and share of the flux, and the areas of the interfaces.
     electrode: also the electrode tortuosity factor, from each side.
+    memory: the most to use, such as "4GB". A confined cell that does not fit is solved in pieces, until
+        `.pieces` encloses its two-point diagonal within ±0.25% or `tol`.
+    scheduler: the address of a Dask cluster for those pieces.
 
     >>> found = tensor([[1, 1, 1, 1], [0, 0, 0, 0]], "confined")
     >>> found.best.round(9).tolist(), found.percolates.tolist(), found.porosity
@@ -51,35 +60,49 @@ def tensor(
             f"{option('max_elements')} is where {option('tol')} gives up. Give {option('tol')}, and a number "
             "in the range 1 to 1e15."
         )
-    if tol is not None and not (tol > 0 and bounds):
-        raise InputError(
-            f"{option('tol')} refines until the bounds are close. Keep them, and give it above 0."
-        )
+    if tol is not None and not tol > 0:
+        raise _needs_bounds()
     if scheme is not None and choose(scheme, (*SCHEMES, ESTIMATE), option("scheme")) == ESTIMATE:
         scheme = None
-    medium, chosen = as_sample(D, spacing, cell_bc)
-    if electrode:
-        require_walls(medium)
-    cell = whole.whole_cell(medium, chosen, refine, axis)
-    if tol:
-        cell = whole.refine_until(medium, cell, tol, max_elements)
-    found = whole.effective_tensor(medium, cell, scheme, bounds)
-    if electrode:
-        found = with_electrode(found, medium, scheme)
-    if details:
-        found = with_phase_details(found, fields_behind(found, medium))
-    if cell_bc is None and chosen == "periodic":
-        whole.warn_of_seams(medium, cell.axes)
-    if tol and found.widest > tol:
+    with resources(memory, scheduler):
+        medium, chosen = as_sample(D, spacing, cell_bc, opened=True)
+        if details or electrode:
+            medium = loaded_for_fields(medium, refine, axis)
+        if electrode:
+            require_walls(medium)
+        chosen, axes = whole.cell_options(medium, chosen, axis)
+        cell = cell_that_fits(medium, chosen, refine, axes, scheme, bounds, tol)
+        is_alone = isinstance(cell, TwoPointProblems)
+        if tol and not (bounds or is_alone or memory_limit()):
+            raise _needs_bounds()
+        if tol and bounds and not is_alone:
+            cell = whole.refine_until(medium, cell, tol, max_elements)
+        found = whole.effective_tensor(medium, cell, scheme, bounds)
+        if electrode:
+            found = with_electrode(found, medium, scheme)
+        if details:
+            found = with_phase_details(found, fields_behind(found, medium))
+        if cell_bc is None and chosen == "periodic":
+            whole.warn_of_seams(medium, cell)
+        if (bounds and not tol) or (is_alone and (bounds or scheme is None)):
+            whole.warn_of_bounds(medium, found)
+        if found.pieces and (message := shortfall(medium, found.pieces, tol)):
+            if tol:
+                raise ToleranceError(message, found)
+            warn(message, LooseBoundsWarning)
+    if tol and bounds and not is_alone and found.widest > tol:
         raise ToleranceError(
             f"the size limit came first: the best half-width is {whole.percent(found.widest)}, at refine "
             f"{cell.refine}, and {option('tol')} asks for {whole.percent(tol)}. "
             f"Raise {option('max_elements')}, or accept this bracket.",
             found,
         )
-    if bounds and not tol:
-        whole.warn_of_bounds(medium, found)
     return found
+
+
+def _needs_bounds() -> InputError:
+    flag = option("bounds=False", flag="no-bounds")
+    return InputError(f"{option('tol')} refines until the bounds are close. Give it above 0, without {flag}.")
 
 
 def effective_diffusivity(

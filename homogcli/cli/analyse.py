@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from homogcli.cli.common import echo_json, json_option, warnings_last
+from homogcli.cli.common import echo_json, json_option, pieces_options, warnings_last
 from homogcli.cli.medium_options import Command, reading_options
 from homogcli.errors import InputError, RunError
 from homogcli.sample.settings import OPTIONS
@@ -34,6 +34,7 @@ def _analysis_options(command: Command) -> Command:
 )
 @click.option("-j", "--jobs", type=click.IntRange(min=1), metavar="N", help="Cores to use.  [default: all]")
 @json_option
+@pieces_options
 @reading_options
 def command(
     files: tuple[str, ...],

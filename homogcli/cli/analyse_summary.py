@@ -5,7 +5,7 @@ from math import isnan
 
 import click
 
-from homogcli.cli.common import echo_table, figure
+from homogcli.cli.common import echo_table, figure, pieces_line
 from homogcli.reporting.text import printable
 from homogcli.sample.answer import MESH, covered, listed, with_range
 from homogcli.sample.record import Record, fraction_name
@@ -45,6 +45,8 @@ def _echo_one(record: Record) -> None:
         notes.append(f"Segmentation is the sensitivity to thresholds from {ends}, and no probability.")
     if MESH in record["parts"]:
         notes.append(f"The mesh's part is the bounds for the voxels as drawn, at refine {record['refine']}.")
+    if record["pieces"]:
+        notes.append(pieces_line(record["pieces"], record["axes"]))
     if (box := record["box"]) and box["axes"]:
         size = "x".join(map(str, box["shape"]))
         notes.append(f"Along {listed(box['axes'])} the largest box inside the mask is used: {size} blocks.")

@@ -2,8 +2,9 @@
 
 import json
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +26,25 @@ refine_option = click.option(
     metavar="N",
     help="Elements per block edge in a cell.  [default: 3, or 1 beyond a million elements]",
 )
+
+
+memory_option = click.option(
+    "--memory", metavar="SIZE", help="The most memory to use, such as 4GB.  [default: what the machine has]"
+)
+
+
+def pieces_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add --memory and --scheduler to a command, and run all of it within them."""
+
+    @wraps(command)
+    def within(memory: str | None, scheduler: str | None, **others: Any) -> None:
+        from homogcli.pieces.resources import resources
+
+        with resources(memory, scheduler):
+            command(**others)
+
+    text = "A Dask scheduler's address or file, for the pieces of a scan that does not fit in memory."
+    return memory_option(click.option("--scheduler", metavar="ADDRESS", help=text)(within))
 
 
 class Name(click.ParamType):
@@ -107,6 +127,16 @@ def medium_line(path: Path, medium: "Medium") -> str:
         levels = medium.threshold if isinstance(medium.threshold, tuple) else [medium.threshold]
         line += f", threshold {' and '.join(map(figure, levels))}"
     return line
+
+
+def pieces_line(pieces: Mapping[str, Any], axes: Sequence[str]) -> str:
+    """Return the sentence that says what was solved in pieces, given them as a record has them."""
+    ends = zip(axes, pieces["low"], pieces["high"], strict=True)
+    ranges = ", ".join(
+        f"{figure(low)} to {figure(high)} along {axis}" for axis, low, high in ends if high >= 0
+    )
+    how = f"columns: {pieces['count']:,}, passes: {pieces['passes']}"
+    return f"Solved in pieces ({how}). The two-point value is guaranteed to lie within {ranges}."
 
 
 def echo_table(rows: Sequence[Sequence[str]]) -> None:

@@ -14,6 +14,8 @@ from homogcli.cli.common import (
     figure,
     json_option,
     medium_line,
+    pieces_line,
+    pieces_options,
     refine_option,
     scheme_option,
     warnings_last,
@@ -49,6 +51,7 @@ if TYPE_CHECKING:
     "--plot", type=click.Path(path_type=Path), metavar="PNG", help="Draw D_eff against window size."
 )
 @json_option
+@pieces_options
 @medium_options
 def command(
     path: Path,
@@ -67,14 +70,14 @@ def command(
     """
     from homogcli.api.samples import rev
     from homogcli.media.guard import guard_outputs
-    from homogcli.media.read import read_medium
+    from homogcli.media.read import open_medium
 
     if plot:
         from homogcli.reporting.figures.sampling import plot_rev
         from homogcli.reporting.figures.solution import image_format
 
         image_format(plot)
-    medium = read_medium(path, **options)
+    medium = open_medium(path, **options)
     guard_outputs([plot], [path, *medium.files])
     with warnings_last():
         found = rev(medium, cell_bc=cell_bc, scheme=scheme, refine=refine, tolerance=tolerance)
@@ -123,6 +126,8 @@ def _echo_interval(found: "SamplingInterval") -> None:
         low, high = (figure(it or 0.0, 4) for it in (found.porosity_low, found.porosity_high))
         click.echo(f"  The conducting fraction is {figure(found.porosity, 4)}, within {low} to {high}.")
     click.echo()
+    if found.pieces:
+        click.echo(pieces_line(vars(found.pieces), found.axes))
     for doubt in found.doubts:
         click.echo(f"No interval along {', '.join(doubt.axes)}: {doubt.message.split(':')[0].split('.')[0]}.")
     if found.shape_needed:

@@ -11,6 +11,7 @@ from homogcli.cli.common import (
     Tolerance,
     echo_json,
     json_option,
+    pieces_options,
     refine_option,
     scheme_option,
     warnings_last,
@@ -33,7 +34,10 @@ from homogcli.model.names import AXES, CELL_BCS
 @scheme_option("estimate", text=" estimate lies between the bounds.", default="estimate")
 @click.option("--axis", type=Name(AXES), help="Solve this direction only.")
 @click.option(
-    "--tol", type=Tolerance(), metavar="T", help="Refine until the bounds' relative half-width is below T."
+    "--tol",
+    type=Tolerance(),
+    metavar="T",
+    help="Refine until the bounds' relative half-width is below T. In pieces, stop there and not at 0.25%.",
 )
 @click.option(
     "--max-elements",
@@ -55,7 +59,8 @@ from homogcli.model.names import AXES, CELL_BCS
     "fields_path",
     type=click.Path(path_type=Path),
     metavar="FILE",
-    help="Save potential and flux: .h5 for xarray, .vti or .vtr for ParaView. Implies --details.",
+    help="Save potential and flux: .h5 or .zarr for xarray, .vti or .vtr for ParaView, or .ome.zarr. "
+    "Implies --details.",
 )
 @click.option(
     "--plot",
@@ -64,6 +69,7 @@ from homogcli.model.names import AXES, CELL_BCS
     help="Draw medium, potential, flux and their profiles. Implies --details.",
 )
 @json_option
+@pieces_options
 @medium_options
 def command(
     path: Path,
@@ -87,14 +93,12 @@ def command(
     """
     if scheme == "estimate" and no_bounds:
         raise InputError("the estimate lies between the bounds, so it needs them. Leave out --no-bounds.")
-    if tol and no_bounds:
-        raise InputError("--tol refines until the bounds are close, so it needs them. Leave out --no-bounds.")
     from homogcli.api.tensors import tensor
     from homogcli.cli.tensor_summary import echo_summary
     from homogcli.media.fields_file import check_fields_name, write_fields
     from homogcli.media.guard import guard_outputs
-    from homogcli.media.read import read_medium
-    from homogcli.sample.details import fields_behind, with_phase_details
+    from homogcli.media.read import open_medium
+    from homogcli.sample.details import fields_behind, loaded_for_fields, with_phase_details
 
     if fields_path:
         check_fields_name(fields_path)
@@ -103,10 +107,12 @@ def command(
         from homogcli.reporting.figures.solution import image_format
 
         image_format(plot)
-    medium, shortfall = read_medium(path, **options), None
+    medium, shortfall = open_medium(path, **options), None
     if fields_path:
         check_fields_name(fields_path, medium)
     guard_outputs([fields_path, plot], [path, *medium.files])
+    if details or fields_path or plot:
+        medium = loaded_for_fields(medium, refine, axis)
     named = click.get_current_context().get_parameter_source("cell_bc") is not ParameterSource.DEFAULT
     how: dict[str, Any] = {"scheme": scheme, "axis": axis, "tol": tol, "max_elements": max_elements}
     with warnings_last():

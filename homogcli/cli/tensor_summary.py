@@ -1,14 +1,15 @@
 """What `homog tensor` prints."""
 
+import textwrap
 from math import atan2, degrees
 from pathlib import Path
 
 import click
 import numpy as np
 
-from homogcli.cli.common import echo_table, figure, medium_line
+from homogcli.cli.common import echo_table, figure, medium_line, pieces_line
 from homogcli.model.medium import Medium
-from homogcli.sample.record import fraction_name
+from homogcli.sample.record import fraction_name, plain
 from homogcli.upscaling.properties import volume_mean
 from homogcli.upscaling.tensor import EffectiveTensor, percent
 
@@ -48,6 +49,8 @@ def _echo_tensor(found: EffectiveTensor, medium: Medium) -> None:
         if not found.percolates[j]:
             path_kind = "wraps around" if found.cell_bc == "periodic" else "leads from side to side"
             click.echo(f"The medium does not percolate along {axes[j]}: no face-connected path {path_kind}.")
+    if found.pieces:
+        click.echo(textwrap.fill(pieces_line(plain(found.pieces), axes), 100))
     if found.stands_for:
         click.echo(f"This is a reservoir simulator's result on {found.stands_for}. No bounds hold.")
     if medium.is_reservoir and found.cell_bc == "confined":
@@ -64,7 +67,8 @@ def _echo_meaning(medium: Medium) -> None:
         )
         click.echo(
             f"A uniform box of {lengths} with this diagonal passes the same rates as the field does between\n"
-            f"its outermost active cells. Active cells fill {percent(share)} of the box. It is no property of the rock alone."
+            f"its outermost active cells. Active cells fill {percent(share)} of the box. It is no property "
+            "of the rock alone."
         )
 
 

@@ -32,6 +32,15 @@ TENSOR = Goal(energy=1e-10, imbalance=1e-4)
 FIELD = Goal(energy=1e-16, imbalance=3e-7, potential=2e-8)
 
 
+def column_goal(nodes: int) -> Goal:
+    """Return the goal for one column of a tensor.
+
+    Entries that are no energies have at most the square root of the energy's error, and the less the more
+    modes share that error. This keeps them to about 1e-7 of the diagonal.
+    """
+    return TENSOR._replace(energy=TENSOR.energy * min(1, max(1e-3, nodes / 3e7)))
+
+
 def remaining_energy(drops: Sequence[Any], rate: Any = None) -> Any:
     """Estimate the energy of the error from `drops`, the amounts by which the steps so far have lowered it.
 

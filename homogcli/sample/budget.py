@@ -10,12 +10,13 @@ from homogcli.errors import InputError, collected_warnings, option
 from homogcli.model.arrays import Array
 from homogcli.model.medium import Medium
 from homogcli.model.provenance import Greys
+from homogcli.model.scan import greys_of
 from homogcli.sample.quoted import Quoted, conducting_fraction, quote
 from homogcli.sample.rev import LEAST_WINDOWS, sampling_interval
 from homogcli.sample.settings import Settings
 from homogcli.sample.specimens import Specimen, specimens
 from homogcli.schemes import quickest_scheme
-from homogcli.upscaling.bounds import as_one_cell
+from homogcli.upscaling.whole import cell_that_fits
 
 PLAUSIBLE = (0.4, 0.6)  # of the way from one phase's grey level to the next one's
 
@@ -96,7 +97,7 @@ def segmentation(
 
     No voxel's D lies outside those two media at any thresholds in the ranges, so neither does D_eff.
     """
-    greys = medium.provenance.greys
+    greys = greys_of(medium)
     assert greys is not None
     # A higher threshold gives more voxels to the darker phase.
     darker_is_better = (np.diff(greys.diffusivities) < 0).astype(int)
@@ -124,7 +125,7 @@ def sampling(
         return None, [doubt("sampling", names, "the sample has too few blocks to be cut into windows.")]
     cell = quoted.two_point
     if cell is None or cell.axes != axes or solved[-1].medium is not medium:
-        cell = as_one_cell(medium, settings.cell_bc, 1, axes)
+        cell = cell_that_fits(medium, settings.cell_bc, 1, axes, quickest_scheme(medium).name)
     found = sampling_interval(medium, cell, quickest_scheme(medium).name, table=False)
     doubts = [doubt("sampling", (a for a in it.axes if a in names), it.message) for it in found.doubts]
 

@@ -5,12 +5,22 @@ from dataclasses import replace
 import numpy as np
 
 from homogcli.model.medium import Medium
+from homogcli.model.scan import loaded
 from homogcli.sample.electrode import SIDES, electrode_factor
-from homogcli.sample.fields import Fields, cell_fields
+from homogcli.sample.fields import Fields, cell_fields, require_fields
 from homogcli.sample.phases import connected_shares, phases_of
 from homogcli.sample.surfaces import specific_areas
 from homogcli.schemes import scheme_named
+from homogcli.upscaling.fine import refine_for
 from homogcli.upscaling.tensor import EffectiveTensor
+
+
+def loaded_for_fields(medium: Medium, refine: int | None, axis: str | None) -> Medium:
+    """Return the medium in memory. Whole fields cannot come from pieces, so it is refused if they do not
+    fit."""
+    box = medium.without_border()
+    require_fields(box.grid, refine_for(box, refine, box.shape), 1 if axis else box.dim)
+    return loaded(medium)
 
 
 def fields_behind(found: EffectiveTensor, medium: Medium) -> Fields:

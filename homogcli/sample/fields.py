@@ -76,14 +76,19 @@ def layer_means(values: Array, grid: Grid, axis: int) -> Array:
     return means
 
 
-def cell_fields(medium: Medium, cell_bc: str, scheme: Scheme, refine: int, axes: Sequence[int]) -> Fields:
-    grid = medium.grid
+def require_fields(grid: Grid, refine: int, drives: int) -> None:
+    """Refuse fields for this many drives that cannot be solved or kept in memory."""
     require_solvable(grid.shape, refine)
     require_memory(
-        8 * len(axes) * (grid.dim + 1) * prod(grid.shape),
+        8 * drives * (grid.dim + 1) * prod(grid.shape),
         f"the fields of {format_size(grid.shape)} blocks",
-        advise(f"use {option('axis')}" if len(axes) > 1 else "", take_a_part()),
+        advise(f"use {option('axis')}" if drives > 1 else "", take_a_part()),
     )
+
+
+def cell_fields(medium: Medium, cell_bc: str, scheme: Scheme, refine: int, axes: Sequence[int]) -> Fields:
+    grid = medium.grid
+    require_fields(grid, refine, len(axes))
     potential, flux = np.full((len(axes), *grid.shape), np.nan), np.zeros((len(axes), *grid.shape, grid.dim))
     if medium.connections:
         from homogcli.solving.network_cells import WholeCell

@@ -1,21 +1,22 @@
 """The value to quote for a sample: that of the smooth shapes behind its voxels, or else of the voxels."""
 
 from collections.abc import Container
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from homogcli.errors import LooseBoundsWarning, warn
 from homogcli.model.arrays import Array
-from homogcli.model.batch import Batch
 from homogcli.model.medium import Medium
+from homogcli.pieces.bracket import Pieces, shortfall
 from homogcli.sample import resolution
 from homogcli.sample.settings import Settings
 from homogcli.sample.specimens import Specimen
 from homogcli.schemes import ESTIMATE
-from homogcli.upscaling.bounds import LOWER_SCHEME, CellProblems, as_one_cell
-from homogcli.upscaling.fine import refine_for
+from homogcli.upscaling.bounds import LOWER_SCHEME, CellProblems
 from homogcli.upscaling.properties import means, single_phase, volume_mean
 from homogcli.upscaling.tensor import effective_tensor, warn_of_bounds
+from homogcli.upscaling.whole import TwoPointProblems, cell_that_fits
 
 
 @dataclass
@@ -33,6 +34,10 @@ class Quoted:
     smoothed: list[int] = field(default_factory=list)
     doubts: dict[str, list[int]] = field(default_factory=dict)  # why these axes are not smoothed
     refine: int = 1
+    is_two_point: bool = False  # whether that scheme gave the value because no other fitted in memory
+    pieces: Pieces | None = (
+        None  # the bounds on the two-point value, along the axes that were solved in pieces
+    )
     two_point: CellProblems | None = None  # the last specimen as one cell at refine 1, if it was solved so
 
     @property
@@ -66,28 +71,43 @@ def quote(specimens: list[Specimen], settings: Settings, smoothed: Container[int
 def _extrapolate(found: Quoted, specimen: Specimen, settings: Settings, despite_doubts: bool) -> None:
     if not specimen.axes:
         return
-    cell = found.two_point = CellProblems(Batch.of(specimen.medium), settings.cell_bc, 1, specimen.axes)
+    cell = found.two_point = cell_that_fits(specimen.medium, settings.cell_bc, 1, specimen.axes, LOWER_SCHEME)
     tensor, percolates = (values[0] for values in cell.solved(LOWER_SCHEME))
     fine = np.diagonal(tensor) / specimen.share
-    coarse = resolution.on_every_second_voxel(specimen, settings.cell_bc)
+    coarse, coarse_slack = resolution.on_every_second_voxel(specimen, settings.cell_bc)
+    slack = _note_pieces(found, specimen, cell)
     for axis in specimen.axes:
         if not despite_doubts and (doubt := resolution.doubt(fine[axis], coarse[:, axis])):
             found.doubts.setdefault(doubt, []).append(axis)
             continue
         rounding = fine[axis] and resolution.rounding_of_fractions(specimen.medium, axis, fine[axis])
+        rounding += (1 + resolution.GAIN) * slack[axis] + resolution.GAIN * coarse_slack[axis]
         found.value[axis], found.low[axis], found.high[axis] = resolution.extrapolated(
             fine[axis], coarse[:, axis], rounding, found.mean[axis]
         )
-        found.lower[axis], found.percolates[axis] = fine[axis], percolates[axis]
+        found.lower[axis], found.percolates[axis] = fine[axis] - slack[axis], percolates[axis]
         found.tensor[:, axis] = tensor[:, axis] / specimen.share
         found.smoothed.append(axis)
 
 
+def _note_pieces(found: Quoted, specimen: Specimen, cell: CellProblems) -> Array:
+    """Keep the bounds of a specimen that was solved in pieces. Return by how much its values may be off."""
+    if not (pieces := cell.pieces):
+        return np.zeros(specimen.medium.dim)
+    if message := shortfall(specimen.medium, pieces, None):
+        warn(message, LooseBoundsWarning)
+    pieces = replace(pieces, low=pieces.low / specimen.share, high=pieces.high / specimen.share)
+    found.pieces = pieces.joined(found.pieces)
+    return pieces.middle - pieces.low
+
+
 def _solve_voxels(found: Quoted, specimen: Specimen, settings: Settings) -> None:
     medium, axes = specimen.medium, list(specimen.axes)
-    found.refine = refine_for(medium, settings.refine, medium.shape)
-    cell = as_one_cell(medium, settings.cell_bc, found.refine, specimen.axes)
-    voxels = effective_tensor(medium, cell, None if settings.scheme == ESTIMATE else settings.scheme, True)
+    scheme = None if settings.scheme == ESTIMATE else settings.scheme
+    cell = cell_that_fits(medium, settings.cell_bc, settings.refine, specimen.axes, scheme, with_bounds=True)
+    voxels = effective_tensor(medium, cell, scheme, True)
+    found.refine, found.is_two_point = cell.refine, isinstance(cell, TwoPointProblems)
+    _note_pieces(found, specimen, cell)
     warn_of_bounds(medium, voxels, has_tolerance=False)
     found.tensor[:, axes], found.percolates[axes] = (
         voxels.best[:, axes] / specimen.share,

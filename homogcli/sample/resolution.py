@@ -11,12 +11,12 @@ import numpy as np
 
 from homogcli.errors import collected_warnings, option
 from homogcli.model.arrays import Array, along
-from homogcli.model.batch import Batch
 from homogcli.model.medium import Kind, Medium
-from homogcli.model.scan import MOST_VALUES
+from homogcli.model.scan import MOST_VALUES, Scan, loaded, tile_blocks
 from homogcli.sample.scatter import influence
 from homogcli.sample.specimens import Specimen
-from homogcli.upscaling.bounds import LOWER_SCHEME, CellProblems
+from homogcli.upscaling.bounds import LOWER_SCHEME
+from homogcli.upscaling.whole import cell_that_fits
 
 # The first voxel of each coarser scan. Together they favour no side of any axis.
 _OFFSETS = {2: ((0, 0), (0, 1), (1, 0), (1, 1)), 3: ((0, 0, 0), (0, 1, 1), (1, 0, 1), (1, 1, 0))}
@@ -35,9 +35,18 @@ MOST_CHANGE = 0.45  # on halving the resolution, relative to the value
 _FINER = "It needs a finer scan."
 
 
+def _inspected(medium: Medium) -> Medium:
+    """Return the voxels whose shapes are judged: all, or as many from the middle of a scan as fit at once."""
+    if not isinstance(medium, Scan):
+        return medium
+    edge = max(2 * LEAST_EDGE, int(tile_blocks() ** (1 / medium.dim)))
+    margins = [max(0, n - edge) // 2 for n in medium.shape]
+    return loaded(medium.part(tuple(slice(m, n - m) for m, n in zip(margins, medium.shape, strict=True))))
+
+
 def objection(specimen: Specimen) -> str | None:
     """Return why the voxels cannot be taken for a picture of smooth shapes, if they cannot."""
-    medium = specimen.medium
+    medium = _inspected(specimen.medium)
     if medium.kind > Kind.DIAGONAL or medium.resistances or not medium.is_refinable:
         return "the extrapolation is not tested with off-diagonal terms in D or resistances on faces."
     D = medium.diagonal.sum(axis=-1) if medium.kind is Kind.DIAGONAL else medium.D
@@ -81,15 +90,20 @@ def _consists_of_blocks(faces: list[Array]) -> bool:
     )
 
 
-def on_every_second_voxel(specimen: Specimen, cell_bc: str) -> Array:
-    """Return the two-point diagonal of each coarser scan, as (offsets, dim)."""
-    diagonals = []
-    for offset in _OFFSETS[specimen.medium.dim]:
+def on_every_second_voxel(specimen: Specimen, cell_bc: str) -> tuple[Array, Array]:
+    """Return the two-point diagonal of each coarser scan, as (offsets, dim).
+
+    The second array has, for each axis, by how much their mean may be off because they were solved in pieces.
+    """
+    diagonals, slack, offsets = [], np.zeros(specimen.medium.dim), _OFFSETS[specimen.medium.dim]
+    for offset in offsets:
         part = specimen.part(tuple(slice(start, None, 2) for start in offset))
         with collected_warnings():  # They would repeat those of the scan itself.
-            found = CellProblems(Batch.of(part.medium), cell_bc, 1, part.axes).solved(LOWER_SCHEME)
-        diagonals.append(np.diagonal(found.tensors[0]) / part.share)
-    return np.array(diagonals)
+            cell = cell_that_fits(part.medium, cell_bc, 1, part.axes, LOWER_SCHEME)
+            diagonals.append(np.diagonal(cell.solved(LOWER_SCHEME).tensors[0]) / part.share)
+        if cell.pieces:
+            slack += (cell.pieces.middle - cell.pieces.low) / part.share / len(offsets)
+    return np.array(diagonals), slack
 
 
 def doubt(fine: float, coarse: Array) -> str | None:
@@ -107,7 +121,7 @@ def rounding_of_fractions(medium: Medium, axis: int, effective: float) -> float:
     In a scan, the voxels that are rounded up and down cancel, and the coarser scans scatter by what is left.
     A drawing that is mirrored or repeated rounds every copy alike, and then nothing shows it.
     """
-    D = medium.along(axis)
+    D = _inspected(medium).along(axis)
     if not any(_is_regular(np.moveaxis(D, along_which, 0)) for along_which in range(D.ndim)):
         return 0.0
     moved = SHIFT * sum(np.count_nonzero(np.diff(D, axis=each)) for each in range(D.ndim)) / D.size

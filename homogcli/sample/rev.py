@@ -12,13 +12,18 @@ from homogcli.model.arrays import Array, along, diagonal
 from homogcli.model.batch import Batch
 from homogcli.model.grid import Spacing
 from homogcli.model.medium import Medium
+from homogcli.model.percent import percent
+from homogcli.model.scan import Scan, thinned
 from homogcli.model.sizes import Shape, format_size
+from homogcli.pieces.bracket import Pieces
 from homogcli.progress import progress
 from homogcli.sample import scatter
+from homogcli.sample.features import features
 from homogcli.schemes import ESTIMATE, scheme_for
-from homogcli.upscaling.bounds import CellProblems, as_one_cell
-from homogcli.upscaling.properties import single_phase
-from homogcli.upscaling.tensor import percent
+from homogcli.upscaling import properties
+from homogcli.upscaling.bounds import LOWER_SCHEME, CellProblems
+from homogcli.upscaling.cells import blocks_at_once
+from homogcli.upscaling.whole import TwoPointProblems, cell_that_fits
 
 LEAST_WINDOWS = 16
 # The table also has these numbers of windows, of which only some are solved.
@@ -77,6 +82,7 @@ class SamplingInterval:
     tortuosity_factor: Array | None = None
     tortuosity_low: Array | None = None
     tortuosity_high: Array | None = None
+    pieces: Pieces | None = None  # where the sample was too large to solve whole: bounds on its `value`
 
     def __repr__(self) -> str:
         entries = (
@@ -110,14 +116,31 @@ class _Cells(NamedTuple):
             origins = np.random.default_rng(0).choice(origins, most, replace=False)
         return origins, tuple(np.floor_divide(shape, counts).tolist())
 
+    @property
+    def _goes_singly(self) -> bool:
+        """Whether each window is a medium of its own, since the sample is a network or is very large."""
+        is_large = isinstance(self.medium, Scan) or isinstance(self.whole, TwoPointProblems)
+        return is_large or self.medium.connections is not None
+
+    def _parts(self, origins: Array, shape: Shape) -> Iterator[Medium]:
+        return (self.medium.part(tuple(map(slice, at.tolist(), (at + shape).tolist()))) for at in origins)
+
+    def means(self, origins: Array, shape: Shape) -> Array:
+        """Return the mean of D_xx in each window."""
+        if isinstance(self.medium, Scan):
+            return np.array([properties.means(part)[0][0] for part in self._parts(origins, shape)])
+        batch = Batch.of(self.medium).boxes(origins, shape)
+        return batch.mean(batch.along(0))
+
     def _problems(self, origins: Array, shape: Shape, cell_bc: str) -> Iterator[CellProblems]:
         how = cell_bc, self.whole.refine, self.whole.axes
-        if self.medium.connections:
+        if self._goes_singly:
+            scheme = None if self.scheme == ESTIMATE else self.scheme
             yield from (
-                as_one_cell(self.medium.part(tuple(map(slice, at, at + shape))), *how) for at in origins
+                cell_that_fits(part, *how, scheme, not scheme) for part in self._parts(origins, shape)
             )
             return
-        step = max(1, _BLOCKS_AT_ONCE // prod(shape))
+        step = max(1, blocks_at_once(self.whole.refine, len(shape), _BLOCKS_AT_ONCE) // prod(shape))
         for start in range(0, len(origins), step):
             batch = Batch.of(self.medium).boxes(origins[start : start + step], shape)
             for axis, faces in enumerate(batch.resistances or ()):
@@ -142,16 +165,14 @@ def sampling_interval(
         )
     is_estimate = str(scheme).lower() == ESTIMATE
     name = ESTIMATE if is_estimate and medium.is_refinable else scheme_for(medium, scheme).name
+    name = LOWER_SCHEME if isinstance(whole, TwoPointProblems) else name
     cells = _Cells(medium, whole, name)
     dim, cell_bc, counts = medium.dim, cells.whole.cell_bc, scatter.window_counts(medium.shape, LEAST_WINDOWS)
     others = {scatter.window_counts(medium.shape, least) for least in _MORE_WINDOWS[dim] if table} - {counts}
     others = {each for each in others if np.floor_divide(medium.shape, each).max() >= LEAST_EDGE}
+    (value,), boxes = cells.diagonals(whole), cells.boxes(counts)
     with progress("Solving windows") as advance:
-        (value,), boxes = cells.diagonals(whole), cells.boxes(counts)
-        batch = Batch.of(medium).boxes(*boxes)
-        means = batch.mean(batch.along(0))
-        del batch
-        parts = cells.windows(*boxes, "confined")
+        means, parts = cells.means(*boxes), cells.windows(*boxes, "confined")
         sizes = [parts if cell_bc == "confined" else cells.windows(*boxes, cell_bc)]
         for each in others:
             advance((len(sizes) + 1) / (len(others) + 2))
@@ -159,13 +180,8 @@ def sampling_interval(
     sizes = [*sorted(sizes, key=lambda size: prod(size.shape)), WindowSize(medium.shape[::-1], value[None])]
 
     solved = parts.values[:, whole.axes]
-    typical = np.nanmean(value) or solved.mean() or medium.diagonal.max() or 1.0
-    field = scatter.influence(medium.diagonal.mean(axis=-1), typical, dim)
-    if medium.resistances and medium.labels is not None and np.ptp(field) <= scatter.ROUNDING:
-        field = medium.labels.astype(float)  # The phases differ by their interface alone.
-    is_uniform = np.ptp(field) <= scatter.ROUNDING
-    lengths = np.array([0.0 if is_uniform else scatter.feature_length(field, axis) for axis in range(dim)])
-    correlation = scatter.neighbour_correlation(field, tuple(max(1, n // 2) for n in parts.shape[::-1]))
+    typical = np.nanmean(value) or solved.mean() or thinned(medium).diagonal.max() or 1.0
+    lengths, correlation = features(medium, typical, tuple(max(1, n // 2) for n in parts.shape[::-1]))
     # For features of one size the two are about equal.
     feature_over_edge = np.maximum(lengths / parts.shape, correlation)
     doubts = [
@@ -177,6 +193,8 @@ def sampling_interval(
     for axis in (axis for axis in whole.axes if medium.axes[axis] not in doubted):
         deviations[axis] = scatter.deviations(parts.values[:, axis], dim)
     half = np.array([scatter.half_width(each, feature_over_edge) for each in deviations])
+    if whole.pieces:  # The value itself is known only within its bounds.
+        half += whole.pieces.middle - whole.pieces.low
     relative = half / np.where(value > 0, value, 1)
     return SamplingInterval(
         value=value,
@@ -195,6 +213,7 @@ def sampling_interval(
         shape=medium.shape[::-1],
         axes=medium.axes,
         spacing=medium.spacing,
+        pieces=whole.pieces,
         **_porous_figures(medium, value, deviations, means, feature_over_edge, doubts),
     )
 
@@ -206,7 +225,7 @@ def _porous_figures(
 
     A window of high porosity conducts well, so the tortuosity factor scatters less than either.
     """
-    if (phase := single_phase(medium)) is None:
+    if (phase := properties.single_phase(medium)) is None:
         return {}
     porosity, shares = phase[0], means / phase[1]
     holds = all(doubt.kind == "percolation" for doubt in doubts)

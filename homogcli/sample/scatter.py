@@ -10,7 +10,7 @@ from homogcli.model.sizes import Shape
 
 CONFIDENCE = 0.95
 ROUNDING = 1e-9  # a relative scatter below this is none
-_MOST_VALUES = 2_000_000  # of a field, for its correlation
+MOST_VALUES = 2_000_000  # of a field, for its correlation
 _SPILL = 0.7  # a window's variance understates its share of the sample's by this times feature over edge
 
 
@@ -57,9 +57,14 @@ def half_width(values: Array, feature_over_edge: Array | float = 0.0) -> float:
     )
 
 
+def line_stride(shape: Shape, most: int) -> int:
+    """Return the step between the lines along one axis that together hold about `most` blocks."""
+    return max(1, round((prod(shape) / most) ** (1 / (len(shape) - 1))))
+
+
 def feature_length(field: Array, axis: int) -> float:
     """In blocks: the distance at which the correlation falls to 1/e, or inf if it never does."""
-    stride = max(1, round((field.size / _MOST_VALUES) ** (1 / (field.ndim - 1))))
+    stride = line_stride(field.shape, MOST_VALUES)
     lines = np.moveaxis(field, -1 - axis, -1)[(slice(None, None, stride),) * (field.ndim - 1)]
     lines, n = lines - lines.mean(dtype=float), lines.shape[-1]
     power = np.square(abs(np.fft.rfft(lines, 2 * n))).reshape(-1, n + 1).sum(axis=0)

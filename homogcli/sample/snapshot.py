@@ -7,6 +7,7 @@ import numpy as np
 from homogcli.model.arrays import Array
 from homogcli.model.grid import Grid
 from homogcli.model.medium import Medium
+from homogcli.model.scan import thinned
 
 _BINS = 128
 
@@ -19,6 +20,7 @@ class Snapshot(NamedTuple):
 
     @classmethod
     def of(cls, medium: Medium) -> "Snapshot":
+        medium = thinned(medium)
         greys, core = medium.provenance.greys, medium.provenance.core
         whole = core.whole if core else medium
         middle = (whole.shape[0] // 2,) if whole.dim == 3 else ()

@@ -5,6 +5,7 @@ leave out the same clusters and close the same directions, so that a field's mea
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from math import prod
@@ -12,20 +13,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from homogcli.errors import warn
+from homogcli.errors import SolveError, warn
 from homogcli.linalg.auto import AutoSolver
-from homogcli.linalg.choice import require_solvable
+from homogcli.linalg.choice import require_solvable, solve_memory
 from homogcli.linalg.system import System
+from homogcli.linalg.voxels.sizes import mask_memory, suits
+from homogcli.machine import scan_memory, solver_threads, usable_memory
 from homogcli.model.arrays import Array, diagonal, is_diagonal, symmetric_part
 from homogcli.model.batch import Batch
 from homogcli.model.connectivity import cell_paths
 from homogcli.model.medium import Kind, Medium
 from homogcli.model.problem import Conditions, Problem, cell_conditions
+from homogcli.model.scan import Scan, lone_phase
 from homogcli.model.sizes import Cell, Shape, largest_cell
 from homogcli.schemes.scheme import Scheme, sides_of
 from homogcli.solving.rounding import Cancellation, is_well_scaled
 from homogcli.solving.solution import Solution
 from homogcli.solving.steady import solve_steady
+from homogcli.threads import run_spans, spans
 
 # Up to this many blocks, all sizes of cell and all cell BCs share their condensation.
 _SHARED_BLOCKS = {2: 1 << 17, 3: 1 << 14}
@@ -108,7 +113,8 @@ class _Cells:
 
 def warn_of_pathless_conduction() -> None:
     warn(
-        "a uniform cell conducts along its boundary, though no path spans it. Periodic and confined cells give 0 there."
+        "a uniform cell conducts along its boundary, though no path spans it. Periodic and confined cells "
+        "give 0 there."
     )
 
 
@@ -119,13 +125,71 @@ def _in_element_units(batch: Batch, refine: int) -> Batch:
     return replace(batch, sizes=tuple(h / longest * refine for h in batch.sizes), resistances=faces)
 
 
+def _is_scan(shape: Shape) -> bool:
+    return len(shape) == 3 and prod(shape) >= _SCAN_BLOCKS
+
+
+def may_be_mask(medium: Medium) -> bool:
+    """Return whether a mask of bytes can stand for the medium, provided that only one phase conducts."""
+    return _is_scan(medium.shape) and medium.grid.is_even and not medium.resistances
+
+
+def _is_compact(shape: Shape, widths: Sequence[float], cell_bc: str, scheme: str, refine: int) -> bool:
+    """Return whether `linalg.voxels` takes this cell problem of a mask."""
+    return (cell_bc, scheme, refine) == ("confined", "two-point", 1) and suits(shape, widths)
+
+
+def _mask_weight(cell_bc: str, columns: int) -> float:
+    """Return the memory of any other solve of a mask, as a share of that of a scalar medium."""
+    return 0.25 + 0.05 * (1 if cell_bc == "confined" else columns)
+
+
+def medium_memory(medium: Medium, cell_bc: str, scheme: str, refine: int, columns: int = 1) -> int:
+    """Return the peak bytes of solving a medium as one cell. A scan that could never fit is not read."""
+    shape = medium.shape
+    if may_be_mask(medium):
+        if _is_compact(shape, medium.spacing, cell_bc, scheme, refine):
+            size = mask_memory(shape, medium.spacing)
+        else:
+            size = int(_mask_weight(cell_bc, columns) * solve_memory(shape, refine))
+        is_judged = size <= scan_memory() or not isinstance(medium, Scan) or medium.source.listed_phases
+        if not is_judged or lone_phase(medium):
+            return size
+    if medium.kind is Kind.SCALAR:
+        return solve_memory(shape, refine)
+    return (4 if medium.kind is Kind.GENERAL else 2) * solve_memory(shape, refine)
+
+
+def _compact_tensors(batch: Batch, axes: tuple[int, ...], solver: AutoSolver) -> CellTensors:
+    """Return the confined two-point tensors of media with one conducting phase, in units of its D."""
+    from homogcli.linalg.voxels.solver import confined_flow
+
+    widths, tensors = [h.item() for h in batch.sizes], np.full((len(batch), 3, 3), np.nan)
+    percolates = np.empty((len(batch), 3), bool)
+
+    def solve(start: int, stop: int) -> float:
+        excess = 0.0
+        for index in range(start, stop):
+            mask = batch.D[index] if batch.D.dtype == np.uint8 else (batch.D[index] > 0).view(np.uint8)
+            for axis in axes:
+                tensors[index, :, axis], percolates[index], own = confined_flow(mask, widths, axis)
+                excess = max(excess, own)
+        return excess
+
+    side_by_side = min(solver_threads(), usable_memory() // (2 * mask_memory(batch.shape, widths)))
+    solver.excess = max(solver.excess, *run_spans(solve, spans(len(batch), side_by_side)))
+    return CellTensors(tensors + 0.0, percolates)
+
+
 def _lone_phase(batch: Batch) -> float | None:
     """Return the diffusivity of a large scan in which all voxels that conduct are alike, or else None.
 
     A mask of bytes then stands for the scan, from here to the solver's kernels, in a third of the memory.
     """
-    if batch.dim < 3 or prod(batch.shape) < _SCAN_BLOCKS or batch.kind is not Kind.SCALAR:
+    if not _is_scan(batch.shape) or batch.kind is not Kind.SCALAR:
         return None
+    if batch.D.dtype == np.uint8:
+        return 1.0
     highest = float(batch.D.max())
     alike = np.count_nonzero(np.equal(batch.D, highest)) == np.count_nonzero(batch.D > 0)
     return highest if alike and batch.is_even and not (batch.resistances or batch.is_definite) else None
@@ -144,12 +208,19 @@ def cell_tensors(
     Pass a `solver` to ask it afterwards how accurate it was.
     """
     dim, phase = batch.dim, _lone_phase(batch)
-    potentials = 1 if cell_bc == "confined" else len(axes or batch.shape)
-    require_solvable(batch.shape, refine, 0.25 + 0.05 * potentials if phase else batch.memory_weight)
+    axes, solver = axes or tuple(range(dim)), solver or AutoSolver()
+    if phase and _is_compact(
+        batch.shape, widths := [h.item() for h in batch.sizes], cell_bc, scheme.name, refine
+    ):
+        require_solvable(batch.shape, 1, mask_memory(batch.shape, widths) / solve_memory(batch.shape))
+        with suppress(SolveError):  # Single precision may not do, and then the general solvers take over.
+            found = _compact_tensors(batch, axes, solver)
+            return found._replace(tensors=phase * found.tensors)
+    require_solvable(batch.shape, refine, _mask_weight(cell_bc, len(axes)) if phase else batch.memory_weight)
     tensors = np.full((len(batch), dim, dim), np.nan)
-    for conditions, columns in cell_conditions(cell_bc, axes or tuple(range(dim)), dim):
+    for conditions, columns in cell_conditions(cell_bc, axes, dim):
         cells = _Cells(batch, cell_bc, conditions, scheme, refine, masked=bool(phase))
-        tensors[:, :, columns] = (phase or 1) * cells.tensors(columns, solver or AutoSolver())[:, :, columns]
+        tensors[:, :, columns] = (phase or 1) * cells.tensors(columns, solver)[:, :, columns]
     is_symmetric = cell_bc != "confined" and batch.kind is not Kind.GENERAL and not np.isnan(tensors).any()
     return CellTensors((symmetric_part(tensors) if is_symmetric else tensors) + 0.0, cells.percolates)
 

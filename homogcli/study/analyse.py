@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from homogcli.api.arguments import as_medium
+from homogcli.api.arguments import as_opened
 from homogcli.errors import (
     HomogError,
     InputError,
@@ -19,19 +19,21 @@ from homogcli.errors import (
     spelling,
     warn,
 )
+from homogcli.executors.base import describe_failure, stream
 from homogcli.interrupts import interruptible
 from homogcli.linalg.choice import solve_memory
+from homogcli.machine import memory_limit
 from homogcli.media.options import parse_options
-from homogcli.media.read import read_sample
+from homogcli.media.read import open_sample
 from homogcli.model.medium import Medium
 from homogcli.model.sizes import cell_refine, whole_number
+from homogcli.pieces.resources import resources
 from homogcli.progress import progress
+from homogcli.remedies import note_medium
 from homogcli.sample.record import Properties, Record, plain
 from homogcli.sample.settings import OPTIONS, PARTS, Settings
 from homogcli.sample.snapshot import Snapshot
 from homogcli.study.dispatch import local_executor
-from homogcli.study.executors.base import stream
-from homogcli.study.jobs import describe_failure
 
 
 class Request(NamedTuple):
@@ -65,6 +67,7 @@ def analyse(media: Any, *, pool: bool = False, jobs: int | None = None, **option
         cell_bc, scheme, refine, axis: as for `tensor`, but the cell is confined by default.
     pool: add an entry for all media together, which must be scans of one material.
     jobs: the cores to use; by default all.
+    memory, scheduler: as for `tensor`. A scan that does not fit is solved in pieces.
 
     >>> found = analyse([[0, 0, 0, 0], [9, 9, 9, 9]], phases={0: 1, 9: 0}, budget="none")
     >>> found.porosity, found.value.round(9).tolist(), round(found["D_x"], 9)
@@ -102,12 +105,17 @@ def outcomes(
     settings = Settings.of({"budget": PARTS} | {key: given.pop(key) for key in OPTIONS if key in given})
     if settings.threshold_range and "threshold" not in given:
         given["threshold"] = [(low + high) / 2 for low, high in settings.threshold_range]
+    memory, scheduler = given.pop("memory", None), given.pop("scheduler", None)
     parse_options(**given)
     requests = [Request(at, it, given, settings, spelling(), snapshot) for at, it in enumerate(sources)]
     found: dict[int, Outcome] = {}
     with (
         interruptible(),
-        local_executor(_memory(requests), len(requests), cores) as executor,
+        resources(memory, scheduler) as using,
+        # Those options are for scans that need all there is, so their files go one after the other.
+        local_executor(
+            _memory(requests), 1 if memory_limit() or using.scheduler else len(requests), cores
+        ) as executor,
         progress("Analysing", shown=len(requests) > 1, foretell=True) as advance,
     ):
         for request, outcome in stream(executor, _analyse, requests):
@@ -166,18 +174,19 @@ def _memory(requests: list[Request]) -> int:
 def _medium(request: Request) -> Medium:
     source, options = request.source, request.options
     if not _name(source) and options.keys() <= {"spacing"}:
-        return as_medium(source, options.get("spacing"))
+        return as_opened(source, options.get("spacing"))
     if isinstance(source, Medium):
         unused = ", ".join(options.keys() - {"spacing"})
         raise InputError(f"a Medium is read already, so {unused} cannot act. Give that to read_medium.")
-    return read_sample(source, **options).checked()
+    return open_sample(source, **options).checked()
 
 
 def _analyse(request: Request) -> Outcome:
     from homogcli.api.properties import properties_of
+    from homogcli.upscaling.whole import loaded_if_ample
 
-    with spelled(request.spelling), collected_warnings() as caught:
-        medium = _medium(request)
+    with spelled(request.spelling), collected_warnings() as caught, resources():
+        medium = note_medium(loaded_if_ample(_medium(request)))
         record = properties_of(medium, request.settings)
     used = {
         key: "an array" if hasattr(it, "shape") else _name(it) or it for key, it in request.options.items()

@@ -2,13 +2,13 @@
 
 from contextlib import AbstractContextManager
 
+from homogcli.executors.base import Executor, describe_failure, stream
+from homogcli.executors.pool import pool_executor
+from homogcli.executors.serial import serial_executor
 from homogcli.machine import machine_memory, require_libraries, usable_cores
 from homogcli.progress import progress
 from homogcli.study.backlog import Task
-from homogcli.study.executors.base import Executor, stream
-from homogcli.study.executors.pool import pool_executor
-from homogcli.study.executors.serial import serial_executor
-from homogcli.study.jobs import JobResult, compile_solver, compute, describe_failure
+from homogcli.study.jobs import JobResult, compile_solver, compute
 from homogcli.study.notices import Notices
 from homogcli.study.store.finished import Finished
 from homogcli.study.store.journal import Journal

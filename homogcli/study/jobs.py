@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from homogcli.errors import HomogError, Spelling, collected_warnings, spelled, warn
-from homogcli.machine import is_out_of_memory, more_memory
+from homogcli.errors import Spelling, collected_warnings, spelled, warn
+from homogcli.executors.base import describe_failure
 from homogcli.model.medium import Medium
 from homogcli.remedies import note_medium
 from homogcli.study.analyses.analysis import Analysis
@@ -37,14 +37,6 @@ class Part(NamedTuple):
 class JobResult:
     parts: list[Part] = field(default_factory=list)  # kept even if the job then failed
     failure: str | None = None
-
-
-def describe_failure(error: BaseException) -> str:
-    if isinstance(error, HomogError):
-        return str(error)
-    if is_out_of_memory(error):
-        return f"out of memory. {more_memory()}, or run on fewer cores."
-    return f"{type(error).__name__}: {error}"
 
 
 @contextmanager

@@ -136,9 +136,9 @@ def _repeat_warnings(path: Path) -> None:
 def _compute_and_write(
     study: Study, path: Path, cores: int | None, force: bool, scheduler: str | None
 ) -> Summary:
+    from homogcli.executors.cluster import cluster_executor
     from homogcli.study.backlog import find_backlog
     from homogcli.study.dispatch import local_executor, run_tasks
-    from homogcli.study.executors.cluster import cluster_executor
     from homogcli.study.store.finished import finished_work
     from homogcli.study.store.journal import locked_journal
     from homogcli.study.store.write import write_results

@@ -4,11 +4,11 @@ from math import prod
 from time import perf_counter
 
 from homogcli.errors import collected_warnings
+from homogcli.executors.serial import limited_threads
 from homogcli.model.arrays import Array
 from homogcli.model.medium import Medium
 from homogcli.study.analyses.analysis import Analysis
 from homogcli.study.ensemble import Ensemble
-from homogcli.study.executors.serial import limited_threads
 
 _FIRST_EDGE = {2: 64, 3: 12}  # the edge, in blocks, of the first corner that is timed
 _ENOUGH_SECONDS = 0.5

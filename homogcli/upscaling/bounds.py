@@ -12,9 +12,11 @@ from homogcli.linalg.auto import AutoSolver
 from homogcli.model.arrays import Array, diagonal
 from homogcli.model.batch import Batch
 from homogcli.model.medium import Kind, Medium
+from homogcli.model.scan import Scan, loaded, lone_phase, mask_of
+from homogcli.pieces.bracket import Pieces
 from homogcli.remedies import against_rounding
 from homogcli.schemes import scheme_named
-from homogcli.solving.cells import CellTensors, cell_tensors
+from homogcli.solving.cells import CellTensors, cell_tensors, may_be_mask
 
 UPPER_SCHEME, LOWER_SCHEME = "cvfe", "two-point"
 # A half-width above this is worth a warning.
@@ -53,17 +55,23 @@ class Bounds:
 class CellProblems:
     """Each medium of a batch as one cell, at one refinement. Each scheme is solved once."""
 
-    def __init__(self, batch: Batch, cell_bc: str, refine: int, axes: tuple[int, ...] | None = None) -> None:
-        self.batch, self.cell_bc, self.refine = batch, cell_bc, refine
+    pieces: Pieces | None = None  # the bounds from pieces, where a medium could not be solved whole
+
+    def __init__(
+        self, batch: Batch, cell_bc: str, refine: int, axes: tuple[int, ...] | None = None, phase: float = 1.0
+    ) -> None:
+        """If the batch is a mask of bytes, `phase` is the diffusivity of the blocks that conduct."""
+        self.batch, self.cell_bc, self.refine, self.phase = batch, cell_bc, refine, phase
         self.axes = axes or tuple(range(batch.dim))
         self.by_scheme: dict[str, CellTensors] = {}
         self._solvers: dict[str, AutoSolver] = defaultdict(AutoSolver)
 
     def solved(self, scheme: str) -> CellTensors:
         if scheme not in self.by_scheme:
-            self.by_scheme[scheme] = cell_tensors(
+            tensors, percolates = cell_tensors(
                 self.batch, self.cell_bc, scheme_named(scheme), self.refine, self.axes, self._solvers[scheme]
             )
+            self.by_scheme[scheme] = CellTensors(self.phase * tensors, percolates)
         return self.by_scheme[scheme]
 
     @cached_property
@@ -145,7 +153,9 @@ def as_one_cell(
     """Return the cell problems of a whole medium."""
     if medium.connections:
         return NetworkProblems(medium, cell_bc, axes)
-    return CellProblems(Batch.of(medium), cell_bc, refine, axes)
+    if isinstance(medium, Scan) and may_be_mask(medium) and (phase := lone_phase(medium)):
+        return CellProblems(mask_of(medium), cell_bc, refine, axes, phase)
+    return CellProblems(Batch.of(loaded(medium)), cell_bc, refine, axes)
 
 
 def _geometric_mean(lower: Array, upper: Array, symmetric: bool) -> Array:

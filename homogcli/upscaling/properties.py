@@ -76,10 +76,10 @@ def single_phase(medium: Medium) -> tuple[float, float] | None:
     return float(medium.survey.arithmetic_mean[0] / phase), phase
 
 
-def has_seam(medium: Medium, axis: int) -> bool:
+def has_seam(batch: Batch, axis: int) -> bool:
     """Whether the last layer across `axis` conducts into the first clearly worse than any two neighbouring
     layers do, as in a sample cut from a larger material. Only some layers are looked at."""
-    layers = np.moveaxis(medium.along(axis), -1 - axis, 0)
+    layers = np.moveaxis(batch.along(axis)[0], -1 - axis, 0)
 
     def contact(index: int) -> float:
         one, other = layers[index - 1], layers[index]

@@ -15,12 +15,16 @@ from homogcli.model.connectivity import cell_paths
 from homogcli.model.grid import Spacing
 from homogcli.model.medium import Kind, Medium
 from homogcli.model.names import CELL_BCS, choose
+from homogcli.model.percent import percent as percent
 from homogcli.model.problem import cell_conditions
 from homogcli.model.provenance import Label
+from homogcli.pieces.bracket import Pieces
+from homogcli.remedies import take_a_part
 from homogcli.schemes import scheme_for
 from homogcli.upscaling import properties
-from homogcli.upscaling.bounds import FAR_APART, Bounds, CellProblems, as_one_cell
+from homogcli.upscaling.bounds import FAR_APART, LOWER_SCHEME, Bounds, CellProblems, as_one_cell
 from homogcli.upscaling.fine import refine_for
+from homogcli.upscaling.whole import TwoPointProblems
 
 _MOST_ELEMENTS = {2: 5_000_000, 3: 20_000_000}
 
@@ -56,6 +60,7 @@ class EffectiveTensor:
     formation_factor: Array | None  # or MacMullin number: the best conducting phase's D over D_eff
     bruggeman_exponent: Array | None  # b in D_eff = ε^b·D, where one phase conducts
     mean_capacity: float | None  # such as a deck's porosity
+    pieces: Pieces | None  # where the medium was too large to solve whole: bounds on its two-point diagonal
     stands_for: str | None  # where the result is a simulator's on blocks that are no boxes: their grid
 
     # With `details`. Shares go by label, and areas per volume by pair of labels, as "A:B".
@@ -87,13 +92,20 @@ class EffectiveTensor:
         pairs = zip(self.axes, np.diagonal(self.best), strict=True)
         entries = ", ".join(f"D_{axis}{axis}={value:.5g}" for axis, value in pairs if not np.isnan(value))
         within = "" if self.half_width is None else f" ±{percent(self.widest)}"
+        within += f" ±{percent(self.pieces.widest)} from pieces" if self.pieces else ""
         return f"EffectiveTensor({entries}{within}; {self.cell_bc}, refine {self.refine})"
 
 
 def whole_cell(medium: Medium, cell_bc: str, refine: int | None, axis: str | None) -> CellProblems:
-    axes = None if axis is None else (medium.axes.index(choose(axis, medium.axes, option("axis"))),)
-    cell_bc = choose(cell_bc, CELL_BCS, option("cell_bc"))
+    """Return the cell problems of a medium for the options as a user gives them."""
+    cell_bc, axes = cell_options(medium, cell_bc, axis)
     return as_one_cell(medium, cell_bc, refine_for(medium, refine, medium.shape), axes)
+
+
+def cell_options(medium: Medium, cell_bc: str, axis: str | None) -> tuple[str, tuple[int, ...] | None]:
+    """Return the checked name of a cell BC, and the axes to solve, which are None for all."""
+    axes = None if axis is None else (medium.axes.index(choose(axis, medium.axes, option("axis"))),)
+    return choose(cell_bc, CELL_BCS, option("cell_bc")), axes
 
 
 def usual_cell_bc(medium: Medium) -> str:
@@ -135,7 +147,7 @@ def refine_until(
     room, best = usable_memory() / cell.batch.memory_weight, cell
     finest = bisect_right(range(1, min(finest, 10**6) + 1), room, key=lambda n: solve_memory(medium.shape, n))
     while best.bounds.widest > tolerance and 1.2 * cell.refine <= finest:
-        cell = CellProblems(cell.batch, cell.cell_bc, min(2 * cell.refine, finest), cell.axes)
+        cell = CellProblems(cell.batch, cell.cell_bc, min(2 * cell.refine, finest), cell.axes, cell.phase)
         best = min(cell, best, key=lambda tried: tried.bounds.widest)
     return best
 
@@ -144,7 +156,7 @@ def effective_tensor(
     medium: Medium, cell: CellProblems, scheme: str | None, with_bounds: bool
 ) -> EffectiveTensor:
     """Principal axes and tortuosity follow the scheme that the user names, or else the estimate."""
-    name = scheme_for(medium, scheme).name
+    name = LOWER_SCHEME if isinstance(cell, TwoPointProblems) else scheme_for(medium, scheme).name
     tensor, percolates = (values[0] for values in cell.solved(name))
     bounds = bounds_of(medium, cell) if with_bounds else Bounds(None, None, None)
     best = tensor if scheme or bounds.estimate is None else bounds.estimate
@@ -189,16 +201,14 @@ def effective_tensor(
         tortuosity_upper=tortuosity(bounds.lower),
         multiphase_tortuosity_factor=multiphase,
         mean_capacity=None if medium.capacity is None else properties.volume_mean(medium, medium.capacity),
+        pieces=cell.pieces,
         stands_for=medium.stands_for,
     )
 
 
-def percent(share: float) -> str:
-    return f"{share:.0%}" if share > 0.1 else f"{round(100 * share, 11) + 0.0:.2g}%"
-
-
-def warn_of_seams(medium: Medium, axes: tuple[int, ...]) -> None:
-    if seams := [medium.axes[axis] for axis in axes if properties.has_seam(medium, axis)]:
+def warn_of_seams(medium: Medium, cell: CellProblems) -> None:
+    """Warn where a periodic cell joins sides that do not match."""
+    if seams := [medium.axes[axis] for axis in cell.axes if properties.has_seam(cell.batch, axis)]:
         message = (
             f"the medium's opposite sides do not match along {' and '.join(seams)}, so a periodic cell joins "
             "what is not joined in the material, which may lower or raise the result. For a sample of a "
@@ -215,6 +225,12 @@ def warn_of_bounds(medium: Medium, found: EffectiveTensor, has_tolerance: bool =
         return  # There is no finer mesh that the result would be an approximation to.
     if medium.kind is Kind.GENERAL:
         message = f"D is not symmetric, so no bounds hold. Compare two values of {refine} to judge the error."
+    elif found.upper is None and not medium.resistances:
+        message = (
+            f"only the {LOWER_SCHEME} scheme at refine 1 fits in memory. It gives a lower bound for the "
+            "voxels as drawn, and how far they lie above it is not measured. To see both bounds, "
+            f"{take_a_part()}."
+        )
     elif found.upper is None:
         message = f"with resistances on its faces only a lower bound holds. Raise {refine} to raise it."
     elif found.lower is None:

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import pytest
 
+from homogcli.executors.base import ExecutorError, stream
+from homogcli.executors.cluster import cluster_executor
+from homogcli.executors.pool import pool_executor
+from homogcli.executors.serial import serial_executor
 from homogcli.study import dispatch
-from homogcli.study.executors.base import ExecutorError, stream
-from homogcli.study.executors.cluster import cluster_executor
-from homogcli.study.executors.pool import pool_executor
-from homogcli.study.executors.serial import serial_executor
 from homogcli.study.results import open_results
 
 KINDS = ["serial", "pool", "dask"]
@@ -126,7 +126,7 @@ def test_a_run_names_the_job_of_a_killed_worker(homog, config, jobs, monkeypatch
 
 def test_an_unreachable_scheduler(homog, config, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("homogcli.study.executors.cluster.CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("homogcli.executors.cluster.CONNECT_SECONDS", 0.5)
     with socket.socket() as reserved:  # bound, and not listening
         reserved.bind(("127.0.0.1", 0))
         result = homog("run", config(), "--scheduler", f"tcp://127.0.0.1:{reserved.getsockname()[1]}")

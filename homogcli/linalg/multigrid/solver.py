@@ -10,7 +10,7 @@ from homogcli.linalg.multigrid.balance import Potential
 from homogcli.linalg.multigrid.network import WEAKEST
 from homogcli.linalg.multigrid.refinement import Refinement
 from homogcli.linalg.solver import Solver
-from homogcli.linalg.stopping import FIELD, TENSOR, Goal
+from homogcli.linalg.stopping import FIELD, TENSOR, Goal, column_goal
 from homogcli.linalg.system import System
 from homogcli.model.arrays import Array
 from homogcli.remedies import against_rounding
@@ -32,13 +32,13 @@ def _positions(system: System, axis: int) -> Array:
 
 
 def _tensor_goal(system: System, columns: Sequence[int]) -> Goal:
-    """Entries that are no energies have at most the square root of the energy's error, and the less the more
-    modes share that error. This keeps them to about 1e-7 of the diagonal."""
+    """Return the goal for these columns. A whole symmetric tensor consists of energies, which converge
+    fast."""
     if not system.symmetric:
         return TENSOR._replace(energy=1e-8 * TENSOR.energy)
     if len(set(columns)) == system.dim:
         return TENSOR
-    return TENSOR._replace(energy=TENSOR.energy * min(1, max(1e-3, prod(system.nodes) / 3e7)))
+    return column_goal(prod(system.nodes))
 
 
 def _condense(system: System, columns: Sequence[int]) -> tuple[Array, float]:

@@ -5,8 +5,9 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from itertools import islice
 from typing import Any, Protocol, TypeVar
 
-from homogcli.errors import RunError
+from homogcli.errors import HomogError, RunError
 from homogcli.interrupts import check_interrupt, deferred_interrupts
+from homogcli.machine import is_out_of_memory, more_memory
 
 Item = TypeVar("Item")
 
@@ -23,6 +24,14 @@ class Executor(Protocol):
 
     def capacity(self) -> int:
         """How many jobs may be in flight now."""
+
+
+def describe_failure(error: BaseException) -> str:
+    if isinstance(error, HomogError):
+        return str(error)
+    if is_out_of_memory(error):
+        return f"out of memory. {more_memory()}, or run on fewer cores."
+    return f"{type(error).__name__}: {error}"
 
 
 def stream(

@@ -9,8 +9,8 @@ import threading
 import time
 
 from homogcli.errors import RunError
-from homogcli.study.executors.serial import limited_threads
-from homogcli.study.jobs import describe_failure
+from homogcli.executors.base import describe_failure
+from homogcli.executors.serial import limited_threads
 
 _PR_SET_PDEATHSIG = 1
 

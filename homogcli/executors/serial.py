@@ -22,7 +22,7 @@ def limited_threads(count: int) -> Iterator[None]:
         machine.limit_threads(None)
 
 
-class _Serial:
+class Serial:
     def capacity(self) -> int:
         return 1
 
@@ -36,6 +36,6 @@ class _Serial:
 
 
 @contextmanager
-def serial_executor(threads: int) -> Iterator[_Serial]:
+def serial_executor(threads: int) -> Iterator[Serial]:
     with limited_threads(threads):
-        yield _Serial()
+        yield Serial()

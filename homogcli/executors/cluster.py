@@ -1,4 +1,4 @@
-"""Jobs on Dask distributed. Each carries its medium and returns its numbers, so no files are shared."""
+"""Jobs on Dask distributed. Only the pieces of a scan need a file that the workers share."""
 
 import asyncio
 import json
@@ -19,8 +19,8 @@ from typing import Any
 
 from homogcli import version
 from homogcli.errors import InputError, RunError, option, warn
-from homogcli.study.executors.base import ExecutorError
-from homogcli.study.executors.serial import limited_threads
+from homogcli.executors.base import ExecutorError
+from homogcli.executors.serial import limited_threads
 
 CONNECT_SECONDS = 5
 _CENSUS_SECONDS = 2.0
@@ -75,14 +75,14 @@ def _remote() -> Callable[..., tuple[str, Any]]:
         found = f"homogcli {__version__} (numerics {NUMERICS_VERSION})"
         if found != expected or call is None:
             return found, None
-        from homogcli.study.executors.cluster import run_pickled
+        from homogcli.executors.cluster import run_pickled
 
         return found, run_pickled(call)
 
     return homog
 
 
-class _Cluster:
+class Cluster:
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
         self._function = _remote()
@@ -118,6 +118,14 @@ class _Cluster:
         if threads > 1:
             message = "a Dask worker runs one job at a time. To use its cores: --nworkers N --nthreads 1."
             warn(message)
+
+    def worker_memory(self) -> int | None:
+        """Return the lowest memory limit among the workers that have joined, if any has one."""
+        with self._talking():
+            limits = self._client.run(
+                lambda dask_worker: dask_worker.memory_manager.memory_limit, on_error="ignore"
+            )
+        return min(filter(None, limits.values()), default=None)
 
     def _lost(self) -> ExecutorError:
         return ExecutorError(
@@ -185,7 +193,7 @@ def _quiet_logs() -> Iterator[None]:
 
 
 @contextmanager
-def cluster_executor(scheduler: str) -> Iterator[_Cluster]:
+def cluster_executor(scheduler: str) -> Iterator[Cluster]:
     require_dask()
     address = scheduler_address(scheduler)
     from distributed import Client
@@ -202,6 +210,6 @@ def cluster_executor(scheduler: str) -> Iterator[_Cluster]:
                 f"cannot reach a Dask scheduler at {address} within {CONNECT_SECONDS} s. "
                 "Check the address, and that `dask scheduler` runs there."
             ) from error
-        with closing(_Cluster(client, address)) as cluster:
+        with closing(Cluster(client, address)) as cluster:
             cluster.check_workers()
             yield cluster

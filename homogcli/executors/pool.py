@@ -18,8 +18,8 @@ from queue import SimpleQueue
 from typing import Any
 
 from homogcli.errors import RunError, option
+from homogcli.executors.base import ExecutorError
 from homogcli.interrupts import deferred_interrupts
-from homogcli.study.executors.base import ExecutorError
 
 _ONE_BLAS_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
 
@@ -39,7 +39,7 @@ class _Worker:
         self._process = self._start()
 
     def _start(self) -> Any:
-        module = "homogcli.study.executors.worker"
+        module = "homogcli.executors.worker"
         search_path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
         try:
             return subprocess.Popen(

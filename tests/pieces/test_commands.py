@@ -1,0 +1,152 @@
+"""The commands on scans that do not fit in a small --memory."""
+
+import json
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import homogcli
+from homogcli.model.scan import Scan
+from homogcli.pieces import passes
+
+PHASES = ("--phases", "0=0,1=2")
+TWO_POINT = ("--cell-bc", "confined", "--scheme", "two-point", "--refine", 1)
+SMALL = ("--memory", "600kB")
+
+
+@pytest.fixture
+def truth(blobs):
+    """Save a.npy, and return the diagonal of its confined two-point tensor."""
+    np.save("a.npy", pores := blobs((31, 38, 35), 0.7).astype("u1"))
+    return np.diagonal(homogcli.effective_diffusivity(2.0 * pores, "confined", 1, scheme="two-point"))
+
+
+@pytest.fixture
+def never_loaded(monkeypatch):
+    """Make it a failure to load a whole scan."""
+    monkeypatch.setattr("homogcli.media.source.FileSource.whole", None)
+    monkeypatch.setattr(Scan, "_loaded", None)
+
+
+def assert_encloses(pieces, truth, within=0.0025):
+    low, high = np.array(pieces["low"], float), np.array(pieces["high"], float)
+    solved = ~np.isnan(low)
+    assert pieces["count"] > 1 and solved.any()
+    assert ((low <= truth) & (truth <= high) & (high - low <= within * (high + low)))[solved].all()
+
+
+def test_tensor_bounds_a_scan_in_pieces_and_says_so(homog, as_json, truth, scratch, never_loaded):
+    done = homog("tensor", "a.npy", *PHASES, "--cell-bc", "confined", *SMALL, "--json")
+    found = json.loads(done.stdout)
+    assert_encloses(found["pieces"], truth)
+    assert_allclose(np.diagonal(found["tensor"]).astype(float), truth, 0.0025)
+    assert np.diagonal(found["lower"]).tolist() == found["pieces"]["low"] and found["upper"] is None
+    assert (found["scheme"], found["refine"]) == ("two-point", 1)
+    assert found["porosity"] == pytest.approx(np.load("a.npy").mean())
+    assert "Along z, 35x38x31 blocks are bounded from" in done.stderr and "pass 2: " in done.stderr
+    assert "is not measured" in done.stderr and not scratch()
+
+
+def test_a_scan_that_fits_has_no_pieces(as_json, truth):
+    assert as_json("tensor", "a.npy", *PHASES, *TWO_POINT, "--no-bounds")["pieces"] is None
+
+
+def test_tol_is_where_the_passes_stop(homog, as_json, truth):
+    words = ("tensor", "a.npy", *PHASES, *TWO_POINT, *SMALL, "--axis", "y", "--no-bounds", "--tol")
+    loose, tight = (as_json(*words, tol)["pieces"] for tol in ("5%", "0.05%"))
+    assert_encloses(loose, truth, 0.05)
+    assert_encloses(tight, truth, 0.0005)
+    assert loose["passes"] < tight["passes"] and loose["low"][0] is None
+    hopeless = homog(*words, 1e-9, "--memory", "200kB")
+    assert hopeless.exit_code == 1 and "guaranteed to lie within" in hopeless.stdout
+    assert "solves it whole" in hopeless.stderr
+
+
+def test_an_interrupted_run_resumes_from_its_finished_pieces(homog, as_json, truth, scratch, monkeypatch):
+    words = ("tensor", "a.npy", *PHASES, *TWO_POINT, *SMALL, "--axis", "x", "--no-bounds")
+    solved, solve, stop = [], passes.solve_column, None
+
+    def counted(job):
+        if len(solved) == stop:
+            raise KeyboardInterrupt
+        solved.append(job.name)
+        return solve(job)
+
+    monkeypatch.setattr(passes, "solve_column", counted)
+    expected, every = as_json(*words), solved.copy()
+    solved.clear()
+    stop = len(every) - 3
+    interrupted = homog(*words)
+    assert interrupted.exit_code == 130 and "the same command resumes" in interrupted.stderr and scratch()
+    stop = None
+    assert as_json(*words) == expected
+    assert solved == every and not scratch()
+
+
+def test_pieces_of_a_file_that_has_changed_are_not_reused(homog, as_json, truth, monkeypatch):
+    words = ("tensor", "a.npy", *PHASES, *TWO_POINT, *SMALL, "--axis", "x", "--no-bounds")
+
+    def interrupt(self):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(passes.Passes, "discard_planes", interrupt)
+        assert homog(*words).exit_code == 130
+    np.save("a.npy", np.ones_like(np.load("a.npy")))
+    assert as_json(*words)["tensor"][0][0] == pytest.approx(2, 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("words", "remedy"),
+    [
+        (["tensor"], "Give --cell-bc confined, which can be solved in pieces"),
+        (["tensor", "--cell-bc", "confined", "--scheme", "cvfe"], "Give --scheme two-point"),
+        (["tensor", "--cell-bc", "confined", "--details"], "--crop"),
+        (["tensor", "--cell-bc", "confined", "--memory", "1MB"], "even a column"),
+        (["analyse", "--cell-bc", "periodic"], "--cell-bc confined"),
+        (["rev", "--refine", 2], "Give --refine 1"),
+    ],
+)
+def test_what_cannot_fit_is_refused_from_the_header(homog, monkeypatch, words, remedy):
+    with open("a.raw", "wb") as file:
+        file.truncate(2000**3)
+    monkeypatch.setattr("homogcli.media.unread._fill", None)  # Nothing may be read.
+    described = ("--shape", "2000,2000,2000", "--dtype", "uint8", *PHASES)
+    done = homog(words[0], "a.raw", *described, "--memory", "4GB", *words[1:])
+    assert done.exit_code == 2 and remedy in done.stderr
+
+
+def test_analyse_without_a_budget_gives_the_bounds_from_pieces(as_json, truth, never_loaded):
+    (found,) = as_json("analyse", "a.npy", *PHASES, *SMALL, "--budget", "none", "--axis", "z")
+    assert_encloses(found["pieces"], truth)
+    assert found["low"] == found["pieces"]["low"] and found["high"] == [None] * 3
+    assert found["scheme"] == "two-point" and found["value"][2] == pytest.approx(truth[2], 0.0025)
+
+
+def test_the_budget_of_a_grey_scan_in_pieces_is_that_of_the_whole(homog, as_json, blobs, monkeypatch):
+    from scipy.ndimage import gaussian_filter
+
+    np.save("g.npy", gaussian_filter(200.0 * blobs((50, 52, 54), 0.7, 2), 0.8).astype("u1"))
+    words = ("analyse", "g.npy", *PHASES, "--threshold", "otsu", "--axis", "z")
+    (whole,) = as_json(*words)
+    monkeypatch.setattr(Scan, "_loaded", None)
+    (cut,) = as_json(*words, "--memory", "2MB", "--plot", "a.png")
+    assert whole["pieces"] is None and cut["pieces"]["count"] > 1 and cut["threshold"] == whole["threshold"]
+    assert cut["budget"].keys() == whole["budget"].keys() >= {"resolution", "segmentation"}
+    for key in ("value", "low", "high"):
+        assert cut[key][2] == pytest.approx(whole[key][2], 0.015)
+    assert cut["budget"]["resolution"]["low"][2] < whole["budget"]["resolution"]["low"][2]
+
+
+def test_rev_goes_through_a_scan_window_by_window(as_json, blobs, monkeypatch):
+    np.save("a.npy", blobs((40, 44, 48), 0.75, 0.7).astype("u1"))
+    words = ("rev", "a.npy", *PHASES, *TWO_POINT)
+    whole = as_json(*words)
+    monkeypatch.setattr(Scan, "_loaded", None)
+    cut = as_json(*words, "--memory", "20MB")
+    assert whole["pieces"] is None and cut["pieces"]["passes"] and not cut["doubts"]
+    for key in ("value", "low", "high", "feature_length", "porosity_high", "tortuosity_high"):
+        assert_allclose(cut[key], whole[key], 0.003)
+    for ours, theirs in zip(cut["windows"], whole["windows"], strict=True):
+        assert_allclose(ours["values"], theirs["values"], 0.003)
