@@ -80,6 +80,17 @@ class WellFlows:
         amounts = pores if pores.any() else volumes if volumes.any() else 1.0 * cells
         return amounts / amounts.sum()
 
+    def pattern(self) -> Flow | None:
+        """Return the flow with all injectors at 1 and all producers at 0, or None if nothing flows then."""
+        injects = self.wells.injects
+        is_driven = (self.connected & (injects != injects[:, None])).any(axis=0)
+        if not is_driven.any():
+            return None
+        held, terminals = injects & is_driven, self.wells.terminals
+        values = sum(flow.values for flow, is_held in zip(self.flows, held, strict=True) if is_held)
+        pressures, rates = (dict(zip(terminals, it.tolist(), strict=True)) for it in (held, held @ self.rates))
+        return Flow(pressures, np.asarray(values), rates)
+
     @cached_property
     def rates(self) -> Array:
         """The rate into the rock at each well (column) while one (row) is at 1 and all others are at 0.

@@ -7,7 +7,7 @@ positive and no compartment changes. L-BFGS, with gradients from adjoint solves,
         + PULL · mean(θ²),
 
 where `cells`, `rates` and `faces` are each flow's `Weights`. The logarithm's square is a mean over the held
-terminals, weighted by the sizes of their fine rates. E_faces is the relative error of the rates through the
+terminals, weighted by the square roots of their fine rates. E_faces is the relative error of the rates through the
 connections, in the energy norm.
 """
 
@@ -80,7 +80,7 @@ class Target:
         ratios = network.outflows(passing)[nodes] / wanted
         floored = np.maximum(ratios, _LEAST_RATIO)
         logarithms = np.log(floored) + ratios / floored - 1
-        shares = self.weights.rates * abs(wanted) / abs(wanted).sum()
+        shares = self.weights.rates * np.sqrt(abs(wanted)) / np.sqrt(abs(wanted)).sum()
         misfit += shares @ logarithms**2
         by_rate = 2 * shares * logarithms / (floored * wanted)
 
@@ -135,7 +135,8 @@ def fitted(start: Network, targets: Sequence[Target], groups: Array, steps: int)
 
     def objective(scaled: Array) -> tuple[float, Array]:
         value, slopes = misfit(spread(scaled))
-        return value + PULL * float(scaled @ scaled), unit * np.bincount(
+        value += PULL * float(scaled @ scaled)
+        return value, unit * np.bincount(
             groups, slopes[is_free]
         ) + 2 * PULL * scaled
 

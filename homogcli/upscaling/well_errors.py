@@ -63,9 +63,10 @@ def well_errors(fine: FineModel, cell: Cell, coarse: Medium) -> WellErrors:
     largest = np.maximum(among_wells.clip(min=0).sum(axis=0), -among_wells.clip(max=0).sum(axis=0))
     at_most = np.maximum(largest, abs(errors.diagonal())) / wanted.diagonal()
 
-    injects = truth.wells.injects
-    is_driven = (truth.connected & (injects != injects[:, None])).any(axis=0) & (injects @ wanted != 0)
-    in_pattern = np.divide(injects @ errors, injects @ wanted, out=np.full(len(alone), nan), where=is_driven)
+    in_pattern = np.full(len(alone), nan)
+    if pattern := truth.pattern():
+        pressures, rates = (np.array(list(it.values())) for it in (pattern.held, pattern.rates))
+        np.divide(pressures @ errors, rates, out=in_pattern, where=rates != 0)
     rows = zip(
         map(str, truth.wells.names), in_pattern.tolist(), at_most.tolist(), alone.tolist(), strict=True
     )

@@ -18,7 +18,7 @@ from homogcli.upscaling.fine import FineModel
 from homogcli.upscaling.fit import Target, Weights, fitted
 from homogcli.upscaling.fitted import AXIS_WEIGHTS, axis_flows, confined_starts, tied_sides
 
-WELL_WEIGHTS = Weights(cells=1, rates=100, faces=1)  # of all wells' flows together
+WELL_WEIGHTS = Weights(cells=1, rates=100, faces=1)  # of all wells' own flows together, and of the deck's pattern
 _AXIS_SHARE = 0.03  # of their weights in `global`: the flows along the axes only hold what no well reaches
 _STEPS = 200
 _STEPS_FOR_FACTORS = 40
@@ -64,11 +64,18 @@ def _with_summed_wells(fine: FineModel, cell: Cell, coarse: Medium) -> Network:
 
 
 def _well_targets(fine: FineModel, cell: Cell, coarse: Network) -> list[Target]:
-    """Return what the flow of each well asks of a coarse network."""
+    """Return what the wells' flows ask of a coarse network.
+
+    The flow from the injectors to the producers is a sum of the others, but a well's rate in it may be a
+    hundredth of that in its own flow. So it is a target of its own.
+    """
     flows, partition = fine.well_flows, fine.coarsening(cell).partition
-    sums, weights = flows.network.summing(partition, coarse), WELL_WEIGHTS.times(1 / len(flows.flows))
+    sums = flows.network.summing(partition, coarse)
+    weighted = [(flow, WELL_WEIGHTS.times(1 / len(flows.flows))) for flow in flows.flows]
+    if pattern := flows.pattern():
+        weighted.append((pattern, WELL_WEIGHTS))
     targets = [
         replace(Target.of(flow, partition, flows.network.volumes, weights), faces=sums @ flows.passing(flow))
-        for flow in flows.flows
+        for flow, weights in weighted
     ]
     return [target for target in targets if target.faces is not None and target.faces.any()]
