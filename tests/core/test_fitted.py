@@ -40,7 +40,10 @@ def test_the_adjoint_gives_the_slope(shape, k):
     medium = Medium(channels(shape), spacing=(2, 3, 1)[: len(shape)])
     network, fine = coarsen(medium, k, "confined", 1, scheme="two-point").network(), medium.network()
     levels, partition = {"xmin": 1, "xmax": 0, "ymax": 0.2}, Partition.boxes(shape, medium.grid.cell(k))
-    misfit = Misfit(network, [Target.of(HeldNetwork(fine, levels).flow(levels), partition, fine.volumes)])
+    misfit = Misfit(
+        network,
+        [Target.of(HeldNetwork(fine, levels).flow(levels), partition, fine.volumes, fitted.AXIS_WEIGHTS)],
+    )
     theta, step = np.random.default_rng(1).normal(size=(2, len(network.transmissibilities)))
     up, down = (misfit(theta + h * step)[0] for h in (1e-5, -1e-5))
     assert misfit(theta)[1] @ step == pytest.approx((up - down) / 2e-5, rel=1e-5)

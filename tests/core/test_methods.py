@@ -13,6 +13,7 @@ MODELS = [
     for scheme in method.schemes
     for mesh in method.meshes
     for dim in method.dims
+    if not method.needs_wells  # test_wells.py has its own
 ]
 pytestmark = pytest.mark.parametrize(("method", "scheme", "mesh", "dim"), MODELS)
 
