@@ -3,10 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from homogcli.errors import SolveError
 from homogcli.linalg.choice import network_solvers
@@ -15,6 +14,9 @@ from homogcli.model.arrays import Array
 from homogcli.model.graph import components, floating_anchors
 from homogcli.model.sizes import Shape
 from homogcli.remedies import against_rounding
+
+if TYPE_CHECKING:  # SciPy's sparse matrices are slow to load, and a box of blocks does not need them.
+    from scipy.sparse import csr_array
 
 # Turns the inflows that are left over at the unknown nodes into a correction of their values. The second
 # argument is the size of a correction that no longer matters.
@@ -96,17 +98,21 @@ class Unknowns:
         starts = np.append(0, np.bincount(rows, minlength=count)[:count].cumsum())
         return starts, others[order], np.where(order < links, order, order - links)
 
-    def matrix(self, system: NetworkSystem) -> sparse.csr_array:
+    def matrix(self, system: NetworkSystem) -> "csr_array":
         """Return the symmetric matrix of the unknowns. Links in parallel remain separate entries."""
+        from scipy.sparse import csr_array
+
         (starts, others, places), count = self.rows, len(self.nodes)
         entries = np.append(-system.conductances, system.strengths()[self.nodes])[places]
         inner = others < count
-        return sparse.csr_array(
+        return csr_array(
             (entries[inner], others[inner], np.append(0, inner.cumsum())[starts]), (count, count)
         )
 
 
 def _by_factors(system: NetworkSystem, unknowns: Unknowns) -> Inverse:
+    from scipy.sparse.linalg import splu
+
     try:
         factors = splu(unknowns.matrix(system).T, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
     except RuntimeError as error:
