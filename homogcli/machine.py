@@ -17,7 +17,9 @@ _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.lim
 _thread_limit: int | None = None
 _memory_limit: ContextVar[int | None] = ContextVar("memory_limit", default=None)
 # What Python, the libraries and the compiled kernels take of a limit, and the least room for work.
-LIBRARY_BYTES, _LEAST_ROOM = 300_000_000, 32_000_000
+_LIBRARY_BYTES, _LEAST_ROOM = 300_000_000, 32_000_000
+# From here on a limit also leaves room for the largest system that is eliminated directly.
+LEAST_KEPT_BYTES = _LIBRARY_BYTES + 200_000_000
 _SHARE_FOR_SCANS = 0.92  # of the machine's memory; the system needs the rest
 
 
@@ -108,12 +110,12 @@ def scan_memory() -> int:
 
 def room_within(limit: int) -> int:
     """Return what a limit on a process leaves for work. One that the libraries fill counts the work alone."""
-    return max(limit - LIBRARY_BYTES, min(limit, _LEAST_ROOM))
+    return max(limit - _LIBRARY_BYTES, min(limit, _LEAST_ROOM))
 
 
 def limit_for(room: float) -> float:
     """Return the least limit that leaves this much room for work."""
-    return room if room <= _LEAST_ROOM else room + LIBRARY_BYTES
+    return room if room <= _LEAST_ROOM else room + _LIBRARY_BYTES
 
 
 def parse_memory(value: object) -> int:
@@ -145,6 +147,17 @@ def limited_memory(memory: object) -> Iterator[None]:
         yield
     finally:
         _memory_limit.reset(token)
+
+
+@contextmanager
+def room_for_small_solves() -> Iterator[None]:
+    """Within the block, let a low limit refuse no cell, window or coarse model that is eliminated directly.
+
+    Their size does not grow with the medium, and they cannot be cut into pieces.
+    """
+    limit = _memory_limit.get()
+    with limited_memory(limit and max(limit, LEAST_KEPT_BYTES)):
+        yield
 
 
 def require_libraries(*, kernels: bool) -> None:

@@ -4,18 +4,25 @@ from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import TYPE_CHECKING, Any, overload
 
-from homogcli.api.arguments import as_medium
+from homogcli.api.arguments import as_medium, as_opened
 from homogcli.api.problems import in_time, pose
 from homogcli.errors import InputError, option
 from homogcli.model.arrays import Array
+from homogcli.model.medium import Medium
 from homogcli.model.names import BCS, MESHES, choose
-from homogcli.model.sides import name_of
-from homogcli.model.sizes import whole_number
+from homogcli.model.problem import Problem
+from homogcli.model.scan import Scan
+from homogcli.model.sides import conditions_of, name_of
+from homogcli.model.sizes import Cell, is_one_block, whole_number
+from homogcli.pieces.resources import resources
+from homogcli.schemes import scheme_named
 from homogcli.solving.solution import Solution
-from homogcli.upscaling.advice import MeasuredAdvice, PaperAdvice, measured_advice, paper_advice
+from homogcli.upscaling.advice import MeasuredAdvice, PaperAdvice, measured_advice, paper_advice, rate_advice
+from homogcli.upscaling.bounds import LOWER_SCHEME
 from homogcli.upscaling.comparison import Comparison, compare_models
 from homogcli.upscaling.fine import FineModel
-from homogcli.upscaling.methods import method_named
+from homogcli.upscaling.methods import Method, method_named
+from homogcli.upscaling.rates import RateBounds, RateComparison, needs_rate_bounds
 
 if TYPE_CHECKING:
     from homogcli.solving.history import History
@@ -106,7 +113,10 @@ def compare(  # type: ignore[misc]
     times: Times | None = None,
     capacity: Any = None,
     initial: Any = None,
-) -> "Comparison | TimeComparison":
+    memory: float | str | None = None,
+    scheduler: str | None = None,
+    tol: float | None = None,
+) -> "Comparison | TimeComparison | RateComparison":
     """A coarse model with cells of k blocks against the fine model, as `homog solve -k` computes it.
 
     mesh: "constant" (the default, where method and medium have one) or "varying", one element per cell.
@@ -115,16 +125,75 @@ def compare(  # type: ignore[misc]
     solutions `.fine` and `.coarse`, whose `.values` are both on the fine mesh. With `times` those are
     histories, and `.E_U_t` has the error at each time.
 
+    memory, scheduler, tol: as for `tensor`. If the fine solution does not fit, the result has no `.fine` and
+        no E_U. Its `.rate_error_low` and `.rate_error_high` then enclose the error of the two-point model's
+        rate on the varying mesh.
+
     >>> found = compare([[1, 3, 1, 3]] * 2, 2)
     >>> round(found.E_U, 3), round(found.E_J_eff, 9), found.coarse.values.shape
     (0.218, 0.0, (3, 5))
     >>> compare([[1, 3, 1, 3]] * 2, 2, times=[1, 100]).E_U_t.round(3).tolist()
     [0.365, 0.218]
     """
-    medium, chosen = as_medium(D, spacing), method_named(method)
+    with resources(memory, scheduler):
+        medium, chosen = as_opened(D, spacing), method_named(method)
+        cell, own = medium.grid.cell(k), (source, times, capacity, initial)
+        obstacles = [
+            f"give a {option('k')} above 1" * is_one_block(cell),
+            f"give {option('method', 'confined')}" * (not chosen.is_cell_problem),
+            f"give {option('refine_fine', 1)}" * (refine_fine != 1),
+            *_obstacles_to_pieces(medium, [bc], mesh, scheme, own),
+        ]
+        if not needs_rate_bounds(medium, whole_number(refine_fine, option("refine")), obstacles):
+            return _compare_whole(
+                _in_memory(medium), cell, chosen, bc, mesh, scheme, refine, refine_fine, own
+            )
+        bounds = RateBounds(FineModel(medium, LOWER_SCHEME, 1, refine), _driven_axes(medium, [bc]), tol)
+        (found,) = bounds.compare(cell, chosen.name)
+        bounds.warn_if_wide()
+        return found
+
+
+def _in_memory(medium: Medium) -> Medium:
+    return as_medium(medium) if isinstance(medium, Scan) else medium
+
+
+def _driven_axes(medium: Medium, bcs: Sequence[Any]) -> tuple[int, ...]:
+    """Return the axes of those conditions that are BC1, BC2 or BC3, however they are written."""
+    axes = (Problem(medium, conditions_of(bc, medium.axes)).axis for bc in bcs)
+    return tuple(axis for axis in axes if axis is not None)
+
+
+def _obstacles_to_pieces(
+    medium: Medium, bcs: Sequence[Any], mesh: str | None, scheme: str | None, own: Sequence[Any]
+) -> list[str]:
+    """Return what must change before a rate error can be bounded. `own` has a source, times and the like."""
+    is_own = any(it is not None for it in own) or len(_driven_axes(medium, bcs)) < len(bcs)
+    other_scheme = scheme is not None and scheme_named(scheme).name != LOWER_SCHEME
+    return [
+        f"take the steady flow of {option('bc')} without a source" * is_own,
+        f"give {option('scheme', LOWER_SCHEME)}" * other_scheme,
+        f"give {option('mesh', 'varying')}"
+        * (choose(mesh or "varying", MESHES, option("mesh")) != "varying"),
+    ]
+
+
+def _compare_whole(
+    medium: Medium,
+    cell: Cell,
+    chosen: Method,
+    bc: Any,
+    mesh: str | None,
+    scheme: str | None,
+    refine: int | None,
+    refine_fine: int,
+    own: Sequence[Any],
+) -> "Comparison | TimeComparison":
+    """Do what `compare` does where the fine solution fits."""
+    source, times, capacity, initial = own
     mesh = choose(mesh or chosen.meshes[0 if medium.is_refinable else -1], MESHES, option("mesh"))
     fine = FineModel(medium, chosen.check(mesh=mesh).default_scheme(scheme), refine_fine, refine)
-    problem, model = pose(medium, bc, source), ([medium.grid.cell(k)], [chosen.name], [mesh])
+    problem, model = pose(medium, bc, source), ([cell], [chosen.name], [mesh])
     transient = in_time(problem, times, capacity, initial)
     if transient or problem.axis is None:
         chosen.require_medium()
@@ -152,6 +221,8 @@ def recommend(
     times: Times | None = None,
     capacity: Any = None,
     initial: Any = None,
+    memory: float | str | None = None,
+    scheduler: str | None = None,
 ) -> PaperAdvice | MeasuredAdvice:
     """How coarse may a model be? Give one of:
 
@@ -161,6 +232,9 @@ def recommend(
         `capacity` and `initial` are as for `simulate`, and `bc` may be a list. The worst time counts.
         Without any of those, the two-point models of a deck with wells are judged by its wells: by the worse
         of `E_wells` and `E_wells_unfitted`.
+
+    memory, scheduler: as for `tensor`. If the fine solution does not fit, no E_U is measured. Confined
+        two-point cells are then judged by the guaranteed range of their rate error, and `.by_rates` is True.
 
     >>> import numpy as np
     >>> recommend(np.ones((1009, 997)), max_mesh=100).k
@@ -172,7 +246,7 @@ def recommend(
         raise InputError(
             f"give either {option('max_mesh')}, for the paper's advice, or {option('tolerance')}, to measure."
         )
-    medium = as_medium(D, spacing)
+    medium = as_opened(D, spacing)
     if max_mesh is not None:
         how = {"k": k, "bc": bc, "mesh": mesh, "scheme": scheme, "refine": refine}
         own = {"source": source, "times": times, "capacity": capacity, "initial": initial}
@@ -185,12 +259,18 @@ def recommend(
     if not (isinstance(tolerance, Real) and 0 < tolerance <= 1):
         raise InputError(f"{option('tolerance')} is a relative error: give a number above 0 and up to 1.")
     bcs = [bc] if isinstance(bc, str | Mapping) else list(bc or BCS[: medium.dim])
-    problems = {name_of(problem): problem for problem in (pose(medium, each, source) for each in bcs)}
-    transients = list(filter(None, (in_time(p, times, capacity, initial) for p in problems.values())))
     ks = [] if k is None else [k] if isinstance(k, tuple | str) or not isinstance(k, Iterable) else k
-    mesh = choose(mesh or "varying", MESHES, option("mesh"))
-    fine = FineModel(medium, scheme, 1, refine)
-    is_posed = bool(bc or transients) or source is not None or mesh != "varying"
-    by_wells = bool(medium.wells) and fine.scheme.takes_connections and not is_posed
     cells = [medium.grid.cell(each) for each in ks]
-    return measured_advice(fine, problems, tolerance, mesh, cells, transients, by_wells)
+    with resources(memory, scheduler):
+        obstacles = _obstacles_to_pieces(medium, bcs, mesh, scheme, (source, times, capacity, initial))
+        if needs_rate_bounds(medium, 1, obstacles, f"use {option('max_mesh')}"):
+            axes = tuple(sorted(set(_driven_axes(medium, bcs))))
+            return rate_advice(FineModel(medium, LOWER_SCHEME, 1, refine), axes, tolerance, cells)
+        medium = _in_memory(medium)
+        problems = {name_of(problem): problem for problem in (pose(medium, each, source) for each in bcs)}
+        transients = list(filter(None, (in_time(p, times, capacity, initial) for p in problems.values())))
+        mesh = choose(mesh or "varying", MESHES, option("mesh"))
+        fine = FineModel(medium, scheme, 1, refine)
+        is_posed = bool(bc or transients) or source is not None or mesh != "varying"
+        by_wells = bool(medium.wells) and fine.scheme.takes_connections and not is_posed
+        return measured_advice(fine, problems, tolerance, mesh, cells, transients, by_wells)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from homogcli.api.arguments import as_medium, as_sample
+from homogcli.api.arguments import as_opened, as_sample
 from homogcli.errors import InputError, LooseBoundsWarning, ToleranceError, option, warn
 from homogcli.machine import memory_limit
 from homogcli.model.arrays import Array
@@ -163,7 +163,7 @@ def coarsen(
     >>> coarsen([[1, 1, 1, 1, 4]] * 2, 2)
     Medium(symmetric D from 1 to 4 on Grid(3x1 blocks; widths x: 1 to 2, y: 2))
     """
-    return upscale_medium(as_medium(D, spacing), k, cell_bc, scheme, refine).medium
+    return upscale_medium(as_opened(D, spacing), k, cell_bc, scheme, refine).medium
 
 
 def upscale(
@@ -180,7 +180,7 @@ def upscale(
     >>> upscale([[1000, 0.001], [0.001, 1000]], 2, scheme="estimate")[0, 0].diagonal().round(6).tolist()
     [1.0, 1.0]
     """
-    coarse = upscale_medium(as_medium(D, spacing), k, cell_bc, scheme, refine).medium
+    coarse = upscale_medium(as_opened(D, spacing), k, cell_bc, scheme, refine).medium
     if coarse.resistances is not None or coarse.connections:
         warn("these tensors lack the multipliers on the cells' faces. Use `coarsen`, whose medium has both.")
     return coarse.D

@@ -6,11 +6,13 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import wraps
 from pathlib import Path
+from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from homogcli.errors import InputError, collected_warnings, warn
+from homogcli.machine import LEAST_KEPT_BYTES, format_bytes, parse_memory
 from homogcli.model.names import choose
 from homogcli.model.sizes import format_size
 from homogcli.sample.record import plain
@@ -28,8 +30,18 @@ refine_option = click.option(
 )
 
 
+def _noted_if_low(ctx: click.Context, param: click.Parameter, size: str | None) -> str | None:
+    if size is not None and parse_memory(size) < LEAST_KEPT_BYTES:
+        least = format_bytes(LEAST_KEPT_BYTES)
+        click.echo(f"Below {least}, --memory sizes the pieces, but the libraries may take more.", err=True)
+    return size
+
+
 memory_option = click.option(
-    "--memory", metavar="SIZE", help="The most memory to use, such as 4GB.  [default: what the machine has]"
+    "--memory",
+    metavar="SIZE",
+    callback=_noted_if_low,
+    help="The most memory to use, such as 4GB.  [default: what the machine has]",
 )
 
 
@@ -136,7 +148,7 @@ def pieces_line(pieces: Mapping[str, Any], axes: Sequence[str]) -> str:
         f"{figure(low)} to {figure(high)} along {axis}" for axis, low, high in ends if high >= 0
     )
     how = f"columns: {pieces['count']:,}, passes: {pieces['passes']}"
-    return f"Solved in pieces ({how}). The two-point value is guaranteed to lie within {ranges}."
+    return fill(f"Solved in pieces ({how}). The two-point D_eff is guaranteed to lie within {ranges}.", 100)
 
 
 def echo_table(rows: Sequence[Sequence[str]]) -> None:

@@ -14,6 +14,8 @@ from homogcli.cli.common import (
     figure,
     json_option,
     medium_line,
+    pieces_line,
+    pieces_options,
     refine_option,
     scheme_note,
     scheme_option,
@@ -60,6 +62,7 @@ if TYPE_CHECKING:
 @scheme_option()
 @refine_option
 @json_option
+@pieces_options
 @medium_options
 def command(
     path: Path,
@@ -75,11 +78,11 @@ def command(
 ) -> None:
     """How coarse may a model of MEDIUM be? Give --max-mesh or --tolerance."""
     from homogcli.api.models import recommend
-    from homogcli.media.read import read_medium
+    from homogcli.media.read import open_medium
     from homogcli.upscaling.advice import PaperAdvice
 
     own = ProblemOptions.take(options)
-    medium = read_medium(path, **options)
+    medium = open_medium(path, **options)
     how: dict[str, Any] = {"k": list(ks), "bc": bcs, "mesh": mesh, "scheme": scheme, "refine": refine}
     if own.sides and max_mesh and not tolerance:
         raise click.UsageError("--max-mesh measures nothing. Leave out --side, or use --tolerance.")
@@ -91,6 +94,8 @@ def command(
     click.echo(medium_line(path, medium))
     if isinstance(advice, PaperAdvice):
         _echo_rule(advice)
+    elif advice.by_rates:
+        _echo_by_rates(advice, medium.axes)
     else:
         if own.times:
             click.echo(f"In time, with {own.capacity_note(medium)}")
@@ -112,6 +117,35 @@ def _echo_rule(advice: "PaperAdvice") -> None:
         f"{elements} elements."
     )
     click.echo("This is the paper's rule. To measure the errors on this medium, use --tolerance.")
+
+
+def _echo_by_rates(advice: "MeasuredAdvice", axes: tuple[str, ...]) -> None:
+    """Print the advice for a medium whose fine solution does not fit."""
+    click.echo(
+        f"\nThe guaranteed range of the rate error of confined two-point cells, over {', '.join(advice.bc)}"
+    )
+    rows = [
+        [
+            format_k(it.k),
+            f"{it.rate_error_low:+.2%}",
+            f"{it.rate_error_high:+.2%}",
+            "!" * (not it.connected_alike),
+        ]
+        for it in reversed(advice.table)
+    ]
+    echo_table([["k", "from", "to", ""], *rows])
+    if not all(candidate.connected_alike for candidate in advice.table):
+        click.echo("! changes whether the medium percolates: never recommended.")
+    if advice.pieces:
+        click.echo(pieces_line(vars(advice.pieces), axes))
+    if best := advice.exportable:
+        cells = format_size(best.cells[::-1])
+        click.echo(
+            f"\nBest: k = {format_k(best.k)}, {best.method} ({cells} cells; "
+            f"rate error at most {best.error:.2%})."
+        )
+    else:
+        click.echo("\nNone is sure to meet the tolerance. Give more --memory, or accept a larger error.")
 
 
 def _for_own_wells(advice: "MeasuredAdvice") -> str:

@@ -1,6 +1,5 @@
 """What `homog tensor` prints."""
 
-import textwrap
 from math import atan2, degrees
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from homogcli.cli.common import echo_table, figure, medium_line, pieces_line
 from homogcli.model.medium import Medium
-from homogcli.sample.record import fraction_name, plain
+from homogcli.sample.record import fraction_name
 from homogcli.upscaling.properties import volume_mean
 from homogcli.upscaling.tensor import EffectiveTensor, percent
 
@@ -50,7 +49,7 @@ def _echo_tensor(found: EffectiveTensor, medium: Medium) -> None:
             path_kind = "wraps around" if found.cell_bc == "periodic" else "leads from side to side"
             click.echo(f"The medium does not percolate along {axes[j]}: no face-connected path {path_kind}.")
     if found.pieces:
-        click.echo(textwrap.fill(pieces_line(plain(found.pieces), axes), 100))
+        click.echo(pieces_line(vars(found.pieces), axes))
     if found.stands_for:
         click.echo(f"This is a reservoir simulator's result on {found.stands_for}. No bounds hold.")
     if medium.is_reservoir and found.cell_bc == "confined":

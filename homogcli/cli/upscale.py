@@ -1,18 +1,29 @@
 """`homog upscale`"""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from homogcli.cli.common import Name, medium_line, refine_option, scheme_note, scheme_option, warnings_last
+from homogcli.cli.common import (
+    Name,
+    medium_line,
+    memory_option,
+    refine_option,
+    scheme_note,
+    scheme_option,
+    warnings_last,
+)
 from homogcli.cli.medium_options import medium_options
-from homogcli.errors import InputError, option
+from homogcli.errors import InputError, option, warn
+from homogcli.machine import limited_memory
 from homogcli.model.sizes import CellSize, format_k, format_size, is_one_block, k_attribute, k_of, parse_k
 from homogcli.schemes import ESTIMATE
 from homogcli.upscaling.methods import TENSOR_METHODS
 
 if TYPE_CHECKING:
+    from homogcli.model.medium import Medium
     from homogcli.upscaling.upscale import Upscaled
 
 _NO_POROSITY = "No porosity was read, so PORO is the share of rock. Give your own after the INCLUDE."
@@ -55,6 +66,7 @@ _MULTIPHASE = (
 @scheme_option(ESTIMATE, text=" estimate is the mean of each cell's bounds.")
 @refine_option
 @click.option("--verify", is_flag=True, help="Run both decks in OPM Flow, and compare their wells.")
+@memory_option
 @medium_options
 def command(
     path: Path,
@@ -64,6 +76,7 @@ def command(
     scheme: str | None,
     refine: int | None,
     verify: bool,
+    memory: str | None,
     **options: Any,
 ) -> None:
     """Cut MEDIUM into cells of K blocks, and write the effective tensor of each.
@@ -71,6 +84,7 @@ def command(
     The last cell along an axis takes the remaining blocks. From a deck, -o COARSE.DATA writes one that a
     simulator runs as it is, with its wells.
     """
+    click.get_current_context().with_resource(limited_memory(memory))
     if output.suffix.lower() == ".data":
         if scheme not in (None, "two-point"):
             raise click.UsageError("a simulator's scheme is two-point. Leave out --scheme.")
@@ -90,16 +104,14 @@ def _upscale_grid(
     refine: int | None,
     options: dict[str, Any],
 ) -> None:
-    from homogcli.api.arguments import as_medium
+    from homogcli.api.arguments import as_opened
     from homogcli.cli.upscale_summary import echo_flow_errors, echo_well_errors
-    from homogcli.media.read import read_medium
+    from homogcli.media.read import open_medium
     from homogcli.media.write import check_output, write_medium
-    from homogcli.reservoir.export import for_simulator
-    from homogcli.upscaling.networks import warn_of_closed_cells
     from homogcli.upscaling.upscale import upscale_medium
 
     check_output(output)
-    medium = as_medium(read_medium(path, **options))
+    medium = as_opened(open_medium(path, **options))
     cell = medium.grid.cell(k)
     check_output(output, medium.grid.coarsen(k), medium.files)
     note, is_turned = None, False
@@ -108,9 +120,7 @@ def _upscale_grid(
         if output.suffix.lower() == ".grdecl":
             note = _NO_POROSITY if medium.capacity is None else None
             is_turned = medium.active is None and "z" in medium.axes
-            if not medium.is_reservoir:
-                warn_of_closed_cells(medium, found.medium, cell)
-            found = found._replace(medium=for_simulator(medium, found.medium, cell))
+            found = found._replace(medium=_as_deck(found))
         write_medium(output, found.medium, _attributes(path, found, method) | {"note": note})
         _echo_written(path, output, found, method)
         for line in filter(None, [note, is_turned and _DOWNWARDS]):
@@ -123,6 +133,24 @@ def _upscale_grid(
             echo_flow_errors(found)
         if medium.wells and not is_one_block(cell):
             click.echo(_NOT_THE_WELLS)
+
+
+def _as_deck(found: "Upscaled") -> "Medium":
+    """Return the coarse medium with a simulator's porosity and active cells, and warn of closed ones."""
+    from homogcli.model.scan import Scan
+    from homogcli.reservoir.export import for_simulator
+    from homogcli.upscaling.cells import conducting_shares
+    from homogcli.upscaling.networks import warn_of_closed_cells
+
+    fine, coarse = found.fine.medium, found.medium
+    if isinstance(fine, Scan):
+        rock = conducting_shares(fine, found.cell)
+        if closed := int(((rock > 0) & ~coarse.diagonal.all(axis=-1)).sum()):
+            warn(f"{closed:,} cells with pores get permeability 0 along an axis that no path crosses.")
+        return replace(coarse, active=rock > 0, capacity=rock)
+    if not fine.is_reservoir:
+        warn_of_closed_cells(fine, coarse, found.cell)
+    return for_simulator(fine, coarse, found.cell)
 
 
 def _upscale_deck(

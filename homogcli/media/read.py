@@ -1,6 +1,7 @@
 """A medium from a file or a folder of slices."""
 
 import os
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from homogcli.errors import InputError, option, warn
 from homogcli.machine import usable_memory
 from homogcli.media import formats
-from homogcli.media.blocks import prepared_blocks
+from homogcli.media.blocks import Blocks, prepared_blocks
 from homogcli.media.contents import Contents
 from homogcli.media.options import Options, parse_options
 from homogcli.media.source import FileSource, naming
@@ -18,8 +19,8 @@ from homogcli.model.medium import Medium
 from homogcli.model.sizes import format_size
 from homogcli.remedies import note_medium, note_options
 
-# A medium whose D takes up to the first size is always loaded, and up to the second if memory is ample.
-_LEAST_SCAN_BYTES, _SMALL_BYTES = 1 << 16, 1 << 25
+# A medium whose D takes up to so many bytes is always loaded, and up to so many blocks if memory is ample.
+_LEAST_SCAN_BYTES, _SMALL_BLOCKS = 1 << 16, 1 << 22
 
 
 def read_medium(path: str | os.PathLike[str] | ArrayLike, **options: Any) -> Medium:
@@ -96,13 +97,16 @@ def _opened(path: Any, options: dict[str, Any], may_stay: bool) -> Medium:
             contents = formats.read_contents(Path(os.path.expanduser(name)), parsed)
         blocks = prepared_blocks(contents, parsed, must_fit=not may_stay)
         del contents  # A crop needs no more of it.
-        is_scan = may_stay and _is_large(8 * blocks.part.values.size) and blocks.is_piecewise
+        is_scan = may_stay and _is_large(blocks) and blocks.is_piecewise
         medium = FileSource(blocks, name).scan() if is_scan else blocks.medium()
     return medium if name is None else note_medium(medium)
 
 
-def _is_large(size: int) -> bool:
-    return size > _LEAST_SCAN_BYTES and size > min(_SMALL_BYTES, usable_memory() / 32)
+def _is_large(blocks: Blocks) -> bool:
+    size = 8 * blocks.part.values.size
+    return size > _LEAST_SCAN_BYTES and (
+        prod(blocks.grid.shape) > _SMALL_BLOCKS or size > usable_memory() / 32
+    )
 
 
 def _array_contents(array: Any, options: Options) -> Contents:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from homogcli.errors import InputError, option
+from homogcli.machine import room_for_small_solves
 from homogcli.model.arrays import Array, along, diagonal
 from homogcli.model.batch import Batch
 from homogcli.model.grid import Spacing
@@ -147,6 +148,7 @@ class _Cells(NamedTuple):
                 faces[along(axis, -1)] = 0
             yield CellProblems(batch, *how)
 
+    @room_for_small_solves()
     def windows(self, origins: Array, shape: Shape, cell_bc: str) -> WindowSize:
         cells = self._problems(origins, shape, cell_bc)
         return WindowSize(shape[::-1], np.concatenate(list(map(self.diagonals, cells))))

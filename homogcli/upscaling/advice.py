@@ -6,9 +6,9 @@ from math import isnan, nan, prod
 
 import numpy as np
 
-from homogcli.errors import HomogError, InputError, option, warn
+from homogcli.errors import HomogError, InputError, LooseBoundsWarning, option, warn
 from homogcli.linalg.choice import solve_memory
-from homogcli.machine import require_memory
+from homogcli.machine import room_for_small_solves, usable_memory
 from homogcli.model.arrays import Array
 from homogcli.model.grid import Grid
 from homogcli.model.names import BCS
@@ -26,12 +26,14 @@ from homogcli.model.sizes import (
     largest_cell,
 )
 from homogcli.model.transient import Transient
+from homogcli.pieces.bracket import TOLERANCE, Pieces
 from homogcli.progress import progress
-from homogcli.remedies import advise, take_a_part
 from homogcli.upscaling.comparison import Comparison, compare_models, well_measures
 from homogcli.upscaling.errors import warn_of_offset
 from homogcli.upscaling.fine import FineModel
 from homogcli.upscaling.methods import METHODS
+from homogcli.upscaling.rates import RateBounds
+from homogcli.upscaling.whole import fits
 
 # On larger media the search stops at the first k that an exportable method meets.
 _WHOLE_TABLE_BLOCKS = 50_000
@@ -87,10 +89,15 @@ class Candidate:
     # Where a deck is judged by its wells: the largest error of their steady rates, and that of a new well.
     E_wells: float = nan
     E_wells_unfitted: float = nan
+    # Where the fine solution does not fit: a range that holds the error of the rate along every axis.
+    rate_error_low: float = nan
+    rate_error_high: float = nan
 
     @property
     def error(self) -> float:
         """The error that the model is judged by."""
+        if not isnan(self.rate_error_low):
+            return max(-self.rate_error_low, self.rate_error_high)
         return self.E_U if isnan(self.E_wells) else float(np.fmax(self.E_wells, self.E_wells_unfitted))
 
 
@@ -108,11 +115,14 @@ class MeasuredAdvice:
     not_measured: list[CellSize | str]  # each k that was not needed, then the name of each method that failed
     times: tuple[float, ...] = ()
     by_wells: bool = False  # whether the error is that of the wells, and not E_U
+    by_rates: bool = False  # whether it is the largest that the rate's can be, since no fine solution fits
+    pieces: Pieces | None = None  # the bounds on the fine model, if they came from pieces
 
     def __repr__(self) -> str:
         best = {"exportable": self.exportable, "overall": self.overall}
+        what = "rate error" if self.by_rates else "wells' error" if self.by_wells else "E_U"
         parts = [
-            f"{name}: " + (f"k={c.k}, {c.method}, E_U={c.E_U:.3g}" if c else "none")
+            f"{name}: " + (f"k={c.k}, {c.method}, {what}={c.error:.3g}" if c else "none")
             for name, c in best.items()
         ]
         return f"MeasuredAdvice({'; '.join(parts)}; {len(self.table)} models measured)"
@@ -134,6 +144,65 @@ def cells_to_try(grid: Grid) -> list[Cell]:
     return [grid.cell(cell[::-1]) for cell in cells]
 
 
+def _coarsest_first(grid: Grid, given: Sequence[Cell]) -> list[Cell]:
+    """Return the cells that are given, or else `cells_to_try`, from the coarsest on."""
+    shape = grid.shape
+    cells = [cell for cell in set(given or cells_to_try(grid)) if not is_one_block(cell)]
+    if not cells:
+        raise InputError(f"there is no k above 1 to try on {format_size(shape)} blocks. Use the fine model.")
+    return sorted(
+        cells,
+        key=lambda cell: (-prod(cell_counts(shape, cell)), prod(largest_cell(cell)), cell_sizes(shape, cell)),
+        reverse=True,
+    )
+
+
+def rate_advice(
+    fine: FineModel, axes: tuple[int, ...], tolerance: float, given: Sequence[Cell]
+) -> MeasuredAdvice:
+    """Name the coarsest confined cells whose rate error is sure to be within the tolerance along these axes.
+
+    Each size of cell costs a sweep over the whole scan, so the search ends at the first that suffices. Unless
+    sizes are `given`, it starts from half the medium, and takes only those of which both one cell and the
+    coarse model fit in memory.
+    """
+    medium = fine.medium
+
+    @room_for_small_solves()
+    def is_affordable(cell: Cell) -> bool:
+        one = medium.part(tuple(map(slice, largest_cell(cell))))
+        counts = cell_counts(medium.shape, cell)
+        is_small = (
+            prod(one.shape) <= prod(medium.shape) / 2**medium.dim
+            and 2 * solve_memory(counts) <= usable_memory()
+        )
+        return is_small and fits(one, "confined", fine.refine_in(cell), None, [fine.scheme.name])
+
+    if not (cells := [cell for cell in _coarsest_first(medium.grid, given) if given or is_affordable(cell)]):
+        raise InputError(
+            f"no size of cell fits in memory. Raise {option('memory')}, or use {option('max_mesh')}."
+        )
+    bounds, table, best = RateBounds(fine, axes, min(TOLERANCE, tolerance / 4)), list[Candidate](), None
+    for cell in cells:
+        found = bounds.compare(cell, "confined")
+        alike = all((it.rate == 0) == (it.fine_rate_high == 0) for it in found)
+        ends = np.nan_to_num([(it.rate_error_low, it.rate_error_high) for it in found], posinf=np.inf)
+        bare = Candidate(k_of(cell), "confined", nan, nan, nan, alike, cell_counts(medium.shape, cell)[::-1])
+        table.append(replace(bare, rate_error_low=float(ends.min()), rate_error_high=float(ends.max())))
+        if alike and table[-1].error <= tolerance:
+            best = table[-1]
+            break
+    bounds.warn_if_wide()
+    warn(
+        f"the fine solution does not fit in memory, so {option('tolerance')} is applied to the rate "
+        "from side to side. E_U is not measured, and may be far larger.",
+        LooseBoundsWarning,
+    )
+    untried: list[CellSize | str] = [*map(k_of, cells[len(table) :])]
+    how = tolerance, tuple(BCS[axis] for axis in axes), "varying", fine.scheme.name
+    return MeasuredAdvice(*how, best, best, table, untried, by_rates=True, pieces=bounds.pieces)
+
+
 def measured_advice(
     fine: FineModel,
     problems: dict[str, Problem],
@@ -149,15 +218,7 @@ def measured_advice(
     of the medium's wells decide.
     """
     shape, flows = fine.medium.shape, list(problems.values())
-    what = f"the fine solve on {format_size(shape)} blocks, which {option('tolerance')} measures against,"
-    require_memory(solve_memory(shape), what, advise(take_a_part(), f"use {option('max_mesh')}"))
-    cells = [cell for cell in set(cells or cells_to_try(fine.medium.grid)) if not is_one_block(cell)]
-    cells.sort(
-        key=lambda cell: (-prod(cell_counts(shape, cell)), prod(largest_cell(cell)), cell_sizes(shape, cell)),
-        reverse=True,
-    )
-    if not cells:
-        raise InputError(f"there is no k above 1 to try on {format_size(shape)} blocks. Use the fine model.")
+    cells = _coarsest_first(fine.medium.grid, cells)
     methods = [
         m.name for m in METHODS.values() if m.supports(len(shape), fine.scheme.name, mesh) and not m.converges
     ]

@@ -3,27 +3,31 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import product
 from math import prod
 from typing import Any
 
 import numpy as np
 
-from homogcli.machine import usable_memory
+from homogcli.errors import option
+from homogcli.machine import require_memory, usable_memory
 from homogcli.model.arrays import Array, along
 from homogcli.model.batch import Batch
 from homogcli.model.boxes import tile_shape
 from homogcli.model.medium import Medium
 from homogcli.model.scan import Scan, loaded, tile_blocks
-from homogcli.model.sizes import Cell, cell_counts, largest_cell
+from homogcli.model.sizes import Cell, cell_counts, format_size, largest_cell
 from homogcli.progress import progress
+from homogcli.remedies import advise
 from homogcli.solving.cells import CellTensors as CellTensors
-from homogcli.solving.cells import cell_tensors, shared_cell_tensors
+from homogcli.solving.cells import cell_tensors, medium_memory, shared_cell_tensors
 from homogcli.upscaling.coarse import coarse_medium
 from homogcli.upscaling.fine import FineModel
 from homogcli.upscaling.windows import Windows, windows
 
 # For each element of a batch: its blocks, its system and its share of the solver.
 _BATCH_BYTES = 250
+_CELL_BYTES = 300  # for each cell of a coarse medium: its tensor, its place, and copies for writing
 
 
 def blocks_at_once(refine: int, dim: int, most: int) -> int:
@@ -77,6 +81,24 @@ def tensor_field(medium: Medium, cell: Cell, tensors_of: Callable[[Batch], Array
     return field
 
 
+def conducting_shares(medium: Medium, cell: Cell) -> Array:
+    """Return the share of each cell's volume that conducts."""
+    shares = np.empty(cell_counts(medium.shape, cell))
+    for group, batch in cell_batches(medium, cell):
+        shares[*group.cells.T] = batch.mean(batch.diagonal.max(axis=-1) > 0)
+    return shares
+
+
+def require_cells(medium: Medium, cell: Cell, cell_bc: str, scheme: str, refine: int) -> None:
+    """Refuse a scan, before it is read, if one of its cells or the field of their tensors cannot fit."""
+    shape, counts = largest_cell(cell), cell_counts(medium.shape, cell)
+    needed = medium_memory(medium.part(tuple(map(slice, shape))), cell_bc, scheme, refine, medium.dim)
+    remedy = advise(f"use a smaller {option('k')}", f"use a lower {option('refine')}" * (refine > 1))
+    require_memory(needed, f"a cell of {format_size(shape)} blocks at refine {refine}", remedy)
+    what = f"a coarse medium of {format_size(counts)} cells"
+    require_memory(_CELL_BYTES * prod(counts), what, f"Use a larger {option('k')}.")
+
+
 def cell_media(
     fine: FineModel, cells: Sequence[Cell], cell_bcs: Sequence[str]
 ) -> dict[tuple[Cell, str], Medium]:
@@ -90,7 +112,10 @@ def cell_media(
     for cell in cells:
         by_refine[fine.refine_in(cell)].append(cell)
     for refine, group in by_refine.items():
-        if not isinstance(fine.medium, Scan):
+        if isinstance(fine.medium, Scan):
+            for cell, cell_bc in product(group, cell_bcs):
+                require_cells(fine.medium, cell, cell_bc, fine.scheme.name, refine)
+        else:
             fields |= shared_cell_tensors(Batch.of(fine.medium), group, cell_bcs, fine.scheme, refine)
         for key in (
             (cell, cell_bc) for cell in group for cell_bc in cell_bcs if (cell, cell_bc) not in fields

@@ -7,14 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from homogcli.errors import InputError, LooseBoundsWarning, option, warn
-from homogcli.linalg.choice import solve_memory
-from homogcli.machine import usable_memory
+from homogcli.linalg.choice import require_solvable, solve_memory
+from homogcli.machine import room_for_small_solves, usable_memory
 from homogcli.model.arrays import Array, along, diagonal
 from homogcli.model.batch import Batch
 from homogcli.model.medium import Kind, Medium
 from homogcli.model.names import BCS, choose
 from homogcli.model.problem import Problem
-from homogcli.model.sizes import Cell, cell_counts, in_elements, is_one_block
+from homogcli.model.scan import loaded
+from homogcli.model.sizes import Cell, cell_counts, in_elements, is_one_block, largest_cell
 from homogcli.schemes import ESTIMATE, SCHEMES
 from homogcli.solving.cells import CellTensors
 from homogcli.solving.steady import solve_steady
@@ -26,6 +27,7 @@ from homogcli.upscaling.errors import Reference
 from homogcli.upscaling.fine import FineModel
 from homogcli.upscaling.methods import METHODS, TENSOR_METHODS
 from homogcli.upscaling.networks import warn_of_closed_cells
+from homogcli.upscaling.whole import fits
 
 # All cells of a medium of this many blocks are bracketed; of a larger one as many, or one cell in a hundred.
 _BRACKETED_BLOCKS = 4096
@@ -53,6 +55,7 @@ class FlowError(NamedTuple):
     fine_rate: float
 
 
+@room_for_small_solves()
 def upscale_medium(
     medium: Medium, k: object, method: str, scheme: str | None, refine: int | None
 ) -> Upscaled:
@@ -62,6 +65,10 @@ def upscale_medium(
         raise InputError(
             f"{chosen.name} has no bounds, and so no estimate. Use periodic, uniform or confined."
         )
+    if is_one_block(cell) or not chosen.is_cell_problem or _is_cheap(medium):
+        if chosen.fitted:
+            require_solvable(medium.shape)
+        medium = loaded(medium)  # Only cell problems go through a scan tile by tile.
     solved_by = UPPER_SCHEME if scheme == ESTIMATE else chosen.default_scheme(scheme)
     # A fitted method's only mesh is that of the fine flows.
     fine_refine = refine if chosen.fitted and refine is not None else 1
@@ -81,7 +88,7 @@ def upscale_medium(
         coarse = replace(medium, D=medium.tensors.copy(), provenance=medium.provenance.without_labels())
         return Upscaled(coarse, scheme, refine, np.empty(0), fine, cell, chosen.fitted)
     if scheme == ESTIMATE:
-        coarse = coarse_medium(medium, cell, tensor_field(medium, cell, estimates))
+        coarse = coarse_medium(medium, cell, tensor_field(medium, cell, estimates, refine))
     else:
         coarse = coarse_media(fine, [cell], [chosen.name])[cell, chosen.name]
     known = {scheme: coarse.D} if chosen.is_cell_problem and coarse.provenance.partition is None else {}
@@ -94,11 +101,15 @@ def upscale_medium(
     return Upscaled(coarse, scheme, refine, half_widths, fine, cell, chosen.fitted)
 
 
+def _is_cheap(medium: Medium) -> bool:
+    """Return whether the fine solutions are so quick and small that the errors are measured unasked."""
+    return prod(medium.shape) <= _MEASURED_BLOCKS and 3 * solve_memory(medium.shape) < usable_memory()
+
+
 def flow_errors(found: Upscaled) -> list[FlowError] | None:
     """For the flow along each axis and the diagonal one. None where the fine solve is not cheap."""
     fine, medium = found.fine, found.fine.medium
-    is_cheap = prod(medium.shape) <= _MEASURED_BLOCKS and 3 * solve_memory(medium.shape) < usable_memory()
-    if not (is_cheap or found.is_fitted):
+    if not (_is_cheap(medium) or found.is_fitted):
         return None
     problems = [*(Problem.driven(medium, bc) for bc in BCS[: medium.dim]), Problem.diagonal(medium)]
     coarse = as_solved(found.medium, fine)
@@ -119,12 +130,17 @@ def _sample_brackets(medium: Medium, cell: Cell, cell_bc: str, refine: int, know
     """`known` has the tensors that need not be solved again, by scheme."""
     if medium.resistances or medium.stands_for or medium.kind is Kind.GENERAL:
         return np.empty(0)
+    if not fits(medium.part(tuple(map(slice, largest_cell(cell)))), cell_bc, refine, None, [UPPER_SCHEME]):
+        warn(
+            "the cells' bounds do not fit in memory, so their mesh error is not measured.", LooseBoundsWarning
+        )
+        return np.empty(0)
     counts = cell_counts(medium.shape, cell)
     step = min(100, max(1, prod(medium.shape) // _BRACKETED_BLOCKS))
     while gcd(step, prod(counts[1:])) > 1:  # so that the sample is not a few columns
         step += 1
     widths = [np.empty(0)]
-    for group, batch in cell_batches(medium, cell, step):
+    for group, batch in cell_batches(medium, cell, step, refine):
         problems = CellProblems(batch, cell_bc, refine)
         for scheme, tensors in known.items():
             own = tensors[*group.cells.T]

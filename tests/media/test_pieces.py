@@ -129,7 +129,7 @@ def test_every_format_gives_any_box(tmp_path, name):
     ],
 )
 def test_the_options_act_on_pieces_as_on_the_whole(save, monkeypatch, options):
-    monkeypatch.setattr("homogcli.media.read._SMALL_BYTES", 100)
+    monkeypatch.setattr("homogcli.media.read._SMALL_BLOCKS", 100)
     assert_same(save("a.npy", GREYS), **options)
 
 

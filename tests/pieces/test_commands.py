@@ -106,6 +106,13 @@ def test_pieces_of_a_file_that_has_changed_are_not_reused(homog, as_json, truth,
         (["tensor", "--cell-bc", "confined", "--memory", "1MB"], "even a column"),
         (["analyse", "--cell-bc", "periodic"], "--cell-bc confined"),
         (["rev", "--refine", 2], "Give --refine 1"),
+        (["solve"], "Give a -k above 1, for bounds on the rate error"),
+        (["solve", "-k", 50, "--times", 1], "steady flow of --bc"),
+        (["solve", "-k", 50, "-o", "u.h5"], "--crop"),
+        (["recommend", "--tolerance", 0.1, "--scheme", "cvfe"], "Give --scheme two-point"),
+        (["upscale", "-k", 1000, "-o", "c.h5"], "Use a smaller -k"),
+        (["upscale", "-k", 2, "-o", "c.h5"], "Use a larger -k"),
+        (["upscale", "-k", 50, "-o", "c.h5", "--method", "global"], "--crop"),
     ],
 )
 def test_what_cannot_fit_is_refused_from_the_header(homog, monkeypatch, words, remedy):
@@ -150,3 +157,63 @@ def test_rev_goes_through_a_scan_window_by_window(as_json, blobs, monkeypatch):
         assert_allclose(cut[key], whole[key], 0.003)
     for ours, theirs in zip(cut["windows"], whole["windows"], strict=True):
         assert_allclose(ours["values"], theirs["values"], 0.003)
+
+
+@pytest.mark.parametrize(
+    ("k", "words"),
+    [
+        (8, ["-o", "c.h5", "--spacing", "1,2,3"]),
+        ("9x10:20:8x7", ["-o", "c.grdecl", "--scheme", "two-point", "--cell-bc", "confined"]),
+    ],
+)
+def test_upscale_tile_by_tile_writes_the_same_medium(homog, truth, monkeypatch, k, words):
+    def written(*more):
+        done = homog("upscale", "a.npy", *PHASES, "-k", k, "--refine", 1, *words, *more)
+        assert done.exit_code == 0, done.stderr
+        return homogcli.read_medium(words[1])
+
+    whole = written()
+    monkeypatch.setattr("homogcli.media.source.FileSource.whole", None)
+    monkeypatch.setattr("homogcli.upscaling.cells.tile_blocks", lambda: 3000)
+    tiled = written("--memory", "9MB")
+    assert tiled.grid == whole.grid and (tiled.capacity is None) == (whole.capacity is None)
+    assert_allclose(tiled.D, whole.D, 0, 1e-7)
+    if whole.capacity is not None:
+        assert_allclose(tiled.capacity, whole.capacity)
+
+
+@pytest.mark.parametrize("method", ["periodic", "confined"])
+def test_the_range_of_the_rate_error_holds_what_the_fine_solve_measures(homog, as_json, truth, method):
+    words = ("solve", "a.npy", *PHASES, "-k", 6, "--bc", "BC2", "--method", method, "--refine", 1)
+    words += ("--spacing", "2,1,1.5")
+    whole = as_json(*words, "--scheme", "two-point", "--mesh", "varying")
+    cut = as_json(*words, "--memory", "3MB")
+    rate, fine_rate = whole["rates"][1][0], whole["fine_rates"][1][0]
+    assert cut["rate"] == pytest.approx(rate) and cut["fine_rate_low"] <= fine_rate <= cut["fine_rate_high"]
+    assert (
+        cut["rate_error_low"]
+        <= rate / fine_rate - 1
+        <= cut["rate_error_high"]
+        < cut["rate_error_low"] + 0.005
+    )
+    assert cut["E_U"] is None and cut["pieces"]["passes"] and whole["pieces"] is None
+    assert "rate error, guaranteed" in homog(*words, "--memory", "3MB", "--tol", "5%").stdout
+
+
+def test_a_closed_medium_has_no_rate_error():
+    D = np.ones((24, 25, 26))
+    D[11] = 0
+    found = homogcli.compare(D, 6, "confined", "BC3", refine=1, memory="2MB")
+    assert (found.rate, found.fine_rate_high) == (0, 0) and np.isnan(found.rate_error_high)
+
+
+def test_recommend_judges_by_the_guaranteed_rate_error(homog, as_json, truth, never_loaded):
+    words = ("recommend", "a.npy", *PHASES, "--bc", "BC3", "--refine", 1, "--memory", "3MB", "--tolerance")
+    done = homog(*words, "30%", "--json")
+    found, D = json.loads(done.stdout), 2.0 * np.load("a.npy")
+    best = found["exportable"]
+    whole = homogcli.compare(D, best["k"], "confined", "BC3", "varying", scheme="two-point", refine=1)
+    error = whole.coarse.rates[2, 0] / whole.fine.rates[2, 0] - 1
+    assert -0.3 <= best["rate_error_low"] <= error <= best["rate_error_high"] <= 0.3
+    assert found["by_rates"] and best["E_U"] is None and "E_U is not measured" in done.stderr
+    assert "None is sure to meet" in homog(*words, "1%", "-k", 5).stdout
