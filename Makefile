@@ -9,7 +9,7 @@ ENVS ?= $(VENV)/envs
 TESTS ?= -n auto --dist worksteal
 ELECTRODE ?= ../shared/data/images/electrode.tiff
 
-.PHONY: run install test test-oldest test-newest lint check bench bench-electrode clean
+.PHONY: run install test test-oldest test-newest lint check bench bench-electrode bench-large-scan clean
 
 run: $(VENV)/.has-homog  # the paper's study and its report
 	$(BIN)/homog run configs/paper.yaml
@@ -52,6 +52,9 @@ bench: $(VENV)/.has-bench  # ONLY=rivals picks one group
 
 bench-electrode: $(VENV)/.has-homog $(if $(TAUFACTOR),$(VENV)/taufactor/.installed)  # TAUFACTOR=1 adds that peer
 	ELECTRODE="$(ELECTRODE)" TAUFACTOR_PYTHON=$(if $(TAUFACTOR),$(VENV)/taufactor/bin/python) $(BIN)/python -m benchmarks electrode
+
+bench-large-scan: $(VENV)/.has-homog  # SCAN_EDGE=512 is eight times as quick
+	ELECTRODE="$(ELECTRODE)" $(BIN)/python -m benchmarks large_scan
 
 clean:  # keeps the results of studies
 	rm -rf $(VENV) results/report build dist .pytest_cache .mypy_cache .ruff_cache .hypothesis

@@ -17,10 +17,12 @@ import tifffile
 import homogcli
 from benchmarks import hypre
 from benchmarks.measuring import HOMOG, Process, one_thread, process, profile, race, require_agreement, row
-from homogcli.linalg.multigrid import hierarchy, network, vectors
+from homogcli.linalg.multigrid import hierarchy, vectors
+from homogcli.linalg.voxels import lattice
 from homogcli.machine import format_bytes
 
-_ALONG_Z = ("--cell-bc", "confined", "--scheme", "two-point", "--axis", "z", "--no-bounds")
+ALONG_Z = ("--cell-bc", "confined", "--scheme", "two-point", "--axis", "z", "--no-bounds")
+PHASES = ("--phases", "0=1,85=0,170=0")
 _ON_ONE_CORE = """
 from homogcli import machine
 from homogcli.cli.main import main
@@ -37,7 +39,7 @@ print(float(solver.D_eff[0]))
 
 def _tensor(path: Path, *options: str, one_core: bool = False, turns: int = 1) -> Process:
     homog = (sys.executable, "-c", _ON_ONE_CORE) if one_core else HOMOG
-    command = [*homog, "tensor", path, "--phases", "0=1,85=0,170=0", "--json", *options]
+    command = [*homog, "tensor", path, *PHASES, "--json", *options]
     return min(process(command) for _ in range(turns))
 
 
@@ -56,9 +58,13 @@ def _against(
     return row(work, measured, f"{must}× (aim {aim}×)", ratio >= must)
 
 
-def _sweep_bytes(links: np.ndarray, *rest: Any) -> float:
-    """Six links, and three vectors of one colour."""
-    return (6 * links.itemsize + 3 * rest[-3].itemsize) * (rest[-1] - rest[-2])
+def _sweep_bytes(
+    counts: np.ndarray, units: Any, steps: Any, shape: tuple, weights: np.ndarray, *rest: Any
+) -> float:
+    """Each half-sweep over a band takes a count and three numbers for each node of one colour."""
+    low, high, rise_low, rise_high = rest[-1]
+    rows = sum(high - low + turn * (rise_high - rise_low) for turn in range(len(weights)))
+    return 13.0 * rows * (shape[0] - 2) * shape[2] / 2
 
 
 def _graph_bytes(starts: np.ndarray, *rest: Any) -> float:
@@ -71,8 +77,7 @@ def _vector_bytes(y: np.ndarray, *rest: Any) -> float:
 
 # What each kernel does, and the bytes that one call reads and writes.
 _KERNELS = (
-    (network, "_relax_colour", "relaxing the voxels", _sweep_bytes),
-    (network, "_colour_outflows", "the operator", _sweep_bytes),
+    (lattice, "_sweep_band", "sweeping the voxels", _sweep_bytes),
     (hierarchy, "_relax", "relaxing the aggregates", _graph_bytes),
     (vectors, "_combine", "adding vectors", _vector_bytes),
 )
@@ -94,16 +99,19 @@ def _bandwidth_rows(pores: np.ndarray) -> Iterator[dict[str, Any]]:
         yield row(f"Along z on one core: {what}", measured)
 
 
-def rows() -> Iterator[dict[str, Any]]:
+def electrode_path() -> Path:
     path = Path(os.environ.get("ELECTRODE", ""))
     if not path.is_file():
-        raise SystemExit(
-            "Run `make bench-electrode ELECTRODE=FILE`, with electrode.tiff from TauFactor's docs."
-        )
+        raise SystemExit("Set ELECTRODE to the file electrode.tiff from TauFactor's docs.")
+    return path
+
+
+def rows() -> Iterator[dict[str, Any]]:
+    path = electrode_path()
     labels = tifffile.imread(path)
     _tensor(path, "--crop", "x=0:64,y=0:64,z=0:64")  # compiles the kernels
-    ours, theirs = _tensor(path, *_ALONG_Z, turns=2), hypre.run(labels == 0)
-    ours, alone = min(ours, _tensor(path, *_ALONG_Z)), _tensor(path, *_ALONG_Z, one_core=True, turns=2)
+    ours, theirs = _tensor(path, *ALONG_Z, turns=2), hypre.run(labels == 0)
+    ours, alone = min(ours, _tensor(path, *ALONG_Z)), _tensor(path, *ALONG_Z, one_core=True, turns=2)
     require_agreement("BoomerAMG", _along_z(ours), theirs.D_eff, 1e-6)
     yield _against("Confined, two-point, along z, against BoomerAMG", ours, alone, theirs.whole, 7, 12)
     measured = f"{format_bytes(ours.peak)}; BoomerAMG {format_bytes(theirs.whole.peak)}"
@@ -117,14 +125,16 @@ def rows() -> Iterator[dict[str, Any]]:
         mirrored = np.pad(labels, (0, len(labels)), mode="symmetric")
         tifffile.imwrite(Path(folder, "large.tiff"), mirrored)
         tifffile.imwrite(Path(folder, "odd.tiff"), odd := mirrored[:251, :263, :254])
-        large = _tensor(Path(folder, "large.tiff"), *_ALONG_Z)
-        uneven = _tensor(Path(folder, "odd.tiff"), *_ALONG_Z, turns=3)
+        large = _tensor(Path(folder, "large.tiff"), *ALONG_Z)
+        uneven = _tensor(Path(folder, "odd.tiff"), *ALONG_Z, turns=3)
     require_agreement("The mirrored electrode", _along_z(large), _along_z(ours), 1e-6)
     ratio = large.seconds / ours.seconds
     yield row(
         "Mirrored to 512³, along z", f"{ratio:.1f}× the time: {large.seconds:.3g} s", "10×", ratio <= 10
     )
-    yield row("Its memory", format_bytes(large.peak), "6 GB (aim 4 GB)", large.peak <= 6e9)
+    each = (large.peak - ours.peak) / (mirrored.size - labels.size)
+    measured = f"{format_bytes(large.peak)}: {each:.1f} bytes for each further voxel"
+    yield row("Its memory", measured, "20 bytes", each <= 20)
     ratio = uneven.seconds / odd.size / (ours.seconds / labels.size)
     yield row("254×263×251 against 256³", f"{ratio:.2f}× the time per voxel", "1.2×", ratio <= 1.2)
 

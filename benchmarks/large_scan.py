@@ -55,15 +55,17 @@ def _bound_rows(small: Path, large: Path, edge: int) -> Iterator[dict[str, Any]]
     yield row("Refusing the periodic cell", f"{refused.seconds:.1f} s", "2 s", refused.seconds <= 2)
 
 
-def _upscale_rows(small: Path, large: Path, edge: int) -> Iterator[dict[str, Any]]:
+def _upscale_rows(large: Path, edge: int) -> Iterator[dict[str, Any]]:
     output = ("-o", large.with_name("coarse.h5"))
-    _homog("upscale", small, *_UPSCALE, *output, "--crop", "x=0:64,y=0:64,z=0:128")  # compiles
-    few, many = (_homog("upscale", path, *_UPSCALE, *output) for path in (small, large))
+    _homog("upscale", large, *_UPSCALE, *output, "--crop", "x=0:64,y=0:64,z=0:128")  # compiles
+    corner = ",".join(f"{axis}=0:{edge // 2}" for axis in "xyz")
+    few = _homog("upscale", large, *_UPSCALE, *output, "--crop", corner)
+    many = _homog("upscale", large, *_UPSCALE, *output)
     work = f"`upscale -k 64` of {edge}³, confined and two-point, with `--memory 1GB`"
     yield row(work, format_bytes(many.peak), "1 GB", many.peak < 1e9)
-    ratio = many.seconds / few.seconds / (edge / 256) ** 3
+    ratio = many.seconds / few.seconds / 8
     measured = f"{ratio:.2f}×: {many.seconds:.0f} s against {few.seconds:.1f} s"
-    yield row("Its time per voxel, against 256³", measured, "1.2×", ratio <= 1.2)
+    yield row(f"Its time per voxel, against {edge // 2}³", measured, "1.2×", ratio <= 1.2)
 
 
 def rows() -> Iterator[dict[str, Any]]:
@@ -75,4 +77,4 @@ def rows() -> Iterator[dict[str, Any]]:
         np.save(small, labels)
         _write_mirrored(large, labels, edge)
         yield from _bound_rows(small, large, edge)
-        yield from _upscale_rows(small, large, edge)
+        yield from _upscale_rows(large, edge)

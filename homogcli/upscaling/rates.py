@@ -55,16 +55,14 @@ class RateComparison:
 def needs_rate_bounds(medium: Medium, refine: int, obstacles: Sequence[str], *remedies: str) -> bool:
     """Return whether the fine solution is too large, so that only its rate can be bounded.
 
-    `obstacles` say what the user would have to change for that, or are empty. If there are any, the medium is
-    refused before it is read, with the caller's other `remedies`.
+    `obstacles` say what the user would have to change for that, or are empty. If there are any, a medium that
+    is too large is refused before it is read, with the caller's other `remedies`.
     """
     needed = solve_memory(medium.shape, refine) * (1 if medium.kind is Kind.SCALAR else 2)
-    if needed <= usable_memory():
-        return False
     changes = " and ".join(filter(None, obstacles))
-    if can_be_cut(medium) and not changes:
+    if needed > usable_memory() and not changes and can_be_cut(medium):
         return True
-    in_pieces = f"{changes}, for bounds on the rate error from pieces" * can_be_cut(medium)
+    in_pieces = f"{changes}, for bounds on the rate error from pieces" * bool(changes and can_be_cut(medium))
     what = f"the fine solve on {format_size(medium.shape)} blocks at refine {refine}"
     require_memory(needed, what, advise(in_pieces, take_a_part(), *remedies))
     return False
