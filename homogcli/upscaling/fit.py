@@ -136,9 +136,7 @@ def fitted(start: Network, targets: Sequence[Target], groups: Array, steps: int)
     def objective(scaled: Array) -> tuple[float, Array]:
         value, slopes = misfit(spread(scaled))
         value += PULL * float(scaled @ scaled)
-        return value, unit * np.bincount(
-            groups, slopes[is_free]
-        ) + 2 * PULL * scaled
+        return value, unit * np.bincount(groups, slopes[is_free]) + 2 * PULL * scaled
 
     with progress("fitting") as advance:
         done = iter(range(1, steps + 1))

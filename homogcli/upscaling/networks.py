@@ -14,7 +14,7 @@ from homogcli.model.network import Network
 from homogcli.model.partition import Partition
 from homogcli.model.sizes import Cell, cell_counts
 from homogcli.upscaling.local import LocalFlows, face_shares
-from homogcli.upscaling.pieces import rock_partition
+from homogcli.upscaling.pieces import between_wells, rock_partition
 
 # In a reservoir, a connection with a multiplier up to this cuts a box in pieces as a seal does.
 BARRIER = 0.005
@@ -56,9 +56,9 @@ class Coarsening:
             labels = network.compartments()
             rock = np.isin(labels, labels[network.ends[0, ~network.inner]])
         regions = None if fine.regions is None else fine.regions.ravel()
-        if (
-            fine.wells
-        ):  # What a well reaches is the first to get a place, even if it conducts to nothing else.
+        if fine.wells:
+            strong &= ~between_wells(network, self.boxes, fine.wells, fine.shape)
+            # What a well reaches is the first to get a place, even if it conducts to nothing else.
             network, strong = fine.wells.attached_to(network), np.pad(strong, (0, len(fine.wells.cells)))
             rock[fine.wells.cells] = True
         found = rock_partition(network, self.boxes, cell_counts(fine.shape, self.cell), rock, strong, regions)

@@ -8,12 +8,14 @@ from collections.abc import Iterable
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from homogcli.model.arrays import Array
 from homogcli.model.graph import components
 from homogcli.model.network import Network
 from homogcli.model.partition import Partition
 from homogcli.model.sizes import Shape
+from homogcli.model.wells import Wells
 
 # A group of pieces without a cell beside it takes a place if it has this share of the volume that is there.
 _WORTH_A_PLACE = 0.5
@@ -46,6 +48,23 @@ def rock_partition(
     hosts = pieces.hosts()[piece_of.cell_of]
     linked = rock & (hosts >= 0)
     return Partition(np.where(linked, hosts, boxes.cell_of), boxes.count, linked)
+
+
+def between_wells(network: Network, boxes: Partition, wells: Wells, shape: Shape) -> Array:
+    """Return for each connection whether it lies halfway between two wells that share a box.
+
+    A cell has one pressure, so such a box is cut there, and its wells get different cells where they can.
+    """
+    nearest, in_box = np.full(network.nodes, -1), boxes.cell_of[wells.cells]
+    shared, counts = np.unique(np.unique([in_box, wells.owners], axis=1)[0], return_counts=True)
+    for box in shared[counts > 1]:
+        blocks, own = np.flatnonzero(boxes.cell_of == box), in_box == box
+        places, drilled = (np.transpose(np.unravel_index(it, shape)) for it in (blocks, wells.cells[own]))
+        nearest[blocks] = wells.owners[own][KDTree(drilled).query(places)[1]]
+    first, second = np.minimum(network.ends, network.cells - 1)
+    return (
+        network.inner & (boxes.cell_of[first] == boxes.cell_of[second]) & (nearest[first] != nearest[second])
+    )
 
 
 class _Pieces:

@@ -9,7 +9,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from homogcli.model.arrays import Array
-from homogcli.model.connections import in_series
 from homogcli.model.medium import Medium
 from homogcli.model.names import AXES
 from homogcli.model.sizes import Cell
@@ -80,6 +79,8 @@ def _new_well(fine: FineModel, cell: Cell, coarse: Medium) -> NewWell | None:
         return None
     if fine.new_well_rate is None:
         fine.new_well_rate = _rate_of_new_well(medium, blocks, medium)
+    if not fine.new_well_rate:
+        return None
     cells = np.unique(partition.cell_of[blocks[partition.linked[blocks]]])
     rate = _rate_of_new_well(coarse, cells, medium)
     indices = zip(medium.axes, np.unravel_index(blocks[0], medium.shape)[::-1], strict=True)
@@ -123,9 +124,7 @@ def _default_factors(medium: Medium, cells: Array, radius: float, thickness: flo
     """Return Peaceman's factors for a vertical well. A vertical section counts as isotropic on the map, and
     as this thick."""
     shapes = medium.as_connections()
-    across = in_series(
-        shapes.factors.reshape(medium.dim, 2, -1)[..., cells].swapaxes(0, 1)
-    )  # area over width
+    across = shapes.factors.reshape(medium.dim, 2, -1)[..., cells].mean(axis=1) / 2  # area over width
     widths = dict(zip(medium.axes, np.sqrt(shapes.volumes.flat[cells] / across), strict=True))
     own = {name: medium.along(axis).flat[cells] for axis, name in enumerate(medium.axes)}
     K = np.array([own.get(name, own[medium.axes[0]]) for name in AXES[:2]])

@@ -18,7 +18,9 @@ from homogcli.upscaling.fine import FineModel
 from homogcli.upscaling.fit import Target, Weights, fitted
 from homogcli.upscaling.fitted import AXIS_WEIGHTS, axis_flows, confined_starts, tied_sides
 
-WELL_WEIGHTS = Weights(cells=1, rates=100, faces=1)  # of all wells' own flows together, and of the deck's pattern
+WELL_WEIGHTS = Weights(
+    cells=1, rates=100, faces=1
+)  # of all wells' own flows together, and of the deck's pattern
 _AXIS_SHARE = 0.03  # of their weights in `global`: the flows along the axes only hold what no well reaches
 _STEPS = 200
 _STEPS_FOR_FACTORS = 40
@@ -59,6 +61,10 @@ def _with_summed_wells(fine: FineModel, cell: Cell, coarse: Medium) -> Network:
         cut = ", ".join(np.asarray(wells.names)[np.unique(wells.owners[~kept])])
         warn(f"{cut} lost the connections to rock that has no place in the coarse grid. Use a smaller k.")
     cells = partition.cell_of[wells.cells[kept]]
+    places, counts = np.unique(np.unique([cells, wells.owners[kept]], axis=1)[0], return_counts=True)
+    if len(sharing := np.unique(wells.owners[kept][np.isin(cells, places[counts > 1])])):
+        together = ", ".join(np.asarray(wells.names)[sharing])
+        warn(f"{together} share coarse cells, so the rock between them is lost. Use a smaller k.")
     summed = replace(wells, owners=wells.owners[kept], cells=cells, factors=wells.factors[kept])
     return summed.attached_to(coarse.network()).merged()
 
