@@ -21,6 +21,7 @@ if TYPE_CHECKING:  # SciPy's sparse matrices are slow to load, and a box of bloc
 # Turns the inflows that are left over at the unknown nodes into a correction of their values. The second
 # argument is the size of a correction that no longer matters.
 Inverse = Callable[[Array, float], Array]
+_WIDEST_BAND, _LARGEST_BAND = 500, 5_000_000  # entries in a row of a banded matrix, and in all
 _MOST_PASSES = 12
 _ACCURACY = 1e-9  # of the last correction, relative to the largest value
 
@@ -109,10 +110,43 @@ class Unknowns:
             (entries[inner], others[inner], np.append(0, inner.cumsum())[starts]), (count, count)
         )
 
+    @cached_property
+    def band(self) -> tuple[Array, Array, Array]:
+        """The unknowns in reverse Cuthill-McKee order, which keeps linked ones close; the links between two
+        unknowns; and the lower and the higher place of the ends of each in that order."""
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+        count = len(self.nodes)
+        links = np.flatnonzero((self.ends < count).all(axis=0) & (self.ends[0] != self.ends[1]))
+        order = reverse_cuthill_mckee(csr_array((links + 1, tuple(self.ends[:, links])), (count, count)))
+        return order, links, np.sort(np.argsort(order)[self.ends[:, links]], axis=0)
+
+
+def _by_band(system: NetworkSystem, unknowns: Unknowns) -> Inverse | None:
+    """Return LAPACK's banded Cholesky factors, or None if the band is wide or rounding spoils them.
+
+    A fit factorises a small network hundreds of times, and there they take a fraction of sparse LU's time.
+    """
+    from scipy.linalg.lapack import dpbtrf, dpbtrs
+
+    order, links, (low, high) = unknowns.band
+    count, width = len(order), 1 + np.max(high - low, initial=0)
+    if width > _WIDEST_BAND or count * width > _LARGEST_BAND:
+        return None
+    band = np.zeros(count * width)
+    np.subtract.at(band, low * width + high - low, system.conductances[links])
+    band[::width] = system.strengths()[unknowns.nodes[order]]
+    factors, failure = dpbtrf(band.reshape(count, width).T, lower=True, overwrite_ab=True)
+    places = np.argsort(order)
+    return None if failure else lambda inflows, _: dpbtrs(factors, inflows[order], lower=True)[0][places]
+
 
 def _by_factors(system: NetworkSystem, unknowns: Unknowns) -> Inverse:
     from scipy.sparse.linalg import splu
 
+    if banded := _by_band(system, unknowns):
+        return banded
     try:
         factors = splu(unknowns.matrix(system).T, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
     except RuntimeError as error:

@@ -2,14 +2,16 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import sparse
 
 from homogcli.model.arrays import Array
 from homogcli.model.graph import components
 from homogcli.model.partition import Partition
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,15 +110,17 @@ class Network:
         """
         return self._between_cells(partition)[0].merged()
 
-    def summing(self, partition: Partition, coarse: "Network") -> sparse.csr_array:
+    def summing(self, partition: Partition, coarse: "Network") -> "csr_array":
         """Return the matrix that sums rates through these connections into those of a `merged` coarse
         network."""
+        from scipy.sparse import csr_array
+
         between, kept = self._between_cells(partition)
         pairs, own = coarse.pair_numbers(), between.pair_numbers()
         rows = pairs.searchsorted(own).clip(max=len(pairs) - 1)
         signs = np.sign(between.ends[1] - between.ends[0]) * (pairs[rows] == own)
         at = signs != 0
-        return sparse.csr_array((signs[at], (rows[at], np.flatnonzero(kept)[at])), (len(pairs), len(kept)))
+        return csr_array((signs[at], (rows[at], np.flatnonzero(kept)[at])), (len(pairs), len(kept)))
 
     def _between_cells(self, partition: Partition) -> tuple["Network", Array]:
         """Return the connections of linked cells, with coarse cells as their ends, and which connections

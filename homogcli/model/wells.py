@@ -58,6 +58,12 @@ class Wells:
         names = np.asarray(self.names)[wells]
         return Wells(names, self.injects[wells], self.radii[wells], owners, cells[kept], self.factors[kept])
 
+    def sharing(self, cell_of: Array) -> Array:
+        """Return for each connection whether its coarse cell, by `cell_of`, has another well too."""
+        cells = cell_of[self.cells]
+        places, counts = np.unique(np.unique([cells, self.owners], axis=1)[0], return_counts=True)
+        return np.isin(cells, places[counts > 1])
+
     def per_thickness(self, thickness: float) -> "Wells":
         return replace(self, factors=self.factors / thickness)
 

@@ -25,7 +25,7 @@ from homogcli.reservoir.cells import Cells, place
 from homogcli.reservoir.completions import WellCells
 from homogcli.reservoir.corner_points import CornerPoints
 from homogcli.reservoir.deck import Deck
-from homogcli.reservoir.geometry import BlockCentred, FlatLayers, Shapes, geometry
+from homogcli.reservoir.geometry import BlockCentred, FlatLayers, Shapes, geometry, has_rock
 from homogcli.reservoir.multipliers import Multipliers
 from homogcli.reservoir.own_notes import OwnNotes
 from homogcli.reservoir.pinches import Pinch, Stacks
@@ -66,8 +66,7 @@ class DeckGrid:
         self._is_read[layout.kept_cells(cells.counts, options)] = True
         self.shapes: Shapes = geometry(cells, self._given, self._scale)
         if isinstance(self.shapes, CornerPoints):
-            has_rock = np.all([cells.get(name) != 0 for name in ("ACTNUM", "PORO", "NTG")], axis=0)
-            self.shapes = repaired(self.shapes, has_rock, self._is_read)
+            self.shapes = repaired(self.shapes, has_rock(cells), self._is_read)
         self.rock = Rock(cells, self._given, self.shapes.volumes, self._stated or DEFAULT)
         self.active = self.rock.active
 

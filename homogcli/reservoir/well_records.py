@@ -60,13 +60,6 @@ def converted_wells(source: DeckGrid, coarse: Medium, partition: Partition) -> d
             kept = [items for items in records if is_kept and not names_connections(items)]
             changed = [items for well in step.wells for items in wells.changes(well, schedule.wells[well])]
             texts[step.position] = _keyword_text("COMPDAT", changed) + _keyword_text(name, kept)
-    # The records of a keyword may go on in an included file, which then has nothing left to say.
-    is_replaced = False
-    for index, keyword in enumerate(source.deck.keywords):
-        if keyword.name not in ("", "INCLUDE"):
-            is_replaced = index in texts
-        elif is_replaced and not keyword.name and keyword.text:
-            texts[index] = ""
     return texts
 
 

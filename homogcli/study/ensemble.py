@@ -86,7 +86,8 @@ class Ensemble(ABC):
         """
         objections = {name: text for outline in self.outlined() for name, text in outline.objections}
         if able := [name for name in ([named] if named else SCHEMES) if name not in objections]:
-            return able[0]
+            # Only the two-point scheme, which is the last, reaches across an inactive border.
+            return able[-1 if any(it.has_inactive_border for it in self.outlined()) else 0]
         causes = objections[named] if named else "They need different schemes: give each kind an ensemble."
         raise InputError(f"{named or 'one scheme'} cannot solve every medium of {self.name}: {causes}")
 

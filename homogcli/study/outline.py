@@ -38,6 +38,7 @@ class Outline(NamedTuple):
     conducts_everywhere: bool = True
     is_reservoir: bool = False
     has_wells: bool = False
+    has_inactive_border: bool = False
     key: bytes = b""
     # These two are filled only for a study of properties.
     sample_key: bytes = b""
@@ -62,6 +63,7 @@ class Outline(NamedTuple):
             Batch.of(medium).is_definite,
             medium.is_reservoir,
             bool(medium.wells),
+            medium.has_inactive_border,
             medium_key(medium),
             sample_key(medium) if as_sample else b"",
             tuple(map(str, phase_fractions(medium) or ())) if as_sample else (),

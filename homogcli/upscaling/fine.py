@@ -10,7 +10,7 @@ from homogcli.model.grid import Grid
 from homogcli.model.medium import Medium
 from homogcli.model.problem import Problem
 from homogcli.model.sizes import Cell, cell_refine, whole_number
-from homogcli.schemes import scheme_for
+from homogcli.schemes import quickest_scheme, scheme_for
 from homogcli.solving.solution import Solution
 from homogcli.solving.steady import check_resolved, solve_steady
 
@@ -38,7 +38,10 @@ class FineModel:
     def __init__(
         self, medium: Medium, scheme: str | None = None, refine_fine: int = 1, refine_cell: int | None = None
     ) -> None:
-        self.medium, self.scheme, self._refine_cell = medium, scheme_for(medium, scheme), refine_cell
+        self.medium, self._refine_cell = medium, refine_cell
+        # Only the two-point scheme holds the outermost active cells. In cvfe an inactive border is a seal.
+        has_border = medium.has_inactive_border
+        self.scheme = quickest_scheme(medium) if has_border and not scheme else scheme_for(medium, scheme)
         self.refine = refine_for(medium, whole_number(refine_fine, option("refine")), medium.shape)
         self._solutions: dict[object, Solution] = {}
         self._histories: dict[Transient, History] = {}

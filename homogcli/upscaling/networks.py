@@ -14,7 +14,7 @@ from homogcli.model.network import Network
 from homogcli.model.partition import Partition
 from homogcli.model.sizes import Cell, cell_counts
 from homogcli.upscaling.local import LocalFlows, face_shares
-from homogcli.upscaling.pieces import between_wells, rock_partition
+from homogcli.upscaling.rock_cells import between_wells, rock_partition
 
 # In a reservoir, a connection with a multiplier up to this cuts a box in pieces as a seal does.
 BARRIER = 0.005
@@ -42,6 +42,8 @@ class Coarsening:
         fine = self.fine
         if fine.connections or fine.regions is not None or not Batch.of(fine).is_definite:
             return False
+        if fine.wells and fine.wells.sharing(self.boxes.cell_of).any():
+            return False
         return not (fine.is_reservoir and any(it.min() <= BARRIER for it in fine.multipliers or ()))
 
     @cached_property
@@ -58,9 +60,10 @@ class Coarsening:
         regions = None if fine.regions is None else fine.regions.ravel()
         if fine.wells:
             strong &= ~between_wells(network, self.boxes, fine.wells, fine.shape)
-            # What a well reaches is the first to get a place, even if it conducts to nothing else.
-            network, strong = fine.wells.attached_to(network), np.pad(strong, (0, len(fine.wells.cells)))
-            rock[fine.wells.cells] = True
+            # A piece with a well counts as the largest of all, so it is the first to get a place.
+            sizes = network.volumes.copy()
+            sizes[fine.wells.cells] = sizes.sum()
+            network, rock[fine.wells.cells] = replace(network, volumes=sizes), True
         found = rock_partition(network, self.boxes, cell_counts(fine.shape, self.cell), rock, strong, regions)
         if fine.is_reservoir and (lost := rock & ~found.linked).any():
             warn(

@@ -6,7 +6,6 @@ from math import nan, pi
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from homogcli.model.arrays import Array
 from homogcli.model.medium import Medium
@@ -89,6 +88,8 @@ def _new_well(fine: FineModel, cell: Cell, coarse: Medium) -> NewWell | None:
 
 def _column_between_wells(flows: WellFlows) -> Array:
     """Return the blocks of the column that is farthest from all wells, among those halfway between two."""
+    from scipy.spatial import KDTree
+
     medium, wells = flows.medium, flows.wells
     layers = medium.shape[0] if "z" in medium.axes else 1
     horizontal = [axis for axis, name in enumerate(medium.axes) if name != "z"]

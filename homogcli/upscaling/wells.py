@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from homogcli.errors import warn
+from homogcli.errors import option, warn
 from homogcli.model.medium import Medium
 from homogcli.model.network import Network
 from homogcli.model.sizes import Cell, is_one_block
@@ -57,14 +57,14 @@ def _with_summed_wells(fine: FineModel, cell: Cell, coarse: Medium) -> Network:
     """Return a coarse medium's network, in which each well has the sum of its factors in each cell."""
     wells, partition = fine.well_flows.wells, fine.coarsening(cell).partition
     kept = partition.linked[wells.cells]
-    if not kept.all():
-        cut = ", ".join(np.asarray(wells.names)[np.unique(wells.owners[~kept])])
-        warn(f"{cut} lost the connections to rock that has no place in the coarse grid. Use a smaller k.")
+    troubles = {
+        "lost the connections to rock that has no place in the coarse grid": ~kept,
+        "share coarse cells, so the rock between them is lost": wells.sharing(partition.cell_of),
+    }
+    for trouble, connections in troubles.items():
+        if names := ", ".join(np.asarray(wells.names)[np.unique(wells.owners[connections])]):
+            warn(f"{names} {trouble}. Use a smaller {option('k')}.")
     cells = partition.cell_of[wells.cells[kept]]
-    places, counts = np.unique(np.unique([cells, wells.owners[kept]], axis=1)[0], return_counts=True)
-    if len(sharing := np.unique(wells.owners[kept][np.isin(cells, places[counts > 1])])):
-        together = ", ".join(np.asarray(wells.names)[sharing])
-        warn(f"{together} share coarse cells, so the rock between them is lost. Use a smaller k.")
     summed = replace(wells, owners=wells.owners[kept], cells=cells, factors=wells.factors[kept])
     return summed.attached_to(coarse.network()).merged()
 

@@ -108,7 +108,7 @@ def test_partly_inactive_cells_stay_connected(method):
 
 def test_other_schemes_warn_of_closed_cells():
     with pytest.warns(HomogWarning, match="1 cells with active rock get permeability 0.*two-point"):
-        coarsen(reservoir([[0, 1, 1, 1], [0, 1, 1, 1]]), 2, "confined")
+        coarsen(reservoir([[0, 1, 1, 1], [0, 1, 1, 1]]), 2, "confined", scheme="cvfe")
 
 
 def test_a_face_that_no_blocks_cross_is_closed():

@@ -44,7 +44,8 @@ def deck(wells=WELLS, more="", spread=1.0, name="A.DATA"):
     """Write a deck of 8x6x2 cells, with rock around 100 mD."""
     rock = "\n".join(map(str, 100 * np.exp(spread * np.random.default_rng(0).normal(size=96))))
     Path(name).write_text(
-        "RUNSPEC\nDIMENS\n 8 6 2 /\nOIL\nWATER\nGRID\nDX\n 96*10 /\nDY\n 96*10 /\nDZ\n 96*2 /\nTOPS\n 48*1000 /\n"
+        "RUNSPEC\nDIMENS\n 8 6 2 /\nOIL\nWATER\nGRID\n"
+        "DX\n 96*10 /\nDY\n 96*10 /\nDZ\n 96*2 /\nTOPS\n 48*1000 /\n"
         f"PORO\n 96*0.2 /\nPERMX\n{rock} /\n{more}\nSCHEDULE\n{wells}TSTEP\n 1 /\n"
     )
     return name
@@ -203,3 +204,20 @@ def test_a_study_stores_and_reports_the_wells_errors(homog):
     Path("study.yaml").write_text(config % deck(""))
     with pytest.raises(InputError, match="opens a well"):
         homogcli.run("study.yaml", jobs=1)
+
+
+def test_wells_in_one_box_get_their_own_cells_or_a_warning():
+    medium = read_medium(deck(WELLS.replace("Q G 2 6", "Q G 3 2")))
+    found = compare(medium, (3, 3, 1), "wells")
+    assert found.E_wells < 0.01
+    with pytest.warns(HomogWarning, match="I, P, Q share coarse cells"):
+        coarsen(medium, (8, 6, 1), "wells")
+
+
+def test_an_inactive_border_is_no_seal_by_default():
+    border = "EQUALS\n ACTNUM 0 1 1 /\n ACTNUM 0 8 8 /\n/"
+    medium = read_medium(deck("", border, spread=0))
+    assert homogcli.simulate(medium).rates[0, 0] == pytest.approx(100 * 60 * 4 / 60)
+    Path("study.yaml").write_text("ensembles: {field: {files: [A.DATA]}}\nk: [2]\ncell_bc: confined")
+    with h5py.File(homogcli.run("study.yaml", jobs=1)) as file:
+        assert file["field"].attrs["scheme"] == "two-point"

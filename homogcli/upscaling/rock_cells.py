@@ -5,10 +5,9 @@ one piece keeps the box's place in the coarse grid, and each of the others joins
 """
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
-from scipy.spatial import KDTree
 
 from homogcli.model.arrays import Array
 from homogcli.model.graph import components
@@ -16,6 +15,9 @@ from homogcli.model.network import Network
 from homogcli.model.partition import Partition
 from homogcli.model.sizes import Shape
 from homogcli.model.wells import Wells
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 # A group of pieces without a cell beside it takes a place if it has this share of the volume that is there.
 _WORTH_A_PLACE = 0.5
@@ -55,9 +57,10 @@ def between_wells(network: Network, boxes: Partition, wells: Wells, shape: Shape
 
     A cell has one pressure, so such a box is cut there, and its wells get different cells where they can.
     """
+    from scipy.spatial import KDTree
+
     nearest, in_box = np.full(network.nodes, -1), boxes.cell_of[wells.cells]
-    shared, counts = np.unique(np.unique([in_box, wells.owners], axis=1)[0], return_counts=True)
-    for box in shared[counts > 1]:
+    for box in np.unique(in_box[wells.sharing(boxes.cell_of)]):
         blocks, own = np.flatnonzero(boxes.cell_of == box), in_box == box
         places, drilled = (np.transpose(np.unravel_index(it, shape)) for it in (blocks, wells.cells[own]))
         nearest[blocks] = wells.owners[own][KDTree(drilled).query(places)[1]]
@@ -160,6 +163,8 @@ class _Pieces:
         return hosts
 
 
-def _adjacency(graph: Network) -> sparse.csr_array:
+def _adjacency(graph: Network) -> "csr_array":
+    from scipy.sparse import csr_array
+
     ends = np.concatenate([graph.ends, graph.ends[::-1]], axis=1)
-    return sparse.csr_array((np.tile(graph.transmissibilities, 2), tuple(ends)), (graph.cells, graph.cells))
+    return csr_array((np.tile(graph.transmissibilities, 2), tuple(ends)), (graph.cells, graph.cells))
