@@ -13,7 +13,7 @@ from typing import Any
 from homogcli import LooseBoundsWarning
 
 GROUPS = ("rivals", "images", "transient", "studies", "growth", "startup", "cliffs", "limits")
-OPTIONAL = ("electrode", "large_scan", "analysis", "reservoir", "faults", "coverage", "resolution")
+OPTIONAL = ("electrode", "large_scan", "analysis", "reservoir", "wells", "faults", "coverage", "resolution")
 DOCS = Path(__file__).parent.parent / "docs"
 
 

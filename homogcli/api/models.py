@@ -255,7 +255,7 @@ def recommend(
                 f"{option('max_mesh')} measures nothing. Leave out {', '.join(map(option, given))}, "
                 f"or use {option('tolerance')}."
             )
-        return paper_advice(medium.shape, whole_number(max_mesh, option("max_mesh")))
+        return paper_advice(medium.shape, whole_number(max_mesh, option("max_mesh")), medium.is_refinable)
     if not (isinstance(tolerance, Real) and 0 < tolerance <= 1):
         raise InputError(f"{option('tolerance')} is a relative error: give a number above 0 and up to 1.")
     bcs = [bc] if isinstance(bc, str | Mapping) else list(bc or BCS[: medium.dim])

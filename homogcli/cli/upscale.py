@@ -190,7 +190,7 @@ def _upscale_deck(
         found = found._replace(medium=for_simulator(medium, with_wells(found.fine, cell, found.medium), cell))
         is_fine = is_one_block(cell)
         partition = Partition.boxes(medium.shape, cell) if is_fine else found.fine.coarsening(cell).partition
-        write_deck(output, source, found.medium, cell, partition, _attributes(path, found, method))
+        write_deck(output, source, found.medium, partition, _attributes(path, found, method))
         _echo_written(path, output, found, method)
         if not is_fine:
             (echo_well_errors if medium.wells else echo_flow_errors)(found)

@@ -57,14 +57,15 @@ class PaperAdvice:
     max_mesh: int
 
 
-def paper_advice(shape: Shape, max_mesh: int) -> PaperAdvice:
-    """Section 4.3, for each axis: the fine model if it fits, else the smallest k that does."""
+def paper_advice(shape: Shape, max_mesh: int, is_refinable: bool) -> PaperAdvice:
+    """Apply the paper's section 4.3 to each axis: the fine model if it fits, else the smallest k that
+    does."""
 
     def edge(n: int) -> int:
         least = -(-n // max_mesh)
         return next((k for k in divisors(n) if least <= k <= _DIVISOR_REACH * least), least)
 
-    cell, refine = tuple(map(edge, shape)), max(1, max_mesh // max(shape))
+    cell, refine = tuple(map(edge, shape)), max(1, max_mesh // max(shape)) if is_refinable else 1
     elements = tuple(refine * n for n in cell_counts(shape, cell)[::-1])
     if is_one_block(cell):
         return PaperAdvice("fine", 1, None, None, elements, max_mesh)

@@ -97,7 +97,7 @@ def test_readme(homog):
                 print(words[0], file=file)
         if program == "homog" and words[0] != "recommend":  # the tutorial's
             assert homog(*words).exit_code == 0, words
-    assert all(Path(name).exists() for name in ("errors.png", "coarse.grdecl", "results/quick/index.html"))
+    assert all(Path(name).exists() for name in ("errors.png", "COARSE.DATA", "results/quick/index.html"))
 
 
 def test_the_reference_values_can_be_checked_as_described(monkeypatch, capsys):

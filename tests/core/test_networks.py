@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import homogcli
-from homogcli import HomogWarning, InputError, Medium, coarsen, compare, simulate
+from homogcli import HomogWarning, InputError, Medium, coarsen, compare, recommend, simulate
 from homogcli.linalg import choice
 from homogcli.model.connections import Connections
 from homogcli.model.partition import Partition
@@ -200,3 +200,9 @@ def test_connections_that_do_not_fit_are_refused():
         simulate(medium, spacing=2)
     with pytest.raises(InputError, match="cvfe cannot solve a network of cells"):
         simulate(medium, scheme="cvfe")
+
+
+def test_the_papers_rule_does_not_refine_a_network():
+    blocks = Medium(np.ones((2, 3)))
+    assert recommend(blocks, max_mesh=9).elements == (9, 6)
+    assert recommend(as_network(blocks), max_mesh=9).elements == (3, 2)

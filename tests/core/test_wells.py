@@ -210,7 +210,7 @@ def test_wells_in_one_box_get_their_own_cells_or_a_warning():
     medium = read_medium(deck(WELLS.replace("Q G 2 6", "Q G 3 2")))
     found = compare(medium, (3, 3, 1), "wells")
     assert found.E_wells < 0.01
-    with pytest.warns(HomogWarning, match="I, P, Q share coarse cells"):
+    with pytest.warns(HomogWarning, match="I, Q share coarse cells"):
         coarsen(medium, (8, 6, 1), "wells")
 
 

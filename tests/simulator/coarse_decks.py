@@ -16,12 +16,12 @@ def opened(path):
 
 
 def upscaled(path, k):
-    """The coarse medium of a deck, its size of cells, and its partition."""
+    """The coarse medium of a deck, and its partition."""
     medium = read_medium(path)
     found = upscale_medium(medium, parse_k(k), "confined", "two-point", 1)
     boxes = Partition.boxes(medium.shape, found.cell)
     partition = boxes if k == "1" else found.fine.coarsening(found.cell).partition
-    return for_simulator(medium, found.medium, found.cell), found.cell, partition
+    return for_simulator(medium, found.medium, found.cell), partition
 
 
 def coarsened(path, k):

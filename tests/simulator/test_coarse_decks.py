@@ -165,8 +165,8 @@ def test_a_coarse_flood_runs_with_its_aquifer(flood):
 def test_flow_finds_the_coarse_connections_pore_volumes_and_depths(tmp_path, kind):
     fine, output = tmp_path / "FINE.DATA", tmp_path / "COARSE.DATA"
     fine.write_text(deck(COUNTS, random_grid(kind, 0)))
-    source, (coarse, cell, partition) = opened(fine), upscaled(fine, "2x2x2")
-    write_deck(output, source, coarse, cell, partition, {})
+    source, (coarse, partition) = opened(fine), upscaled(fine, "2x2x2")
+    write_deck(output, source, coarse, partition, {})
     cells, verdict = CoarseCells.in_order_of_depth(source, partition, coarse.shape), judge(output)
 
     pores = source.rock.porosity * source.shapes.volumes

@@ -10,7 +10,6 @@ from homogcli.errors import warn
 from homogcli.media.formats.space import grid_in_space
 from homogcli.model.medium import Medium
 from homogcli.model.partition import Partition
-from homogcli.model.sizes import Cell
 from homogcli.reservoir.coarse_deck.actions import Action, action_for
 from homogcli.reservoir.coarse_deck.arrays import coarse_array_text, fine_arrays
 from homogcli.reservoir.coarse_deck.checks import check_deck
@@ -29,7 +28,6 @@ def write_deck(
     path: Path,
     source: DeckGrid,
     coarse: Medium,
-    cell: Cell,
     partition: Partition,
     attributes: Mapping[str, Any],
 ) -> None:
