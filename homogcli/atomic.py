@@ -34,7 +34,8 @@ def write_failure(path: Path, error: OSError) -> str:
 def atomic_path(path: Path, *, locked: bool = False) -> Iterator[Path]:
     """Yield a path with the same suffix to write to; it replaces `path` once the block ends without error.
 
-    locked: no one else writes `path`, so one temporary name serves, and a killed writer's is written over.
+    `locked` says that no other process writes `path`. The temporary name is then fixed, so that a file left
+    by a killed writer is overwritten.
     """
     target = resolved(path)
     name = f".{target.name}.tmp" if locked else f".{target.stem[:40]}.{os.getpid()}.tmp{path.suffix}"

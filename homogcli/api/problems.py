@@ -12,14 +12,18 @@ from homogcli.model.sides import conditions_of
 from homogcli.model.transient import Transient
 
 POROSITY = "porosity"
-# From this Biot number on, a side adds less to the resistance than rounding would take from its rate.
+# Above this Biot number a Robin side is solved as a Dirichlet side: its resistance then matters less than
+# the rounding error that it would cause in its rate.
 _AS_IF_HELD = 1e8
 
 
 def block_values(
     given: Any, medium: Medium, key: str, options: Mapping[str, Any] | None = None, folder: Path | None = None
 ) -> tuple[Array | None, tuple[Path, ...]]:
-    """As `per_block`, for a source, a capacity or an initial state. None stays None."""
+    """Return a source, a capacity or an initial state for each block, and the files that were read for it.
+
+    `given` is what `per_block` accepts, or "porosity" for the medium's own capacity. None stays None.
+    """
     if given is None:
         return None, ()
     if isinstance(given, str) and given.strip().lower() == POROSITY:
@@ -51,7 +55,7 @@ def _as_posed(side: Condition, medium: Medium, axis: int) -> Condition:
 
 
 def in_time(problem: Problem, times: Any, capacity: Any = None, initial: Any = None) -> Transient | None:
-    """None without times."""
+    """Return the time-dependent form of a problem, or None if no times are given."""
     given = {"capacity": capacity, "initial": initial}
     if times is not None:
         return Transient.of(

@@ -1,4 +1,4 @@
-"""`homog init`"""
+"""`homog init`: writes an example config, or lists the examples."""
 
 from pathlib import Path
 

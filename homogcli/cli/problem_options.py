@@ -20,7 +20,7 @@ _PER_BLOCK = {
 
 
 def problem_options(command: Command) -> Command:
-    """Add the keywords that `ProblemOptions.take` removes again."""
+    """Add the problem's options to a command. `ProblemOptions.take` collects their values."""
     for name, text in reversed(_PER_BLOCK.items()):
         command = click.option(f"--{name}", metavar="VALUES", help=text)(command)
     command = click.option(
@@ -46,7 +46,7 @@ class ProblemOptions:
 
     @classmethod
     def take(cls, options: dict[str, Any]) -> "ProblemOptions":
-        """Out of a command's keywords, which leaves those of read_medium."""
+        """Remove the problem's options from a command's keywords, which leaves those of `read_medium`."""
         from homogcli.model.transient import parse_times
 
         sides, times = options.pop("side"), options.pop("times")
@@ -58,7 +58,9 @@ class ProblemOptions:
         return cls(",".join(sides) or None, moments, {name: options.pop(name) for name in _PER_BLOCK})
 
     def on(self, medium: "Medium", options: Mapping[str, Any]) -> tuple[dict[str, Any], list[Path]]:
-        """The keywords for `compare` or `recommend`, and the files that were read for them."""
+        """Return the keywords for `compare` or `recommend` on a medium, and the files that were read for
+        them.
+        """
         from homogcli.api.problems import block_values
 
         found = {key: block_values(given, medium, key, options) for key, given in self.per_block.items()}

@@ -1,4 +1,4 @@
-"""`homog run`"""
+"""`homog run`: runs or resumes the study in a config."""
 
 import time
 from pathlib import Path
@@ -63,7 +63,7 @@ def command(
 
 
 def _echo_notes(path: Path) -> None:
-    """What the numbers rest on that the config does not show."""
+    """Print what affects the results but is not in the config: nodes left out, and the cells' refinement."""
     from homogcli.study.results import open_results
 
     with open_results(path) as results:

@@ -1,4 +1,4 @@
-"""The fields of one solve, in a file or a series of them."""
+"""Writes the fields that `homog solve` found to a file, or to a series of files."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -36,7 +36,10 @@ def check_suffix(path: Path) -> None:
 
 
 def files_of(path: Path, grid: Grid, times: Sequence[float] | None) -> list[Path]:
-    """The file to open, then any that it refers to: a VTK series is a .pvd and a file for each time."""
+    """Return the paths to write, with the one that the user opens first.
+
+    A VTK series is a .pvd file, followed by a file for each time.
+    """
     if (suffix := path.suffix.lower()) == ".vti":
         from homogcli.media.formats.vtk.export import require_even
 
@@ -49,7 +52,7 @@ def files_of(path: Path, grid: Grid, times: Sequence[float] | None) -> list[Path
 
 
 def _tensors(medium: Medium, suffix: str, falling: tuple[str, ...]) -> tuple[np.ndarray, dict[str, Any]]:
-    """Return D along the coordinates, and its axes."""
+    """Return D with its components along the file's coordinates, and the labels of the array's axes."""
     components = {} if medium.kind is Kind.SCALAR else {"row": medium.axes, "column": medium.axes}
     D = mirrored(medium.D, len(components), medium.axes, falling)
     return D, block_axes(medium.grid, falling, suffix) | components
@@ -58,8 +61,10 @@ def _tensors(medium: Medium, suffix: str, falling: tuple[str, ...]) -> tuple[np.
 def write_solution(
     paths: list[Path], found: "Comparison | TimeComparison", figures: Mapping[str, Any]
 ) -> None:
-    """`paths` are from `files_of`. `u`, `flux` and `D` are the fine model's, and `U`, `flux_coarse` and
-    `D_eff` the coarse one's."""
+    """Write the fields and figures of a comparison to the `paths` that `files_of` gave.
+
+    `u`, `flux` and `D` are the fine model's fields, and `U`, `flux_coarse` and `D_eff` the coarse one's.
+    """
     if isinstance(found, Comparison):
         times, fine, coarse = None, [found.fine], [found.coarse]
     else:
@@ -116,7 +121,7 @@ def _write_vtk(
     times: np.ndarray | None,
     figures: Mapping[str, Any],
 ) -> None:
-    """Everything is on the fine mesh."""
+    """Write both models' fields on the fine mesh: a VTK file for each time, and a .pvd file for a series."""
     from homogcli.media.formats.vtk.export import write_vtk
 
     first, medium, diffusivities = models["u", "flux"][0], media["D"], {}

@@ -42,7 +42,11 @@ CURVES = {
 
 
 def figures(found: "Comparison | TimeComparison") -> dict[str, Any]:
-    """A plain name is the coarse model's, which without cells is the fine one."""
+    """Return the figures for JSON.
+
+    Names that start with `fine_` are the fine model's. The others are the coarse model's, or the fine model's
+    again if nothing was coarsened.
+    """
     if isinstance(found, Comparison):
         return _steady_figures(found)
     numbers = _steady_figures(found.steady) if found.steady else dict.fromkeys(_ALWAYS_SHOWN, nan)
@@ -65,7 +69,7 @@ def _steady_figures(found: Comparison) -> dict[str, Any]:
         numbers["percolates"] = bool(found.fine.mean_flux[axis])
         numbers["coarse_percolates"] = bool(found.coarse.mean_flux[axis])
     fine = _budget(found.fine)
-    # Rates of a multiscale solution would not be its own equations'.
+    # A multiscale solution has no rates: they would come from fine equations, which it does not satisfy.
     coarse = fine if found.coarse is found.fine else _budget(found.coarse) if found.medium else {}
     return numbers | coarse | {f"fine_{name}": value for name, value in fine.items()}
 

@@ -1,4 +1,4 @@
-"""How a medium's cells are joined where they are no box of blocks, and the network that this gives."""
+"""The connections between cells that are not rectangular blocks, and the two-point network that they give."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -29,7 +29,7 @@ class Connections:
     grid: those follow the cells, in the order xmin, xmax, ymin, ..., and have no half of their own.
     """
 
-    volumes: Array  # an array of blocks
+    volumes: Array  # of the cells, in the grid's shape
     factors: Array  # [axis, low or high face, *blocks]
     ends: Array  # (2, connections)
     multipliers: Array
@@ -65,7 +65,8 @@ class Connections:
 
     @cached_property
     def faces(self) -> Array:
-        """For each connection, the face of its first cell, as 2·axis for the low one and 1 more for the high.
+        """The face through which each connection leaves its first cell: 2·axis if low, and 2·axis + 1 if
+        high.
 
         The face of its second cell is the opposite one, `faces ^ 1`.
         """
@@ -78,13 +79,13 @@ class Connections:
 
     @property
     def join_only_neighbours(self) -> bool:
-        """Whether multipliers on the faces between neighbours could say all that the connections do."""
+        """Whether multipliers on the faces between neighbours can express all these connections."""
         between_cells = self.ends[1] < self.volumes.size
         return bool((are_neighbours(self.ends, self.shape) == between_cells).all() and not self.added.any())
 
     @property
     def is_faulted(self) -> bool:
-        """Whether cells of different columns are connected, though they are not neighbours."""
+        """Whether any non-neighbour connection joins cells of different columns, as across a fault."""
         apart = ~are_neighbours(self.ends, self.shape) & (self.ends[1] < self.volumes.size)
         return bool((self.faces[apart] // 2 < len(self.shape) - 1).any())
 
@@ -135,7 +136,7 @@ class Connections:
         return replace(self, ends=ends, multipliers=multipliers, added=np.zeros(len(multipliers)))
 
     def giving(self, network: Network, diagonal: Array) -> "Connections":
-        """Return the same cells, joined so that these diffusivities give this network."""
+        """Return the same cells with connections that, for these diffusivities, give this network."""
         wanted = network.transmissibilities
         found = self.joined(network.ends, np.zeros(len(wanted)))
         plain = in_series(found.halves(diagonal))
@@ -171,8 +172,8 @@ class Connections:
     def part(self, blocks: Array, axes: Sequence[int], active: Array) -> "Connections":
         """Return a box of the cells, which may be mirrored or a plane. Where it is cut, it gets new sides.
 
-        `blocks` holds the present numbers of its cells, `axes` are the axes that it keeps, and `active` says
-        which of its cells are.
+        `blocks` holds the present numbers of the box's cells, `axes` are the axes that it keeps, and `active`
+        marks its active cells.
         """
         count, factors, uncut = self.volumes.size, [], {}
         for new, axis in enumerate(axes):
@@ -190,7 +191,7 @@ class Connections:
         return found.with_sides(active, [s for s in range(2 * len(axes)) if blocks.size + s not in ends[1]])
 
     def per_thickness(self, thickness: float) -> "Connections":
-        """Return a plane's cells for a unit of its thickness, as a 2D medium counts them."""
+        """Return the cells of a plane scaled to unit thickness, as a 2D medium needs them."""
         scaled = {name: getattr(self, name) / thickness for name in ("volumes", "factors", "added")}
         return replace(self, **scaled)
 
@@ -220,6 +221,6 @@ def rows_reaching(network: Network, shape: Shape, axis: int, end: int) -> Array:
 
 
 def in_series(halves: Array) -> Array:
-    """Return the transmissibility of two halves in a row. It is 0 where either is."""
+    """Return the transmissibility of two half transmissibilities in series, which is 0 if either is."""
     with np.errstate(divide="ignore", over="ignore"):
         return 1 / (1 / halves).sum(axis=0)

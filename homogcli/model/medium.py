@@ -20,11 +20,14 @@ from homogcli.model.provenance import FromProvenance, Provenance
 from homogcli.model.sizes import Cell, Shape, format_size
 from homogcli.model.wells import Wells
 
-_UNREAD = Provenance()  # of a medium that no file gave
+_UNREAD = Provenance()  # the provenance of a medium that was not read from a file
 
 
 class Kind(IntEnum):
-    """What D holds for each block; each kind includes those before it. All but SCALAR are d × d."""
+    """The form of D in each block.
+
+    Each kind includes those before it, and all but SCALAR are d × d tensors.
+    """
 
     SCALAR = 0
     DIAGONAL = 1
@@ -34,7 +37,7 @@ class Kind(IntEnum):
 
 @dataclass(init=False, eq=False, repr=False)
 class Medium:
-    """Blocks with a diffusivity each. All fields but `provenance` enter the equations.
+    """A grid of blocks, each with its own diffusivity. All fields but `provenance` enter the equations.
 
     D: [y, x] or [z, y, x], with two more axes for a tensor field. 0 does not conduct.
     spacing: a `Grid`, one number, or for each axis (x first) a number or a list of block widths.
@@ -44,8 +47,8 @@ class Medium:
         periodic cell. `with_multipliers` gives them as a reservoir simulator does.
     active: False for the blocks that a deck leaves out, whose D is 0. With it, coarse two-point cells are
         connected as their blocks are.
-    connections: where the cells are no box of blocks, as in a corner-point grid: their volumes, and which are
-        connected how strongly. The spacing is then their mean size. `network` gives the transmissibilities.
+    connections: for cells that are not rectangular blocks, as in a corner-point grid: their volumes, and the
+        connections between them. The spacing is then their mean size. `network` gives the transmissibilities.
     regions: a whole number for each block. No coarse two-point cell of a reservoir mixes two of them.
     wells: a deck's wells with their connections. They are shut in every flow from side to side.
     phases: the diffusivity of each label. The first argument then holds the labels.
@@ -65,7 +68,7 @@ class Medium:
     capacity: Array | None = None
     resistances: tuple[Array, ...] | None = None
     active: Array | None = None
-    # What the cells are where they are no box of blocks, such as "a corner-point grid".
+    # What the cells really are, if they are not rectangular blocks, such as "a corner-point grid".
     stands_for: str | None = None
     connections: Connections | None = None
     regions: Array | None = None
@@ -136,7 +139,7 @@ class Medium:
 
     @classmethod
     def computed(cls, grid: Grid, D: Array, kind: Kind, **more: Any) -> "Medium":
-        """From values that we made ourselves, and so without the checks."""
+        """Build a medium from values that homog computed, skipping the checks that a user's input needs."""
         medium = object.__new__(cls)
         vars(medium).update(D=D, kind=kind, **more)
         medium._place_on(grid)
@@ -155,7 +158,7 @@ class Medium:
 
     @property
     def shape(self) -> Shape:
-        """Of the blocks, in array order."""
+        """The number of blocks along each axis, in array order."""
         return self.grid.shape
 
     @property
@@ -165,7 +168,10 @@ class Medium:
 
     @property
     def is_refinable(self) -> bool:
-        """Whether it describes what lies within its blocks, so that finer meshes and bounds make sense."""
+        """Whether the blocks can be subdivided, so that finer meshes and bounds make sense.
+
+        They cannot if they stand for cells of another shape, or if a face has a negative resistance.
+        """
         return self.stands_for is None and all(faces.min() >= 0 for faces in self.resistances or ())
 
     @property
@@ -174,7 +180,7 @@ class Medium:
 
     @property
     def conducts(self) -> Array:
-        """For each block, whether it conducts along any axis."""
+        """A boolean array that is true for each block that conducts along some axis."""
         return np.asarray(self.diagonal.any(axis=-1))
 
     @cached_property
@@ -200,7 +206,7 @@ class Medium:
 
     @property
     def diagonal(self) -> Array:
-        """D_xx, D_yy, ... along a last axis, which has length 1 for a scalar medium."""
+        """The entries D_xx, D_yy, ... of each block, on a last axis that has length 1 for a scalar medium."""
         return self.D[..., None] if self.kind is Kind.SCALAR else np.diagonal(self.D, axis1=-2, axis2=-1)
 
     @property
@@ -209,12 +215,14 @@ class Medium:
         return self.D[..., None, None] * np.eye(self.dim) if self.kind is Kind.SCALAR else self.D
 
     def along(self, axis: int) -> Array:
-        """Each block's diffusivity along one axis."""
+        """Return each block's diffusivity along one axis."""
         return self.D if self.kind is Kind.SCALAR else self.D[..., axis, axis]
 
     def checked(self) -> "Medium":
-        """Ready to be solved. Tensors that are symmetric but for rounding, as rotated ones are, become
-        exactly so."""
+        """Return the medium ready to be solved, or refuse a symmetric tensor with a negative principal value.
+
+        Tensors that are symmetric but for rounding, as rotated ones are, become exactly symmetric.
+        """
         medium = self
         if medium.kind is Kind.GENERAL:
             skew = abs(medium.D - medium.D.swapaxes(-1, -2)).max(axis=(-2, -1))
@@ -266,7 +274,7 @@ class Medium:
         return np.ones(self.shape, bool) if self.active is None else self.active
 
     def as_connections(self) -> Connections:
-        """Return its own connections, or those that its blocks have in the two-point scheme."""
+        """Return the medium's connections, or else those that its blocks have in the two-point scheme."""
         if self.connections:
             return self.connections
         pairs = [neighbours(self.shape, axis) for axis in range(self.dim)]
@@ -276,7 +284,7 @@ class Medium:
         return found.with_sides(self._rock, range(2 * self.dim))
 
     def network(self) -> Network:
-        """Return its two-point model. The terminals are its sides, at the outermost layers that are active.
+        """Return the medium's two-point model, whose terminals are the sides of its outermost active layers.
 
         >>> Medium([[1, 3]]).network().transmissibilities.tolist()
         [1.5, 2.0, 6.0, 2.0, 6.0, 2.0, 6.0]
@@ -284,14 +292,15 @@ class Medium:
         return self.as_connections().network(self.diagonal, self.axes)
 
     def reached(self, axis: int, end: int) -> Array:
-        """Return for each row of blocks along an axis whether it conducts into the low (0) or high (-1)
-        side."""
+        """Return whether each row of blocks along an axis conducts into the low (0) or high (-1) side."""
         if not (self.connections or self.has_inactive_border):
             return self.along(axis)[along(axis, end)] > 0
         return rows_reaching(self.network(), self.shape, axis, end)
 
     def in_cells(self, density: Array, coarse: "Medium", cell: Cell) -> Array:
-        """Return the density in the cells of a coarse medium that gives each as much as its blocks have."""
+        """Average a density over each cell of a coarse medium, so that the cell holds as much as its blocks
+        do.
+        """
         if (partition := coarse.provenance.partition) is None:
             return self.grid.cell_means(density, cell)
         amounts, volumes = (
@@ -301,7 +310,10 @@ class Medium:
         return np.divide(amounts, volumes, out=np.zeros(coarse.shape), where=volumes > 0)
 
     def per_block(self, values: Any, what: str) -> Array:
-        """A number or an array of blocks, as the latter."""
+        """Broadcast a number or an array to the blocks' shape.
+
+        `what` names the values in the error message.
+        """
         try:
             array = np.asarray(values, dtype=float)
             if array.shape in ((), self.shape):
@@ -311,14 +323,14 @@ class Medium:
         raise InputError(f"{what} must be a number, or an array with the blocks' shape, {self.shape}.")
 
     def series_resistances(self, axis: int) -> Array:
-        """The resistance from each block's centre to the next one's, without the face's own."""
+        """Return the resistance from each block's centre to the next one's, without the face's own."""
         with np.errstate(divide="ignore", over="ignore"):
             half = self.grid.sizes[axis] / (2 * self.along(axis))
         return half + np.roll(half, -1, axis=-1 - axis)
 
     @property
     def multipliers(self) -> tuple[Array, ...] | None:
-        """What each resistance multiplies its face's transmissibility by: MULTX, MULTY and MULTZ."""
+        """The transmissibility multiplier of each block's high faces, as MULTX, MULTY and MULTZ, or None."""
         if self.connections:
             return self.connections.face_multipliers(self.diagonal)
         if self.resistances is None:
@@ -330,7 +342,10 @@ class Medium:
             )
 
     def with_multipliers(self, multipliers: Any) -> "Medium":
-        """The same blocks with these multipliers on their high faces. Above 1 is a negative resistance."""
+        """Return the same blocks with these transmissibility multipliers on their high faces, x first.
+
+        A multiplier above 1 becomes a negative resistance.
+        """
         if self.connections:
             own = self.connections.with_face_multipliers(
                 [self.per_block(it, "a multiplier") for it in multipliers]
@@ -360,7 +375,7 @@ def _as_floats(D: Any) -> Array:
 
 
 def _apply_phases(given: Array, phases: Any) -> tuple[Array, Array, dict]:
-    """Return D for an array of labels, each block's position among the phases that are present, and those."""
+    """Return D for an array of labels, each block's index among the phases present, and those phases."""
     remedy = "For ranges, text and diagonal tensors, use homogcli.read_medium(labels, phases=...)."
     if not isinstance(phases, Mapping) or not all(isinstance(it, Real) for it in (*phases, *phases.values())):
         raise InputError(f"phases must map numbers to numbers, as in {{0: 1, 255: 0}}. {remedy}")

@@ -1,4 +1,4 @@
-"""A two-point model in its general form: cells, the connections between them, and terminals."""
+"""A two-point flux approximation (TPFA) of any shape: cells, the connections between them, and terminals."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -44,7 +44,9 @@ class Network:
 
     @property
     def inner(self) -> Array:
-        """For each connection, whether it joins two cells."""
+        """A boolean array that is true for each connection between two cells, and false for one to a
+        terminal.
+        """
         return self.ends[1] < self.cells
 
     def node(self, terminal: str) -> int:
@@ -69,25 +71,27 @@ class Network:
         return self.inner | np.isin(self.ends[1], [self.node(name) for name in terminals])
 
     def compartments(self) -> Array:
-        """Label each cell with the lowest cell that connections join it to, without going through a
-        terminal."""
+        """Label the connected components of the cells, each by its lowest cell.
+
+        Paths through a terminal do not count.
+        """
         return components(self.cells, *self.ends[:, self.inner])
 
     def drops(self, values: Array) -> Array:
-        """Return the drop across each connection of a value at each node."""
+        """Return the drop across each connection, given the value at each node."""
         return values[self.ends[0]] - values[self.ends[1]]
 
     def outflows(self, rates: Array) -> Array:
-        """Return what leaves each node, for a rate through each connection."""
+        """Return each node's net outflow, given the rate through each connection."""
         first, second = (np.bincount(end, rates, self.nodes) for end in self.ends)
         return first - second
 
     def pair_numbers(self) -> Array:
-        """Return a number for each connection, which it shares with all between the same two nodes."""
+        """Return a number for each connection that identifies its pair of nodes, in either order."""
         return np.minimum(*self.ends).astype(np.int64) * self.nodes + np.maximum(*self.ends)
 
     def beside(self, other: "Network") -> "Network":
-        """Return the network with the connections of another between the same nodes, `merged`."""
+        """Return this network in parallel with another on the same nodes, with their connections `merged`."""
         ends = np.concatenate([self.ends, other.ends], axis=1)
         values = np.concatenate([self.transmissibilities, other.transmissibilities])
         return replace(self, ends=ends, transmissibilities=values).merged()
@@ -111,8 +115,10 @@ class Network:
         return self._between_cells(partition)[0].merged()
 
     def summing(self, partition: Partition, coarse: "Network") -> "csr_array":
-        """Return the matrix that sums rates through these connections into those of a `merged` coarse
-        network."""
+        """Return the matrix that sums the rates through these connections into those of a coarse network.
+
+        The coarse network must be `merged`.
+        """
         from scipy.sparse import csr_array
 
         between, kept = self._between_cells(partition)
@@ -123,8 +129,9 @@ class Network:
         return csr_array((signs[at], (rows[at], np.flatnonzero(kept)[at])), (len(pairs), len(kept)))
 
     def _between_cells(self, partition: Partition) -> tuple["Network", Array]:
-        """Return the connections of linked cells, with coarse cells as their ends, and which connections
-        those are."""
+        """Return the connections of linked cells, renumbered to end in coarse cells, and a mask that selects
+        them.
+        """
         outside = np.arange(len(self.terminals))
         node_of = np.concatenate([partition.cell_of, partition.count + outside]).astype(self.ends.dtype)
         kept = np.logical_and(*np.append(partition.linked, outside >= 0)[self.ends])

@@ -21,7 +21,7 @@ class Partition:
     """
 
     cell_of: Array
-    count: int  # of the coarse cells, some of which may be empty
+    count: int  # the number of coarse cells, some of which may be empty
     linked: Array
 
     @classmethod
@@ -33,19 +33,20 @@ class Partition:
         return cls(cell_of, prod(counts), np.ones(len(cell_of), bool))
 
     def on(self, shape: Shape) -> "Partition":
-        """Return the same partition for a mesh of this shape, which refines the fine cells alike on all
-        axes."""
+        """Return the same partition for a mesh of this shape, which refines the fine cells equally on all
+        axes.
+        """
         factors = (round((prod(shape) / len(self.cell_of)) ** (1 / len(shape))),) * len(shape)
         blocks = np.floor_divide(shape, factors)
         cell_of, linked = (refined(it.reshape(blocks), factors).ravel() for it in (self.cell_of, self.linked))
         return Partition(cell_of, self.count, linked)
 
     def sums(self, values: Array) -> Array:
-        """Return the sum over each coarse cell of a number for each fine cell."""
+        """Sum the fine cells' values over each coarse cell."""
         return np.bincount(self.cell_of, np.ravel(values), self.count)
 
     def means(self, values: Array, weights: Array) -> Array:
-        """Return the weighted mean in each coarse cell of the values that are not NaN; NaN without any."""
+        """Return each coarse cell's weighted mean of the values that are not NaN, or NaN if it has none."""
         weights = np.where(np.isnan(values), 0, weights)
         with np.errstate(invalid="ignore"):
             return self.sums(np.nan_to_num(values) * weights) / self.sums(weights)

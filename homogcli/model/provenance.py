@@ -21,19 +21,22 @@ class Greys(NamedTuple):
 
     values: Array
     thresholds: tuple[float, ...]
-    diffusivities: tuple[float, ...]  # of each class, from the darkest; of an anisotropic one, its mean
-    counted: Array | None  # the blocks that lie in the sample and have data, unless all do
+    diffusivities: tuple[float, ...]  # one for each class, darkest first; the mean if it is anisotropic
+    counted: Array | None  # marks the blocks that lie in the sample and have data; None if all do
     segmented_at: Callable[[tuple[float, ...]], "Medium"]  # makes the medium again, at other thresholds
 
     def some_levels(self, most: int = 2_000_000) -> Array:
-        """Return the grey levels of about this many of the counted blocks, spread evenly."""
+        """Return the grey levels of about `most` of the counted blocks, spread evenly."""
         step = self.values.size // most | 1  # An odd step does not keep to a few columns of an even width.
         sample = self.values.ravel()[::step]
         return sample if self.counted is None else sample[self.counted.ravel()[::step]]
 
 
 class Core(NamedTuple):
-    """A masked sample, of which a medium is the largest box. Outside the mask, `whole` means nothing."""
+    """The masked sample from which a medium was cut as the largest box inside the mask.
+
+    The values of `whole` mean nothing where `inside` is false.
+    """
 
     whole: "Medium"
     inside: Array
@@ -52,14 +55,14 @@ class Provenance:
     falling: tuple[str, ...] | None = None  # axes whose coordinates in the file fall; None without any
     flipped_y: bool = False  # whether the rows are in the reverse of the file's order
 
-    threshold: float | tuple[float, ...] | None = None  # the lowest value of label 1, or of each from 1 on
+    threshold: float | tuple[float, ...] | None = None  # the grey level at which each label from 1 begins
     phases: dict[Label, Any] | None = None  # diffusivity of each label present: a number, or a diagonal
     labels: Array | None = None  # each block's position in `phases`
     fractions: dict[Label, float] | None = None  # volume fraction of each label present
     greys: Greys | None = None
     core: Core | None = None
-    # Of a coarse medium whose cells were made from a network: the cell that each fine block belongs to, and
-    # the diagonal of the rock in each cell, as (cells, dim). Its D is that of the whole box.
+    # A coarse medium that was made from a network records the cell of each fine block, and the diagonal
+    # permeability of the rock alone in each cell, as (cells, dim). Its D is that of the whole box.
     partition: Partition | None = None
     rock_diagonal: Array | None = None
 
@@ -75,7 +78,7 @@ class Provenance:
 
 
 class FromProvenance:
-    """Lets `medium.unit` stand for `medium.provenance.unit`, and likewise for the other fields."""
+    """A descriptor that lets `medium.unit` stand for `medium.provenance.unit`, and so on."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name

@@ -13,16 +13,16 @@ from homogcli.model.network import Network
 
 
 class Flow(NamedTuple):
-    """A steady flow, in which some terminals are held and the others are sealed."""
+    """A steady flow in which some terminals are held at a value (Dirichlet) and the others are sealed."""
 
     held: Mapping[str, float]  # the value of each held terminal
-    values: Array  # in each cell; NaN where no held terminal is reached
-    rates: Mapping[str, float]  # what enters through each held terminal
-    sources: Array | float = 0.0  # what enters each cell from within
+    values: Array  # the potential in each cell; NaN where no path leads to a held terminal
+    rates: Mapping[str, float]  # the inflow through each held terminal
+    sources: Array | float = 0.0  # the rate of each cell's source
 
 
 class HeldNetwork:
-    """A network with some of its terminals held, ready for any number of flows.
+    """A network with Dirichlet conditions on some terminals, prepared once to solve any number of flows.
 
     >>> pair = Network(np.ones(2), np.array([[0, 0, 1], [1, 2, 3]]), np.array([1.0, 2, 2]), ("in", "out"))
     >>> flow = HeldNetwork(pair, pair.terminals).flow({"in": 1, "out": 0})
@@ -31,7 +31,7 @@ class HeldNetwork:
     """
 
     def __init__(self, network: Network, held: Collection[str], solves: int = 1) -> None:
-        self.is_open = network.open_to(held)  # for each of the given network's connections
+        self.is_open = network.open_to(held)  # marks the given network's connections that carry flow
         self.network, self._solves = network.where(self.is_open), solves
         given = np.arange(network.nodes) >= network.cells
         self._system = NetworkSystem(self.network.ends, self.network.transmissibilities, given)
@@ -39,13 +39,16 @@ class HeldNetwork:
         self._prepared = PreparedNetwork(self._system, self._unknowns, solves)
 
     def change_to(self, transmissibilities: Array) -> None:
-        """Take these for the connections of the given network, whose ends remain."""
+        """Prepare again with new transmissibilities, one for each connection of the original network."""
         self.network = replace(self.network, transmissibilities=transmissibilities[self.is_open])
         system = replace(self._system, conductances=self.network.transmissibilities)
         self._prepared = PreparedNetwork(system, self._unknowns, self._solves)
 
     def solve(self, held: Mapping[str, float], loads: Array | None = None) -> Array:
-        """Return the value at each node, for inflows at the nodes. A terminal that is not named is at 0."""
+        """Return the value at each node, given the inflows `loads`.
+
+        A held terminal that is not named is at 0.
+        """
         values = np.zeros(self.network.nodes)
         values[[self.network.node(name) for name in held]] = list(held.values())
         self._prepared.solve(values, loads)

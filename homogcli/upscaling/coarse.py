@@ -1,4 +1,4 @@
-"""A coarse medium from its cells' tensors, with what else its blocks had."""
+"""Builds a coarse medium from its cells' tensors, with the fine medium's capacities and resistances."""
 
 import numpy as np
 
@@ -9,7 +9,10 @@ from homogcli.model.sizes import Cell, cell_sizes
 
 
 def coarse_medium(fine: Medium, cell: Cell, tensors: Array, with_faces: bool = True) -> Medium:
-    """It stores what the blocks do and, `with_faces`, keeps the resistances between the cells."""
+    """Return the medium whose cells have these tensors, and store as much as their blocks do.
+
+    If `with_faces` is true, the resistances on the faces between cells are upscaled too.
+    """
     grid = fine.grid.of_cells(cell)
     tensors = tensors.reshape(*grid.shape, fine.dim, fine.dim)
     capacity = None if fine.capacity is None else fine.grid.cell_means(fine.capacity, cell)
@@ -24,14 +27,17 @@ def coarse_medium(fine: Medium, cell: Cell, tensors: Array, with_faces: bool = T
 
 
 def revised(coarse: Medium, tensors: Array, kind: Kind) -> Medium:
-    """With other tensors, and all else the same."""
+    """Return a copy of a coarse medium with other tensors."""
     kept = {name: value for name, value in vars(coarse).items() if name not in ("grid", "D", "kind")}
     return Medium.computed(coarse.grid, tensors, kind, **kept)
 
 
 def _between_cells(fine: Medium, coarse: Medium, cell: Cell, axis: int) -> Array:
-    """The blocks' faces on a cell's high side conduct in parallel, each in series with the two half cells,
-    and each over its share of what they would conduct without resistances."""
+    """Return the resistance of each coarse cell's high face along an axis.
+
+    The fine faces that make it up conduct in parallel, each in series with the two coarse half cells. Each is
+    weighted by the transmissibility that it would have without a resistance.
+    """
     assert fine.resistances is not None
     sizes = cell_sizes(fine.shape, cell)
     last = along(axis, np.cumsum(sizes[-1 - axis]) - 1)  # the blocks at the cells' high faces

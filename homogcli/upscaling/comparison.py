@@ -1,4 +1,4 @@
-"""Coarse models beside the fine one: build them, solve them in batches, and measure their errors."""
+"""Builds coarse models, solves them in batches, and measures their errors against the fine model."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -39,14 +39,14 @@ class Comparison:
 
     model: CoarseModel
     fine: Solution
-    coarse: Solution  # on the fine mesh too
-    medium: Medium | None  # the coarse one; None for the multiscale methods
+    coarse: Solution  # given on the fine mesh, as `fine` is
+    medium: Medium | None  # the coarse medium; None for the multiscale methods
     E_U: float  # relative error of the solution
-    E_J: float  # of the mean flux, with the fine D: the paper's
-    E_J_eff: float  # of the mean flux, with D_eff
-    E_flux: float  # of the flux field
-    E_U_cells: float  # of the cells' values, in the two-point scheme
-    nodes_left_out: int  # of E_U, because zeros cut them off
+    E_J: float  # relative error of the mean flux with the fine D, as the paper defines it
+    E_J_eff: float  # relative error of the mean flux with D_eff
+    E_flux: float  # relative error of the flux field
+    E_U_cells: float  # relative error of the cells' values, in the two-point scheme
+    nodes_left_out: int  # the nodes that E_U leaves out, because zeros cut them off
     flux: Array  # the mean of −D∇U with the fine D
     flux_eff: Array  # the same with D_eff
     # For a fitted method: the errors on a flow that it was not fitted to.
@@ -80,7 +80,10 @@ def _by_builder(methods: Sequence[str], gives_medium: bool) -> dict[str, list[st
 def coarse_media(
     fine: FineModel, cells: Sequence[Cell], methods: Sequence[str]
 ) -> dict[tuple[Cell, str], Medium]:
-    """For each cell and each of the methods that gives a medium. Cells of one block are the medium itself."""
+    """Return the coarse medium for each cell size and each method that gives one.
+
+    With cells of one block, that is the fine medium itself.
+    """
     for name in methods:
         METHODS[name].require_wells(bool(fine.medium.wells))
     media: dict[tuple[Cell, str], Medium] = {}
@@ -97,7 +100,10 @@ def coarse_media(
 def _built(
     fine: FineModel, build: Callable, cells: Sequence[Cell], names: Sequence[str]
 ) -> dict[tuple[Cell, str], Medium]:
-    """The cells of a reservoir are connected as its blocks are, in any scheme that can say how."""
+    """Run a builder and return its media.
+
+    A reservoir's coarse cells are then connected as its blocks are, if the scheme takes connections.
+    """
     medium, method = fine.medium, METHODS[names[0]]
     if method.fitted or not (medium.is_reservoir and fine.scheme.takes_connections):
         media = build(fine, cells, names)
@@ -127,7 +133,10 @@ def posed(problem: Posed, fine: FineModel, coarse: Medium, model: CoarseModel) -
 
 
 def as_solved(coarse: Medium, fine: FineModel) -> Medium:
-    """A scheme that takes no full tensors uses their diagonal, as a simulator does."""
+    """Return a coarse medium as the fine model's scheme solves it.
+
+    A scheme that takes no full tensors uses their diagonal, as a simulator does.
+    """
     if fine.scheme.takes_full_tensors or coarse.kind <= Kind.DIAGONAL:
         return coarse
     return revised(coarse, coarse.D * np.eye(coarse.dim), Kind.DIAGONAL)
@@ -140,7 +149,10 @@ def compare_models(
     methods: Sequence[str],
     meshes: Sequence[str],
 ) -> Iterator[list[Comparison]]:
-    """For each model that its method supports, in any order: a comparison on each problem."""
+    """Yield for each coarse model a list of comparisons, one for each problem.
+
+    The models come in any order. A mesh that a method does not support is skipped.
+    """
     for name in methods:
         METHODS[name].check(fine.medium.dim, fine.scheme.name)
     fitted = any(METHODS[name].fitted for name in methods)
@@ -184,7 +196,10 @@ def _solve_models(
     methods: Sequence[str],
     meshes: Sequence[str],
 ) -> Iterator[tuple[CoarseModel, Medium | None, list[Solution]]]:
-    """Only a fitted method solves the flows beyond the first `asked`."""
+    """Yield each coarse model with its medium and its solutions.
+
+    Every model solves the first `asked` flows. Only a fitted method solves the others, which test it.
+    """
     media = coarse_media(fine, cells, methods)
     own = {name: flows if METHODS[name].fitted else flows[:asked] for name in methods}
     step = max(1, _NODES_AT_ONCE // (len(flows) * prod(fine.mesh.shape)))

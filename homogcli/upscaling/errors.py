@@ -18,8 +18,10 @@ if TYPE_CHECKING:
 
 
 def relative_error(values: Array, reference: Array, weights: Array) -> tuple[float, int]:
-    """The weighted L2 error where both are defined, and how many weighted places that leaves out. An error
-    relative to zero is NaN."""
+    """Return the relative error in the weighted L2 norm, and the number of entries that it leaves out.
+
+    An entry is left out where either array is NaN. An error relative to zero is NaN.
+    """
     squares, left_out = np.square(values - reference) * weights, 0
     norms = np.square(reference) * weights
     if np.isnan(total := squares.sum()):
@@ -30,7 +32,7 @@ def relative_error(values: Array, reference: Array, weights: Array) -> tuple[flo
 
 
 def warn_of_offset(*states: Array) -> None:
-    """Of the states that u passes through."""
+    """Warn if u, over all these states, varies so little beside its size that a relative error misleads."""
     low, high = np.fmin.reduce(states, axis=None), np.fmax.reduce(states, axis=None)
     if 1e-9 * abs(high) < high - low < 0.2 * max(abs(low), abs(high)):
         warn(
@@ -40,8 +42,11 @@ def warn_of_offset(*states: Array) -> None:
 
 
 def _weights(mesh: Grid, scheme: Scheme, held: tuple[tuple, ...]) -> tuple[Array, Array]:
-    """Of the elements, their volumes. Of the nodes that are not held, the mean volume of their elements: a
-    control volume, but equal for equal elements."""
+    """Return the weights of the elements and of the nodes in the error norms.
+
+    An element's weight is its volume. A node's is the mean volume of its elements, so that all nodes of an
+    even mesh count equally. Nodes on a Dirichlet side have weight 0.
+    """
     volumes, shares = mesh.volumes / mesh.volumes.max(), scheme.lump(np.ones(mesh.shape), mesh.dim)
     weights = scheme.lump(volumes, mesh.dim) / np.where(shares > 0, shares, 1)
     for axis, end, _ in held:
@@ -53,7 +58,7 @@ _kept_weights = lru_cache(maxsize=16)(_weights)  # for the many small media of a
 
 
 class Reference:
-    """A fine solution, ready to measure others on its mesh."""
+    """A fine solution, against which the errors of other solutions on its mesh are measured."""
 
     def __init__(self, fine: Solution) -> None:
         self.fine, mesh = fine, fine.mesh
@@ -70,7 +75,7 @@ class Reference:
         return PlaneSums(self.fine, self.weights, self.volumes, self.flux_unit)
 
     def flux_error(self, flux: Array) -> float:
-        """Of the driven component or, where no one axis is driven, of the vector."""
+        """Return the relative error of a mean flux along the driven axis, or as a vector if there is none."""
         axis, truth = self.axis, self.fine.mean_flux
         if axis is None:
             if abs(truth).max() < 1e-7 * self.flux_unit:  # It is 0 by symmetry.
@@ -79,7 +84,10 @@ class Reference:
         return abs(flux.item(axis) / expected - 1) if (expected := truth.item(axis)) else nan
 
     def cell_error(self, coarse: Solution, cell: Cell) -> float:
-        """Of the volume means in cells of `cell` elements, over the elements where the fine model has one."""
+        """Return the relative error of the mean values in cells of `cell` elements.
+
+        The means are weighted by volume, and leave out the elements where the fine solution is NaN.
+        """
         means = self.fine.means
         volumes = self.volumes * ~np.isnan(means)
         if partition := coarse.problem.medium.provenance.partition if coarse is not self.fine else None:
@@ -96,7 +104,10 @@ class Reference:
         return relative_error(found if coarse.solved is None else coarse.solved.means, truth, totals)[0]
 
     def measure(self, coarse: Solution, cell: Cell) -> dict:
-        """For a solution on the fine mesh, whose model has cells of `cell` elements."""
+        """Return the errors and mean fluxes of a coarse solution, as keywords for `Comparison`.
+
+        The solution must be given on the fine mesh, and its model has cells of `cell` elements.
+        """
         E_U, left_out = nan, 0
         if self._plane_sums:
             E_U, E_flux, flux, flux_eff = self._plane_sums(coarse)

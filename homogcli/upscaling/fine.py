@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 def refine_for(medium: "Medium | Outline", refine: int | None, cell: Cell) -> int:
-    """Elements per block edge in a box of `cell` blocks."""
+    """Return the number of elements per block edge in a box of `cell` blocks, or refuse an impossible one."""
     if medium.is_refinable:
         return cell_refine(refine, cell)
     if refine not in (None, 1):
@@ -76,8 +76,10 @@ class FineModel:
         return self.medium.grid.refine(self.refine)
 
     def solve(self, problems: Sequence[Problem], others: Sequence[Problem] = ()) -> list[Solution]:
-        """The solutions of `problems` on this medium, then those of `others`, which are on coarser media.
-        All that are new share one batch on the fine mesh."""
+        """Return the solutions of `problems` on this medium, and then those of `others` on coarser media.
+
+        All that are not yet known are solved in one batch on the fine mesh.
+        """
         keys = [(p.conditions, p.gradient) if p.source is None else p for p in problems]
         new = {key: p for key, p in zip(keys, problems, strict=True) if key not in self._solutions}
         solutions = solve_steady([*new.values(), *others], self.scheme, self.mesh) if new or others else []

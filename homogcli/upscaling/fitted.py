@@ -1,4 +1,8 @@
-"""The `global` method: the transmissibilities of confined cells, fitted to the flow along each axis."""
+"""The `global` method: global upscaling of transmissibilities.
+
+It starts from confined cells, and fits the coarse transmissibilities to the fine model's cell means and rates
+in the flow along each axis. fit.py does the minimisation.
+"""
 
 from collections.abc import Sequence
 from math import prod
@@ -20,7 +24,7 @@ from homogcli.upscaling.comparison import as_solved
 from homogcli.upscaling.fine import FineModel
 from homogcli.upscaling.fit import Target, Weights, fitted
 
-AXIS_WEIGHTS = Weights(cells=1, rates=0.1)  # of each flow
+AXIS_WEIGHTS = Weights(cells=1, rates=0.1)  # the weights of each flow's misfits
 _STEPS = 120
 
 
@@ -76,8 +80,11 @@ def axis_flows(fine: FineModel) -> dict[str, Flow]:
 
 
 def tied_sides(network: Network, shape: Shape) -> Array:
-    """Return a group of the fit for each connection. Along an axis with one cell, a permeability gives the
-    connections to both sides, so those share a group."""
+    """Return a group number for each connection; the fit scales the connections of a group together.
+
+    Along an axis with only one cell, one permeability gives the connections to both sides, so those two share
+    a group. Every other connection has its own.
+    """
     sides = network.ends[1] - network.cells
     is_tied = np.isin(sides // 2, np.flatnonzero(np.equal(shape[::-1], 1)))
     return np.where(is_tied, len(sides) + network.ends[0] * len(shape) + sides // 2, np.arange(len(sides)))

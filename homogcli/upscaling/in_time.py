@@ -1,4 +1,4 @@
-"""Coarse models beside the fine one, in time."""
+"""Compares coarse models with the fine one on time-dependent problems."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -28,8 +28,8 @@ class TimeComparison:
 
     model: CoarseModel
     fine: History
-    coarse: History  # on the fine mesh too
-    medium: Medium  # the coarse one
+    coarse: History  # given on the fine mesh, as `fine` is
+    medium: Medium  # the coarse medium
     E_U_t: Array  # ‖U − u‖ / ‖u‖; NaN once u has all but vanished
     E_change_t: Array  # ‖U − u‖ / ‖u − u₀‖, which is the same where u starts at 0
     steady: Comparison | None = None  # None without a steady state
@@ -44,12 +44,12 @@ class TimeComparison:
 
     @property
     def uptake(self) -> Array:
-        """The coarse model's; `fine.uptake` is the fine one's."""
+        """The coarse model's uptake at each time. `fine.uptake` is the fine model's."""
         return self.coarse.uptake
 
     @property
     def E_U(self) -> float:
-        """Of the steady state, as are E_J and E_J_eff."""
+        """The relative error of the steady solution. E_J and E_J_eff also belong to the steady state."""
         return self.steady.E_U if self.steady else nan
 
     @property
@@ -67,7 +67,10 @@ class TimeComparison:
 
 
 def errors_in_time(fine: History, coarse: History, weights: Array | None = None) -> Array:
-    """E_U_t and E_change_t, for histories on one mesh. `weights` are those of the fine one's `Reference`."""
+    """Return E_U_t and E_change_t for two histories on one mesh.
+
+    `weights` are the nodes' weights, as the fine solution's `Reference` has them.
+    """
     weights = Reference(fine[0]).weights if weights is None else weights
     errors, initial = np.empty((2, len(fine))), fine.initial
     for i, (u, U) in enumerate(zip(fine.solutions, coarse.solutions, strict=True)):
@@ -88,8 +91,10 @@ def compare_in_time(
     meshes: Sequence[str],
     skip_unstable: bool = False,
 ) -> Iterator[tuple[int, TimeComparison]]:
-    """For each of the transients, by its position, and each model that gives a medium. `skip_unstable` leaves
-    out, with a warning, models whose tensors make u grow without bound."""
+    """Yield a transient's index and a comparison, for each transient and each model that has a medium.
+
+    With `skip_unstable`, a model whose tensors make u grow without bound is left out with a warning.
+    """
     for name in methods:
         METHODS[name].check(fine.medium.dim, fine.scheme.name)
     media = coarse_media(fine, cells, methods)

@@ -1,4 +1,4 @@
-"""The table of coarse methods. Nothing else branches on a method's name. No NumPy."""
+"""The table of coarse methods. No other module branches on a method's name, and this one loads no NumPy."""
 
 from dataclasses import dataclass
 from math import prod
@@ -12,7 +12,9 @@ from homogcli.schemes import SCHEMES
 
 @dataclass(frozen=True)
 class Method:
-    """Methods with one builder are built in one call, so that they can share work. The builder is
+    """A way to build a coarse model, with what it supports and what it costs.
+
+    Methods that have the same builder are built in one call, so that they can share work. The builder is
 
     build(fine: FineModel, cells, names) -> {(cell, name): Medium}, if it gives a medium, and otherwise
     build(fine: FineModel, cell, names, problems) -> {name: a Solution of each on the fine mesh}.
@@ -20,17 +22,17 @@ class Method:
 
     name: str
     builder: str
-    gives_medium: bool = True  # which `upscale` can export
-    cell_bc: str = "confined"  # of the cell problems whose bounds show its local solves' mesh error
-    fitted: bool = False  # to the fine model's BC1 to BC3, whose errors therefore flatter it
-    needs_wells: bool = False  # It is fitted to the flows between them, above all.
-    holds_faces: bool = False  # its tensors stand for the multipliers between the cells too
-    converges: bool = False  # to the fine solution at any k, so its errors say nothing about k
+    gives_medium: bool = True  # whether it gives a coarse medium, which `upscale` can export
+    cell_bc: str = "confined"  # the cell BC whose bounds show the mesh error of its local solves
+    fitted: bool = False  # whether it is fitted to the fine BC1 to BC3, whose errors then flatter it
+    needs_wells: bool = False  # whether it is fitted mainly to the flows between wells
+    holds_faces: bool = False  # whether its tensors include the multipliers between the cells
+    converges: bool = False  # whether it reaches the fine solution at any k, so that k does not matter
     dims: tuple[int, ...] = (2, 3)
     meshes: tuple[str, ...] = MESHES
     schemes: tuple[str, ...] = tuple(SCHEMES)
-    # What it costs: local matrices for each cell, on the cell and on the window around it. PER_AXIS where
-    # each direction of flow has its own.
+    # The cost: how many local matrices each cell needs, on the cell itself and on the window around it.
+    # PER_AXIS means one for each direction of flow.
     cell_solves: int = 0
     window_solves: int = 0
 
@@ -43,7 +45,7 @@ class Method:
         return dim in self.dims and scheme in self.schemes and mesh in (None, *self.meshes)
 
     def default_scheme(self, scheme: str | None) -> str | None:
-        """The scheme given or, where this method has only one, that."""
+        """Return the given scheme, or else the method's only one. If it has several, return None."""
         return scheme or (self.schemes[0] if len(self.schemes) == 1 else None)
 
     def check(self, dim: int | None = None, scheme: str | None = None, mesh: str | None = None) -> "Method":
@@ -106,7 +108,7 @@ def method_named(name: str) -> Method:
 
 
 def margins(cell: Cell) -> Shape:
-    """How far a cell's window reaches beyond it."""
+    """Return how many blocks a cell's window reaches beyond it along each axis."""
     return tuple(max(1, k // 2) for k in largest_cell(cell))
 
 
@@ -117,15 +119,18 @@ def window_shape(shape: Shape, cell: Cell) -> Shape:
 
 class Cost(NamedTuple):
     coarse_unknowns: int  # nodes of the largest global solve
-    local_unknowns: int  # nodes of the largest local one
-    work: float  # of all solves, as a multiple of one fine solve
+    local_unknowns: int  # nodes of the largest local solve
+    work: float  # the operations of all solves, as a multiple of one fine solve
 
 
 def method_cost(
     shape: Shape, k: CellSize, name: str, mesh: str, refine_fine: int = 1, refine_cell: int | None = None
 ) -> Cost:
-    """A count that is the same on every machine: eliminating n unknowns by nested dissection takes about
-    n^1.5 operations in 2D and n² in 3D. Sharing of equal cells is not counted."""
+    """Estimate a method's cost by a count of operations, which is the same on every machine.
+
+    Eliminating n unknowns by nested dissection takes about n^1.5 operations in 2D and n² in 3D. The savings
+    from equal cells are not counted.
+    """
 
     def nodes(blocks: Shape, refine: int = 1) -> int:
         return prod(refine * n + 1 for n in blocks)

@@ -1,5 +1,12 @@
-"""Multiscale finite elements in 2D (Hou and Wu): one unknown per cell corner, as on the varying mesh, but
-with basis functions that solve the fine model within each cell."""
+"""The multiscale finite element method (MsFEM) in 2D.
+
+There is one unknown per cell corner, as on the varying mesh, but each basis function solves the fine model
+within each cell, with the solutions of 1D problems on the cell's edges. See Hou and Wu, "A multiscale finite
+element method for elliptic problems in composite materials and porous media" (1997).
+
+`multiscale-corrected` adds one sweep of a two-level overlapping Schwarz method. `multiscale-iterated` repeats
+such sweeps, within flexible conjugate gradients, until it reaches the fine solution.
+"""
 
 from collections.abc import Sequence
 from itertools import product
@@ -31,8 +38,11 @@ _MOST_SWEEPS = 200
 
 
 def _edge_profiles(conductances: Array, along_k: int, across_k: int) -> tuple[Array, Array]:
-    """The rows of nodes that are cell edges, and along each the solution of the 1D problem from 0 at every
-    even cell corner to 1 at every odd one. An edge conducts as the elements on its two sides."""
+    """Return the rows of nodes that lie on cell edges, and the basis functions' values along each row.
+
+    The values solve the 1D problem with 0 at every even cell corner and 1 at every odd one. An edge conducts
+    as the elements on its two sides do in parallel.
+    """
     rows, count = (
         np.append(np.arange(0, len(conductances), across_k), len(conductances)),
         conductances.shape[1],
@@ -79,7 +89,10 @@ class _Basis:
         self.matrix = (matrix - sparse.diags_array(matrix.sum(axis=1))).tocsr()
 
     def solve_within(self, group: Windows, sides: Sides, fields: Array) -> None:
-        """Solve the fine model in each window, holding `fields`, (cases, *nodes), on its edge."""
+        """Solve the fine model in each window, in place in `fields`, which has the shape (cases, *nodes).
+
+        The present values on the window's held sides are its Dirichlet data.
+        """
         system = self.scheme.system(self.elements.boxes(group.origins, group.shape), sides, (1, 1))
         place = boxes_of(np.arange(fields[0].size).reshape(fields[0].shape), group.origins, system.nodes)
         flat = fields.reshape(len(fields), -1)
@@ -89,7 +102,7 @@ class _Basis:
 
 
 class _Flow:
-    """BC1 or BC2 on a basis. Its fields are nodal values on the fine mesh."""
+    """The flow along one axis (BC1 or BC2) in a multiscale basis. Its fields are values at the fine nodes."""
 
     def __init__(self, basis: _Basis, axis: int, margin: Shape) -> None:
         self.basis, self.axis, self.margin = basis, axis, margin
@@ -108,7 +121,8 @@ class _Flow:
         return self.basis.system.outflows(u[None, None])[0, 0]
 
     def corrected(self, u: Array) -> Array:
-        """One sweep: solve again in each widened cell in turn. Then correct on the coarse grid."""
+        """Return u after one Schwarz sweep: a solve in each cell's window in turn, then a coarse
+        correction."""
         basis, u = self.basis, u.copy()
         for group in windows(basis.elements.shape, basis.cell, self.margin, apart=True):
             low, high = (Side.FREE if at_edge else Side.HELD for at_edge in group.at_edge[self.axis])
@@ -119,10 +133,11 @@ class _Flow:
         return u
 
     def iterated(self) -> Array:
-        """Each correction becomes a direction of flexible conjugate gradients.
+        """Return the converged solution, by flexible conjugate gradients preconditioned with a sweep.
 
         Sweeps alone stall on a channel that is longer than a window and misses the cells' corners: windows
-        hold its ends, and no basis function moves it alone. Such channels are few, so a few directions do.
+        hold its ends, and no basis function moves it alone. Such channels are few, so a few search directions
+        remove their error.
         """
         u, directions = self.plain.copy(), list[tuple[Array, Array]]()
         outflows, free = self._outflows(u), along(self.axis, slice(1, -1))

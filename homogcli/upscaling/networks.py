@@ -1,4 +1,7 @@
-"""Coarse two-point models whose cells are connected as their blocks are."""
+"""Coarse two-point (TPFA) models whose cells are connected only where their blocks are.
+
+`rock_cells` chooses the cells, and `local` finds their transmissibilities from flows within them.
+"""
 
 from dataclasses import replace
 from functools import cached_property
@@ -21,7 +24,7 @@ BARRIER = 0.005
 
 
 class Coarsening:
-    """A medium in cells of about `cell` blocks."""
+    """A fine medium's partition into cells of about `cell` blocks, and the coarse media on that partition."""
 
     def __init__(self, fine: Medium, cell: Cell) -> None:
         self.fine, self.cell, self.boxes = fine, cell, Partition.boxes(fine.shape, cell)
@@ -75,12 +78,12 @@ class Coarsening:
 
     @property
     def moved(self) -> Array:
-        """For each block, whether its cell is not that of its box."""
+        """A boolean array that is true for each block that belongs to another cell than that of its box."""
         return self.partition.cell_of != self.boxes.cell_of
 
     @cached_property
     def _is_box(self) -> Array:
-        """For each coarse cell, whether it holds the blocks of its box and no others."""
+        """A boolean array that is true for each coarse cell that holds exactly the blocks of its box."""
         return self.boxes.sums(self.moved) + self.partition.sums(self.moved) == 0
 
     @cached_property
@@ -90,9 +93,9 @@ class Coarsening:
     def medium(self, cell_bc: str, of_boxes: Medium | None = None, holds_faces: bool = False) -> Medium:
         """Return the coarse medium, from each cell's own flow under a cell BC.
 
-        `of_boxes` is the medium that a method gives for the boxes. It is the result if it is connected
-        rightly, and otherwise its tensors serve for the cells that they suit. `holds_faces` says that they
-        include the multipliers between the cells.
+        `of_boxes` is the medium that a method gives for the plain boxes. It is returned if its cells are
+        connected as their blocks are. Otherwise its tensors are reused for the cells that are whole boxes and
+        conduct along the same axes. `holds_faces` says that they include the multipliers between the cells.
         """
         if of_boxes and self._is_connected_rightly(of_boxes):
             return of_boxes
@@ -147,7 +150,7 @@ class Coarsening:
         return coarse
 
     def giving(self, start: Medium, network: Network) -> Medium:
-        """Return a coarse medium like `start` that has this network: a box of blocks, wherever one can."""
+        """Return a coarse medium like `start` with this network, as plain blocks if possible."""
         connections = start.as_connections().giving(network, start.diagonal)
         provenance = replace(start.provenance, partition=self.partition)
         found = replace(start, resistances=None, connections=connections, provenance=provenance)
@@ -173,7 +176,7 @@ class Coarsening:
         return blocks if is_same else found
 
     def on_fine_cells(self, coarse: Medium) -> Medium:
-        """Return the model of the constant mesh: each block has its cell's permeability, and its own
+        """Return the constant mesh's model: each block takes its cell's permeability, but keeps its
         connections.
 
         Within a cell, the permeability stands for the multipliers too.
@@ -193,7 +196,7 @@ class Coarsening:
 
 
 def nearest_blocks(medium: Medium) -> Medium:
-    """Return blocks that conduct as a medium's cells do, for a method whose windows need a box of blocks."""
+    """Approximate cells of any shape by rectangular blocks, for the methods that need blocks."""
     own, boxes = medium.as_connections(), Connections.of_boxes(medium.grid.plain)
     true, plain = (np.moveaxis(in_series(it.factors.swapaxes(0, 1)), 0, -1) for it in (own, boxes))
     D = (medium.diagonal * true / plain)[..., None] * np.eye(medium.dim)
@@ -201,8 +204,7 @@ def nearest_blocks(medium: Medium) -> Medium:
 
 
 def warn_of_closed_cells(fine: Medium, coarse: Medium, cell: Cell) -> None:
-    """Warn of cells of a box of blocks that have D = 0 across a face through which their blocks are
-    linked."""
+    """Warn if coarse cells have D = 0 across a face through which their blocks are connected."""
     if coarse.connections or coarse.diagonal.all():
         return
     linked = fine.network().coarsened(Partition.boxes(fine.shape, cell))

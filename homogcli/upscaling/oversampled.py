@@ -1,4 +1,9 @@
-"""Tensors from confined flow through a window around each cell, which sees the cell's neighbours."""
+"""The `oversampled` method, also called extended local upscaling.
+
+Confined flow along each axis is solved in a window that reaches about half a cell beyond each cell. The
+cell's tensor is the one that maps its mean gradients to its mean fluxes, so its neighbours affect it. See
+Wen, Durlofsky and Edwards, "Use of border regions for improved permeability upscaling" (2003).
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from math import prod
@@ -59,7 +64,10 @@ def _field(fine: FineModel, cell: Cell) -> Array:
 
 
 def _rounds(groups: Iterable[Windows], blocks: int) -> Iterator[list[Windows]]:
-    """About `blocks` blocks at a time. Windows that are equal once turned come together, to share lanes."""
+    """Yield the windows in lists of about `blocks` blocks, to be solved together.
+
+    Windows whose shapes differ only in the order of their axes come together, since the solver batches them.
+    """
     parts, room = [], blocks
     for group in sorted(groups, key=lambda group: sorted(group.shape)):
         step = max(1, blocks // prod(group.shape))
@@ -72,7 +80,7 @@ def _rounds(groups: Iterable[Windows], blocks: int) -> Iterator[list[Windows]]:
 
 
 def _flows(batches: list[Batch], scheme: Scheme, refine: int) -> list[list[Array]]:
-    """For each batch, the potentials of confined flow along each axis."""
+    """Return for each batch the potentials of confined flow along each axis."""
     systems, flows = [], []
     for batch in batches:
         for axis in range(batch.dim):
@@ -89,7 +97,7 @@ def _flows(batches: list[Batch], scheme: Scheme, refine: int) -> list[list[Array
 def _window_tensors(
     batch: Batch, potentials: list[Array], part: Windows, own: Batch, scheme: Scheme, refine: int
 ) -> Array:
-    """The tensor that turns the cell's mean gradients into its mean fluxes."""
+    """Return for each window the tensor that maps its cell's mean gradients to its mean fluxes."""
     repeat = (refine,) * batch.dim
     inside: tuple = (..., *(slice(refine * cut.start, refine * cut.stop) for cut in part.own))
     elements, mean = batch.refined(repeat), own.refined(repeat).mean
@@ -103,8 +111,10 @@ def _window_tensors(
 def _confine_unreached(
     tensors: Array, batch: Batch, part: Windows, own: Batch, scheme: Scheme, refine: int
 ) -> None:
-    """Where no path across the window touches a cell, the window measures only the floor. Along such an
-    axis the cell takes its confined value."""
+    """Give a cell its confined value along each axis on which no path across its window touches it.
+
+    There the window would measure only the small diffusivity that `with_floor` put in place of zeros.
+    """
     clusters = Clusters(batch)
     labels = clusters.labels[:, *part.own].reshape(len(batch), -1)
     for axis in range(batch.dim):
@@ -115,8 +125,10 @@ def _confine_unreached(
 
 
 def _within_means(tensors: Array, cells: Batch) -> Array:
-    """Clip the principal values to the cell's harmonic and arithmetic mean, as those of any true effective
-    tensor are. That keeps them positive."""
+    """Clip each tensor's principal values to the Wiener bounds: its cell's harmonic and arithmetic mean.
+
+    Every true effective tensor obeys those bounds, and they keep the values positive.
+    """
     principal = cells.diagonal if cells.kind <= Kind.DIAGONAL else np.linalg.eigvalsh(symmetric_part(cells.D))
     with np.errstate(divide="ignore"):
         resistivity = 1 / np.maximum(principal.min(axis=-1), 0)

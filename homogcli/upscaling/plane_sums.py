@@ -1,4 +1,7 @@
-"""All sums that the errors of a 2D cvfe solution need, in one pass. errors.py states them plainly."""
+"""A compiled kernel that finds the errors of a 2D cvfe solution in one pass over the mesh.
+
+`Reference.measure` in errors.py computes the same numbers with plain NumPy.
+"""
 
 from functools import lru_cache
 
@@ -40,14 +43,14 @@ def _sums(nodes: Array, D: Array, blocks: tuple, nodal: Array, fine: Array, inve
 
 
 def _entries(batch: Batch) -> Array:
-    """As (rows, columns, 2, 2)."""
+    """Return the tensors of a batch's first medium, with the shape (rows, columns, 2, 2)."""
     D = batch.D[0]
     return np.multiply.outer(D, _UNIT) if batch.kind is Kind.SCALAR else np.ascontiguousarray(D)
 
 
 @lru_cache(maxsize=64)
 def _blocks_of(grid: Grid, mesh: Grid) -> tuple:
-    """The block of each row and of each column of elements."""
+    """Return the index of the block that holds each row of elements, and each column."""
     return tuple(np.searchsorted(grid.edges(axis), mesh.centres(axis)) - 1 for axis in (1, 0))
 
 
@@ -69,7 +72,10 @@ class PlaneSums:
         return _sums(np.ascontiguousarray(nodes), _entries(model.discrete.blocks), blocks, *self.arrays)
 
     def __call__(self, coarse: Solution) -> tuple[float, float, Array, Array]:
-        """E_U, E_flux, and the mean flux with the fine D and with its own. E_U is NaN if any node is."""
+        """Return E_U, E_flux, the mean flux with the fine D, and that with the coarse model's own D.
+
+        E_U is NaN if any node is.
+        """
         if coarse is self.fine:
             return 0 / self.norms[0], 0 / self.norms[1], coarse.mean_flux, coarse.mean_flux
         value, field, flux, own = self._sums(coarse.nodes, coarse)

@@ -1,7 +1,8 @@
-"""Coarse cells that respect the rock.
+"""Chooses coarse cells that do not straddle a seal, a fault or a region's border.
 
-A seal, a fault or a region's border may cut a box of blocks in pieces, and a cell has only one pressure. So
-one piece keeps the box's place in the coarse grid, and each of the others joins a cell on its own side.
+Any of these may cut a box of blocks in pieces, and a cell has only one pressure. So one piece keeps the box's
+place, which is its index in the coarse grid, and each of the others joins a cell on its own side. A
+compartment is a set of pieces that are connected to each other and to no others.
 """
 
 from collections.abc import Iterable
@@ -19,9 +20,9 @@ from homogcli.model.wells import Wells
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-# A group of pieces without a cell beside it takes a place if it has this share of the volume that is there.
+# Pieces with no cell beside them may take a place if together they have this share of its owner's volume.
 _WORTH_A_PLACE = 0.5
-# Smaller compartments may take this share of the places, or at least this many.
+# Compartments smaller than that may take up to this share of all places, or this many if that is more.
 _FOR_POCKETS = 0.1, 10
 
 
@@ -71,7 +72,7 @@ def between_wells(network: Network, boxes: Partition, wells: Wells, shape: Shape
 
 
 class _Pieces:
-    """The pieces of all boxes, and which of them has each place. At first that is the largest in the box."""
+    """The pieces of all boxes, and the one that owns each place. At first that is the largest in its box."""
 
     def __init__(self, boxes: Array, volumes: Array, strong: Network, every: Network, places: Shape) -> None:
         self._boxes, self._volumes, self._places = boxes, volumes, places
@@ -86,7 +87,7 @@ class _Pieces:
         return graph.indices[graph.indptr[piece] : graph.indptr[piece + 1]]
 
     def _supports(self, piece: int, weak_too: bool = False) -> int:
-        """Return the number of cells that a piece could join at once."""
+        """Return how many of a piece's neighbours own a place, and so are cells that it could join."""
         return int(self._is_placed[self._beside(piece, weak_too)].sum())
 
     def _give(self, place: int, piece: int) -> None:
@@ -97,8 +98,8 @@ class _Pieces:
     def share_places(self) -> None:
         """Let a thin zone that is the smaller piece of many boxes take some of their places.
 
-        Otherwise all of it would become one cell. An owner gives way if it has a cell beside it, and so does
-        all else that counts on it.
+        Otherwise all of it would become one cell. An owner gives up its place only if it can join a
+        neighbouring cell, and so can every piece that would have joined it.
         """
         strong = self._graphs[0]
         groups = strong.where(~self._is_placed[strong.ends].any(axis=0)).compartments()
@@ -114,8 +115,7 @@ class _Pieces:
         return self._volumes[self._owners[self._boxes]]
 
     def place_compartments(self, at_terminals: Array) -> None:
-        """Give a place to each compartment that has none: first those that a terminal reaches, then by
-        size."""
+        """Give a place to each compartment without one: first those at a terminal, then by size."""
         labels = self._graphs[1].compartments()
         volumes, is_reached = (
             np.bincount(labels, self._volumes)[labels],
@@ -145,8 +145,10 @@ class _Pieces:
         yield from np.argsort(abs(offsets).sum(axis=1), kind="stable")[1:]
 
     def hosts(self) -> Array:
-        """Return the place of each piece's cell, or -1. It joins the cell that it is most strongly linked
-        to."""
+        """Return the place of each piece's cell, or -1 if it has none.
+
+        A piece that owns no place joins the cell to which it is most strongly connected.
+        """
         hosts, count = np.full(len(self._boxes), -1), len(self._owners)
         hosts[self._owners[self._owners >= 0]] = np.flatnonzero(self._owners >= 0)
         for graph in (matrix.tocoo() for matrix in self._neighbours):

@@ -12,17 +12,17 @@ from homogcli.model.sizes import Cell, Shape, cell_sizes, largest_cell
 
 
 class Windows(NamedTuple):
-    """Everything is in array order."""
+    """A group of windows of one shape, each a box of blocks around one cell. All axes are in array order."""
 
-    cells: Array  # (windows, dim): the index of each one's cell
-    origins: Array  # (windows, dim)
+    cells: Array  # (windows, dim): the index of each window's cell
+    origins: Array  # (windows, dim): the first block of each window
     shape: Shape
     own: tuple[slice, ...]  # the cell within the window
-    at_edge: tuple[tuple[bool, bool], ...]  # whether each side lies on the domain's; only for `apart`
+    at_edge: tuple[tuple[bool, bool], ...]  # marks the sides on the domain's boundary; set only with `apart`
 
     @property
     def starts(self) -> Array:
-        """The first block of each one's cell."""
+        """The first block of each window's cell."""
         return self.origins + [cut.start for cut in self.own]
 
     def part(self, index: slice | Array) -> "Windows":
@@ -30,8 +30,11 @@ class Windows(NamedTuple):
 
 
 def windows(shape: Shape, cell: Cell, margin: Shape = (0, 0, 0), apart: bool = False) -> Iterator[Windows]:
-    """Every cell, widened by the margin and clipped at the domain. The last along an axis takes the
-    remainder. With `apart`, no two windows of a group overlap."""
+    """Yield a window for every cell, in groups of one shape.
+
+    A window is its cell, widened by the margin and clipped to the domain. The last cell along an axis takes
+    the remaining blocks. With `apart`, no two windows of a group overlap.
+    """
     kinds, firsts = [], [list(accumulate(sizes, initial=0)) for sizes in cell_sizes(shape, cell)]
     for n, k, extra, own_firsts in zip(shape, largest_cell(cell), margin, firsts, strict=False):
         colours = -(-(k + 2 * extra) // k) if apart else 1
