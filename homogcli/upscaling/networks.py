@@ -17,7 +17,7 @@ from homogcli.model.network import Network
 from homogcli.model.partition import Partition
 from homogcli.model.sizes import Cell, cell_counts
 from homogcli.upscaling.local import LocalFlows, face_shares
-from homogcli.upscaling.rock_cells import between_wells, rock_partition
+from homogcli.upscaling.rock_cells import between_wells, claims, rock_partition
 
 # In a reservoir, a connection with a multiplier up to this cuts a box in pieces as a seal does.
 BARRIER = 0.005
@@ -63,10 +63,8 @@ class Coarsening:
         regions = None if fine.regions is None else fine.regions.ravel()
         if fine.wells:
             strong &= ~between_wells(network, self.boxes, fine.wells, fine.shape)
-            # A piece with a well counts as the largest of all, so it is the first to get a place.
-            sizes = network.volumes.copy()
-            sizes[fine.wells.cells] = sizes.sum()
-            network, rock[fine.wells.cells] = replace(network, volumes=sizes), True
+            rock[fine.wells.cells] = True
+        network = replace(network, volumes=claims(fine))
         found = rock_partition(network, self.boxes, cell_counts(fine.shape, self.cell), rock, strong, regions)
         if fine.is_reservoir and (lost := rock & ~found.linked).any():
             warn(

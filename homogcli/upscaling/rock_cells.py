@@ -12,6 +12,7 @@ import numpy as np
 
 from homogcli.model.arrays import Array
 from homogcli.model.graph import components
+from homogcli.model.medium import Medium
 from homogcli.model.network import Network
 from homogcli.model.partition import Partition
 from homogcli.model.sizes import Shape
@@ -51,6 +52,25 @@ def rock_partition(
     hosts = pieces.hosts()[piece_of.cell_of]
     linked = rock & (hosts >= 0)
     return Partition(np.where(linked, hosts, boxes.cell_of), boxes.count, linked)
+
+
+def claims(medium: Medium) -> Array:
+    """Return each block's weight in deciding which piece of a box is the largest, and so keeps its place.
+
+    That is its volume, but a piece with a well comes before all others. In a corner-point grid, the volumes
+    are evened out to a product of one for the column and one for the layer, so that the same side of a fault
+    wins in all layers. Otherwise the cells of a coarse column would alternate between the sides, and a
+    simulator's linear solver would take several times the iterations.
+    """
+    sizes, wells = np.array(medium.grid.volumes), medium.wells
+    if medium.connections and "z" in medium.axes:
+        sizes = sizes.reshape(len(sizes), -1)  # [layer, column]
+        sizes = np.outer(sizes.sum(axis=1), sizes.sum(axis=0) / sizes.sum())
+        if wells:
+            sizes[:, wells.cells % sizes[0].size] *= sizes[0].size
+    if wells:
+        sizes.flat[wells.cells] = sizes.sum()
+    return sizes.ravel()
 
 
 def between_wells(network: Network, boxes: Partition, wells: Wells, shape: Shape) -> Array:

@@ -22,8 +22,8 @@ WELL_WEIGHTS = Weights(
     cells=1, rates=100, faces=1
 )  # of all wells' own flows together, and of the deck's pattern
 _AXIS_SHARE = 0.03  # of their weights in `global`: the flows along the axes only hold what no well reaches
-_STEPS = 200
-_STEPS_FOR_FACTORS = 40
+# A large coarse grid makes each step costly, but starts close to the fine model. So it gets fewer steps.
+_LEAST_STEPS, _MOST_STEPS, _STEPS_TIMES_CELLS = 40, 200, 450_000
 
 
 def well_media(
@@ -37,7 +37,8 @@ def well_media(
         targets = _well_targets(fine, cell, network)
         weights = AXIS_WEIGHTS.times(_AXIS_SHARE)
         targets += [Target.of(flow, coarsening.partition, volumes, weights) for flow in along_axes]
-        rock, own = wells.detached_from(fitted(network, targets, tied_sides(network, start.shape), _STEPS))
+        steps = min(max(_STEPS_TIMES_CELLS // network.cells, _LEAST_STEPS), _MOST_STEPS)
+        rock, own = wells.detached_from(fitted(network, targets, tied_sides(network, start.shape), steps))
         media[cell, names[0]] = replace(coarsening.giving(start, rock), wells=own)
     return media
 
@@ -49,7 +50,7 @@ def with_wells(fine: FineModel, cell: Cell, coarse: Medium) -> Medium:
     network = _with_summed_wells(fine, cell, coarse)
     to_wells = network.ends[1] >= network.nodes - len(fine.medium.wells.names)
     groups = np.where(to_wells, np.arange(len(to_wells)), -1)
-    network = fitted(network, _well_targets(fine, cell, network), groups, _STEPS_FOR_FACTORS)
+    network = fitted(network, _well_targets(fine, cell, network), groups, _LEAST_STEPS)
     return replace(coarse, wells=fine.medium.wells.detached_from(network)[1])
 
 

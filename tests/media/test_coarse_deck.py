@@ -83,18 +83,16 @@ def test_cells_lie_at_the_mean_depth_of_their_pore_volume(fine):
     assert_allclose(opened(coarse).depths.ravel(), [1002.5, 1002, 1002, 1002])
 
 
-def test_a_column_is_sorted_by_depth_with_its_wells_and_blocks(save):
-    # The left column lies 100 m down, and is the thicker in the top layer. So it gets the upper place.
-    pillars = " ".join(f"{x} {y} 0 {x} {y} 200" for y in (0, 10) for x in (0, 10, 20))
-    levels = ((100, 0), (103, 1), (103, 1), (104, 4))
-    corners = " ".join(f"2*{left} 2*{right} " * 2 for left, right in levels)
-    grid = f"COORD\n {pillars} /\nZCORN\n {corners} /\nPORO\n 4*0.2 /\nPERMX\n 1 2 1 2 /\n"
-    well = "WELSPECS\n P G 1 1 1* OIL /\n/\nCOMPDAT\n P 2* 1 1 OPEN 1* 5 0.2 /\n/\n"
-    text = f"RUNSPEC\nDIMENS\n 2 1 2 /\nGRID\n{grid}SUMMARY\nBPR\n 2 1 2 /\n/\nSCHEDULE\n{well}"
-    coarse = coarsened(save("FINE.DATA", text), "2x1")
-    assert_allclose(opened(coarse).depths.ravel(), [2, 102])
-    assert rows_of(coarse, "BPR") == ["1 1 1"]
-    assert rows_of(coarse, "COMPDAT")[0].startswith("P 1 1 2 2 OPEN")
+def test_a_fault_through_a_column_leaves_one_side_in_all_its_cells(save):
+    # The left blocks lie 100 m down. They are the thicker in the top layer, and the thinner below it.
+    pillars = " ".join(f"{x} {y} 0 {x} {y} 200" for y in (0, 10) for x in (0, 10, 20, 30))
+    levels = ((100, 0), (103, 1), (103, 1), (105, 4))
+    corners = " ".join(f"2*{left} 4*{right} " * 2 for left, right in levels)
+    grid = f"COORD\n {pillars} /\nZCORN\n {corners} /\nPORO\n 6*0.2 /\nPERMX\n 6*1 /\n"
+    fine = save("FINE.DATA", f"RUNSPEC\nDIMENS\n 3 1 2 /\nGRID\n{grid}SCHEDULE\n")
+    assert_allclose(opened(coarsened(fine, "2x1")).depths.ravel(), [101.5, 0.5, 104, 2.5])
+    with pytest.warns(HomogWarning, match="off its depth"):  # In one column, the two sides share the places.
+        coarsened(save("FINE.DATA", fine.read_text().replace("6*0.2", "0.2 0 0 0 0.2 0.2")), "3x1")
 
 
 @pytest.mark.parametrize("down", [1, -1])

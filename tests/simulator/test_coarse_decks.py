@@ -167,17 +167,20 @@ def test_flow_finds_the_coarse_connections_pore_volumes_and_depths(tmp_path, kin
     fine.write_text(deck(COUNTS, random_grid(kind, 0)))
     source, (coarse, partition) = opened(fine), upscaled(fine, "2x2x2")
     write_deck(output, source, coarse, partition, {})
-    cells, verdict = CoarseCells.in_order_of_depth(source, partition, coarse.shape), judge(output)
+    cells, verdict = CoarseCells(source, partition, coarse.shape), judge(output)
 
     pores = source.rock.porosity * source.shapes.volumes
-    assert_allclose(verdict.pore_volumes.flat[cells.places], partition.sums(pores), rtol=1e-5)
-    links = {tuple(sorted(cells.places[[*pair]])): it for pair, it in links_of(coarse).items()}
+    assert_allclose(verdict.pore_volumes.ravel(), partition.sums(pores), rtol=1e-5)
+    links = links_of(coarse)
     for pair in {*links, *verdict.links}:  # Flow drops the weakest connections between non-neighbours.
         assert verdict.links.get(pair, 0) == pytest.approx(links.get(pair, 0), rel=1e-4, abs=2e-4)
     depths = np.full(partition.count, np.nan)
     depths[cells.active.ravel()] = dict(resfo.read(tmp_path / "COARSE.out" / "COARSE.INIT"))["DEPTH   "]
-    # Cells at nearly one depth are a twentieth of their thickness apart.
-    assert_allclose(depths[cells.places], partition.means(source.depths, pores), rtol=0, atol=0.5)
+    # A column cannot follow depths that are out of order, and keeps its cells a little apart.
+    found, wanted = (it.reshape(coarse.shape) for it in (depths, partition.means(source.depths, pores)))
+    in_order = ~(np.diff(np.fmax.accumulate(wanted), axis=0) < 0.5).any(axis=0)
+    assert in_order.sum() >= 3
+    assert_allclose(found[:, in_order], wanted[:, in_order], rtol=0, atol=0.01)
 
 
 def test_spe1_in_cells_of_one_block_gives_its_own_results(public_data, tmp_path):

@@ -34,7 +34,7 @@ def check_deck(path: Path, source: DeckGrid) -> None:
             "Give PORO, and DX, DY and DZ or the corners, for every active cell."
         )
     shape = source.active.shape
-    unchanged = CoarseCells(source, Partition.boxes(shape, (1, 1, 1)), shape, np.arange(source.active.size))
+    unchanged = CoarseCells(source, Partition.boxes(shape, (1, 1, 1)), shape)
     with collected_warnings():  # A trial on the fine cells finds faulty records. Its warnings come later.
         for keyword in deck.keywords:
             if keyword.name and action_for(keyword) is Action.INDICES:

@@ -1,11 +1,10 @@
 """The coarse cells of a deck, and the means of the fine cells' values in them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from homogcli.errors import InputError
 from homogcli.model.arrays import Array
 from homogcli.model.partition import Partition
 from homogcli.reservoir.operations import parse_box
@@ -22,28 +21,6 @@ class CoarseCells:
     source: DeckGrid
     partition: Partition
     shape: tuple[int, ...]
-    places: Array  # for each cell of the coarse medium, its number in this grid
-
-    @classmethod
-    def in_order_of_depth(
-        cls, source: DeckGrid, partition: Partition, shape: tuple[int, ...]
-    ) -> "CoarseCells":
-        """Return the cells of a partition, with those of each column sorted by their depth.
-
-        A corner-point grid needs that order. It is lost where a fault crosses a column, and one layer's cell
-        holds the rock on one side of it, and the next layer's the rock on the other.
-        """
-        if len(partition.cell_of) != source.active.size:
-            raise InputError("a coarse deck needs all cells of the fine one. Do not crop or slice it.")
-        given = cls(source, partition, shape, np.arange(partition.count))
-        down = -1 if np.sign(np.diff(source.depths, axis=0)).sum() < 0 else 1
-        numbers, places = given.places.reshape(shape), given.places.copy()
-        by_depth, by_layer = (  # In both, the inactive cells come last, and so keep their places.
-            np.take_along_axis(numbers, np.argsort(key, axis=0, kind="stable"), axis=0)
-            for key in (down * given.means(source.depths), ~given.active)
-        )
-        places[by_depth] = by_layer
-        return cls(source, replace(partition, cell_of=places[partition.cell_of]), shape, places)
 
     @cached_property
     def fine_pore_volumes(self) -> Array:

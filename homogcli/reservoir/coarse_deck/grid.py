@@ -1,11 +1,11 @@
 """The grid of a coarse deck, whose cells have the pore volume and the mean depth of their rock."""
 
-from dataclasses import replace
 from typing import cast
 
 import numpy as np
 from scipy.optimize import isotonic_regression
 
+from homogcli.errors import warn
 from homogcli.model.arrays import Array
 from homogcli.model.medium import Medium
 from homogcli.model.names import AXES
@@ -15,6 +15,7 @@ from homogcli.reservoir.grid_section import GridSection, network_in_space
 from homogcli.reservoir.keywords import PERMEABILITIES
 
 _CLOSE_ENOUGH = 1e-6  # of a cell's thickness: an error in depth that is not corrected
+_HARMLESS_SHARE = 0.01  # of the pore volume
 _THINNEST = 0.05  # the least share of its thickness that a cell keeps
 
 
@@ -22,7 +23,6 @@ def deck_section(coarse: Medium, cells: CoarseCells) -> GridSection:
     """Return the grid that has the coarse medium's connections, and the fine deck's rock."""
     source, section = cells.source, GridSection.of_cells(coarse)
     section.active, section.units = cells.active, source.units
-    section.permeabilities.reshape(-1, 3)[cells.places] = section.permeabilities.reshape(-1, 3).copy()
     rock_volumes, net = source.shapes.volumes * source.active, source.cells.get("NTG")
     for axis, name in enumerate(PERMEABILITIES):
         if AXES[axis] not in coarse.axes:  # Across a plane the blocks conduct side by side.
@@ -33,9 +33,9 @@ def deck_section(coarse: Medium, cells: CoarseCells) -> GridSection:
 
     section.open_collapsed_cells(coarse)
     section.points = at_depths(section.points, cells.means(source.depths), cells.pore_volumes)
+    _warn_of_wrong_depths(section.points, cells)
     network = network_in_space(coarse)
-    network = network.where(network.inner)
-    section.connect_cells(replace(network, ends=np.sort(cells.places[network.ends], axis=0)))
+    section.connect_cells(network.where(network.inner))
 
     # PORO stays the rock's, on which a J-function depends, and MULTPV gives the pore volume.
     porosity = source.cells.get("PORO") * net
@@ -44,6 +44,22 @@ def deck_section(coarse: Medium, cells: CoarseCells) -> GridSection:
     unscaled = np.where(cells.active, section.porosity * section.points.volumes, np.inf)
     section.pore_factors = np.where(cells.active, cells.pore_volumes / unscaled, 1)
     return section
+
+
+def _warn_of_wrong_depths(points: CornerPoints, cells: CoarseCells) -> None:
+    """Warn where the order of a column's cells keeps much of the rock far from its depth.
+
+    Sorting the cells by depth would cure that, but it makes a simulator's linear solver several times slower.
+    """
+    source, pores = cells.source, cells.pore_volumes
+    misses = np.nan_to_num(abs(points.depths.mean(axis=(1, 3, 5)) - cells.means(source.depths)))
+    layer = source.shapes.thickness[source.active].mean() * len(source.active) / len(misses)
+    if (share := pores[misses > layer].sum() / pores.sum()) > _HARMLESS_SHARE:
+        warn(
+            f"{share:.0%} of the pore volume lies more than a layer off its depth, by up to "
+            f"{misses.max():.3g}, since faults cross the coarse columns. That moves fluid contacts. Use "
+            "narrower cells."
+        )
 
 
 def at_depths(points: CornerPoints, depths: Array, weights: Array) -> CornerPoints:

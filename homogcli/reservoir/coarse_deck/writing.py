@@ -1,7 +1,6 @@
 """The text of a coarse deck: the fine one's keywords in their order, each copied, converted or left out."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +37,7 @@ def write_deck(
     """
     check_deck(path, source)
     shape = grid_in_space(coarse.grid, coarse.thickness).shape
-    cells = CoarseCells.in_order_of_depth(source, partition, shape)
+    cells = CoarseCells(source, partition, shape)
     with atomic_path(path) as temporary, open(temporary, "w", encoding="utf-8", errors="replace") as file:
         file.write(comment("A coarse deck, written by homog."))
         file.writelines(comment(f"{name}: {it}") for name, it in attributes.items() if it is not None)
@@ -47,8 +46,6 @@ def write_deck(
 
 def _deck_text(cells: CoarseCells, coarse: Medium) -> Iterator[str]:
     source, action = cells.source, Action.COPY
-    if coarse.wells:
-        coarse = replace(coarse, wells=replace(coarse.wells, cells=cells.places[coarse.wells.cells]))
     arrays, wells = fine_arrays(source), converted_wells(source, coarse, cells.partition)
     heading = next(keyword for keyword in source.deck.keywords if keyword.name == "GRID")
     for index, keyword in enumerate(source.deck.keywords):
