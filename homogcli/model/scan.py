@@ -195,6 +195,13 @@ def thinned(medium: Medium) -> Medium:
     return medium.source.sample if isinstance(medium, Scan) else medium
 
 
+def middle_of(medium: Medium) -> Medium:
+    """Return as large a box from the middle of a medium as is read at a time, and at least 24 blocks wide."""
+    edge = max(24, int(tile_blocks() ** (1 / medium.dim)))
+    margins = [max(0, n - edge) // 2 for n in medium.shape]
+    return medium.part(tuple(slice(m, n - m) for m, n in zip(margins, medium.shape, strict=True)))
+
+
 def fingerprint(medium: Medium) -> bytes:
     """Return a hash that changes with the medium's equations. A scan is not read for it."""
     if isinstance(medium, Scan):

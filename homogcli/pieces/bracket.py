@@ -3,13 +3,12 @@
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from math import inf, prod
 
 import numpy as np
 
 from homogcli.errors import InputError, SolveError, option
-from homogcli.linalg.voxels.sizes import mask_memory, suits
+from homogcli.linalg.voxels.sizes import MOST_EXCESS, mask_memory, suits
 from homogcli.machine import format_bytes, limit_for, scan_memory
 from homogcli.model.arrays import Array
 from homogcli.model.medium import Kind, Medium
@@ -26,7 +25,7 @@ TOLERANCE = 0.0025  # the relative half-width at which the passes stop, unless a
 # They also stop where, at the rate of the last round of shifts, they would not get there within the most.
 _ROUND, _MOST_PASSES = 4, 24
 # Measured peaks for each node of a column that is no mask, with a margin.
-_COLUMN_BYTES = {Kind.SCALAR: 170, Kind.DIAGONAL: 320}
+_ISOTROPIC_BYTES, _ANISOTROPIC_BYTES = 170, 380
 _NO_FLOW = 1e-9  # Below this share of the upper bound, the lower one may be rounding.
 _ROUNDING = 1e-7  # the share by which bounds that are both exact may cross
 
@@ -76,8 +75,12 @@ def whole_memory(medium: Medium) -> int:
 def _column_memory(medium: Medium) -> Callable[[Shape], int]:
     """Return the function that gives the bytes for a column of the medium from its shape."""
     if _mask_phase(medium):
-        return partial(mask_memory, widths=medium.spacing)
-    return lambda shape: _COLUMN_BYTES[medium.kind] * prod(n + 2 for n in shape)
+        return lambda shape: int(MOST_EXCESS * mask_memory(shape, medium.spacing))
+    widths = [width for along in medium.grid.widths for width in along]
+    is_isotropic = medium.kind is Kind.SCALAR and max(widths) <= 2 * min(widths)
+    return lambda shape: (
+        (_ISOTROPIC_BYTES if is_isotropic else _ANISOTROPIC_BYTES) * prod(n + 2 for n in shape)
+    )
 
 
 def _mask_phase(medium: Medium) -> float | None:

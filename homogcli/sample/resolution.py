@@ -12,7 +12,7 @@ import numpy as np
 from homogcli.errors import collected_warnings, option
 from homogcli.model.arrays import Array, along
 from homogcli.model.medium import Kind, Medium
-from homogcli.model.scan import MOST_VALUES, Scan, loaded, tile_blocks
+from homogcli.model.scan import MOST_VALUES, Scan, loaded, middle_of
 from homogcli.sample.scatter import influence
 from homogcli.sample.specimens import Specimen
 from homogcli.upscaling.bounds import LOWER_SCHEME
@@ -36,12 +36,8 @@ _FINER = "It needs a finer scan."
 
 
 def _inspected(medium: Medium) -> Medium:
-    """Return the voxels whose shapes are judged: all, or as many from the middle of a scan as fit at once."""
-    if not isinstance(medium, Scan):
-        return medium
-    edge = max(2 * LEAST_EDGE, int(tile_blocks() ** (1 / medium.dim)))
-    margins = [max(0, n - edge) // 2 for n in medium.shape]
-    return loaded(medium.part(tuple(slice(m, n - m) for m, n in zip(margins, medium.shape, strict=True))))
+    """Return the voxels whose shapes are judged: all, or of a scan in its file those of the middle."""
+    return loaded(middle_of(medium)) if isinstance(medium, Scan) else medium
 
 
 def objection(specimen: Specimen) -> str | None:

@@ -17,14 +17,14 @@ from homogcli.errors import SolveError, warn
 from homogcli.linalg.auto import AutoSolver
 from homogcli.linalg.choice import require_solvable, solve_memory
 from homogcli.linalg.system import System
-from homogcli.linalg.voxels.sizes import mask_memory, suits
+from homogcli.linalg.voxels.sizes import MOST_EXCESS, mask_memory, suits
 from homogcli.machine import scan_memory, solver_threads, usable_memory
 from homogcli.model.arrays import Array, diagonal, is_diagonal, symmetric_part
 from homogcli.model.batch import Batch
 from homogcli.model.connectivity import cell_paths
 from homogcli.model.medium import Kind, Medium
 from homogcli.model.problem import Conditions, Problem, cell_conditions
-from homogcli.model.scan import Scan, lone_phase
+from homogcli.model.scan import Scan, lone_phase, mask_of, middle_of
 from homogcli.model.sizes import Cell, Shape, largest_cell
 from homogcli.schemes.scheme import Scheme, sides_of
 from homogcli.solving.rounding import Cancellation, is_well_scaled
@@ -144,17 +144,26 @@ def _mask_weight(cell_bc: str, columns: int) -> float:
     return 0.25 + 0.05 * (1 if cell_bc == "confined" else columns)
 
 
+def _measured_memory(medium: Medium) -> int:
+    """Return the peak bytes of the compact solve, from the shapes in the middle of the medium."""
+    from homogcli.linalg.voxels.solver import bytes_per_node
+
+    each = bytes_per_node(mask_of(middle_of(medium)).D[0], medium.spacing)
+    return int(each * prod(n + 3 for n in medium.shape))
+
+
 def medium_memory(medium: Medium, cell_bc: str, scheme: str, refine: int, columns: int = 1) -> int:
     """Return the peak bytes of solving a medium as one cell. A scan that could never fit is not read."""
-    shape = medium.shape
+    shape, room = medium.shape, scan_memory()
     if may_be_mask(medium):
-        if _is_compact(shape, medium.spacing, cell_bc, scheme, refine):
+        if is_compact := _is_compact(shape, medium.spacing, cell_bc, scheme, refine):
             size = mask_memory(shape, medium.spacing)
         else:
             size = int(_mask_weight(cell_bc, columns) * solve_memory(shape, refine))
-        is_judged = size <= scan_memory() or not isinstance(medium, Scan) or medium.source.listed_phases
-        if not is_judged or lone_phase(medium):
+        if size > room and isinstance(medium, Scan) and not medium.source.listed_phases:
             return size
+        if lone_phase(medium):
+            return _measured_memory(medium) if is_compact and size <= room < MOST_EXCESS * size else size
     if medium.kind is Kind.SCALAR:
         return solve_memory(shape, refine)
     return (4 if medium.kind is Kind.GENERAL else 2) * solve_memory(shape, refine)

@@ -11,6 +11,9 @@ STRONG = 0.2
 _LONGEST_VOXEL = 10  # over its shortest edge
 # Bytes for each node: the mask, the counts of links and seven vectors of one colour; and the coarse levels.
 _FINE_BYTES, _COARSE_BYTES = 16, 3.9
+# That is for a porous medium of smooth shapes. One of noise, or one that needs several corrections, takes up
+# to this many times as much.
+MOST_EXCESS = 1.35
 
 
 def unit_links(widths: Sequence[float]) -> tuple[list[float], float]:
@@ -24,6 +27,6 @@ def suits(shape: Shape, widths: Sequence[Any]) -> bool:
 
 
 def mask_memory(shape: Shape, widths: Sequence[float]) -> int:
-    """Return the peak bytes of a solve, with its mask."""
+    """Return the peak bytes of a solve, with its mask, for a usual porous medium."""
     weak_axes = sum(link < STRONG for link in unit_links(widths)[0])
     return int(prod(n + 3 for n in shape) * (_FINE_BYTES + _COARSE_BYTES * 3**weak_axes))

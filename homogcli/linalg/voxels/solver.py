@@ -89,6 +89,17 @@ class MaskSolver:
         raise krylov.no_convergence()
 
 
+def bytes_per_node(mask: Array, widths: Sequence[float]) -> float:
+    """Return the peak memory for each node of a large mask of which this is a typical part.
+
+    The coefficients are fitted to the peaks of an electrode, of noise and of a nearly open medium, with a
+    margin.
+    """
+    boxes = Boxes(mask, unit_links(widths)[0])
+    links = len(boxes.network(np.zeros(len(boxes))).others)
+    return 15.7 + (2 * np.count_nonzero(mask) + 16 * links + 40 * len(boxes)) / mask.size
+
+
 class ConfinedFlow(NamedTuple):
     column: Array  # of the tensor, for D = 1
     percolates: list[bool]  # along each axis
