@@ -12,7 +12,7 @@ TREES = {path: ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.r
 
 
 def test_no_two_public_classes_share_a_name():
-    trees = (tree for path, tree in TREES.items() if path.parts[-2:] != ("multigrid", "network.py"))
+    trees = TREES.values()
     names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
     assert [name for name, count in names.items() if count > 1 and not name.startswith("_")] == []
 

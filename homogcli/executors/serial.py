@@ -23,6 +23,8 @@ def limited_threads(count: int) -> Iterator[None]:
 
 
 class Serial:
+    """An executor that runs each job at once, in the calling thread."""
+
     def capacity(self) -> int:
         return 1
 

@@ -44,6 +44,8 @@ def _rim(side: Side, dim: int, depth: int = 0) -> tuple:
 
 
 class Column:
+    """The two-point equations of one column, in units in which its best link is about 1."""
+
     def __init__(self, batch: Batch, axis: int, guess: Array, phase: float = 1.0) -> None:
         """The flow runs along `axis`, and `guess` has a first potential for each layer across it.
 

@@ -42,6 +42,7 @@ def _step(weights: Array, units: Array, strides: Array, node: int, way: int) -> 
 def _grade(
     weights: Array, units: Array, strides: Array, states: Array, grades: Array, start: int, stop: int
 ) -> None:
+    """Grade each node by its strongest link, in factors of four, and set apart those that have none."""
     for node in range(start, stop):
         if states[node] == _WAITING:
             strongest = 0.0
@@ -101,6 +102,7 @@ def _grow(
 def _leftovers(
     weights: Array, units: Array, strides: Array, states: Array, u: Array, sent: Array, start: int, stop: int
 ) -> None:
+    """Set `sent` to each node's net inflow, which it must pass on to its parent."""
     for node in range(start, stop):
         if states[node] <= _ROOT:
             inflow = 0.0
@@ -127,6 +129,9 @@ def _gather(strides: Array, states: Array, children: Array, sent: Array) -> None
 def _measure(
     weights: Array, units: Array, strides: Array, states: Array, u: Array, sent: Array, start: int, stop: int
 ) -> tuple[float, float, float]:
+    """Return the dissipation of the corrected flux, that of the correction alone, and the imbalance that
+    remains.
+    """
     dissipation = detours = imbalance = 0.0
     for node in range(start, stop):
         if states[node] <= _ROOT:

@@ -16,7 +16,7 @@ LEAST_WIDTH = 8  # blocks; the narrowest column of a shifted set then has two
 
 @dataclass(frozen=True)
 class ColumnLayout:
-    """Everything is in array order, and passes count from 0."""
+    """The columns of every pass over a scan. Everything is in array order, and passes count from 0."""
 
     shape: Shape
     counts: Shape  # of the first pass's columns; 1 along the flow

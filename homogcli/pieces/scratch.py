@@ -51,7 +51,9 @@ def _home() -> Path:
 
 
 class Scratch:
-    """Each entry is a set of named arrays, which appears whole or not at all."""
+    """The scratch folder of one solve. Each entry is a set of named arrays, which appears whole or not at
+    all.
+    """
 
     def __init__(self, key: bytes) -> None:
         try:

@@ -34,6 +34,7 @@ def features(medium: Medium, typical: float, box: Shape) -> Features:
 
 
 def _influence(medium: Medium, typical: float) -> Array:
+    """Return D/(D + (d − 1)·D_eff) for each block: its influence on an effective medium in d dimensions."""
     return scatter.influence(loaded(medium).diagonal.mean(axis=-1), typical, medium.dim)
 
 

@@ -138,6 +138,6 @@ def extrapolated(fine: float, coarse: Array, rounding: float, most: float) -> tu
     """Return the value for the smooth shapes and the ends of its range, none above the `most` possible."""
     correction = GAIN * (fine - coarse.mean())
     half_width = OF_CORRECTION * abs(correction) + OF_SCATTER * coarse.std(ddof=1) + rounding
-    half_width += max(-correction, 0)  # A value that falls comes from false contacts, which follow no law.
+    half_width += max(-correction, 0)  # A correction downwards, from false contacts, is added whole.
     value, low, high = np.clip(fine + correction + np.array([0, -half_width, half_width]), 0, max(most, fine))
     return value, low, high

@@ -22,7 +22,9 @@ _SLAB_NODES = 2**19
 
 
 class Potential(NamedTuple):
-    """base + sizes·correction. The sum is formed a slab at a time, since it is larger than its parts."""
+    """A potential, stored as base + sizes·correction. The sum is formed a slab at a time, since it is larger
+    than its parts.
+    """
 
     base: Array  # (systems, *nodes), which may be a broadcast
     board: Chessboard
@@ -30,6 +32,7 @@ class Potential(NamedTuple):
     sizes: Array | None = None  # for each system
 
     def planes(self, start: int, stop: int) -> Array:
+        """Return its values in these planes of nodes along the first axis."""
         base = self.base[:, start:stop]
         if self.correction is None or self.sizes is None:
             return base
@@ -49,7 +52,9 @@ class Potential(NamedTuple):
 
 
 class Balance(NamedTuple):
-    """For each system, with its matrix A divided by its scale."""
+    """The energies and the imbalances of a potential ψ in each system, whose matrix A is divided by its
+    scale.
+    """
 
     products: Array  # (systems, potentials): u·Aψ for each potential u. The last is ψ's own energy.
     outflows: list[Array]  # for each array axis, (systems, nodes): the outflow of each plane of nodes
@@ -57,12 +62,15 @@ class Balance(NamedTuple):
 
 
 def _plane_sums(nodal: Array) -> list[Array]:
+    """Return, for each array axis, the sum over each plane of nodes across it."""
     rest = nodal.sum(axis=-1)
     last = nodal.reshape(len(nodal), -1, nodal.shape[-1]).sum(axis=1)
     return [rest, last] if nodal.ndim == 3 else [rest.sum(axis=2), rest.sum(axis=1), last]
 
 
 class Balancer:
+    """Measures the residual and the energy of potentials in a batch of systems."""
+
     def __init__(self, system: System, board: Chessboard, scale: Array) -> None:
         self.system, self.board, self.scale = system, board, scale.reshape(-1, *[1] * system.dim)
         strides = [prod(system.nodes[axis + 1 :]) for axis in range(system.dim)]
@@ -75,7 +83,7 @@ class Balancer:
         self.slabs = spans(count, min(count // 8, len(system) * prod(system.nodes) // _SLAB_NODES))
 
     def _outflows(self, potential: Potential, start: int, stop: int) -> tuple[Array, Array]:
-        """The values and the outflows of these planes of nodes along the first axis."""
+        """Return the values and the net outflows of these planes of nodes along the first axis."""
         system, plane = self.system, prod(self.system.nodes[1:])
         # One plane on each side has the neighbours, and a second keeps their addresses within the arrays.
         x = np.zeros((len(system), stop - start + 4, *system.nodes[1:]))
@@ -96,7 +104,9 @@ class Balancer:
     def measure(
         self, potentials: Sequence[Potential], loads: Array | None, residual: Array, unit: Array
     ) -> Balance:
-        """Of the last of the potentials. Its leftover inflows, divided by `unit`, go into `residual`."""
+        """Return the balance of the last of the potentials. Its leftover inflows, divided by `unit`, go into
+        `residual`.
+        """
         board, count = self.board, self.system.nodes[0]
         axes = list(range(1 + len(board.nodes)))
         within_slabs = [axis for axis in wrapped_axes(self.system.sides) if axis < self.system.dim - 1]

@@ -16,17 +16,20 @@ from homogcli.model.arrays import Array
 from homogcli.threads import spans
 
 _BOX = 3
-# Of a node's strongest link.
+# A link is strong from this share of the strongest link at both of its ends.
 _STRONG = 0.2
 _FREE = 64  # the bit that marks an unknown in no aggregate yet; the six below it mark directions in its box
 
 
 def _boxes(board: Chessboard, axis: int) -> Array:
-    """Of each layer of the padded lattice. The last nodes, and any that halve a seam, share the last box."""
+    """Return the box that each layer of the padded lattice belongs to. The last nodes, and any that halve a
+    seam, share the last box.
+    """
     return np.minimum(np.arange(board.shape[axis]) - board.ghosts[axis], board.nodes[axis] - 2) // _BOX
 
 
 def _marks(board: Chessboard) -> Array:
+    """Return a byte for each node, whose bits say that it is free and in which directions its box goes on."""
     bits: Array = np.full((board.systems, *[1] * len(board.shape)), _FREE, np.uint8)
     for axis in range(len(board.shape)):
         together = np.diff(_boxes(board, -1 - axis)) == 0
@@ -116,7 +119,9 @@ def _connect(
     totals: Array,
     first: int,
 ) -> None:
-    """The aggregates' network, with links to ground in `totals[-1]`. Only red members are kept."""
+    """Write the links of some aggregates, of which those to ground go to the node after the last. Only their
+    red members are kept.
+    """
     half, spare, used, kept, begin = len(group) // 2, len(totals) - 1, 0, 0, 0
     for own in range(len(starts) - 1):
         row = used
@@ -144,6 +149,7 @@ def _connect(
 def aggregate(
     board: Chessboard, links: Array, units: Array, ground: Array, neighbours: Array, link_places: Array
 ) -> Aggregates:
+    """Return the first aggregates of a batch of lattices, and their network."""
     lattice = (links.ravel(), units.astype(np.float32), neighbours, link_places)
     marks, group = _marks(board), np.empty((2, board.half), np.uint32)
     # Pieces start where a layer of boxes does.

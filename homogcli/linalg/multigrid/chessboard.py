@@ -24,13 +24,14 @@ RED, BLACK = 0, 1
 
 @kernel
 def copy_entries(x: Array, targets: Array, sources: Array) -> None:
+    """Copy each source's entry of x to its target."""
     for i in range(len(targets)):
         x[targets[i]] = x[sources[i]]
 
 
 @kernel
 def fold_entries(x: Array, targets: Array, sources: Array) -> None:
-    """The transpose of copying."""
+    """Add each target's entry of x to its source's, and clear it. This is the transpose of `copy_entries`."""
     for i in range(len(targets)):
         x[sources[i]] += x[targets[i]]
         x[targets[i]] = 0
@@ -38,8 +39,11 @@ def fold_entries(x: Array, targets: Array, sources: Array) -> None:
 
 
 class Chessboard:
-    """A vector is (2, half). An address indexes it flattened; address 0 of each colour is no node, and is 0.
-    Axes are in array order."""
+    """The red-black ordering of a batch of lattices. Its axes are in array order.
+
+    A vector has the shape (2, half), with a row for each colour. An address is an index into the flattened
+    vector. The first entry of each colour is no node, and is always 0.
+    """
 
     def __init__(self, system: System) -> None:
         self.systems, self.nodes, self.sides = len(system), system.nodes, system.sides[::-1]
@@ -59,10 +63,13 @@ class Chessboard:
         self.repeats = tuple(self._pairs([(0, n - 1) for n in self.nodes]))
 
     def address(self, flat: Array | int) -> Array:
+        """Return the address of the nodes with these flat indices in the padded lattices."""
         return np.add((flat & 1) * self.half + self.margin, flat >> 1)
 
     def _pairs(self, periods: list[tuple[int, int]]) -> Array:
-        """Addresses of targets and sources. A wrapped axis spans the nodes from `first` to `period`."""
+        """Return the addresses of the nodes that take their values from others, and of those others. A
+        wrapped axis spans the nodes from `first` to `period`.
+        """
         places, sources = [], []
         for (first, period), n, ghost, ends in zip(periods, self.nodes, self.ghosts, self.sides, strict=True):
             place = np.arange(first, period + 1) if ghost else np.arange(n)
@@ -87,7 +94,9 @@ class Chessboard:
     def views(
         self, vector: Array, shape: tuple[int, ...], first: tuple[int, ...]
     ) -> Iterator[tuple[Array, tuple]]:
-        """Views that together are (systems, *shape) from the node `first` on, each with its index there."""
+        """Yield strided views of a vector that together cover a box of nodes, each with its index in an array
+        (systems, *shape). The box starts at the node `first`.
+        """
         strides = [vector.itemsize * stride for stride in (prod(self.shape) // 2, *self.strides)]
         for offsets in product(*(range(min(2, n)) for n in shape)):
             flat = sum(
@@ -98,16 +107,17 @@ class Chessboard:
             yield view, (slice(None), *(slice(offset, None, 2) for offset in offsets))
 
     def put(self, vector: Array, nodal: Array, first: tuple[int, ...] = ()) -> None:
+        """Write an array of nodes into a vector, from the node `first` on."""
         for view, index in self.views(vector, nodal.shape[1:], first or (0,) * len(self.nodes)):
             view[...] = nodal[index]
 
     def by_system(self, vector: Array) -> Array:
-        """A view of one colour or both, as (..., systems, nodes)."""
+        """Return a view of a vector of one colour or of both, as (..., systems, nodes)."""
         return vector[..., self.margin : -self.margin].reshape(*vector.shape[:-1], self.systems, -1)
 
 
 def scaled(values: Array, factors: Array, dtype: type = float) -> Array:
-    """Each system's values times its factor."""
+    """Return each system's values times its factor."""
     return np.multiply(
         values, factors.reshape(-1, *[1] * (values.ndim - 1)), out=np.empty(values.shape, dtype)
     )

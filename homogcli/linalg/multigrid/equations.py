@@ -1,4 +1,6 @@
-"""What the Krylov iteration works on: vectors on the chessboard, in single or double precision."""
+"""The operator and the preconditioner of the Krylov iteration, on red-black vectors of single or double
+precision.
+"""
 
 from collections.abc import Callable, Sequence
 from itertools import product
@@ -7,7 +9,7 @@ import numpy as np
 
 from homogcli.compiled import kernel
 from homogcli.linalg.multigrid.chessboard import BLACK, RED, copy_entries, fold_entries, scaled
-from homogcli.linalg.multigrid.network import Network
+from homogcli.linalg.multigrid.network import LatticeNetwork
 from homogcli.linalg.multigrid.vectors import on_pieces, products
 from homogcli.linalg.system import System, corner_offsets
 from homogcli.model.arrays import Array
@@ -18,10 +20,11 @@ _CHUNK = 1024
 def stencil(
     basis: Array, strides: Sequence[int], address: Callable, size: int, colours: int
 ) -> tuple[Array, Array]:
-    """A row for each colour of node, term, and corner that the node is of an element.
+    """Return the addresses and the entries with which `add_outflows` applies some element matrices.
 
-    Its addresses are of the node, of the weight (each term has `size`), and of seven other corners. Its
-    entries multiply the differences to those.
+    Both have a row for each colour of node, each term, and each corner that the node is of an element. The
+    addresses are those of the node, of the weight (each term has `size` of them), and of seven other corners.
+    The entries multiply the differences to those corners.
     """
     steps, addresses, entries = corner_offsets(len(strides)) @ strides[::-1], [], []
     for colour, (term, corner) in product(range(colours), np.argwhere(basis.any(axis=2))):
@@ -36,7 +39,9 @@ def stencil(
 def add_outflows(
     addresses: Array, entries: Array, weights: Array, x: Array, y: Array, start: int, stop: int
 ) -> None:
-    """Only differences of x enter, so a nearly constant potential in a good conductor loses no digits."""
+    """Add each node's net outflow for the potential x to y. Only differences of x enter, so a nearly constant
+    potential in a good conductor loses no digits.
+    """
     for first in range(start, stop, _CHUNK):
         for row in range(len(entries)):
             own, weight, a, b, c, d, e, f, g = addresses[row]
@@ -49,9 +54,9 @@ def add_outflows(
 
 
 class ElementEquations:
-    """The elements themselves, preconditioned by their lumped network."""
+    """The finite elements' own equations, preconditioned by the multigrid of their lumped network."""
 
-    def __init__(self, system: System, network: Network, scale: Array) -> None:
+    def __init__(self, system: System, network: LatticeNetwork, scale: Array) -> None:
         self.network, self.board, dtype = network, network.board, network.zero.dtype
         board, sizes = network.board, abs(system.basis).max(axis=(1, 2), keepdims=True)
         basis = system.basis / np.where(sizes > 0, sizes, 1)
@@ -64,7 +69,9 @@ class ElementEquations:
         self._grounded = system.ground is not None
 
     def start(self, residual: Array) -> tuple[Array, Array, Array]:
-        """The iteration's residual r, its preconditioned z, and each system's r·z: about its error."""
+        """Return the iteration's residual r, its preconditioned z, and each system's r·z, which is about its
+        error in energy.
+        """
         z = np.zeros(residual.shape, residual.dtype)
         self.precondition(residual.ravel(), z.ravel())
         errors = sum(products(residual[colour], z[colour], self.board.spans) for colour in (RED, BLACK))
@@ -86,10 +93,13 @@ class ElementEquations:
 
 
 class ReducedEquations:
-    """For a system that is its network. Black nodes have only red neighbours, so they are eliminated exactly,
-    and the iteration's vectors are half as long."""
+    """The Schur complement on the red nodes, for a system that is a network of links along the axes.
 
-    def __init__(self, network: Network) -> None:
+    Black nodes have only red neighbours, so they are eliminated exactly, and the iteration's vectors are half
+    as long.
+    """
+
+    def __init__(self, network: LatticeNetwork) -> None:
         self.network, self.zero, self.black = network, network.zero, np.zeros_like(network.zero)
 
     def start(self, residual: Array) -> tuple[Array, Array, Array]:
@@ -108,6 +118,7 @@ class ReducedEquations:
         self.network.red_outflows(p, self.black, q)
 
     def correction(self, x: Array, residual: Array) -> Array:
+        """Return the correction at both colours, from that at the red nodes."""
         self.network.relax(BLACK, residual[BLACK], x, self.black)
         residual[RED], residual[BLACK] = x, self.black
         return residual

@@ -16,6 +16,8 @@ _GROUNDED = 0.8
 
 
 class Graph(NamedTuple):
+    """A network in compressed sparse rows: the neighbours of each node, and the conductances to them."""
+
     starts: Array
     others: Array
     conductances: Array  # single precision: only the preconditioner uses them
@@ -44,6 +46,7 @@ def ground_floating_clusters(graph: Graph) -> None:
 
 @kernel
 def row_sums(starts: Array, conductances: Array, sums: Array, start: int, stop: int) -> None:
+    """Set `sums` to each node's total conductance, which is the matrix's diagonal."""
     for i in range(start, stop):
         total = 0.0
         for link in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
@@ -117,8 +120,12 @@ def _contract(
     scratch: Array,
     totals: Array,
 ) -> None:
-    """The network of the groups: links between the same two add up, and those within one vanish. Sums are
-    formed in double precision, so that both ends of a link round alike and no flux is lost between them."""
+    """Write the network of the groups, in which links between the same two add up and those within one
+    vanish.
+
+    Sums are formed in double precision, so that both ends of a link round alike and no flux is lost between
+    them.
+    """
     groups, used = len(new_starts) - 1, 0
     scratch[:] = -1
     head, seen_by, following = scratch[: groups + 1], scratch[groups + 1 :], scratch[2 * groups + 2 :]

@@ -1,4 +1,6 @@
-"""The preconditioner: two steps of CG on the next coarser network (a K-cycle), then Gauss-Seidel."""
+"""The coarse levels of the preconditioner. Each takes two steps of conjugate gradients on the next coarser
+network, which makes a K-cycle, and then relaxes by Gauss-Seidel.
+"""
 
 from itertools import count
 from typing import NamedTuple
@@ -28,6 +30,7 @@ def _relax(
     start: int,
     stop: int,
 ) -> None:
+    """Do one Gauss-Seidel sweep over some nodes of a network, forwards or backwards."""
     for step in range(start, stop):
         i = np.uint64(step if forward else start + stop - 1 - step)
         total = b[i]
@@ -42,6 +45,7 @@ def _relax(
 def _outflow(
     starts: Array, others: Array, conductances: Array, x: Array, y: Array, start: int, stop: int
 ) -> None:
+    """Set y to each node's net outflow for the potential x."""
     for i in range(np.uint64(start), np.uint64(stop)):
         total, own = 0.0, x[i]
         for link in range(np.uint64(starts[i]), np.uint64(starts[i + np.uint64(1)])):
@@ -51,6 +55,7 @@ def _outflow(
 
 @kernel
 def _restrict(starts: Array, members: Array, fine: Array, coarse: Array, start: int, stop: int) -> None:
+    """Set each aggregate's entry to the sum of its members'."""
     for i in range(np.uint64(start), np.uint64(stop)):
         total = 0.0
         for member in range(starts[i], starts[i + np.uint64(1)]):
@@ -62,6 +67,7 @@ def _restrict(starts: Array, members: Array, fine: Array, coarse: Array, start: 
 def _prolong(
     starts: Array, members: Array, coarse: Array, weight: float, fine: Array, start: int, stop: int
 ) -> None:
+    """Set each member's entry to its aggregate's, times the weight."""
     for i in range(np.uint64(start), np.uint64(stop)):
         for member in range(starts[i], starts[i + np.uint64(1)]):
             fine[members[member]] = weight * coarse[i]
@@ -76,7 +82,9 @@ class Aggregates(NamedTuple):
 
 
 def _colours(graph: Graph, pieces: Pieces) -> list[Pieces]:
-    """Pieces of one colour have no links between them, so relaxing them at once is still Gauss-Seidel."""
+    """Group the pieces of a network so that those of one group have no links between them. Relaxing those at
+    once is still Gauss-Seidel.
+    """
     firsts, colours = [start for start, _ in pieces], list[int]()
     for start, stop in pieces:
         others = graph.others[graph.starts[start] : graph.starts[stop]]
@@ -92,7 +100,9 @@ def _colours(graph: Graph, pieces: Pieces) -> list[Pieces]:
 
 
 class Level:
-    """The network of some aggregates, and all coarser ones. Vectors end in the spare entry, which is 0."""
+    """One coarse level: the network of some aggregates, with all coarser levels. Its vectors end in an entry
+    for ground, which is 0.
+    """
 
     def __init__(self, aggregates: Aggregates, work_above: int) -> None:
         self.members, self.graph = aggregates[:2], aggregates.network
@@ -123,7 +133,9 @@ class Level:
         )
 
     def solve(self, inflows: Array, x: Array, weight: float = 1.0) -> None:
-        """On the finer level, set the aggregates' members in x to about what the inflows do to them."""
+        """Set the aggregates' members in x, a vector of the finer level, to the approximate potential that
+        its inflows cause.
+        """
         on_pieces(self.pieces, _restrict, *self.members, inflows, self.work[0])
         on_pieces(self.pieces, _prolong, *self.members, self._solution(), weight, x)
 
@@ -139,6 +151,8 @@ class Level:
                 on_pieces(colour, _relax, *self.graph, self.inverse, b, x, forward)
 
     def _solution(self) -> Array:
+        """Return the approximate solution for the right-hand side in `work[0]`, by one or two Krylov
+        steps."""
         b, first, first_out, second, second_out = self.work
         self._cycle(b, first)
         if not self.two_steps:
@@ -159,7 +173,9 @@ class Level:
 
 
 def _inverse_root(graph: Graph) -> Array:
-    """R with RᵀR the network's inverse. Each pivot is a sum of conductances, so none cancels."""
+    """Return a matrix R for which RᵀR is the inverse of the network's matrix. Each pivot is a sum of
+    conductances, so none cancels.
+    """
     links, root = np.zeros((graph.nodes, graph.nodes + 1)), np.eye(graph.nodes)
     rows = np.repeat(np.arange(graph.nodes), np.diff(graph.starts))
     np.add.at(links, (rows, graph.others), graph.conductances)

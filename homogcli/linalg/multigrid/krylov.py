@@ -26,6 +26,7 @@ Action = Callable[[Array, Array], None]
 
 
 def no_convergence() -> SolveError:
+    """Return the error for an iteration that has failed, with the remedies that suit the medium."""
     remedies = (
         zero_the_poorest(),
         check_the_units(),
@@ -37,7 +38,7 @@ def no_convergence() -> SolveError:
 def conjugate_gradients(
     apply: Action, precondition: Action, r: Array, z: Array, enough: Callable[[float], float]
 ) -> Array:
-    """The flexible variant, since the K-cycle is not linear."""
+    """Return the solution by flexible conjugate gradients, which allow for the K-cycle not being linear."""
     x, p, q = np.zeros(len(r), r.dtype), z.copy(), np.zeros(len(r), r.dtype)
     drops, rounding = list[float](), 1e4 * float(np.finfo(r.dtype).eps) ** 2
     with progress("iterating") as advance:
@@ -67,8 +68,11 @@ def conjugate_gradients(
 def minimal_residuals(
     apply: Action, precondition: Action, r: Array, z: Array, enough: Callable[[float], float]
 ) -> Array:
-    """For matrices that are not symmetric, where there is no energy to minimise: GCROT, restarted until the
-    error that the preconditioner sees in the residual is small enough."""
+    """Return the solution for a matrix that is not symmetric, and so has no energy to minimise.
+
+    The method is GCROT(m, k), restarted until the error that the preconditioner sees in the residual is small
+    enough.
+    """
     from scipy.sparse.linalg import LinearOperator, gcrotmk
 
     def operator(action: Action) -> LinearOperator:

@@ -27,7 +27,8 @@ Steps = tuple[int, int, int, int, int, int]
 
 
 def _shares(system: System, axis: int) -> Array:
-    """(terms, corners): what each term gives to the edge that starts at each corner and runs along `axis`.
+    """Return what each term gives to the edge that starts at each corner and runs along `axis`, as (terms,
+    corners).
 
     This moves an element's conductance onto its edges. For the paper's scheme and diagonal D the two energies
     differ by a factor of at most 2 in 2D and 4 in 3D, whatever the contrast and the spacing.
@@ -39,13 +40,15 @@ def _shares(system: System, axis: int) -> Array:
 
 
 def is_network(system: System) -> bool:
-    """Whether every term is a link along an edge, so that lumping changes nothing."""
+    """Return whether every term is a link along an edge, so that lumping changes nothing."""
     ends = [np.flatnonzero(matrix.any(axis=0) | matrix.any(axis=1)) for matrix in system.basis]
     return all(len(pair) == 2 and pair[0] ^ pair[1] in (1, 2, 4) for pair in ends)
 
 
 def _lumped(system: System, board: Chessboard, scale: Array) -> tuple[Array, Array]:
-    """The link from each node to the next along each axis, x first, as (3, 2, half), and each axis's unit."""
+    """Return the link from each node to the next along each axis, x first, as (3, 2, half), and each axis's
+    unit.
+    """
     dim, at = system.dim, list(corners(system.dim))
     shares, units = np.array([_shares(system, axis) for axis in range(dim)]), np.ones(3)
     largest = abs(shares).max(axis=(1, 2), keepdims=True)
@@ -84,8 +87,9 @@ def _lumped(system: System, board: Chessboard, scale: Array) -> tuple[Array, Arr
 
 
 def _double_seams(board: Chessboard, links: Array) -> None:
-    """The second half of a halved link. The aggregates are made first, since they end at the seam and stand
-    for the whole link."""
+    """Double the second half of each link that a periodic seam halves. The aggregates must be made before,
+    since they end at the seam and stand for the whole link.
+    """
     for along, (n, ghost) in enumerate(zip(board.nodes, board.ghosts, strict=True)):
         across = np.arange(len(board.nodes)) == along
         for place in (-1, n - 1) if ghost and n % 2 == 0 else ():
@@ -133,7 +137,9 @@ def _colour_outflows(
     start: int,
     stop: int,
 ) -> None:
-    """Only differences enter, so a nearly constant potential in a good conductor loses no digits."""
+    """Set `out` to the net outflow of each node of one colour. Only differences enter, so a nearly constant
+    potential in a good conductor loses no digits.
+    """
     ux, uy, uz = units[0], units[1], units[2]
     for i in range(np.uint64(start), np.uint64(stop)):
         x0, x1, y0 = np.float32(links[i + at[0]]), np.float32(links[i + at[1]]), np.float32(links[i + at[2]])
@@ -144,8 +150,10 @@ def _colour_outflows(
         out[i] = flow + uz * (z0 * (u - other[i + to[4]]) + z1 * (u - other[i - to[5]]))
 
 
-class Network:
-    """Of an expanded batch of systems, each divided by its `scale`. Vectors are those of one colour."""
+class LatticeNetwork:
+    """The lumped network of a batch of systems, each divided by its `scale`, with its coarse levels. Its
+    vectors are those of one colour.
+    """
 
     def __init__(self, system: System, board: Chessboard, scale: Array) -> None:
         self.board = board
@@ -170,6 +178,7 @@ class Network:
         self.work_in(np.float32)
 
     def work_in(self, dtype: type) -> None:
+        """Prepare the kernels for vectors of this precision."""
         half = self.board.half
         self.zero: Array = np.zeros(half, dtype)
         if dtype is np.float64:
@@ -189,18 +198,22 @@ class Network:
         copy_entries(out, *self.board.rims[colour])
 
     def red_outflows(self, red: Array, black: Array, out: Array) -> None:
+        """Set `out` to each red node's net outflow."""
         on_pieces(self.pieces, _colour_outflows, *self._arguments[RED], red, black, out)
         out[self.board.rims[RED][0]] = 0
 
     def reduce(self, b: Array, black: Array, out: Array) -> None:
-        """The inflows b of both colours, once the black nodes have passed theirs on to the red ones."""
+        """Set `out` to the inflows of the red nodes, once the black nodes have passed their share of b on to
+        them.
+        """
         self.relax(BLACK, b[BLACK], self.zero, black)
         self.red_outflows(self.zero, black, out)
         combine(out, -1.0, b[RED], 1.0)
 
     def cycle(self, reduced: Array, b_red: Array, b_black: Array, red: Array, black: Array) -> None:
-        """An approximate solution. Relaxing takes no notice of the black values that it replaces, so the
-        aggregates have only red members."""
+        """Set `red` and `black` to an approximate solution, by one multigrid cycle. Relaxing ignores the
+        black values that it replaces, so the aggregates need only red members.
+        """
         self.coarse.solve(reduced, red, _OVERCORRECTION)
         copy_entries(red, *self.board.rims[RED])
         for _ in range(_SWEEPS):

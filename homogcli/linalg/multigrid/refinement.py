@@ -1,4 +1,9 @@
-"""The outer loop: measure exactly what is left over, and correct it by iteration in a cheaper precision."""
+"""Iterative refinement: the residual is measured in double precision, and corrected by an iteration in a
+cheaper one.
+
+Corrections are computed in single precision, unless the contrast is above 1e4, D is not symmetric, or single
+precision stalls.
+"""
 
 from collections.abc import Sequence
 from math import prod
@@ -11,7 +16,7 @@ from homogcli.linalg.multigrid import krylov
 from homogcli.linalg.multigrid.balance import Balance, Balancer, Potential
 from homogcli.linalg.multigrid.chessboard import Chessboard, copy_entries
 from homogcli.linalg.multigrid.equations import ElementEquations, ReducedEquations
-from homogcli.linalg.multigrid.network import Network, is_network
+from homogcli.linalg.multigrid.network import LatticeNetwork, is_network
 from homogcli.linalg.stopping import Goal
 from homogcli.linalg.system import System
 from homogcli.machine import return_freed_memory
@@ -26,13 +31,16 @@ _NOISE = 1e-13
 
 
 class Converged(NamedTuple):
+    """A potential that meets its goal, with its balance and its estimated error."""
+
     potential: Potential
     balance: Balance
     error: Array  # in each system's energy, as the preconditioner sees it
 
 
 def _extremes(system: System) -> tuple[Array, Array]:
-    """For each system, about its largest conductance, and its smallest among the terms that conduct."""
+    """Return, for each system, about its largest conductance, and its smallest among the terms that
+    conduct."""
     sizes, blocks = abs(system.basis).max(axis=(1, 2)), tuple(range(1, system.dim + 1))
     if system.weights.dtype == np.uint8:
         return np.full(len(system), sizes.max()), np.full(len(system), sizes[sizes > 0].min())
@@ -49,14 +57,15 @@ def _extremes(system: System) -> tuple[Array, Array]:
 
 
 class Refinement:
-    """A batch of systems, which iterate as one, and their hierarchy. Each is divided by its `scale`."""
+    """A batch of systems that iterate as one, with their multigrid hierarchy. Each is divided by its
+    `scale`."""
 
     def __init__(self, system: System) -> None:
         self.system = system = system.expanded()
         self.scale, smallest = _extremes(system)
         self.weakest = float(np.min(smallest / self.scale))
         self.board = Chessboard(system)
-        self.network = Network(system, self.board, self.scale)
+        self.network = LatticeNetwork(system, self.board, self.scale)
         self.balancer = Balancer(system, self.board, self.scale)
         self._work_in(np.float32 if system.symmetric and self.weakest * _SINGLE_CONTRAST > 1 else np.float64)
 
@@ -70,7 +79,8 @@ class Refinement:
     def converge(
         self, guess: Array, goal: Goal, loads: Array | None = None, others: Sequence[Potential] = ()
     ) -> Converged:
-        """The guess is left alone. The balance has the products with the `others` too."""
+        """Solve from a guess, which is left unchanged. The balance also has the products with the
+        `others`."""
         while True:
             try:
                 return self._converge(guess, goal, loads, others)
@@ -128,7 +138,9 @@ class Refinement:
         raise krylov.no_convergence()
 
     def _iterate(self, r: Array, z: Array, energies: Array, tolerance: float) -> Array:
-        """`energies` are in units of each system's error."""
+        """Return the correction for the residual r. `energies` are the systems' energies in units of their
+        errors.
+        """
         count, lowest, depth = len(energies), energies.min(), _DEPTH[self.dtype]
 
         def enough(dropped: float) -> float:
@@ -141,7 +153,7 @@ class Refinement:
 
 
 def _range(psi: Array) -> tuple[Array, Array]:
-    """Of each system's potential, which may be a broadcast one."""
+    """Return the lowest and the highest value of each system's potential, which may be a broadcast array."""
     distinct = psi[:, *(slice(None if stride else 1) for stride in psi.strides[1:])]
     nodes = tuple(range(1, psi.ndim))
     return distinct.min(axis=nodes), distinct.max(axis=nodes)

@@ -1,4 +1,4 @@
-"""Cell problems and potentials by iteration."""
+"""The multigrid as a `Solver`, which gives the tensors of cell problems and the potentials of flows."""
 
 from collections.abc import Sequence
 from math import prod
@@ -21,19 +21,23 @@ _BATCH_NODES = 400_000
 
 
 def _batches(system: System) -> list[tuple[int, int]]:
+    """Return the ranges of systems that iterate together."""
     return spans(len(system), -(-len(system) * prod(system.nodes) // _BATCH_NODES))
 
 
 def _positions(system: System, axis: int) -> Array:
-    """(systems, nodes): along one axis, x first."""
+    """Return the nodes' coordinates along one axis (x first), as (systems, nodes)."""
     edges = np.moveaxis(np.broadcast_to(system.edges[axis], system.weights.shape[:-1]), -1 - axis, 1)
     first_row: tuple = (..., *[0] * (system.dim - 1))
     return np.pad(edges[first_row].astype(float).cumsum(axis=1), [(0, 0), (1, 0)])
 
 
 def _tensor_goal(system: System, columns: Sequence[int]) -> Goal:
-    """Return the goal for these columns. A whole symmetric tensor consists of energies, which converge
-    fast."""
+    """Return the goal for these columns of a tensor.
+
+    A whole symmetric tensor consists of energies, whose error is of second order. For fewer columns, the
+    energy's tolerance runs from 1e-13 on small lattices to 1e-10 on the largest.
+    """
     if not system.symmetric:
         return TENSOR._replace(energy=1e-8 * TENSOR.energy)
     if len(set(columns)) == system.dim:
@@ -63,6 +67,7 @@ def _condense(system: System, columns: Sequence[int]) -> tuple[Array, float]:
 
 
 def _complete(refinement: Refinement, values: Array, loads: Array | None) -> None:
+    """Fill in the values of the free nodes. A potential with a contrast above 1e30 is left to elimination."""
     if refinement.weakest < WEAKEST:
         raise SolveError(f"the contrast is too high to iterate on. {against_rounding()}")
     held = refinement.system.held()
@@ -76,6 +81,8 @@ def _complete(refinement: Refinement, values: Array, loads: Array | None) -> Non
 
 
 class _Hierarchies:
+    """The multigrid hierarchy of each batch of a system, kept for any number of solves."""
+
     def __init__(self, system: System) -> None:
         batches = _batches(system)
         found = run_spans(lambda start, stop: Refinement(system.part(slice(start, stop))), batches)
@@ -93,6 +100,8 @@ class _Hierarchies:
 
 
 class Multigrid(Solver):
+    """The solver for lattices that are too large to eliminate."""
+
     name = "multigrid"
 
     def prepare(self, system: System) -> _Hierarchies:

@@ -16,17 +16,21 @@ _SMALLEST_PIECE = 30_000
 
 
 def piece_count(work: int) -> int:
-    """1, or a multiple of 4, so that two colours of pieces each divide between threads."""
+    """Return into how many pieces to cut some work. It is 1 or a multiple of 4, so that each of two colours
+    of pieces divides between threads.
+    """
     return max(1, min(32, work // _SMALLEST_PIECE // 4 * 4))
 
 
 @lru_cache(maxsize=64)
 def pieces_of(count: int) -> Pieces:
+    """Return the start and the stop of each piece of a vector of this length."""
     return spans(count, piece_count(count))
 
 
 def on_pieces(pieces: Pieces, function: Callable[..., Any], *arguments: Any) -> list[Any]:
-    """function(*arguments, start, stop) for each piece, side by side."""
+    """Call function(*arguments, start, stop) for each piece, side by side, and return the results in
+    order."""
     if len(pieces) == 1:
         return [function(*arguments, *pieces[0])]
 
@@ -52,18 +56,18 @@ def _combine(y: Array, keep: float, x: Array, weight: float, start: int, stop: i
 
 
 def dots(a: Array, b: Array, c: Array) -> tuple[float, float]:
-    """a·b and a·c."""
+    """Return the dot products a·b and a·c."""
     with_b, with_c = zip(*on_pieces(pieces_of(len(a)), _dots, a, b, c), strict=True)
     return sum(with_b), sum(with_c)
 
 
 def combine(y: Array, keep: float, x: Array, weight: float) -> None:
-    """y = keep·y + weight·x."""
+    """Set y to keep·y + weight·x."""
     on_pieces(pieces_of(len(y)), _combine, y, y.dtype.type(keep), x, y.dtype.type(weight))
 
 
 def products(a: Array, b: Array, pieces: Pieces) -> Array:
-    """a·b over each of the pieces."""
+    """Return the dot product a·b over each of the pieces."""
     return np.array(
         [on_pieces(pieces_of(stop - start), _dots, a[start:], b[start:], b[start:]) for start, stop in pieces]
     )[..., 0].sum(axis=1)

@@ -21,7 +21,9 @@ _SLAB_PLANES = 16
 
 @kernel
 def _add_correction(counts: Array, correction: Array, first: int, u: Array) -> None:
-    """`u` is a flat slab of the lattice, from its node `first` on. Red nodes without a link become 0."""
+    """Add a correction to the red nodes of u, a flat slab of the lattice from its node `first` on. Red nodes
+    without a link become 0.
+    """
     for node in range(first + first % 2, first + len(u), 2):
         at, i = np.uint64(node - first), np.uint64(node >> 1)
         u[at] = u[at] + correction[i] if counts[RED, i] else 0.0
@@ -31,6 +33,7 @@ def _add_correction(counts: Array, correction: Array, first: int, u: Array) -> N
 def _balance_black(
     counts: Array, units: tuple | None, steps: tuple, first: int, u: Array, start: int, stop: int
 ) -> None:
+    """Give each black node the value at which its net outflow is 0."""
     for node in range(start | 1, stop, 2):
         at, total = np.uint64(node - first), diagonal_entry(counts[BLACK, np.uint64(node >> 1)], units)
         u[at] = pull(u, at, steps, units) / total if total > 0 else 0.0
@@ -65,12 +68,16 @@ def _red_residuals(
 
 
 class MaskBalance(NamedTuple):
+    """The energy of a potential on a mask, what it leaves over, and its rates through the sides."""
+
     energy: float
     leftovers: list[Array]  # for each axis, x first: the leftover inflow of each plane of voxels
     inflows: dict[Side, Array]  # through each face of the sides that are held
 
 
 class MaskPotential:
+    """A potential on a mask, with the Dirichlet values and the Neumann inflows of its sides."""
+
     def __init__(
         self,
         lattice: MaskLattice,
@@ -121,7 +128,9 @@ class MaskPotential:
         return u
 
     def _for_each_slab(self, function: Callable[[int, int], Any]) -> list[Any]:
-        """Only so many threads take part that their slabs stay small beside the lattice."""
+        """Call a function with the first and the last plane of each slab. Only so many threads take part that
+        their slabs stay small beside the lattice.
+        """
         count = len(self.guess)
         slabs = spans(count, max(count // _SLAB_PLANES, min(16, count // 4)))
         shares = spans(len(slabs), min(solver_threads(), len(slabs) // 8))
@@ -137,7 +146,7 @@ class MaskPotential:
         self._for_each_slab(copy)
 
     def measure(self, residual: Array) -> MaskBalance:
-        """The leftover inflows of the red nodes go into `residual`."""
+        """Return the potential's balance, and put the leftover inflows of the red nodes into `residual`."""
         lattice, (planes, rows, columns) = self.lattice, self.lattice.voxels
         beside = {side: np.empty(values.shape) for side, values in self._beyond.items()}
         by_row, plane = np.empty((planes, lattice.shape[1])), lattice.strides[2]

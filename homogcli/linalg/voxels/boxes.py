@@ -124,7 +124,9 @@ def _red_members(
 
 
 class Boxes:
-    """Box i, in row order, has the aggregates firsts[i] to firsts[i + 1], whose voxels are `shapes`."""
+    """The aggregates of a mask. Box i, in row order, has those from firsts[i] to firsts[i + 1], whose voxels
+    are the bits of `shapes`.
+    """
 
     def __init__(self, mask: Array, links: Sequence[float]) -> None:
         self.mask, self.links = mask, np.array(links, float)

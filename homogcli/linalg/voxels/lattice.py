@@ -29,7 +29,9 @@ _BAND_NODES = 16_000
 def _count_links(
     marks: Array, factors: Array, row: int, plane: int, counts: Array, start: int, stop: int
 ) -> None:
-    """A mark is 1 in a voxel that conducts, and 2 beyond a face that is held, which is half as far away."""
+    """Count the links of each voxel. A mark is 1 in a voxel that conducts, and 2 beyond a face that is held,
+    which is half as far away.
+    """
     x, y, z = np.uint64(1), np.uint64(row), np.uint64(plane)
     for i in range(np.uint64(start), np.uint64(stop)):
         count = marks[i - x] + marks[i + x] + factors[1] * (marks[i - y] + marks[i + y])
@@ -38,7 +40,9 @@ def _count_links(
 
 @kernel
 def diagonal_entry(count: int, units: tuple | None) -> Any:
-    """Without `units` the voxels are cubes. With them, the count has two bits for each axis."""
+    """Return the matrix's diagonal for a count of links. Without `units` the voxels are cubes, and with them
+    the count has two bits for each axis.
+    """
     if units is None:
         return np.float32(count)
     along_x, along_y = np.float32(np.uint8(count & 3)), np.float32(np.uint8(count >> 2 & 3))
@@ -107,7 +111,9 @@ def rim(side: Side) -> tuple:
 
 
 class MaskLattice:
-    """Its equations are those of the red nodes, once the black ones have been eliminated exactly."""
+    """The finest level of a mask. Its matrix is the Schur complement on the red nodes, with the black ones
+    eliminated exactly.
+    """
 
     def __init__(self, mask: Array, links: Sequence[float], held: Mapping[Side, Array]) -> None:
         """`links` are the conductances between voxels along x, y and z; the largest is 1. `held` marks the
@@ -143,6 +149,7 @@ class MaskLattice:
         return planes[:, : self.voxels[1] + 2, : self.voxels[2] + 2]
 
     def vector(self) -> Array:
+        """Return a vector of zeros for the nodes of one colour."""
         return np.zeros(self.half, np.float32)
 
     def relax(self, weights: Array, inflows: Array, red: Array) -> None:
@@ -154,8 +161,11 @@ class MaskLattice:
         self._sweep(np.ones(2, np.float32), None, red, outflows)
 
     def _sweep(self, weights: Array, inflows: Array | None, red: Array, outflows: Array | None) -> None:
-        """Bands of rows shrink with every turn, so that they need nothing from each other, and then the gaps
-        between them are filled. The result is exactly that of whole sweeps, one after the other."""
+        """Do several half-sweeps in one trip through the memory, which is known as time skewing.
+
+        Bands of rows shrink with every turn, so that they need nothing from each other, and then the gaps
+        between them are filled. The result is exactly that of whole sweeps, one after the other.
+        """
         rows, threads = self.voxels[1], solver_threads()
         count = -(-self.strides[2] // (_BAND_NODES * threads)) * threads
         edges = [1 + start for start, _ in spans(rows, min(count, rows // (2 * len(weights))))] + [1 + rows]

@@ -29,6 +29,8 @@ _MOST_PASSES, _DEPTH = 7, 5e-13
 
 
 class Solved(NamedTuple):
+    """A potential that meets its goal, with its balance and its estimated error."""
+
     potential: MaskPotential
     balance: MaskBalance
     error: float  # in the energy, as the preconditioner sees it
@@ -101,6 +103,8 @@ def bytes_per_node(mask: Array, widths: Sequence[float]) -> float:
 
 
 class ConfinedFlow(NamedTuple):
+    """What one confined solve of a mask gives."""
+
     column: Array  # of the tensor, for D = 1
     percolates: list[bool]  # along each axis
     excess: float  # the share by which the diagonal entry may be too high
