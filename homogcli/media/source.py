@@ -65,6 +65,7 @@ class FileSource:
         self.shape: Shape = blocks.grid.shape
         self.grain: Shape = (values.grain if isinstance(values, Unread) else row_grain(values.shape))[:dim]
         self.holds_tensors, self.is_portable = values.ndim > dim, path is not None
+        self.held_bytes = 0 if isinstance(values, Unread) or path is None else values.nbytes
         self.listed_phases = rising(given_phases(blocks.part, blocks.options)) if blocks.is_labelled else None
         self._opened, self._has_warned = self._state(), False
 

@@ -51,6 +51,7 @@ class Source(Protocol):
     grain: Shape  # of the chunks in which the file is best read
     listed_phases: dict[Label, Any] | None  # of each label that may occur, rising; None without labels
     holds_tensors: bool
+    held_bytes: int  # of a file whose numbers had to be read whole, as a packed one's are
     is_portable: bool  # whether it can be sent to another process, which then reads the file itself
 
     @property
@@ -193,6 +194,13 @@ def loaded(medium: Medium) -> Medium:
 def thinned(medium: Medium) -> Medium:
     """Return the medium itself or, of a scan, some blocks that are spread evenly over its file."""
     return medium.source.sample if isinstance(medium, Scan) else medium
+
+
+def held_bytes(medium: Medium) -> int:
+    """Return the memory that reading a medium's file has taken, which is then lacking for its solves."""
+    if isinstance(medium, Scan):
+        return medium.source.held_bytes
+    return medium.D.nbytes * 9 // 8 if medium.files else 0
 
 
 def middle_of(medium: Medium) -> Medium:

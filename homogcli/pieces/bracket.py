@@ -13,7 +13,7 @@ from homogcli.machine import format_bytes, limit_for, scan_memory
 from homogcli.model.arrays import Array
 from homogcli.model.medium import Kind, Medium
 from homogcli.model.percent import percent
-from homogcli.model.scan import Scan, lone_phase
+from homogcli.model.scan import Scan, held_bytes, lone_phase
 from homogcli.model.sizes import Shape, format_size
 from homogcli.pieces.layout import ColumnLayout, best_layout, finest_layout
 from homogcli.pieces.resources import Resources, resources
@@ -90,9 +90,7 @@ def _mask_phase(medium: Medium) -> float | None:
 
 def _layout(medium: Medium, axis: int, using: Resources) -> ColumnLayout:
     """Return the widest columns along an axis that fit, or refuse the medium if none do."""
-    # A file that had to be loaded, as for a mask, takes from the room.
-    held = medium.D.nbytes * 9 // 8 if medium.files and not isinstance(medium, Scan) else 0
-    memory, flow = _column_memory(medium), medium.dim - 1 - axis
+    memory, flow, held = _column_memory(medium), medium.dim - 1 - axis, held_bytes(medium)
     room = max(using.piece_memory - held, using.piece_memory // 2)
     if layout := best_layout(medium.shape, flow, lambda shape: memory(shape) <= room):
         return layout

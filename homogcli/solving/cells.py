@@ -24,7 +24,7 @@ from homogcli.model.batch import Batch
 from homogcli.model.connectivity import cell_paths
 from homogcli.model.medium import Kind, Medium
 from homogcli.model.problem import Conditions, Problem, cell_conditions
-from homogcli.model.scan import Scan, lone_phase, mask_of, middle_of
+from homogcli.model.scan import Scan, held_bytes, lone_phase, mask_of, middle_of
 from homogcli.model.sizes import Cell, Shape, largest_cell
 from homogcli.schemes.scheme import Scheme, sides_of
 from homogcli.solving.rounding import Cancellation, is_well_scaled
@@ -149,7 +149,7 @@ def _measured_memory(medium: Medium) -> int:
     from homogcli.linalg.voxels.solver import bytes_per_node
 
     each = bytes_per_node(mask_of(middle_of(medium)).D[0], medium.spacing)
-    return int(each * prod(n + 3 for n in medium.shape))
+    return int(each * prod(n + 3 for n in medium.shape)) + held_bytes(medium)
 
 
 def medium_memory(medium: Medium, cell_bc: str, scheme: str, refine: int, columns: int = 1) -> int:
@@ -157,7 +157,7 @@ def medium_memory(medium: Medium, cell_bc: str, scheme: str, refine: int, column
     shape, room = medium.shape, scan_memory()
     if may_be_mask(medium):
         if is_compact := _is_compact(shape, medium.spacing, cell_bc, scheme, refine):
-            size = mask_memory(shape, medium.spacing)
+            size = mask_memory(shape, medium.spacing) + held_bytes(medium)
         else:
             size = int(_mask_weight(cell_bc, columns) * solve_memory(shape, refine))
         if size > room and isinstance(medium, Scan) and not medium.source.listed_phases:
