@@ -8,6 +8,9 @@ exactly, mode by mode. Times that span more decades are split into windows, each
 
 The projection is computed from A itself, so a linear solver's own error only perturbs the space. The diagonal
 matrix C may have zeros, and A may be singular or not symmetric.
+
+One factorisation or multigrid hierarchy typically serves 15 to 30 solves. The memory is that of one
+factorisation, about 40 vectors, and the solutions.
 """
 
 from collections import deque

@@ -19,7 +19,7 @@ class Wells:
 
     names: Array
     injects: Array  # for each well, whether the deck ever makes it an injector
-    radii: Array  # of each well's bore
+    radii: Array  # the radius of each well's bore
     owners: Array  # for each connection, the position of its well
     cells: Array
     factors: Array

@@ -135,7 +135,7 @@ def _turn(
 
 @kernel
 def turn(links: tuple, matrix: Array, vectors: tuple, kept: Array, energy: Array) -> None:
-    """Turn to the next search direction, p = z + kept·p. Store A·p in `outflow`, and p·A·p in `energy`."""
+    """Form the next search direction, p = z + kept·p. Store A·p in `outflow`, and p·A·p in `energy`."""
     _turn(links, matrix, vectors, len(kept), kept, energy)
 
 

@@ -211,7 +211,7 @@ def _flux_claims(grid: PaperGrid) -> Iterator[Claim]:
 
 
 def judge_claims(ensemble: EnsembleView) -> list[Claim]:
-    """The paper's claims with our numbers; none unless the ensemble covers the paper's grid."""
+    """Return the paper's claims judged by our numbers, or none if the ensemble lacks the paper's settings."""
     if not covers_the_paper(ensemble):
         return []
     grid = PaperGrid(ensemble)

@@ -14,7 +14,10 @@ _LETTERS = {"t": "time", "c": "channel"}
 
 
 def _pyramids(attributes: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """From version 0.5 on, the metadata lies under the key ome."""
+    """Return the metadata of an image's multiscale pyramids.
+
+    From version 0.5 on, it lies under the key ome.
+    """
     return list(attributes.get("ome", attributes).get("multiscales", ()))
 
 
