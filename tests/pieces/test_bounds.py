@@ -81,7 +81,7 @@ def test_a_path_that_crosses_every_cut_is_not_taken_for_a_closed_direction():
     D[:12, 1, 1] = D[11, 1, 1:25] = D[11, 1:24, 24] = D[11:, 23, 24] = 1
     truth = homogcli.effective_diffusivity(D, **TWO_POINT, axis="z")[2, 2]
     with pytest.warns(homogcli.LooseBoundsWarning, match=r"memory='.*' solves it whole"):
-        found = homogcli.tensor(D, **TWO_POINT, axis="z", bounds=False, memory="100kB")
+        found = homogcli.tensor(D, **TWO_POINT, axis="z", bounds=False, memory="150kB")
     assert found.pieces.low[2] <= truth <= found.pieces.high[2] and found.percolates[2]
 
 

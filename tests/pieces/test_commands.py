@@ -58,7 +58,7 @@ def test_tol_is_where_the_passes_stop(homog, as_json, truth):
     assert_encloses(loose, truth, 0.05)
     assert_encloses(tight, truth, 0.0005)
     assert loose["passes"] < tight["passes"] and loose["low"][0] is None
-    hopeless = homog(*words, 1e-9, "--memory", "200kB")
+    hopeless = homog(*words, 1e-9, "--memory", "260kB")
     assert hopeless.exit_code == 1 and "guaranteed to lie within" in hopeless.stdout
     assert "solves it whole" in hopeless.stderr
 
