@@ -35,7 +35,7 @@ _KERNELS: tuple[tuple[Any, str, str, Callable[..., float]], ...] = (
     (lanes, "condense", "condensing small fronts", _in_lanes),
     (lanes, "sweep", "solving by small fronts", _in_lanes),
     (dense, "schur_complement", "large fronts", _in_fronts),
-    (iteration, "turn", "the operator", _in_links(4)),
+    (iteration, "next_direction", "the operator", _in_links(4)),
     (iteration, "step", "the two levels", _in_links(4)),
     (plane_sums, "_sums", "the errors", lambda nodes, *_: 38 * nodes.size),
 )

@@ -109,7 +109,7 @@ def factorise(links: tuple, problems: tuple, first: int, into: tuple, scratch: A
 
 
 @traced
-def _turn(
+def _next_direction(
     links: Links, matrix: Pointer, vectors: Vectors, width: Value, kept: Pointer, energy: Pointer
 ) -> None:
     for columns in _for_each_width(width):
@@ -134,9 +134,9 @@ def _turn(
 
 
 @kernel
-def turn(links: tuple, matrix: Array, vectors: tuple, kept: Array, energy: Array) -> None:
+def next_direction(links: tuple, matrix: Array, vectors: tuple, kept: Array, energy: Array) -> None:
     """Form the next search direction, p = z + kept·p. Store A·p in `outflow`, and p·A·p in `energy`."""
-    _turn(links, matrix, vectors, len(kept), kept, energy)
+    _next_direction(links, matrix, vectors, len(kept), kept, energy)
 
 
 def _solve_coarse(program: Program, factors: Pointer, vector: Pointer) -> None:

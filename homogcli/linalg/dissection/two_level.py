@@ -119,7 +119,7 @@ class _LaneGroup:
         """Return each node's net outflow for the current solution."""
         kept, energy = np.zeros((2, *self.vectors.solution.shape[1:]))
         self.vectors.correction[:] = self.vectors.solution
-        iteration.turn(tuple(self.links), self.factored.matrix, tuple(self.vectors), kept, energy)
+        iteration.next_direction(tuple(self.links), self.factored.matrix, tuple(self.vectors), kept, energy)
         self.vectors.correction[self.links.free :] = 0
         return self.vectors.outflow
 
@@ -144,7 +144,7 @@ class _LaneGroup:
             if not moving.any():
                 break
             kept = np.divide(product, last, out=np.zeros_like(last), where=moving & (last > 0))
-            iteration.turn(links, self.factored.matrix, vectors, kept, energy)
+            iteration.next_direction(links, self.factored.matrix, vectors, kept, energy)
             moving &= energy > 0
             lengths, last = np.divide(product, energy, out=np.zeros_like(last), where=moving), product.copy()
             drop += lengths * product

@@ -89,8 +89,8 @@ def _vtk_image(dataset: h5py.Dataset) -> h5py.Group | None:
 
 
 def _vtk_dimensions(dataset: h5py.Dataset, image: h5py.Group) -> list[Dimension]:
-    turn = np.reshape(image.attrs.get("Direction", np.eye(3)), (3, 3))
-    steps = (turn * image.attrs.get("Spacing", 1.0)).T
+    rotation = np.reshape(image.attrs.get("Direction", np.eye(3)), (3, 3))
+    steps = (rotation * image.attrs.get("Spacing", 1.0)).T
     first = np.ravel(image.attrs.get("WholeExtent", [0] * 6))[::2] + 0.5 * ("/CellData/" in dataset.name)
     centre = image.attrs.get("Origin", 0.0) + first @ steps
     found = framed(steps, dataset.shape[2::-1], centre.tolist(), [None] * 3, digits=17)

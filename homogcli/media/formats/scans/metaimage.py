@@ -66,7 +66,7 @@ def read(path: Path, options: Options) -> Contents:
 
 
 def _dimensions(header: dict[str, str], sizes: list[int], options: Options) -> list[Dimension]:
-    steps, extents, turn, centre = (
+    steps, extents, rotation, centre = (
         next((numbers_in(typed_list(header[key])) for key in keys if header.get(key)), None)
         for keys in _FRAME
     )
@@ -76,9 +76,9 @@ def _dimensions(header: dict[str, str], sizes: list[int], options: Options) -> l
     # With any other spacing, a different ElementSize only says that the slices have gaps.
     elif extents is not None and (steps == 1).all():
         warn_of_other_sizes("ElementSpacing", steps, "ElementSize", extents, options)
-    if steps is None and turn is None:
+    if steps is None and rotation is None:
         return [Dimension(name) for name in "xyz"[:space]]
-    vectors = turn.reshape(dim, dim) if turn is not None and turn.any() else np.eye(dim)
+    vectors = rotation.reshape(dim, dim) if rotation is not None and rotation.any() else np.eye(dim)
     vectors = vectors if steps is None else steps[:dim, None] * vectors
     units = [header.get("distanceunits", "").strip("?")] * space
     return framed(vectors[:space, :space], sizes, None if centre is None else centre.tolist(), units)
