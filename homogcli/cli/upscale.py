@@ -168,7 +168,7 @@ def _upscale_deck(
     from homogcli.reservoir.coarse_deck import check_deck, write_deck
     from homogcli.reservoir.export import for_simulator
     from homogcli.reservoir.reading import read_deck
-    from homogcli.reservoir.simulator import require_flow
+    from homogcli.reservoir.simulator import require_distinct_names, require_flow
     from homogcli.upscaling.upscale import upscale_medium
     from homogcli.upscaling.wells import with_wells
 
@@ -182,7 +182,9 @@ def _upscale_deck(
         require_flow()
     source, medium = read_deck(path)
     check_deck(output, source)
-    if verify and not medium.wells:
+    if verify and medium.wells:
+        require_distinct_names(medium.wells.names.tolist())
+    elif verify:
         raise InputError(f"--verify compares wells, and {path} opens none. Leave it out.")
     cell, method = medium.grid.cell(k), method or ("wells" if medium.wells else "global")
     with warnings_last():

@@ -96,6 +96,6 @@ def echo_well_errors(found: Upscaled) -> None:
     indices = ("IJ"["xy".index(axis)] for axis in found.medium.axes if axis != "z")
     place = ", ".join(f"{name}={index + 1}" for name, index in zip(indices, errors.new.column, strict=True))
     click.echo(
-        f"These wells were fitted. A new one at {place} of the fine grid, with default connection factors, "
-        f"is off by {errors.new.error:+z.1%}."
+        f"These wells were fitted. Of a few new ones with default factors, the worst, at {place} of the fine "
+        f"grid, is off by {errors.new.error:+z.1%}."
     )

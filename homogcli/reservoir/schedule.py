@@ -1,6 +1,7 @@
 """The connections of a deck's wells as they change through its SCHEDULE section, by OPM Flow's rules."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
@@ -66,9 +67,9 @@ class Schedule:
         self._keywords, self.cells = keywords, cells
         self.wells: dict[str, Well] = {}
         self._lists: dict[str, list[str]] = {}
-        self.first_open: dict[
-            str, dict[int, Completion]
-        ] = {}  # each connection as it was when it first flowed
+        # Each connection as it was when it first flowed, and the different factors that each well has had.
+        self.first_open: dict[str, dict[int, Completion]] = {}
+        self.states: dict[str, set[frozenset[tuple[int, float]]]] = defaultdict(set)
 
     def steps(self) -> Iterator[Step]:
         """Apply each keyword in turn, and yield those that bear on the wells."""
@@ -126,6 +127,8 @@ class Schedule:
                 well.completions, well.multiplier = well.present(), 1.0
             flowing = {cell: it for cell, it in well.completions.items() if it.is_open and it.factor > 0}
             self.first_open[name] = flowing | self.first_open.get(name, {})
+            if flowing:
+                self.states[name].add(frozenset((cell, it.factor) for cell, it in flowing.items()))
 
     def _specify(self, well: Well, keyword: Keyword, items: Items) -> None:
         i, j = (index_in(keyword, items[2 + axis], self.cells.counts, axis) for axis in (0, 1))

@@ -5,8 +5,8 @@ import re
 import shutil
 import signal
 import subprocess
-from collections import deque
-from collections.abc import Iterable
+from collections import Counter, deque
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,6 +19,7 @@ from homogcli.reservoir.deck import Deck
 from homogcli.reservoir.records import WORD, Keyword, without_comment
 from homogcli.reservoir.well_results import SUMMARY_REQUEST, WellResults, read_summary
 
+_NAME_LENGTH = 8
 _COPY = "RUN.DATA"
 # These would end the copy early, skip the simulation, or change the form of its summary.
 _LEFT_OUT = ("ENDINC", "NOSIM", "FMTOUT", "UNIFOUT")
@@ -39,6 +40,16 @@ def require_flow() -> str:
         f"{option('verify')} runs OPM Flow, but there is no program `flow` on PATH. Install it (on Debian "
         f"and Ubuntu: apt install libopm-simulators-bin), or leave out {option('verify')}."
     )
+
+
+def require_distinct_names(wells: Collection[str]) -> None:
+    """Refuse wells that Flow's summary cannot tell apart, since it keeps eight letters of each name."""
+    counts = Counter(name[:_NAME_LENGTH] for name in wells)
+    if alike := [name for name in wells if counts[name[:_NAME_LENGTH]] > 1]:
+        raise InputError(
+            f"OPM Flow's results keep {_NAME_LENGTH} letters of a well's name, so they mix up "
+            f"{', '.join(alike)}. Shorten the names, or leave out {option('verify')}."
+        )
 
 
 def simulate(path: Path) -> WellResults:

@@ -10,7 +10,7 @@ from itertools import groupby
 
 import numpy as np
 
-from homogcli.errors import InputError
+from homogcli.errors import InputError, option, warn
 from homogcli.media.formats.space import grid_in_space
 from homogcli.model.medium import Medium
 from homogcli.model.partition import Partition
@@ -60,6 +60,13 @@ def converted_wells(source: DeckGrid, coarse: Medium, partition: Partition) -> d
             kept = [items for items in records if is_kept and not names_connections(items)]
             changed = [items for well in step.wells for items in wells.changes(well, schedule.wells[well])]
             texts[step.position] = _keyword_text("COMPDAT", changed) + _keyword_text(name, kept)
+    changing = [name for name, states in schedule.states.items() if len(states) > 1]
+    if changing and partition.count < len(partition.cell_of):
+        warn(
+            f"the schedule changes the connections of {', '.join(changing)} later on. The printed errors "
+            "hold with all of them open and at their first factors. At other times they may be ten percent "
+            f"or more, which {option('verify')} measures."
+        )
     return texts
 
 

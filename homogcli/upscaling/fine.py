@@ -47,7 +47,7 @@ class FineModel:
         self._histories: dict[Transient, History] = {}
         self.coarse_media: dict[tuple[Cell, str], Medium] = {}  # those built so far, by cell and method
         self._coarsening: Coarsening | None = None
-        self.new_well_rate: float | None = None  # kept for `upscaling.well_errors`
+        self.new_well_rates: dict[int, tuple[float, float]] = {}  # by top block, for `upscaling.well_errors`
 
     @cached_property
     def well_flows(self) -> "WellFlows":

@@ -1,5 +1,6 @@
-"""How wrong the wells of a coarse model are: those that it was fitted to, and a new one that it was not."""
+"""How wrong the wells of a coarse model are: those that it was fitted to, and new ones that it was not."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations
 from math import nan, pi
@@ -15,6 +16,7 @@ from homogcli.model.wells import Wells, peaceman_radius
 from homogcli.solving.wells import WellFlows
 from homogcli.upscaling.fine import FineModel
 
+_NEW_WELLS = 3
 _NEW = "*"  # which no deck's well is called
 
 
@@ -33,12 +35,12 @@ class NewWell(NamedTuple):
     """A vertical well that the deck does not have, with the default connection factors in both models."""
 
     column: tuple[int, ...]  # its blocks' indices along the horizontal axes, x first
-    error: float  # of its rate, while all other wells are at one pressure
+    error: float  # of its rate as a producer
 
 
 class WellErrors(NamedTuple):
     wells: list[WellError]
-    new: NewWell | None  # None if the wells leave no room for one
+    new: NewWell | None  # the worst of those tried; None if the wells leave no room for one
 
     @property
     def worst(self) -> float:
@@ -68,26 +70,25 @@ def well_errors(fine: FineModel, cell: Cell, coarse: Medium) -> WellErrors:
     rows = zip(
         map(str, truth.wells.names), in_pattern.tolist(), at_most.tolist(), alone.tolist(), strict=True
     )
-    return WellErrors([WellError(*row) for row in rows], _new_well(fine, cell, coarse))
+    return WellErrors([WellError(*row) for row in rows], _worst_new_well(fine, cell, coarse))
 
 
-def _new_well(fine: FineModel, cell: Cell, coarse: Medium) -> NewWell | None:
-    partition, medium = fine.coarsening(cell).partition, fine.medium
-    blocks = _column_between_wells(fine.well_flows)
-    if not len(blocks):
-        return None
-    if fine.new_well_rate is None:
-        fine.new_well_rate = _rate_of_new_well(medium, blocks, medium)
-    if not fine.new_well_rate:
-        return None
-    cells = np.unique(partition.cell_of[blocks[partition.linked[blocks]]])
-    rate = _rate_of_new_well(coarse, cells, medium)
-    indices = zip(medium.axes, np.unravel_index(blocks[0], medium.shape)[::-1], strict=True)
-    return NewWell(tuple(int(index) for axis, index in indices if axis != "z"), rate / fine.new_well_rate - 1)
+def _worst_new_well(fine: FineModel, cell: Cell, coarse: Medium) -> NewWell | None:
+    """Return the worst of a few new wells, since one alone may be right by luck."""
+    partition, medium, found = fine.coarsening(cell).partition, fine.medium, []
+    for blocks in _columns_between_wells(fine.well_flows):
+        if (top := int(blocks[0])) not in fine.new_well_rates:
+            fine.new_well_rates[top] = _rates_of_new_well(medium, blocks, medium)
+        cells = np.unique(partition.cell_of[blocks[partition.linked[blocks]]])
+        indices = zip(medium.axes, np.unravel_index(top, medium.shape)[::-1], strict=True)
+        column = tuple(int(index) for axis, index in indices if axis != "z")
+        rates = zip(_rates_of_new_well(coarse, cells, medium), fine.new_well_rates[top], strict=True)
+        found += [NewWell(column, rate / wanted - 1) for rate, wanted in rates if wanted]
+    return max(found, key=lambda well: abs(well.error), default=None)
 
 
-def _column_between_wells(flows: WellFlows) -> Array:
-    """Return the blocks of the column that is farthest from all wells, among those halfway between two."""
+def _columns_between_wells(flows: WellFlows) -> Iterator[Array]:
+    """Yield the blocks of a few columns on the lines between wells, each as far from all others as can be."""
     from scipy.spatial import KDTree
 
     medium, wells = flows.medium, flows.wells
@@ -99,17 +100,20 @@ def _column_between_wells(flows: WellFlows) -> Array:
     places, drilled = np.stack(grids, -1).reshape(-1, len(horizontal)), wells.cells % usable.shape[1]
     free = np.setdiff1d(np.flatnonzero(usable.any(axis=0)), drilled)
     if not len(free):
-        return free
+        return
     heads = places[drilled[np.unique(wells.owners, return_index=True)[1]]]
     if len(heads) > 1:
-        halfway = [(one + other) / 2 for one, other in combinations(heads, 2)]
-        free = free[np.unique(KDTree(places[free]).query(halfway)[1])]
-    column = free[KDTree(places[drilled]).query(places[free])[0].argmax()]
-    return np.flatnonzero(usable[:, column]) * usable.shape[1] + column
+        between = [np.linspace(one, other, _NEW_WELLS + 2)[1:-1] for one, other in combinations(heads, 2)]
+        free = free[np.unique(KDTree(places[free]).query(np.concatenate(between))[1])]
+    for _ in range(min(_NEW_WELLS, len(free))):
+        column = free[KDTree(places[drilled]).query(places[free])[0].argmax()]
+        drilled = np.append(drilled, column)
+        yield np.flatnonzero(usable[:, column]) * usable.shape[1] + column
 
 
-def _rate_of_new_well(medium: Medium, cells: Array, fine: Medium) -> float:
-    """Return the rate of a new well through these cells, at a pressure 1 above that of the other wells."""
+def _rates_of_new_well(medium: Medium, cells: Array, fine: Medium) -> tuple[float, float]:
+    """Return two rates of a new producer in these cells, under a unit drop: with all other wells at the
+    higher pressure, and with the injectors alone there."""
     assert medium.wells
     wells, radius = medium.wells, float(np.median(medium.wells.radii))
     factors = _default_factors(medium, cells, radius, fine.grid.lengths[0] / fine.shape[-1])
@@ -117,7 +121,11 @@ def _rate_of_new_well(medium: Medium, cells: Array, fine: Medium) -> float:
     added = Wells(np.array([_NEW]), np.array([False]), np.array([radius]), cells * 0 + count, cells, factors)
     wells = replace(wells, **{name: np.append(own, vars(added)[name]) for name, own in vars(wells).items()})
     flows = WellFlows(medium, wells)
-    return 0.0 if flows.is_alone[count] else flows.flow_of(count).rates[wells.terminals[count]]
+    if flows.is_alone[count]:
+        return 0.0, 0.0
+    # By reciprocity, each well gives the new one what it takes in the new one's own flow.
+    rates = np.array(list(flows.flow_of(count).rates.values()))
+    return float(rates[count]), float(-rates[wells.injects].sum())
 
 
 @np.errstate(divide="ignore", invalid="ignore")

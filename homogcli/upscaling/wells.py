@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from homogcli.errors import option, warn
+from homogcli.errors import warn
 from homogcli.model.medium import Medium
 from homogcli.model.network import Network
-from homogcli.model.sizes import Cell, is_one_block
+from homogcli.model.sizes import Cell, format_k, is_one_block, k_of
 from homogcli.upscaling.fine import FineModel
 from homogcli.upscaling.fit import Target, Weights, fitted
 from homogcli.upscaling.fitted import AXIS_WEIGHTS, axis_flows, confined_starts, tied_sides
@@ -64,7 +64,7 @@ def _with_summed_wells(fine: FineModel, cell: Cell, coarse: Medium) -> Network:
     }
     for trouble, connections in troubles.items():
         if names := ", ".join(np.asarray(wells.names)[np.unique(wells.owners[connections])]):
-            warn(f"{names} {trouble}. Use a smaller {option('k')}.")
+            warn(f"at k = {format_k(k_of(cell))}, {names} {trouble}. A smaller k avoids that.")
     cells = partition.cell_of[wells.cells[kept]]
     summed = replace(wells, owners=wells.owners[kept], cells=cells, factors=wells.factors[kept])
     return summed.attached_to(coarse.network()).merged()

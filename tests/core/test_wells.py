@@ -133,7 +133,8 @@ def test_a_well_behind_a_seal_stays_alone_and_keeps_its_productivity():
 
 def test_a_stimulation_does_not_remove_the_rock_between_a_well_and_its_cell(homog):
     later = "TSTEP\n 1 /\nWPIMULT\n P 4 /\n/\n"
-    homog("upscale", deck(WELLS + later, spread=0), "-k", "4x3x2", "-o", "C.DATA")
+    result = homog("upscale", deck(WELLS + later, spread=0), "-k", "4x3x2", "-o", "C.DATA")
+    assert "changes the connections of P later" in result.stderr
     homog(
         "upscale",
         deck(WELLS + "WPIMULT\n P 4 /\n/\n", spread=0, name="B.DATA"),
@@ -155,7 +156,7 @@ def test_each_export_says_what_it_has_measured(homog):
         return homog("upscale", deck(), "-k", 2, "-o", *words).stdout
 
     whole = printed("C.DATA")
-    assert "wells, two-point" in whole and "A new one at I=" in whole and "--verify measures them" in whole
+    assert "wells, two-point" in whole and "the worst, at I=" in whole and "--verify measures them" in whole
     assert "no error above is theirs" in printed("c.h5")
     assert "only -o COARSE.DATA writes" in printed("c.grdecl", "--method", "wells")
     assert "none of these errors is theirs" in homog("solve", deck(), "-k", 2).stdout
@@ -201,6 +202,7 @@ def test_a_study_stores_and_reports_the_wells_errors(homog):
         stored = np.nanmax(file["field/E_wells"])
     assert stored == pytest.approx(compare(read_medium("A.DATA"), 3, "wells").E_wells, rel=1e-6)
     assert "Judge by the wells" in homog("report", path, "-o", "report").stdout
+    assert list(Path("report").rglob("*well-error.png"))
     Path("study.yaml").write_text(config % deck(""))
     with pytest.raises(InputError, match="opens a well"):
         homogcli.run("study.yaml", jobs=1)
@@ -221,3 +223,10 @@ def test_an_inactive_border_is_no_seal_by_default():
     Path("study.yaml").write_text("ensembles: {field: {files: [A.DATA]}}\nk: [2]\ncell_bc: confined")
     with h5py.File(homogcli.run("study.yaml", jobs=1)) as file:
         assert file["field"].attrs["scheme"] == "two-point"
+
+
+def test_wells_that_flow_cannot_tell_apart_are_not_verified(homog, monkeypatch):
+    monkeypatch.setattr("shutil.which", lambda name: name)
+    path = deck(WELLS.replace(" P G", " PRODUCER_1 G").replace(" Q G", " PRODUCER_2 G"))
+    result = homog("upscale", path, "-k", 2, "-o", "C.DATA", "--verify")
+    assert result.exit_code == 2 and "PRODUCER_1, PRODUCER_2" in result.stderr and not Path("C.DATA").exists()

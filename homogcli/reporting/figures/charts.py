@@ -104,6 +104,20 @@ def one_error(ensemble: EnsembleView, measure: str, name: str) -> Figure:
     return figure
 
 
+def well_error(ensemble: EnsembleView) -> Figure:
+    """Draw the errors of the wells, which are the same under every problem, in one panel."""
+    method = next(name for name in ensemble.methods if METHODS[name].needs_wells)
+    measures = {"E_wells": "the deck's wells, fitted", "E_wells_unfitted": "new wells, not fitted"}
+    drawn = [_line(ensemble, name, method, dashed="unfitted" in name) for name in measures]
+    only = Setting(ensemble.shown_cases[0], ensemble.coarse_ks[0], method, ensemble.bcs[0], "varying")
+    figure, panels = _against_k(ensemble, "the worst well", "error of its steady rate", drawn, only)
+    panels.flat[0].set_title("")
+    lines.scale_y(panels)
+    looks = (lines.method_style(method, line.dashed) for line in drawn)
+    lines.add_legend(figure, dict(zip(measures.values(), looks, strict=True)))
+    return figure
+
+
 def flux_error(ensemble: EnsembleView) -> Figure:
     methods = ensemble.compared_methods
     drawn = [
@@ -207,6 +221,9 @@ def sketches(ensemble: EnsembleView) -> Iterator[Sketch]:
     if not ensemble.coarse_ks or not (ensemble.all_of("E_U") >= 0).any():
         return
     bars = _bars(ensemble)
+    if "E_wells" in ensemble.errors:
+        caption = f"E_wells (solid). {LATER_ERRORS['E_wells']} E_wells_unfitted is dashed."
+        yield Sketch("well-error", caption + bars, partial(well_error, ensemble))
     caption = "The solution error E_U = ‖U − u‖ / ‖u‖ of the coarse solution U against the fine one, u."
     yield Sketch("solution-error", caption + bars, partial(solution_error, ensemble))
     if len(methods := ensemble.compared_methods) > 1:

@@ -72,6 +72,7 @@ def _which_method(ensemble: EnsembleView, errors: dict[str, np.ndarray]) -> tupl
 
     def figures(methods: list[str]) -> str:
         remarks = {m: ", but fitted to the flows along the axes" * METHODS[m].fitted for m in methods}
+        remarks |= {m: ", fitted to the wells above all" for m in methods if METHODS[m].needs_wells}
         return listed([f"{_named(m)} ({percent(means[m], digits)}{remarks[m]})" for m in methods])
 
     text = f"The solution error E_U, {over}, is lowest for {figures([best])}"
@@ -125,7 +126,7 @@ def _of_the_wells(ensemble: EnsembleView) -> str:
     own = [f"{worst('E_wells', k)} at k = {format_k(k)}" for k in ensemble.coarse_ks]
     new = [worst("E_wells_unfitted", k) for k in ensemble.coarse_ks]
     return (
-        f"Judge by the wells, though: with the method {method}, the worst well's steady rate is off by "
+        f"Judge by the wells: with the method {method}, the worst well's steady rate is off by "
         f"{listed(own)}, and that of a new well, which was not fitted, by {listed(new)}."
     )
 
@@ -156,7 +157,7 @@ def answer(ensemble: EnsembleView) -> Answer | None:
     k, which_k = _which_k(method, {k: error for k, (error, _) in hardest.items()})
     at = hardest[k][1]
     if "E_wells" in ensemble.errors:
-        which_k += f" {_of_the_wells(ensemble)}"
+        which_k = f"{_of_the_wells(ensemble)} From side to side: {which_k}"
     return Answer(
         {"Which method?": which_method, "Which k?": which_k, "How wrong?": _how_wrong(ensemble, at)}, at
     )
