@@ -134,13 +134,10 @@ def _along(
         f"columns of {format_size(layout.largest)}, as the whole needs {_size(whole_memory(medium))}."
     )
     low, high, widths = 0.0, inf, list[float]()
-    for number, bound, value in passes.bounds():
-        if bound == LOWER:
-            low = max(low, value)
-            if number == 1 or _half_width(low, high) > tolerance:
-                continue
-        else:
-            high = min(high, value)
+    for sweeps, (number, bound, value) in enumerate(passes.bounds(), 1):
+        low, high = (max(low, value), high) if bound == LOWER else (low, min(high, value))
+        if sweeps % 2 and not (number > 1 and _half_width(low, high) <= tolerance):
+            continue  # The pass is half done, and not yet close enough.
         if number == 1 and low <= _NO_FLOW * high and not percolates(medium, axis, prod(layout.largest) // 3):
             return 0.0, 0.0, 1
         if low > high * (1 + _ROUNDING):

@@ -6,6 +6,7 @@ same bound, left in the planes of its cuts.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import count
 from math import prod
 from typing import NamedTuple
 
@@ -105,21 +106,30 @@ class Passes:
         self.guess = 1 - (grid.centres(axis) - grid.origin[axis]) / grid.lengths[axis]
 
     def bounds(self) -> Iterator[tuple[int, str, float]]:
-        """Yield, without end, the number of each pass from 1 with each of its bounds on the diffusivity."""
+        """Yield, without end, the number of each pass from 1 with each of its bounds on the diffusivity.
+
+        The first pass starts with the lower bound, whose potential the upper one starts from. Later passes
+        start with the upper bound, which is the cheaper and usually the further off, and so may be enough.
+        """
         lengths = self.medium.grid.lengths
         scale = lengths[self.axis] / prod(lengths[: self.axis] + lengths[self.axis + 1 :])
-        for turn in range(2**31):
-            sums = self._sweep(LOWER, turn)
-            # What is not balanced cannot add more to the rate than its size, as 0 ≤ u ≤ 1.
-            rate, dissipation = max(0.0, float(sums["rate"] - sums["imbalance"])), float(sums["dissipation"])
-            yield turn + 1, LOWER, rate and scale * rate * (rate / dissipation)
-            if (cost := float(sums["detours"]) / (_MOST_DETOURS * self.tolerance)) > dissipation and rate:
-                self.tolerances[LOWER] = max(self.tolerances[LOWER] * dissipation / cost / 2, _STRICTEST)
-            if turn == 0 and rate > 10 * sums["imbalance"]:
-                # A graded sample is far from linear, and the sealed columns have shown how.
-                in_faces = np.clip(np.r_[1, sums["work"] / sums["rate"], 0], 0, 1)
-                self.guess = (in_faces[:-1] + in_faces[1:]) / 2
-            yield turn + 1, UPPER, scale * float(self._sweep(UPPER, turn)["energy"])
+        for turn in count():
+            for bound in (UPPER, LOWER) if turn else (LOWER, UPPER):
+                conductance = self._lower(turn) if bound == LOWER else self._sweep(UPPER, turn)["energy"]
+                yield turn + 1, bound, scale * float(conductance)
+
+    def _lower(self, turn: int) -> float:
+        """Return the lower bound of one pass on the conductance, and prepare the later sweeps by it."""
+        sums = self._sweep(LOWER, turn)
+        # What is not balanced cannot add more to the rate than its size, as 0 ≤ u ≤ 1.
+        rate, dissipation = max(0.0, float(sums["rate"] - sums["imbalance"])), float(sums["dissipation"])
+        if (cost := float(sums["detours"]) / (_MOST_DETOURS * self.tolerance)) > dissipation and rate:
+            self.tolerances[LOWER] = max(self.tolerances[LOWER] * dissipation / cost / 2, _STRICTEST)
+        if turn == 0 and rate > 10 * sums["imbalance"]:
+            # A graded sample is far from linear, and the sealed columns have shown how.
+            in_faces = np.clip(np.r_[1, sums["work"] / sums["rate"], 0], 0, 1)
+            self.guess = (in_faces[:-1] + in_faces[1:]) / 2
+        return rate and rate * (rate / dissipation)
 
     def discard_planes(self) -> None:
         """Remove all but the sums of the finished sweeps, which are enough to give the same bounds again."""

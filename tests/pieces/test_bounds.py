@@ -37,8 +37,8 @@ def sweeps(medium, axis, count):
     phase = lone_phase(medium) if medium.dim == 3 else None
     with resources() as using:
         found = passes.Passes(medium, phase, axis, ColumnLayout(medium.shape, counts), 0.0025, using)
-        values = [value for *_, value in islice(found.bounds(), 2 * count)]
-    return values[::2], values[1::2]
+        values = list(islice(found.bounds(), 2 * count))
+    return [[value for _, bound, value in values if bound == side] for side in (passes.LOWER, passes.UPPER)]
 
 
 NAMES = ["zeros", "barely connected", "flat voxels", "contrast", "good inclusions", "diagonal", "plane"]
