@@ -18,9 +18,9 @@ _thread_limit: int | None = None
 _memory_limit: ContextVar[int | None] = ContextVar("memory_limit", default=None)
 # What Python, the libraries and the compiled kernels take of a limit, and the least room for work.
 _LIBRARY_BYTES, _LEAST_ROOM = 300_000_000, 32_000_000
-# From here on a limit also leaves room for the largest system that is eliminated directly.
+# The least limit that also leaves room for the largest system that is eliminated directly.
 LEAST_KEPT_BYTES = _LIBRARY_BYTES + 200_000_000
-_SHARE_FOR_SCANS = 0.92  # of the machine's memory; the system needs the rest
+_SHARE_FOR_SCANS = 0.92  # the share of the machine's memory; the system needs the rest
 
 
 class _Ulimit(NamedTuple):
@@ -67,7 +67,7 @@ def solver_threads() -> int:
 
 @cache
 def machine_memory() -> int:
-    """Bytes for all processes together: physical memory, or the container's limit where that is lower."""
+    """Return the bytes that all processes share: the physical memory, or a container's lower limit."""
     import psutil
 
     limits = [psutil.virtual_memory().total]
@@ -78,7 +78,7 @@ def machine_memory() -> int:
 
 
 def _ulimits() -> dict[_Ulimit, int]:
-    """Those that are set, in bytes. Only Linux enforces them."""
+    """Return the memory limits that are set, in bytes. Only Linux enforces them."""
     if sys.platform != "linux":
         return {}
     import resource
@@ -98,7 +98,7 @@ def _room_under_ulimits() -> dict[str, int]:
 
 
 def usable_memory() -> int:
-    """Bytes that work in this process may take."""
+    """Return the bytes that work in this process may take."""
     limit = _memory_limit.get()
     return min([machine_memory(), *_room_under_ulimits().values(), *([room_within(limit)] if limit else [])])
 
@@ -109,7 +109,10 @@ def scan_memory() -> int:
 
 
 def room_within(limit: int) -> int:
-    """Return what a limit on a process leaves for work. One that the libraries fill counts the work alone."""
+    """Return the bytes that a limit on the process leaves for work, beside the libraries.
+
+    A limit that is too low for the libraries is taken to apply to the work alone, up to `_LEAST_ROOM`.
+    """
     return max(limit - _LIBRARY_BYTES, min(limit, _LEAST_ROOM))
 
 
@@ -151,9 +154,9 @@ def limited_memory(memory: object) -> Iterator[None]:
 
 @contextmanager
 def room_for_small_solves() -> Iterator[None]:
-    """Within the block, let a low limit refuse no cell, window or coarse model that is eliminated directly.
+    """Raise a low limit within the block, so that it refuses no system that is eliminated directly.
 
-    Their size does not grow with the medium, and they cannot be cut into pieces.
+    Such cells, windows and coarse models do not grow with the medium, and cannot be cut into pieces.
     """
     limit = _memory_limit.get()
     with limited_memory(limit and max(limit, LEAST_KEPT_BYTES)):
@@ -171,7 +174,10 @@ def require_libraries(*, kernels: bool) -> None:
 
 
 def adapt_to_ulimits() -> None:
-    """Call before NumPy is loaded. Each BLAS thread and each malloc arena would reserve tens of MB."""
+    """Under a ulimit, use one BLAS thread and one malloc arena, since each reserves tens of MB.
+
+    This must be called before NumPy is loaded.
+    """
     if _ulimits():
         import ctypes
 
@@ -194,13 +200,16 @@ def is_out_of_memory(error: BaseException | None) -> bool:
 
 
 def more_memory() -> str:
-    """How to get some, as the start of a remedy."""
+    """Return a phrase that says how to get more memory, to begin a remedy with."""
     limits = [f"`{limit.name}` (now {format_bytes(size)})" for limit, size in _ulimits().items()]
     return f"Raise {' and '.join(limits)}" if limits else "Close other programs"
 
 
 def return_freed_memory() -> None:
-    """glibc keeps freed blocks of up to 32 MB for itself, though it cannot make larger arrays of them."""
+    """Hand freed memory back to the system.
+
+    glibc keeps freed blocks of up to 32 MB for itself, though it cannot make larger arrays of them.
+    """
     import ctypes
 
     with suppress(AttributeError, OSError, TypeError):

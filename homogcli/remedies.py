@@ -67,7 +67,7 @@ def _is_deck(medium: "Medium") -> bool:
 
 
 def zero_the_poorest() -> str:
-    """Zeros are exact, so they help where something conducts, but very little."""
+    """Advise zeros, which are solved exactly, if some blocks or faces conduct but very little."""
     from homogcli.model.scan import thinned
 
     if (medium := _medium()) is None:
@@ -90,7 +90,7 @@ def zero_the_poorest() -> str:
 
 
 def check_the_units() -> str:
-    """Very flat blocks act like a high contrast, and may be a mistake."""
+    """Advise a check of the units if blocks are very flat, which acts like a high contrast."""
     medium, sizes = _medium(), option("spacing")
     if medium is not None:
         widths = [width for along in medium.grid.widths for width in along]
@@ -101,7 +101,7 @@ def check_the_units() -> str:
 
 
 def take_a_part() -> str:
-    """Only a file can be cropped, and it may have been already."""
+    """Advise a smaller part, naming the crop option if the medium is from a file and not yet cropped."""
     medium = _medium()
     if "crop" in _options.get() or not (medium is None or medium.files):
         return "take a smaller part"
@@ -109,7 +109,10 @@ def take_a_part() -> str:
 
 
 def try_another_scheme() -> str:
-    """Only cvfe takes off-diagonal terms, and only two-point takes resistances."""
+    """Advise another scheme, unless only one can solve the medium.
+
+    Only cvfe takes off-diagonal terms, and only two-point takes resistances.
+    """
     from homogcli.model.medium import Kind
 
     medium = _medium()

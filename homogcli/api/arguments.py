@@ -1,4 +1,4 @@
-"""What users pass for a medium, checked."""
+"""Turns what users pass as a medium into a checked `Medium`."""
 
 from dataclasses import replace
 from typing import Any
@@ -10,13 +10,15 @@ from homogcli.remedies import note_medium
 
 
 def as_opened(D: Any, spacing: Any = None) -> Medium:
-    """Do as `as_medium`, for a caller that can work piece by piece: a scan in its file stays there."""
+    """Return a medium as `as_medium` does, but leave a scan in its file, to be read piece by piece."""
     return note_medium(D) if isinstance(D, Scan) and spacing is None else as_medium(D, spacing)
 
 
 def as_medium(D: Any, spacing: Any = None) -> Medium:
-    """Return a medium in memory. It is always a new one, since the caller may have changed an old one's
-    arrays."""
+    """Return a checked medium in memory.
+
+    It is always a new object, since the caller may have changed the arrays of an old one.
+    """
     if isinstance(D, Medium):
         D = loaded(D)
         if D.connections and spacing is not None:

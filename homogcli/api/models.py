@@ -43,7 +43,9 @@ def solve(
     capacity: Any = None,
     initial: Any = None,
 ) -> Array:
-    """u with 1 at the low end of x (BC1), y (BC2) or z (BC3), 0 at the high end, and the other sides sealed.
+    """Return u, held at 1 on the low side of x (BC1), y (BC2) or z (BC3) and at 0 on the high side.
+
+    These are Dirichlet conditions, and the other sides are sealed.
 
     At refine 1 cvfe gives the blocks' corners, (ny + 1, nx + 1), and two-point the blocks, (ny, nx). What
     zeros cut off from both ends is NaN. With `times` there is a leading axis for them. `simulate` describes
@@ -77,7 +79,7 @@ def simulate(  # type: ignore[misc]
     """Solve c·∂u/∂t = ∇·(D∇u) + f: the steady `Solution` or, with `times`, the `History`.
 
     bc: BC1 to BC3, or a mapping from sides (xmin, xmax, ..., x for both, all) to a number at which it is
-        held, a `Flux` or a `Transfer`. The other sides are sealed.
+        held (Dirichlet), a `Flux` (Neumann) or a `Transfer` (Robin). The other sides are sealed.
     source, capacity, initial: f, c and u at time 0. Each is a number, an array of blocks, a mapping by label
         or a file. By default f and u are 0, and c is the medium's own capacity or else 1.
 
@@ -117,7 +119,7 @@ def compare(  # type: ignore[misc]
     scheduler: str | None = None,
     tol: float | None = None,
 ) -> "Comparison | TimeComparison | RateComparison":
-    """A coarse model with cells of k blocks against the fine model, as `homog solve -k` computes it.
+    """Compare a coarse model that has cells of k blocks with the fine model, as `homog solve -k` does.
 
     mesh: "constant" (the default, where method and medium have one) or "varying", one element per cell.
     bc, source, times, capacity, initial: as for `simulate`.

@@ -103,7 +103,7 @@ def _parts(
 
 
 def _description(medium: Medium, solved: list[Specimen]) -> Record:
-    """Return what is known of the sample without a solve. Of a masked one, that is of all within the mask."""
+    """Return what is known of the sample without a solve. For a masked one, it covers all within the mask."""
     core, fractions = medium.provenance.core, properties.phase_fractions(medium)
     whole, (arithmetic, harmonic) = core.whole if core else medium, properties.means(medium)
     volume = prod(whole.grid.lengths)

@@ -25,9 +25,9 @@ from homogcli.upscaling.whole import TwoPointProblems, cell_that_fits, loaded_if
 def with_interface(
     D: Any, interface: str | Mapping[Any, float], spacing: Any = None, *, interface_shape: str | None = None
 ) -> Medium:
-    """The medium with a resistance R between two phases: u jumps by R times the flux.
+    """Return the medium with a resistance R between two phases, across which u jumps by R times the flux.
 
-    The phases go by the medium's labels or, in an array of a few distinct values, by their diffusivities.
+    The phases are named by their labels or, in an array of a few distinct values, by their diffusivities.
     interface_shape: "smooth" for the curved interfaces of a scan, or "blocks" for the faces as they are.
 
     >>> from homogcli import effective_diffusivity
@@ -48,7 +48,7 @@ def fields(
     scheme: str | None = None,
     axis: str | None = None,
 ) -> Fields:
-    """The block means of ψ and of D∇ψ, for a unit gradient along each axis, or along `axis` alone.
+    """Return the block means of ψ and of D∇ψ, for a unit gradient along each axis, or along `axis` alone.
 
     `.potential` is [drive, (z,) y, x] and `.flux` [drive, (z,) y, x, component]. The volume mean of
     `flux[j]` is column j of `effective_diffusivity`.
@@ -73,13 +73,15 @@ def rev(
     memory: float | str | None = None,
     scheduler: str | None = None,
 ) -> SamplingInterval:
-    """Is the sample large enough? `.value` is its diagonal; `.low` and `.high` enclose the material's at 95%.
+    """Find whether the sample is large enough to be a representative elementary volume (REV).
 
-    Where the sample is too small, has a trend or barely percolates, they are NaN, and a warning and
-    `.doubts` say why. `.shape_needed` is the blocks at which the half-width would be `tolerance`, and
-    `.windows` the diagonal against the size. `scheme` may also be "estimate". The interval leaves out the
-    errors of segmentation, resolution and mesh, and the cell BC's bias. `memory` and `scheduler` are as for
-    `tensor`.
+    `.value` is the diagonal of its tensor, and `.low` and `.high` are a 95% interval for its material's.
+
+    Where the sample is too small, has a trend or barely percolates, they are NaN, and a warning and `.doubts`
+    say why. `.shape_needed` is the size in blocks at which the half-width would be `tolerance`, and
+    `.windows` holds the diagonals of windows of several sizes. `scheme` may also be "estimate". The interval
+    leaves out the errors of segmentation, resolution and mesh, and the cell BC's bias. `memory` and
+    `scheduler` are as for `tensor`.
 
     >>> import numpy as np
     >>> found = rev(np.random.default_rng(0).uniform(1, 3, (32, 32)))

@@ -37,7 +37,8 @@ def tensor(
     memory: float | str | None = None,
     scheduler: str | None = None,
 ) -> EffectiveTensor:
-    """All that `homog tensor` finds: the (d, d) tensor, its bounds, percolation, principal axes, tortuosity.
+    """Return all that `homog tensor` finds: the (d, d) tensor, bounds, percolation, principal axes,
+    tortuosity.
 
     cell_bc: "uniform", "confined", or "periodic": the default, which warns where opposite sides differ.
         A reservoir is taken without its inactive border, and confined if its sides cannot be joined.
@@ -114,7 +115,7 @@ def effective_diffusivity(
     scheme: str | None = None,
     axis: str | None = None,
 ) -> Array:
-    """The (d, d) tensor of the whole medium: column j is the mean of D∇ψ for a unit gradient along j.
+    """Return the medium's (d, d) tensor, whose column j is the mean of D∇ψ for a unit gradient along j.
 
     cvfe, the paper's scheme, overestimates, and two-point underestimates; `bounds` says by how much.
     `cell_bc` is as for `tensor`. With an `axis`, only that column is solved, and the others are NaN.
@@ -134,7 +135,9 @@ def bounds(
     *,
     axis: str | None = None,
 ) -> Bounds:
-    """`.lower` and `.upper`, each (d, d), enclose the exact tensor; `.estimate` is their geometric mean.
+    """Return `.lower` and `.upper`, each (d, d), which enclose the exact tensor.
+
+    `.estimate` is their geometric mean.
 
     Each is None where no guarantee holds. For confined cells only the diagonal is bounded.
 
@@ -155,7 +158,7 @@ def coarsen(
     *,
     scheme: str | None = None,
 ) -> Medium:
-    """The medium that `homog upscale` writes: a tensor for each cell of k blocks, on the cells' grid.
+    """Return the medium that `homog upscale` writes: a tensor for each cell of k blocks, on the cells' grid.
 
     The last cell along an axis takes the remainder. `cell_bc` is any method that gives tensors, and `scheme`
     may also be "estimate". A LooseBoundsWarning says where the cells' bounds are far apart.
@@ -175,7 +178,7 @@ def upscale(
     *,
     scheme: str | None = None,
 ) -> Array:
-    """The tensors of `coarsen`, as (⌈ny/k⌉, ⌈nx/k⌉, d, d).
+    """Return the tensors of `coarsen` as an array, which in 2D has the shape (⌈ny/k⌉, ⌈nx/k⌉, d, d).
 
     >>> upscale([[1000, 0.001], [0.001, 1000]], 2, scheme="estimate")[0, 0].diagonal().round(6).tolist()
     [1.0, 1.0]

@@ -1,4 +1,4 @@
-"""`homog analyse`"""
+"""`homog analyse`: each scan's effective diffusivity, with its error budget."""
 
 from pathlib import Path
 from typing import Any

@@ -116,7 +116,7 @@ def warnings_last() -> Iterator[None]:
 
 
 def scheme_note(scheme: str) -> str:
-    """For a list of settings, which leaves out the default scheme."""
+    """Return the scheme's name to append to a list of settings, or "" for the default scheme."""
     return "" if scheme == next(iter(SCHEMES)) else f", {scheme}"
 
 
@@ -152,7 +152,7 @@ def pieces_line(pieces: Mapping[str, Any], axes: Sequence[str]) -> str:
 
 
 def echo_table(rows: Sequence[Sequence[str]]) -> None:
-    """The first column is labels."""
+    """Print rows as a table, with the first column aligned left and the others right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for label, *cells in rows:
         padded = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
@@ -160,6 +160,6 @@ def echo_table(rows: Sequence[Sequence[str]]) -> None:
 
 
 def echo_json(content: Any) -> None:
-    """Strict JSON: what is not a finite number is null."""
+    """Print strict JSON, in which NaN and infinity are null."""
     finite = json.loads(json.dumps(plain(content)), parse_constant=lambda _: None)
     click.echo(json.dumps(finite))

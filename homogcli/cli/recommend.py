@@ -1,4 +1,4 @@
-"""`homog recommend`"""
+"""`homog recommend`: chooses a cell size and a method, for a mesh limit or a tolerance."""
 
 from math import isnan, prod
 from pathlib import Path

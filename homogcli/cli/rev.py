@@ -1,4 +1,4 @@
-"""`homog rev`"""
+"""`homog rev`: whether a sample is a representative elementary volume."""
 
 from math import isnan, prod
 from pathlib import Path

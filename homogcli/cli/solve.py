@@ -1,4 +1,4 @@
-"""`homog solve`"""
+"""`homog solve`: solves the fine and a coarse model, and compares them."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any

@@ -1,4 +1,4 @@
-"""`homog tensor`"""
+"""`homog tensor`: the effective tensor of one medium, with its bounds."""
 
 from pathlib import Path
 from typing import Any

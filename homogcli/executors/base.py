@@ -20,10 +20,10 @@ class ExecutorError(RunError):
 
 class Executor(Protocol):
     def submit(self, function: Callable[[Any], Any], item: Any) -> Future[Any]:
-        """`function` must be importable by name."""
+        """Start function(item), and return its future. `function` must be importable by name."""
 
     def capacity(self) -> int:
-        """How many jobs may be in flight now."""
+        """Return how many jobs may be in flight now."""
 
 
 def describe_failure(error: BaseException) -> str:

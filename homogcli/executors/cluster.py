@@ -37,7 +37,7 @@ def require_dask() -> None:
 
 
 def scheduler_address(scheduler: str) -> str:
-    """The address itself, or the one in a scheduler file."""
+    """Return a scheduler's address, given either the address or a scheduler file."""
     if "://" in scheduler or (":" in scheduler and not Path(scheduler).is_file()):
         return scheduler
     try:
@@ -65,7 +65,10 @@ def run_pickled(call: bytes) -> Any:
 
 
 def _remote() -> Callable[..., tuple[str, Any]]:
-    """A function that Dask sends by value, so that it runs where homog is absent or of another version."""
+    """Return the function that checks a worker's version and runs a job.
+
+    Dask sends it by value, so it also runs where homog is absent or of another version.
+    """
 
     def homog(expected: str, call: bytes | None = None) -> tuple[str, Any]:
         try:
@@ -109,7 +112,7 @@ class Cluster:
             )
 
     def check_workers(self) -> None:
-        """Those that join later are checked with each job."""
+        """Check the version of each worker that has joined. Later ones are checked with each job."""
         with self._talking():
             replies = self._client.run(self._function, self._version, on_error="ignore")
             threads = max(self._client.nthreads().values(), default=1)
@@ -134,7 +137,10 @@ class Cluster:
 
     @contextmanager
     def _talking(self) -> Iterator[None]:
-        """A client that is losing its scheduler raises errors of any kind, depending on the moment."""
+        """Report any error within the block as a lost scheduler.
+
+        A client that is losing its scheduler raises errors of any kind, depending on the moment.
+        """
         try:
             yield
         except MemoryError:
@@ -180,7 +186,10 @@ class Cluster:
 
 @contextmanager
 def _quiet_logs() -> Iterator[None]:
-    """Dask's tracebacks only repeat what our errors say. Some of its loggers have a level of their own."""
+    """Silence Dask's loggers, whose tracebacks only repeat what our errors say.
+
+    Some have a level of their own, so each is set.
+    """
     names = [name for name in logging.root.manager.loggerDict if name.partition(".")[0] in _DASK_LOGS]
     levels = {log: log.level for log in map(logging.getLogger, [*_DASK_LOGS, *names])}
     for log in levels:

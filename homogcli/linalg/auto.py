@@ -1,4 +1,7 @@
-"""The solver that the rest of homog uses: whichever of the table suits, and the next if that fails."""
+"""The solver that the rest of homog uses.
+
+It takes the first suitable one in `choice.SOLVERS`, and the next if that fails.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -21,11 +24,14 @@ class AutoSolver(Solver):
     name = "auto"
 
     def __init__(self, solves: int = 1) -> None:
-        self.solves = solves  # about how many each `prepare` is to serve
+        self.solves = solves  # about how many solves will follow each `prepare`
         self.used = ""  # the name of the solver that last succeeded
 
     def _attempt(self, paths: list[str], action: Callable[[Solver], Result]) -> Result:
-        """Solvers that fail are removed from `paths`."""
+        """Run `action` with each solver in `paths` until one succeeds.
+
+        Those that fail are removed from the list.
+        """
         while True:
             solver = load(paths[0])()
             try:

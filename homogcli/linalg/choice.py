@@ -1,4 +1,4 @@
-"""The table of solvers, and the one place that chooses among them. No NumPy."""
+"""The table of solvers, and the one place that chooses among them. This module loads no NumPy."""
 
 from collections.abc import Callable
 from math import prod
@@ -15,32 +15,38 @@ _DISSECTION_ELEMENTS, _DISSECTION_CUT = {2: 2_600_000, 3: 20_000}, {2: 1600, 3: 
 _RESCUE_ELEMENTS, _RESCUE_WORK = {2: 1_000_000, 3: 70_000}, 3e10
 # Sparse LU solves a network up to the first size, and takes over from the multigrid up to the second.
 _NETWORK_LU_NODES, _NETWORK_RESCUE_NODES = 20_000, 200_000
-# Measured peaks for scalar D, with a margin: by elimination, and by iteration.
+# The measured peak memory for scalar D, with a margin, of elimination and of iteration, in 2D and in 3D.
 _BYTES_PER_ELEMENT = {2: (550, 230), 3: (5000, 190)}
 
 
 class Workload(NamedTuple):
-    elements: Shape  # of each system
+    elements: Shape  # the number of elements along each axis of each system
     systems: int
-    repeat: Shape = (1,)  # elements along each axis of a box of equal ones
-    solves: int = 1  # with each system
+    repeat: Shape = (1,)  # how many equal elements each block is refined into along each axis
+    solves: int = 1  # the number of solves with each system
 
 
 def _is_tiny(work: Workload) -> bool:
-    """Solved before compiled kernels could be loaded."""
+    """Whether sparse LU would finish before the compiled kernels could even be loaded."""
     return work.systems == 1 and prod(work.elements) <= 1024
 
 
 def _is_large_plane(work: Workload) -> bool:
-    """From about 300² it is faster than elimination, and from 500² three times as fast. Many solves are
-    cheaper with factors, as long as those take little memory."""
+    """Whether the work suits the black-box multigrid, which is for large 2D systems.
+
+    It is faster than elimination from about 300² elements, and three times as fast from 500². But many solves
+    with one system are cheaper with its factors, as long as those take little memory.
+    """
     if work.solves >= 8 and prod(work.elements) <= 1_200_000 and _suits_dissection(work):
         return False
     return len(work.elements) == 2 and prod(work.elements) >= 100_000 and min(work.elements) >= 128
 
 
 def _is_refined_batch(work: Workload) -> bool:
-    """From 10³ elements two levels beat elimination, until the boxes alone are too many for it."""
+    """Whether the work suits the two-level solver, which is for batches of refined 3D cells.
+
+    It beats elimination from 10³ elements on, until its coarse level, the blocks, is too large to eliminate.
+    """
     count, repeat = prod(work.elements), work.repeat
     is_refined = len(repeat) == 3 and min(repeat) > 1 and max(repeat) <= 8 and count // prod(repeat) <= 2200
     return is_refined and work.systems > 1 and 1000 <= count <= 64_000
@@ -65,7 +71,10 @@ def _dissection_is_affordable(work: Workload) -> bool:
 
 
 def _is_slender(work: Workload) -> bool:
-    """Along a rod or a strip of high contrast the multigrid stalls, and may take minutes to give up."""
+    """Whether the lattice is a long rod or strip that elimination can afford.
+
+    At high contrast the multigrid stalls on such a lattice, and may take minutes to give up.
+    """
     length = max(work.elements)
     return length >= 2000 and prod(work.elements) <= 64 * length and _dissection_is_affordable(work)
 
@@ -94,19 +103,22 @@ def network_solvers(nodes: int, solves: int = 1) -> list[str]:
 
 
 def solve_memory(shape: Shape, refine: int = 1) -> int:
-    """Estimated peak bytes of one solve on `shape` blocks of scalar D."""
+    """Estimate the peak bytes of one steady solve on `shape` blocks of scalar D."""
     dim = len(shape)
     elements, (direct, iterative) = prod(shape) * refine**dim, _BYTES_PER_ELEMENT[dim]
     return max(direct * min(elements, _DISSECTION_ELEMENTS[dim]), iterative * elements)
 
 
 def memory_in_time(shape: Shape, times: int, refine: int = 1) -> int:
-    """Likewise in time: the kept factors, a Krylov space and the answers."""
+    """Estimate the peak bytes of a solve in time: the kept factors, a Krylov basis and the solutions."""
     return 2 * solve_memory(shape, refine) + 8 * prod(shape) * refine ** len(shape) * (40 + 3 * times)
 
 
 def require_solvable(shape: Shape, refine: int = 1, weight: float = 1) -> None:
-    """`weight` is the memory of the medium's kind of solve, in scalar solves."""
+    """Refuse a solve that cannot fit in memory.
+
+    `weight` is the memory that this kind of medium needs, as a multiple of what a scalar one does.
+    """
     remedy = advise(f"use a lower {option('refine')}" if refine > 1 else take_a_part())
     what = f"a solve on {format_size(shape)} blocks at refine {refine}"
     require_memory(int(100 * weight) * solve_memory(shape, refine) // 100, what, remedy)

@@ -1,4 +1,4 @@
-"""From the numbers of a file to a medium, by the options that say what they mean."""
+"""Turns the numbers of a file into a medium, by the options that say what they mean."""
 
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -26,8 +26,10 @@ _FOR_BLOCKS = ("mask", "interface", "orientation", "median", "bin")
 
 @dataclass
 class Blocks:
-    """The blocks that a medium is made of, and all that makes it. A scan's medium keeps this, so that it can
-    be segmented again at other thresholds."""
+    """A file's selected blocks, with the grid and the options that turn them into a medium.
+
+    A scan's medium keeps this, so that it can be segmented again at other thresholds.
+    """
 
     part: Contents
     grid: Grid
@@ -35,7 +37,7 @@ class Blocks:
     provenance: Provenance
     inside: Array | None = None  # the blocks within the mask
     directions: Array | None = None  # from the file of the option orientation
-    reading: str | None = None  # that of `Labelled`, once it is chosen for all pieces of a scan
+    reading: str | None = None  # `Labelled.reading`, once it is chosen for all pieces of a scan
 
     @property
     def is_labelled(self) -> bool:
@@ -185,7 +187,7 @@ def prepared_blocks(contents: Contents, options: Options, must_fit: bool = False
 
 
 def _filled_outside(part: Contents, inside: Array) -> Contents:
-    """Give what lies outside the values of a block inside, so that it needs no phase and no data."""
+    """Fill the blocks outside the mask with the values of one inside, so that they need no phase or data."""
 
     def filled(values: Array) -> Array:
         values = values.copy()
@@ -227,7 +229,7 @@ def _smooth(blocks: Blocks) -> None:
 
 
 def _warn_of_indefinite_tensors(D: np.ndarray, contents: Contents) -> None:
-    """Where D_ij D_ji > D_ii D_jj, flux runs up some gradient. Beyond rounding, that is a mixed-up array."""
+    """Warn of a tensor with D_ij·D_ji > D_ii·D_jj beyond rounding, which suggests mixed-up array axes."""
     for i, j in combinations(range(D.shape[-1]), 2):
         excess = D[..., i, j] * D[..., j, i] - D[..., i, i] * D[..., j, j]
         bad = excess > 1e-6 * np.trace(D, axis1=-2, axis2=-1) ** 2

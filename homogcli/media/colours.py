@@ -11,7 +11,10 @@ PARTLY_CLEAR = 3 << 24
 
 
 def pixel_codes(pixels: np.ndarray) -> tuple[np.ndarray, bool]:
-    """The codes of pixels[..., channel] (grey or RGB, then perhaps alpha), and whether any is not grey."""
+    """Return the codes of pixels[..., channel], and whether any pixel is coloured or transparent.
+
+    The channels are grey or RGB, perhaps followed by alpha.
+    """
     channels = np.moveaxis(pixels, -1, 0)
     tinted = np.zeros(channels[0].shape, bool)
     if len(channels) > 2:
@@ -42,7 +45,7 @@ def label_code(label: str) -> int:
 
 
 def brightness(codes: np.ndarray) -> np.ndarray:
-    """The grey level of each opaque code, by the luma weights of ITU-R BT.601."""
+    """Return the grey level of each opaque code, by the luma weights of ITU-R BT.601."""
     red, green, blue = codes >> 16 & 255, codes >> 8 & 255, codes & 255
     luma = (299 * red + 587 * green + 114 * blue + 500) // 1000
     return np.where(codes >= COLOUR, luma, codes).astype(np.uint16)

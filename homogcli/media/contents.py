@@ -26,7 +26,10 @@ Meaning = Literal["picture", "array", "diffusivity"]
 
 @dataclass(frozen=True)
 class RasterNotes:
-    """What a picture, an ASCII raster or one of their side files states, in GDAL's terms; else None."""
+    """The georeferencing and calibration that a raster or its side file states, in GDAL's terms.
+
+    A field that the file does not state is None.
+    """
 
     source: str = ""  # ends the phrase "spacing 1, 2 from ..."
     transform: np.ndarray | None = None  # x and y of a step along a row, one down a column, and the corner
@@ -34,7 +37,7 @@ class RasterNotes:
     scale: float | None = None
     offset: float | None = None
     no_data: float | None = None
-    control_points: str | None = None  # where it has some
+    control_points: str | None = None  # says where the file has ground control points, if it has any
 
 
 @dataclass
@@ -52,9 +55,9 @@ class Contents:
     diagonal: bool = False  # values[z, y, x] is the diagonal of a tensor, x first
     coloured: bool = False  # values are the codes of colours.py
     place: Callable[[Index], str] = describe_place
-    files: tuple[Path, ...] = ()  # that were read beside the one named
+    files: tuple[Path, ...] = ()  # the files that were read beside the one named
     notes: dict[str, Any] = field(default_factory=dict)  # what else it says; see formats/notes.py
-    raster: RasterNotes | None = None  # still to be applied, if it is of a kind that has side files
+    raster: RasterNotes | None = None  # notes still to be applied, for a format that has side files
 
     spacing_from: str = "the file"  # ends the phrase "spacing 1, 2 from ..."
     unit: str | None = None  # of the spacing
@@ -84,7 +87,7 @@ class Contents:
 
     @property
     def shape(self) -> Index:
-        """Of the blocks, in array order."""
+        """The number of blocks along each axis, in array order."""
         return self.values.shape[: self.dim]
 
     @property
@@ -92,13 +95,15 @@ class Contents:
         return self.axes or AXES[: self.dim]
 
     def in_any_component(self, flags: np.ndarray) -> np.ndarray:
-        """An array of blocks, from flags in the shape of the values."""
+        """Reduce flags that have the values' shape to one for each block, which is true if any of
+        its own is."""
         return np.asarray(flags.reshape(*self.shape, -1).any(axis=-1))
 
     def shown_as(self, shown: np.ndarray, options: Options) -> "Contents":
-        """Return it with the numbers that its writer shows in place of the stored ones.
+        """Return the contents with the numbers that the file's writer displays in place of the stored ones.
 
-        Those remain labels where the phases name single labels. A range or a threshold might fit both.
+        The stored numbers can still serve as labels if the phases name single labels. A range or a threshold
+        might fit both kinds, so then they cannot.
         """
         labels = options.phases if isinstance(options.phases, dict) and options.threshold is None else ()
         stored = self.values if self.stored is None else self.stored
@@ -108,7 +113,7 @@ class Contents:
         )
 
     def measured(self, rulers: Sequence[Ruler], source: str, unit: str | None = None) -> "Contents":
-        """With the spacing and the origin that a ruler for each axis gives."""
+        """Return the contents with the spacing and the origin that these rulers give, one for each axis."""
         return replace(
             self,
             spacing=tuple(ruler.widths for ruler in rulers),
@@ -120,7 +125,10 @@ class Contents:
         )
 
     def rearranged(self, move: Callable[[np.ndarray], np.ndarray], kept: Sequence[int]) -> "Contents":
-        """With `move` applied to every array of blocks. The faces across the `kept` axes remain."""
+        """Return the contents with `move` applied to every array of blocks.
+
+        Multipliers, resistances and connections are kept only for the axes in `kept`.
+        """
         changes: dict = {"values": move(self.values)}
         for name in ("stored", "missing", "capacity", "active", "regions"):
             if (blocks := getattr(self, name)) is not None:
@@ -138,7 +146,7 @@ class Contents:
 
 
 def as_diagonal(parts: Sequence[Contents]) -> Contents:
-    """From a number for each block along each axis, x first."""
+    """Combine one scalar array for each axis, x first, into the contents of a diagonal tensor field."""
     first = parts[0]
     if len(parts) != first.dim or any(part.values.shape != first.shape for part in parts):
         raise InputError(

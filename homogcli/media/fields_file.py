@@ -35,7 +35,11 @@ def check_fields_name(path: Path, medium: Medium | None = None) -> None:
 
 
 def _labels(medium: Medium) -> dict[str, Array]:
-    """The file's own labels where they are whole numbers, and else positions in the attribute `phases`."""
+    """Return the variable `labels` to write, if the medium has labels.
+
+    It holds the file's own labels if they are whole numbers, and otherwise indices into the attribute
+    `phases`.
+    """
     if medium.labels is None or not medium.phases:
         return {}
     if not all(isinstance(label, int) for label in medium.phases):
@@ -91,7 +95,10 @@ def _write_hdf5(path: Path, fields: Fields, notes: dict[str, Any]) -> None:
 
 
 def _write_zarr(path: Path, fields: Fields, notes: dict[str, Any]) -> None:
-    """An image has the axes of the indices, and a channel for each potential and each component of a flux."""
+    """Write a Zarr store for xarray, or an OME-Zarr image.
+
+    An image's axes follow the array's indices, and it has a channel for each potential and flux component.
+    """
     from homogcli.media.formats.zarr import export
 
     medium, channels = fields.medium, dict[str, Array]()

@@ -26,7 +26,7 @@ def smoothed(part: Contents, options: Options) -> Contents:
     shape = tuple(cut.stop // size for cut in whole_bins(part.shape, size))
 
     def read_tile(ranges: list[range]) -> Array:
-        """The filter needs a margin around the tile, and any steps are taken at the end."""
+        """Read one tile, with the margin that the filter needs, and apply the ranges' steps last."""
         own = [slice(size * each[0], size * (each[-1] + 1)) for each in ranges]
         wider = tuple(slice(max(0, cut.start - reach), cut.stop + reach) for cut in own)
         values = _filtered(loaded(part, wider), options)

@@ -26,7 +26,10 @@ def guard_outputs(outputs: Iterable[StrPath | None], inputs: Iterable[StrPath] =
 
 
 def refuse_losses(outputs: Iterable[Path], inputs: Iterable[StrPath]) -> None:
-    """The part of the guard that also holds for a study, which may replace its own results."""
+    """Refuse an output that would overwrite an input or another output.
+
+    This is the part of `guard_outputs` that also applies to a study, which may replace its own results.
+    """
     read = {identity: path for path in inputs if (identity := _identity(os.path.expanduser(path)))}
     taken: dict[object, Path] = {}
     for output in outputs:
@@ -51,7 +54,10 @@ def refuse_losses(outputs: Iterable[Path], inputs: Iterable[StrPath]) -> None:
 
 
 def _identity(path: StrPath) -> object:
-    """None where there is nothing. Some network drives give every file the inode 0."""
+    """Return a file's device and inode, or None if it does not exist.
+
+    Some network drives give every file the inode 0, and there the resolved path is returned.
+    """
     try:
         status = os.stat(path)
     except OSError:

@@ -16,7 +16,10 @@ from homogcli.sample.surfaces import faces_between, smooth_shares
 def add_interface(
     medium: Medium, interface: Interface, shape: str | None, absent: Iterable[Label] = ()
 ) -> Medium:
-    """In series with what the faces have already. `absent` are labels that this medium need not hold."""
+    """Return the medium with contact resistances between phases, in series with any that it has already.
+
+    `absent` are labels that `interface` may name though this medium does not hold them.
+    """
     phases = phases_of(medium)
     if phases is None:
         raise InputError(
@@ -43,7 +46,7 @@ def add_interface(
 
 
 def _table(interface: Interface, names: list[Label], absent: list[Label]) -> Array:
-    """The resistance between each two phases."""
+    """Return the matrix of the resistances between each two phases."""
     table = np.full((len(names), len(names)), np.nan)
     for pair, resistance in interface.items():
         for label in pair:

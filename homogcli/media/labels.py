@@ -1,4 +1,4 @@
-"""From the labels in a file to phases, each with a diffusivity."""
+"""Turns the labels in a file into phases, each with a diffusivity."""
 
 from dataclasses import dataclass, replace
 from itertools import count, pairwise
@@ -104,7 +104,9 @@ def labelled(
 
 
 def along_axes(value: Diffusivity, axes: tuple[str, ...]) -> Diffusivity:
-    """Of a diagonal along x, y and z, the entries that a plane keeps; one number where they are equal."""
+    """Return the entries of a diagonal along x, y and z that these axes keep, or one number if they are
+    equal.
+    """
     if not isinstance(value, tuple):
         return value
     if len(value) < len(axes):
@@ -125,7 +127,7 @@ def _agree(one: Labelled, other: Labelled) -> bool:
 
 
 def _as_one_bit(contents: Contents, phases: Phases) -> Contents:
-    """Black and white under a colour table, where white is called 1."""
+    """Return a black and white picture as booleans, if the phases call white 1 and not 255."""
     if 1 in phases and 255 not in phases and set(histogram(contents.values)[0].tolist()) <= {0, 255}:
         return replace(contents, values=contents.values > 0)
     return contents
@@ -181,14 +183,14 @@ def _cuts(ranges: list[tuple[float, float]]) -> tuple[float, ...]:
 
 
 def _ends(label: Label, coloured: bool) -> tuple[float, float] | None:
-    """The lowest and the highest number that a label stands for in the file."""
+    """Return the lowest and the highest number that a label stands for in the file, or None."""
     if ends := label_range(label):
         return (ends[0], min(ends[1], colours.COLOUR - 1)) if coloured else ends
     return (colours.label_code(str(label)),) * 2 if coloured and label != NO_DATA else None
 
 
 def _positions(values: np.ndarray, ranges: list[tuple[float, float]]) -> np.ndarray:
-    """Which of the rising ranges holds each value; their count where none does."""
+    """Return the index of the sorted range that holds each value, or the number of ranges if none does."""
     with np.errstate(over="ignore"):  # in the values' own precision, so that 0.1 in single precision is 0.1
         lows, highs = np.array([*ranges, (inf, -inf)], values.dtype if values.dtype.kind == "f" else float).T
     kind = np.min_scalar_type(len(ranges) + 1)
@@ -205,7 +207,10 @@ def _positions(values: np.ndarray, ranges: list[tuple[float, float]]) -> np.ndar
 
 
 def _label_of_true(contents: Contents, phases: Phases, options: Options) -> int:
-    """White in a 1-bit picture is 255 and True in an array is 1, but the phases may use either name."""
+    """Return the label that True stands for.
+
+    That is 255 in a 1-bit picture and 1 in an array, unless the phases name only the other of the two.
+    """
     usual, other = (255, 1) if contents.meaning == "picture" else (1, 255)
     return other if options.threshold is None and other in phases and usual not in phases else usual
 

@@ -32,7 +32,7 @@ def cylinder(grid: Grid, name: str) -> Array:
 
 
 def largest_box(inside: Array) -> tuple[slice, ...]:
-    """Return a box within the marked blocks, grown side by side from their deepest point until none moves."""
+    """Return a large box within the marked blocks, grown from their deepest point until no side can move."""
     from scipy.ndimage import distance_transform_cdt
 
     step = max(1, min(inside.shape) // 64)

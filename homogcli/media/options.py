@@ -1,4 +1,7 @@
-"""The options of every medium, from the command line's strings or from Python and YAML values. No NumPy."""
+"""Parses the options of a medium, from the command line's strings or from Python and YAML values.
+
+This module loads no NumPy.
+"""
 
 import math
 import os
@@ -67,7 +70,7 @@ def _refuse(key: str, value: object, wanted: str) -> InputError:
 
 
 def _number(value: Any) -> float:
-    """NaN for whatever is not a finite number."""
+    """Return the value as a float, or NaN if it is not a finite number."""
     if isinstance(value, bool) or (isinstance(value, str) and "_" in value):
         return math.nan
     try:
@@ -89,7 +92,7 @@ def _items(value: Any, separators: str) -> list[Any]:
 
 
 def _pairs(value: Any) -> list[tuple[Any, Any]]:
-    """The pairs of 'a=1,b=2', of ['a=1', 'b=2'] or of a mapping; none if it is not one of these."""
+    """Return the pairs in 'a=1,b=2', in ['a=1', 'b=2'] or in a mapping. Anything else gives an empty list."""
     if isinstance(value, Mapping):
         return list(value.items())
     if isinstance(value, list | tuple) and all(isinstance(item, str) for item in value):
@@ -102,7 +105,7 @@ def _pairs(value: Any) -> list[tuple[Any, Any]]:
 
 
 def parse_label(value: Any, key: str = "phases") -> Label:
-    """A number, a colour, a word, or a range as text such as '0..89', whichever way it is given."""
+    """Return a label in its standard form: a number, a colour, a word, or a range as text such as '0..89'."""
     if isinstance(value, range) and value.step == 1:
         value = (value.start, value.stop - 1)
     if isinstance(value, tuple):
@@ -128,7 +131,7 @@ def parse_label(value: Any, key: str = "phases") -> Label:
 
 
 def label_range(label: Label) -> tuple[float, float] | None:
-    """The lowest and the highest number of a parsed label; None for a colour or a word."""
+    """Return the lowest and the highest number of a parsed label, or None for a colour or a word."""
     if not isinstance(label, str):
         return label, label
     low, dots, high = label.partition("..")
@@ -159,7 +162,7 @@ def _by_label(value: Any, key: str, what: str) -> dict[Label, Any]:
 
 
 def label_values(value: Any, key: str) -> dict[Label, float]:
-    """A number for each label, for the option `key`."""
+    """Parse the option `key`, which gives a number for each label."""
     values = {label: _number(item) for label, item in _by_label(value, key, "value").items()}
     if any(map(math.isnan, values.values())):
         raise _refuse(key, value, "a finite number for each label")
@@ -182,7 +185,10 @@ def parse_phases(value: Any) -> Phases:
 
 
 def interface_entries(value: Any) -> list[tuple[tuple[Label, Label], float]]:
-    """Of '0:1=R', or of a mapping whose keys are '0:1' or (0, 1). In a list of R, each is an entry."""
+    """Parse '0:1=R', or a mapping whose keys are '0:1' or (0, 1), into pairs of labels with their R.
+
+    A list of resistances gives an entry for each.
+    """
     entries = []
     for pair, given in _pairs(value) or [("", "")]:
         labels = list(pair) if isinstance(pair, tuple) else str(pair).split(":")
@@ -255,7 +261,7 @@ def parse_companion(key: str, value: Any) -> Any:
 
 
 def _widths(entry: Any) -> list[float]:
-    """Of a number, of a list, or of text such as 20:30:50, in which 3*20 is 20:20:20."""
+    """Parse the widths in a number, a list, or text such as 20:30:50, in which 3*20 is 20:20:20."""
     if not isinstance(entry, str):
         return [_number(width) for width in _items(entry, "")]
     runs = [re.fullmatch(r"(?:([1-9]\d{0,5})\*)?(.*)", word, re.S) for word in entry.split(":")]
@@ -297,7 +303,7 @@ def parse_dtype(value: Any) -> str:
 
 
 def _position(value: Any) -> int:
-    """A block index, or -1 for whatever is not one."""
+    """Return the value as a block index, or -1 if it is not one."""
     number = _number(value)
     return int(number) if number >= 0 and number.is_integer() else -1
 

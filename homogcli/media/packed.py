@@ -1,4 +1,4 @@
-"""Files inside gzip, bzip2 or xz."""
+"""Opens files that are compressed with gzip, bzip2 or xz."""
 
 import re
 import shutil
@@ -28,7 +28,7 @@ def plain_suffix(path: Path) -> str:
 
 
 def packer(path: Path) -> str | None:
-    """The module that unpacks a file, told by its content."""
+    """Return the name of the module that decompresses a file, judged by its first bytes, or None."""
     if path.suffix.lower() in RAW_SUFFIXES:
         return None
     with open(path, "rb") as file:
@@ -47,7 +47,7 @@ def require_bytes(needed: float, what: str, remedy: str) -> None:
 
 
 def require_content(path: Path, bytes_each: float, remedy: str) -> int:
-    """The size of the content. It is refused, and none of it kept, if each byte cannot have `bytes_each`."""
+    """Return a file's decompressed size, or refuse it if `bytes_each` times that does not fit in memory."""
     if not packer(path):
         size = path.stat().st_size
         require_bytes(size * bytes_each, f"a file of {format_bytes(size)}", remedy)
@@ -62,7 +62,7 @@ def require_content(path: Path, bytes_each: float, remedy: str) -> int:
 
 @contextmanager
 def unpacked(path: Path) -> Iterator[Path]:
-    """The file itself, or an unpacked copy of it for a library that needs a file."""
+    """Yield the file's own path, or that of a decompressed copy, for a library that needs a plain file."""
     if not packer(path):
         yield path
         return

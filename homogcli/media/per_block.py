@@ -1,4 +1,5 @@
-"""A quantity beside D, such as a capacity or a source: from a number, a value for each label, or a file."""
+"""Reads a quantity other than D, such as a capacity or a source, from a number, values by label,
+or a file."""
 
 import os
 from collections.abc import Mapping
@@ -23,10 +24,10 @@ from homogcli.model.sizes import format_size
 def per_block(
     given: Any, medium: Medium, key: str, options: Mapping[str, Any] | None = None, folder: Path | None = None
 ) -> tuple[np.ndarray, tuple[Path, ...]]:
-    """An array of blocks, and the files that were read for it. `key` is the option that gave it.
+    """Return a value for each block, and the files that were read. `key` names the option, for messages.
 
     given: a number; an array of blocks; "0=0.3,1=1" or a mapping, by label; or FILE or FILE:VARIABLE,
-    relative to `folder`. A file is cut and flipped by `options`, those with which the medium was read.
+    relative to `folder`. A file is cut and flipped by the `options` with which the medium was read.
     """
     files: tuple[Path, ...] = ()
     if isinstance(given, str | os.PathLike) and (found := _file_named(os.fspath(given), folder or Path())):
@@ -92,7 +93,7 @@ def _vectors_from_file(path: Path, variable: str | None, given: Mapping[str, Any
 
 
 def phases_named(label: Label, medium: Medium) -> list[int]:
-    """The positions in `medium.phases` of those that a parsed label or range names, wholly or in part."""
+    """Return the indices in `medium.phases` of the phases that a parsed label or range overlaps."""
     return [position for position, phase in enumerate(medium.phases or ()) if overlap(label, phase)]
 
 
@@ -155,7 +156,10 @@ def _from_file(
 
 
 def _matched(path: Path, options: Options, medium: Medium) -> Contents | None:
-    """The part kept, in the order of the medium's file; None unless both lie on the same ground."""
+    """Return the selected part of a file, reversed where needed to run as the medium's own file does.
+
+    The result is None unless the two cover the same coordinates.
+    """
     try:
         with collected_warnings():
             contents = formats.read_contents(path, options)

@@ -1,4 +1,4 @@
-"""A medium from a file or a folder of slices."""
+"""Reads a medium from a file, a folder of slices or an array."""
 
 import os
 from math import prod
@@ -19,7 +19,8 @@ from homogcli.model.medium import Medium
 from homogcli.model.sizes import format_size
 from homogcli.remedies import note_medium, note_options
 
-# A medium whose D takes up to so many bytes is always loaded, and up to so many blocks if memory is ample.
+# A medium is always loaded if its D takes at most the first number of bytes. If memory is ample, so is one
+# with at most the second number of blocks.
 _LEAST_SCAN_BYTES, _SMALL_BLOCKS = 1 << 16, 1 << 22
 
 
@@ -57,7 +58,7 @@ def read_medium(path: str | os.PathLike[str] | ArrayLike, **options: Any) -> Med
 
 
 def open_medium(path: str | os.PathLike[str], **options: Any) -> Medium:
-    """Do as `read_medium`, but leave a large scan in its file.
+    """Read a medium as `read_medium` does, but leave a large scan in its file.
 
     `tensor`, `rev`, `coarsen` and `upscale` then read it piece by piece. Asking for its `D` loads it.
     """
@@ -65,12 +66,15 @@ def open_medium(path: str | os.PathLike[str], **options: Any) -> Medium:
 
 
 def open_sample(path: str | os.PathLike[str] | ArrayLike, **options: Any) -> Medium:
-    """Do as `open_medium`, for a caller that knows what to do with the whole of a masked sample."""
+    """Open a medium as `open_medium` does, for a caller that uses the whole of a masked sample.
+
+    So there is no warning that the medium is only the largest box inside the mask.
+    """
     return _opened(path, options, may_stay=True)
 
 
 def read_sample(path: str | os.PathLike[str] | ArrayLike, **options: Any) -> Medium:
-    """Load a medium for a caller that knows what to do with the whole of a masked sample."""
+    """Read a medium as `read_medium` does, for a caller that uses the whole of a masked sample."""
     return _opened(path, options, may_stay=False)
 
 

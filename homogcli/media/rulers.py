@@ -36,7 +36,10 @@ class Ruler:
 
     @classmethod
     def of_centres(cls, centres: np.ndarray, name: str) -> "Ruler":
-        """From two or more. Uneven centres do not determine the faces, so a warning says where they go."""
+        """Build a ruler from two or more block centres.
+
+        Uneven centres do not determine the faces, so a warning says where they are put.
+        """
         step, places = _even_step(centres, name), np.sort(centres.astype(np.float64))
         falling = bool(centres[-1] < centres[0])
         if step:
@@ -51,7 +54,7 @@ class Ruler:
 
 
 def _even_step(coordinates: np.ndarray, name: str) -> float | None:
-    """None if they are uneven by more than their rounding."""
+    """Return the step between evenly spaced coordinates, or None if they are uneven beyond rounding."""
     places = coordinates.astype(np.float64)
     steps = np.diff(places)
     if not (np.isfinite(places).all() and ((steps > 0).all() or (steps < 0).all())):
@@ -66,7 +69,11 @@ def _even_step(coordinates: np.ndarray, name: str) -> float | None:
 
 
 def _faces_around(centres: np.ndarray) -> tuple[np.ndarray, str]:
-    """For rising centres. Layers counted from a surface at 0 have each centre halfway between two faces."""
+    """Return faces around rising, uneven centres, and a phrase that says where they were put.
+
+    If the centres fit layers that start from a surface at 0, each lies halfway between its two faces.
+    Otherwise each face lies halfway between two centres.
+    """
     signs = (-1.0) ** np.arange(centres.size)
     for way in (1, -1):
         depths = (way * centres)[::way]

@@ -1,4 +1,4 @@
-"""The blocks of a file with all its options applied, read a box at a time: what stands behind a `Scan`."""
+"""Reads the blocks behind a `Scan` from its file, a box at a time, with all its options applied."""
 
 import os
 import pickle
@@ -29,12 +29,12 @@ from homogcli.model.scan import Scan, tile_blocks
 from homogcli.model.sizes import Shape
 
 _SAMPLE_BLOCKS = 2_000_000
-_LEAST_LEVELS = 1 << 17  # A histogram keeps so many levels, and so every level of 16 bits.
+_LEAST_LEVELS = 1 << 17  # A histogram keeps at least this many levels, enough for any 16-bit scan.
 
 
 @contextmanager
 def naming(path: StrPath | None) -> Iterator[None]:
-    """Start the block's errors and warnings with the file's name, if there is a file."""
+    """Prefix the errors and warnings within the context with the file's name, if there is a file."""
     if path is None:
         yield
         return
@@ -88,7 +88,10 @@ class FileSource:
 
     @contextmanager
     def _reading(self, warns: bool = False) -> Iterator[None]:
-        """Name the file in errors. Of the blocks that `warns`, only the first issues its warnings."""
+        """Check that the file is unchanged, and name it in errors.
+
+        Warnings are suppressed, except in the first such context that is opened with `warns`.
+        """
         with naming(self._path), nullcontext() if warns and not self._has_warned else collected_warnings():
             if self._state() != self._opened:
                 raise InputError("it has changed since it was opened. Start again once it is complete.")
@@ -97,7 +100,10 @@ class FileSource:
 
     @cached_property
     def _sample_box(self) -> Box:
-        """The blocks of `sample`. Their step is odd, so as not to keep to one phase of a regular pattern."""
+        """The strided box of blocks that `sample` holds.
+
+        Its step is odd, so that it does not hit only one phase of a regular pattern.
+        """
         share = prod(self.shape) / min(_SAMPLE_BLOCKS, tile_blocks())
         step = ceil(share ** (1 / len(self.shape))) | 1
         return tuple(slice(min(step, n) // 2, None, step) for n in self.shape)
@@ -171,7 +177,7 @@ class FileSource:
         return FileSource(replace(self._decided, options=replace(options, threshold=thresholds)), self._path)
 
     def __reduce__(self) -> tuple:
-        """It travels as its path and its decisions, and whoever receives it opens the file again."""
+        """Pickle only the path and the decisions made, so that a worker opens the file again."""
         blocks = self._decided
         path, size = blocks.provenance.files[0], self._opened and self._opened[0]
         return _reopened, (path, size, pickle.dumps((blocks.options, blocks.reading)), self.fingerprint)

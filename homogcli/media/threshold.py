@@ -1,4 +1,4 @@
-"""Histograms of grey levels, and the thresholds that part them best."""
+"""Histograms of grey levels, and the thresholds that separate their classes best (Otsu, 1979)."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -18,14 +18,14 @@ def is_small_integer(values: np.ndarray) -> bool:
 
 
 def in_chunks(function: Callable[[np.ndarray], np.ndarray], values: np.ndarray) -> np.ndarray:
-    """Apply a function of each value without temporaries of the whole size."""
+    """Apply an elementwise function in chunks, so that its temporary arrays stay small."""
     flat = values.reshape(-1)
     parts = [function(flat[start : start + _CHUNK]) for start in range(0, flat.size, _CHUNK)]
     return np.concatenate(parts).reshape(values.shape)
 
 
 def looked_up(table: np.ndarray, indices: np.ndarray) -> np.ndarray:
-    """table[indices], on all cores."""
+    """Return table[indices], using all cores."""
     flat, found = indices.reshape(-1), np.empty((indices.size, *table.shape[1:]), table.dtype)
     run_spans(
         lambda start, stop: table.take(flat[start:stop], 0, found[start:stop], "clip"),
@@ -35,7 +35,7 @@ def looked_up(table: np.ndarray, indices: np.ndarray) -> np.ndarray:
 
 
 def histogram(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct values in rising order, and how often each occurs."""
+    """Return the distinct values in rising order, and how often each occurs."""
     if not is_small_integer(values):
         return np.unique(values, return_counts=True)
     flat = values.reshape(-1)

@@ -27,9 +27,10 @@ class Unread:
     """An array in a file. Indexing it with numbers and slices, or transposing it, reads nothing."""
 
     shape: Shape
-    dtype: np.dtype  # of its first values; a later slice of a stack may have a wider one
-    grain: Shape  # of the pieces in which the file is best read: its pages, chunks or rows
-    # Takes rising slices of the first axes. Of its result only the arrays of blocks and their kind count.
+    dtype: np.dtype  # the type of its first values; a later slice of a stack may have a wider one
+    grain: Shape  # the shape of the pieces in which the file is best read: its pages, chunks or rows
+    # Reads a box, given as rising slices of the first axes. Only the result's arrays and their flags are
+    # used.
     read: Callable[[Box], Contents]
 
     @property

@@ -1,4 +1,4 @@
-"""Numbers as diffusivities: the rule for telling them from labels, and the advice where they are labels."""
+"""Takes a file's numbers as diffusivities, and refuses or warns where they look like labels."""
 
 from collections.abc import Mapping
 
@@ -16,7 +16,7 @@ _WHITES = (255, 65535)
 
 
 def diffusivities(contents: Contents, options: Options) -> np.ndarray:
-    """The numbers of a file that is given no phases."""
+    """Return D from the numbers of a file that is read without phases."""
     values, missing, dim = contents.values, contents.missing, contents.dim
     if missing is not None and options.no_data is None:
         raise no_data_error(contents)
@@ -55,7 +55,10 @@ def _require_values(values: np.ndarray, contents: Contents) -> None:
 
 
 def _looks_like_labels(values: np.ndarray) -> bool:
-    """For numbers within 0 to 255 that are stored as floats, as every table's and most of MATLAB's are."""
+    """Whether floats from 0 to 255 look like labels or grey levels.
+
+    Tables and most MATLAB files store labels as floats, so their type does not tell.
+    """
     whole = values.astype(np.uint8)
     if (whole != values).any():
         return False

@@ -16,7 +16,7 @@ from homogcli.model.placement import mirrored
 
 
 def select(whole: Contents, options: Options) -> tuple[Contents, Grid, float | None]:
-    """Return what `window` does, with the part in memory."""
+    """Return the same as `window`, but with the part loaded into memory."""
     part, grid, thickness = window(whole, options, must_fit=True)
     return loaded(part), grid, thickness
 
@@ -100,7 +100,7 @@ def window(whole: Contents, options: Options, must_fit: bool) -> tuple[Contents,
 
 
 def flip_y(part: Contents, grid: Grid) -> tuple[Contents, Grid]:
-    """The mirror image along the second axis, in the same box: y -> -y in the tensors too."""
+    """Return the part and its grid mirrored along the second axis, with y → −y in the tensors too."""
     dim = grid.dim
     part = part.rearranged(lambda blocks: np.flip(blocks, dim - 2), range(dim))
     for name in ("multipliers", "resistances"):
@@ -148,7 +148,7 @@ def kept_ranges(names: tuple[str, ...], counts: Index, options: Options) -> list
 
 
 def _dropped_axis(whole: Contents, ranges: list[range], options: Options) -> int | None:
-    """The axis that is sliced or else one block thick; z before y before x."""
+    """Return the axis that a plane drops: the sliced one, or else the last that is one block thick."""
     if options.slice:
         return whole.axis_names.index(options.slice[0])
     if whole.flat_axis:
@@ -169,7 +169,7 @@ def _from_diagonal(diagonal: np.ndarray) -> np.ndarray:
 
 
 def _widths(whole: Contents, ranges: list[range], kept: list[int], options: Options) -> list[list[float]]:
-    """For each axis of the file, the width of each block, at least as far as the range reaches."""
+    """Return the blocks' widths along each axis of the file, at least as far as its range reaches."""
     given = options.spacing or whole.spacing or (1.0,)
     given *= whole.dim if len(given) == 1 else 1
     if len(given) not in (len(kept), whole.dim):

@@ -1,4 +1,4 @@
-"""A medium to a file."""
+"""Writes a medium to a file."""
 
 import os
 from collections.abc import Iterable, Mapping

@@ -27,7 +27,7 @@ from homogcli.progress import progress
 # A medium without labels counts as made of phases up to this many values.
 MOST_VALUES = 12
 _MOST_TILE_BLOCKS = 1 << 23
-_TILE_BYTES = 100  # for each block of a tile, with room to spare
+_TILE_BYTES = 100  # the memory for each block of a tile, with room to spare
 
 
 def tile_blocks() -> int:
@@ -48,8 +48,8 @@ class Source(Protocol):
     """The blocks of a file, with all its options applied."""
 
     shape: Shape
-    grain: Shape  # of the chunks in which the file is best read
-    listed_phases: dict[Label, Any] | None  # of each label that may occur, rising; None without labels
+    grain: Shape  # the shape of the chunks in which the file is best read
+    listed_phases: dict[Label, Any] | None  # D of each label that may occur, in rising order, or None
     holds_tensors: bool
     held_bytes: int  # of a file whose numbers had to be read whole, as a packed one's are
     is_portable: bool  # whether it can be sent to another process, which then reads the file itself
@@ -86,7 +86,10 @@ class Scan(Medium):
     """
 
     def __init__(self, source: Source, grid: Grid, provenance: Provenance, ranges: tuple[range, ...]) -> None:
-        """The provenance has only what the header says, and `ranges` are its blocks among the source's."""
+        """`provenance` holds only what the file's header says.
+
+        `ranges` select this scan's blocks in the source.
+        """
         self.source, self.provenance, self.ranges = source, provenance, ranges
         self._place_on(grid)
 

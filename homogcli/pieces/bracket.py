@@ -35,7 +35,7 @@ class Pieces:
     """Bounds that enclose the two-point value of a whole scan. They are NaN along axes that were not
     solved."""
 
-    count: int  # of the columns in the first pass
+    count: int  # the number of columns in the first pass
     passes: int  # like the count, the most along any axis
     low: Array
     high: Array

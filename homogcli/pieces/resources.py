@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from homogcli.executors.cluster import Cluster
     from homogcli.pieces.scratch import Scratch
 
-_WORKER_SHARE = 0.8  # of its memory limit, beyond which Dask pauses a worker
+_WORKER_SHARE = 0.8  # the share of its memory limit beyond which Dask pauses a worker
 
 
 class Resources:
@@ -29,7 +29,10 @@ class Resources:
 
     @cached_property
     def executor(self) -> Executor:
-        """On this machine the pieces go one at a time, on all cores: wider columns need fewer passes."""
+        """The executor for the pieces: the cluster if there is one, and otherwise this process.
+
+        Here the pieces go one at a time, on all cores, since wider columns need fewer passes.
+        """
         self._stack.enter_context(interruptible())
         if self.scheduler is None:
             self._stack.enter_context(one_blas_thread())  # as on a worker, so that sums round alike

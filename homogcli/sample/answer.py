@@ -44,7 +44,7 @@ def listed(words: Sequence[str], joint: str = "and") -> str:
 
 
 def with_range(value: float, low: float, high: float) -> str:
-    """Return a value and its range, with the digits that show the range's width to two."""
+    """Format a value and its range, with enough digits to show the range's width to two figures."""
     if not isfinite(value) or value == low == high == 0:
         return f"{value:g}"
     width = high - low if isfinite(high - low) and value else nan
@@ -97,7 +97,7 @@ def _summary(record: Record) -> str:
 
 
 def _next_step(record: Record) -> str | None:
-    """Name the step against an error that a doubt keeps from being measured, or else against the largest."""
+    """Name what would help most: the remedy for an error that could not be measured, or for the largest."""
     for part, signs in ("sampling", ("too small", "too few", "barely")), ("resolution", ("finer scan",)):
         if any(
             it["part"] == part and any(sign in it["message"] for sign in signs) for it in record["doubts"]

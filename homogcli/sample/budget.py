@@ -18,7 +18,7 @@ from homogcli.sample.specimens import Specimen, specimens
 from homogcli.schemes import quickest_scheme
 from homogcli.upscaling.whole import cell_that_fits
 
-PLAUSIBLE = (0.4, 0.6)  # of the way from one phase's grey level to the next one's
+PLAUSIBLE = (0.4, 0.6)  # plausible thresholds, as shares of the way between two phases' grey levels
 
 
 class ErrorPart(NamedTuple):
@@ -43,8 +43,11 @@ def of_range(low: Array, high: Array, quoted: Quoted, porosity: float) -> ErrorP
 
 
 def summed(parts: Iterable[ErrorPart], values: Iterable[Any], unbounded: ErrorPart) -> ErrorPart:
-    """Add the parts' distances from the `values`, on each side. That is the worst case, in which no error
-    cancels another. A part that was not measured adds nothing, but the sum is NaN where `unbounded` is."""
+    """Return the total range, by adding the parts' distances from the `values` on each side.
+
+    That is the worst case, in which no error cancels another. A part that was not measured adds nothing, but
+    the sum is NaN where `unbounded` is.
+    """
     sums = []
     for value, limit, *ends in zip(values, unbounded, *parts, strict=True):
         with np.errstate(invalid="ignore"):
@@ -77,7 +80,10 @@ def plausible_thresholds(greys: Greys, given: tuple[tuple[float, float], ...] | 
 
 
 def _peak_and_median(rising: Array) -> tuple[float, float]:
-    """The peak is taken as the median of the quarter of the values that lie closest together."""
+    """Return the mode and the median of sorted values.
+
+    The mode is taken as the median of the quarter of the values that lie closest together.
+    """
     if not (count := len(rising)):
         return nan, nan
     spans = rising[count // 4 :] - rising[: count - count // 4]

@@ -16,15 +16,14 @@ from homogcli.upscaling.tensor import EffectiveTensor
 
 
 def loaded_for_fields(medium: Medium, refine: int | None, axis: str | None) -> Medium:
-    """Return the medium in memory. Whole fields cannot come from pieces, so it is refused if they do not
-    fit."""
+    """Load the medium, or refuse it if its fields do not fit in memory, since pieces cannot give them."""
     box = medium.without_border()
     require_fields(box.grid, refine_for(box, refine, box.shape), 1 if axis else box.dim)
     return loaded(medium)
 
 
 def fields_behind(found: EffectiveTensor, medium: Medium) -> Fields:
-    """Those whose mean fluxes are the columns of `found.tensor`."""
+    """Return the fields whose mean fluxes are the columns of `found.tensor`."""
     return cell_fields(medium, found.cell_bc, scheme_named(found.scheme), found.refine, found.solved_axes)
 
 

@@ -39,7 +39,7 @@ def require_walls(medium: Medium) -> None:
 
 
 def _wall_areas(pores: Array, mesh: Grid) -> Array:
-    """Of each pore element. The sample's sides are cuts, not walls."""
+    """Return the area of each pore element's faces with the solid. The sample's sides are not walls."""
     areas = np.zeros(pores.shape)
     for axis in range(mesh.dim):
         low, high = along(axis, slice(-1)), along(axis, slice(1, None))
@@ -49,7 +49,9 @@ def _wall_areas(pores: Array, mesh: Grid) -> Array:
 
 
 def electrode_factor(medium: Medium, axis: int, end: int, scheme: str | None, refine: int) -> float:
-    """Open at the low (0) or high (-1) side of `axis`. NaN if no wall can be reached from there.
+    """Return τ_e for an electrode that is open at the low (0) or high (-1) side of `axis`.
+
+    It is NaN if no wall can be reached from that side.
 
     The default scheme is two-point, since cvfe would let current through the corners where pores touch.
     """

@@ -26,7 +26,7 @@ MOST_IMBALANCE, _HOPELESS = 1e-6, 1e-3
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fields:
-    """One field for each drive: a unit gradient along that axis."""
+    """The potential and the flux in each block, for each drive. A drive is a unit gradient along one axis."""
 
     medium: Medium
     cell_bc: str
@@ -44,20 +44,22 @@ class Fields:
         return self.medium.axes.index(self.drives[drive])
 
     def plane_fluxes(self, drive: int) -> Array:
-        """The mean flux through each layer of blocks across the driven axis."""
+        """Return the mean flux through each layer of blocks across the driven axis."""
         axis = self.axis(drive)
         return layer_means(self.flux[drive, ..., axis], self.medium.grid, axis)
 
     @property
     def imbalance(self) -> Array:
-        """For each drive, the range of `plane_fluxes` over their mean. NaN for a uniform cell, whose other
-        sides let flux through."""
+        """How far each drive's flux is from being conserved: the range of `plane_fluxes` over their mean.
+
+        It is NaN for a uniform cell, whose other sides let flux through.
+        """
         planes = [self.plane_fluxes(drive) for drive in range(len(self.drives))]
         ranges = np.array([np.ptp(fluxes) / (abs(fluxes.mean()) or 1) for fluxes in planes])
         return ranges * (np.nan if self.cell_bc == "uniform" else 1)
 
     def flux_shares(self, inside: Array) -> Array:
-        """For each axis, the share of its diagonal entry that the blocks `inside` carry."""
+        """Return for each axis the share of the tensor's diagonal entry that the blocks `inside` carry."""
         shares = np.full(self.medium.dim, np.nan)
         for drive, flux in enumerate(self.flux):
             axis = self.axis(drive)
@@ -67,7 +69,7 @@ class Fields:
 
 
 def layer_means(values: Array, grid: Grid, axis: int) -> Array:
-    """By area, in each layer across `axis`, of the values that are not NaN."""
+    """Return the area-weighted mean in each layer across `axis`, leaving out the values that are NaN."""
     means = np.full(grid.shape[-1 - axis], np.nan)
     layers = (np.moveaxis(array, -1 - axis, 0) for array in (values, grid.areas(axis)))
     for position, (layer, areas) in enumerate(zip(*layers, strict=True)):
@@ -114,8 +116,10 @@ def cell_fields(medium: Medium, cell_bc: str, scheme: Scheme, refine: int, axes:
 
 
 def _fix_constants(potential: Array, problem: Problem, axis: int) -> None:
-    """A periodic ψ is known but for a constant in each cluster. Choose those so that ψ − x_j joins up across
-    the sides and has the mean 0 in every group of joined clusters."""
+    """Fix the constant that a periodic ψ leaves free in each cluster, in place.
+
+    The constants make ψ − x_j continuous across the sides, with mean 0 in every group of joined clusters.
+    """
     grid = problem.medium.grid
     places = (grid.centres(axis) - grid.origin[axis]).reshape(-1, *[1] * axis)
     if problem.blocks.is_definite:

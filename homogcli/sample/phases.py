@@ -1,4 +1,4 @@
-"""The phases of a medium: which block belongs to which, and how each hangs together."""
+"""The phases of a medium: which block belongs to which, and how well each phase is connected."""
 
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ class Phases(NamedTuple):
 
 
 def phases_of(medium: Medium) -> Phases | None:
-    """By its labels. Without labels, a few distinct diffusivities serve as such."""
+    """Return the medium's phases by its labels, or else by its distinct diffusivities if there are few."""
     if medium.labels is not None and medium.phases:
         return Phases(list(medium.phases), medium.labels)
     if not (values := value_fractions(medium)):
@@ -31,8 +31,10 @@ def phases_of(medium: Medium) -> Phases | None:
 
 
 def connected_shares(medium: Medium, inside: Array, periodic: bool) -> tuple[float, Array]:
-    """Of the blocks `inside`, by volume: the share that is isolated, and for each axis the share that leads
-    from side to side. An isolated cluster touches no side or, in a periodic cell, does not wrap around."""
+    """Return the volume share of the blocks `inside` that is isolated, and the share that spans each axis.
+
+    An isolated cluster touches no side or, in a periodic cell, does not wrap around.
+    """
     from homogcli.model.connectivity import Clusters, cell_paths
 
     alone, whole = Batch(inside[None], Kind.SCALAR, Batch.of(medium).sizes), volume_mean(medium, inside)

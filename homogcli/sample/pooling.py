@@ -13,8 +13,9 @@ from homogcli.sample.answer import with_answer
 from homogcli.sample.budget import ErrorPart, doubt, summed
 from homogcli.sample.record import Record, plain
 
-_CHANCE = 0.05  # below which the scans differ by more than their own intervals explain
-_KEYS = ("value", "value", "tortuosity_factor", "tortuosity_factor", "porosity", "porosity")  # of a ErrorPart
+_CHANCE = 0.05  # the p-value below which the scans differ by more than their own intervals explain
+# The figure of a record that each field of an ErrorPart bounds.
+_KEYS = ("value", "value", "tortuosity_factor", "tortuosity_factor", "porosity", "porosity")
 
 
 def pooled(records: Sequence[Record]) -> Record:

@@ -21,10 +21,13 @@ from homogcli.upscaling.whole import TwoPointProblems, cell_that_fits
 
 @dataclass
 class Quoted:
-    """Arrays have an entry for each axis, which is NaN where nothing was found."""
+    """The value to quote for a sample, and its range.
+
+    Arrays have an entry for each axis, which is NaN where nothing was found.
+    """
 
     value: Array
-    low: Array  # with `high`, the range of the resolution on the `smoothed` axes, and else the bounds
+    low: Array  # with `high`: the resolution's range on the `smoothed` axes, and the bounds on the others
     high: Array
     lower: Array  # the bounds for the voxels as drawn
     upper: Array

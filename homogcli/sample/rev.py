@@ -66,9 +66,9 @@ class SamplingInterval:
     half_width: Array  # relative to the value
     doubts: tuple[Doubt, ...]
     tolerance: float
-    shape_needed: tuple[int, ...] | None  # blocks for that half-width; None where there are doubts
+    shape_needed: tuple[int, ...] | None  # the size that meets `tolerance`; None where there are doubts
     feature_length: Array  # in blocks
-    window: tuple[int, ...]  # the blocks of those that gave the interval
+    window: tuple[int, ...]  # the size in blocks of the windows that gave the interval
     windows: tuple[WindowSize, ...]  # from the smallest to the whole sample
     cell_bc: str
     scheme: str
@@ -83,7 +83,7 @@ class SamplingInterval:
     tortuosity_factor: Array | None = None
     tortuosity_low: Array | None = None
     tortuosity_high: Array | None = None
-    pieces: Pieces | None = None  # where the sample was too large to solve whole: bounds on its `value`
+    pieces: Pieces | None = None  # bounds on `value`, if the sample was too large to solve whole
 
     def __repr__(self) -> str:
         entries = (
@@ -95,7 +95,7 @@ class SamplingInterval:
 
 
 class _Cells(NamedTuple):
-    """Solves the sample, and windows of it, alike."""
+    """Solves the sample and its windows with one scheme and one refinement."""
 
     medium: Medium
     whole: CellProblems
@@ -110,7 +110,10 @@ class _Cells(NamedTuple):
         return diagonal(found).copy()
 
     def boxes(self, counts: Shape, most: int | None = None) -> tuple[Array, Shape]:
-        """Return the first blocks of windows, in row order, and their shape. The rest lies between them."""
+        """Return each window's first block, in row order, and the windows' shape.
+
+        Spare blocks lie between.
+        """
         shape = self.medium.shape
         origins = np.argwhere(np.ones(counts)) * shape // counts
         if most and len(origins) > most:
@@ -247,7 +250,10 @@ def _porous_figures(
 
 
 def _shape_needed(medium: Medium, excess: Array, lengths: Array, counts: Shape) -> tuple[int, ...] | None:
-    """The half-width falls as the root of the volume, as long as the windows hold enough features."""
+    """Return the sample size at which the half-width would be `excess` times smaller, x first.
+
+    The half-width falls as the square root of the volume, as long as the windows hold enough features.
+    """
     if np.isnan(excess).all():
         return None
     least = np.maximum(LEAST_FEATURES * lengths, LEAST_EDGE) * counts[::-1]

@@ -10,12 +10,12 @@ from homogcli.model.sizes import Shape
 
 CONFIDENCE = 0.95
 ROUNDING = 1e-9  # a relative scatter below this is none
-MOST_VALUES = 2_000_000  # of a field, for its correlation
+MOST_VALUES = 2_000_000  # the most values of a field from which its correlation is estimated
 _SPILL = 0.7  # a window's variance understates its share of the sample's by this times feature over edge
 
 
 def window_counts(shape: Shape, least: int) -> Shape:
-    """Along each axis, for at least this many windows that are as nearly cubes as can be."""
+    """Return how many windows to cut along each axis, for at least `least` that are nearly cubes."""
     counts = np.ones(len(shape), dtype=int)
     while counts.prod() < min(least, prod(shape)):
         edges = np.divide(shape, counts)
@@ -24,12 +24,12 @@ def window_counts(shape: Shape, least: int) -> Shape:
 
 
 def influence(D: Array, effective: float, dim: int) -> Array:
-    """From 0 to 1: what a part of diffusivity D does to an effective medium around it, by Bruggeman."""
+    """Return the influence, from 0 to 1, of a part with diffusivity D on Bruggeman's effective medium."""
     return D / (D + (dim - 1) * effective)
 
 
 def effective_medium(values: Array, dim: int) -> float:
-    """Bruggeman's diffusivity of equal parts: that in which their influences average 1/dim."""
+    """Return Bruggeman's effective diffusivity of equal parts, at which their influences average 1/dim."""
     effective, floor = values.mean(), ROUNDING * values.mean()
     for _ in range(300):
         effective = max(floor, np.average(values, weights=1 / (values + (dim - 1) * effective)))
@@ -63,7 +63,7 @@ def line_stride(shape: Shape, most: int) -> int:
 
 
 def feature_length(field: Array, axis: int) -> float:
-    """In blocks: the distance at which the correlation falls to 1/e, or inf if it never does."""
+    """Return the distance in blocks at which the autocorrelation falls to 1/e, or inf if it never does."""
     stride = line_stride(field.shape, MOST_VALUES)
     lines = np.moveaxis(field, -1 - axis, -1)[(slice(None, None, stride),) * (field.ndim - 1)]
     lines, n = lines - lines.mean(dtype=float), lines.shape[-1]
@@ -77,7 +77,7 @@ def feature_length(field: Array, axis: int) -> float:
 
 
 def neighbour_correlation(field: Array, box: Shape) -> float:
-    """Between the means of adjacent boxes. It sees large features among fine ones."""
+    """Return the correlation between adjacent boxes' means, which reveals large features among fine ones."""
     whole = field[tuple(slice(n - n % k) for n, k in zip(field.shape, box, strict=True))]
     means = cell_sums(whole, box) / prod(box)
     if means.std() <= ROUNDING:
@@ -88,7 +88,7 @@ def neighbour_correlation(field: Array, box: Shape) -> float:
 
 
 def trend_chances(values: Array) -> Array:
-    """For a lattice of windows' values, x first: the chance of so steep a slope along each axis."""
+    """Return the p-value of a linear trend along each axis, x first, in a lattice of windows' values."""
     dim, deviations = values.ndim, (values - values.mean()).ravel()
     if deviations.std() <= ROUNDING:
         return np.ones(dim)

@@ -14,7 +14,7 @@ _BINS = 128
 
 class Snapshot(NamedTuple):
     grid: Grid  # of the whole sample
-    values: Array  # of the middle slice across z: the grey levels, or else D; NaN outside a mask
+    values: Array  # the middle slice across z: its grey levels, or else D; NaN outside a mask
     histogram: tuple[Array, Array] | None  # of the grey levels: the counts and the edges of their bins
     thresholds: tuple[float, ...]
 

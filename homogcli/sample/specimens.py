@@ -16,7 +16,7 @@ class Specimen(NamedTuple):
 
     medium: Medium
     axes: tuple[int, ...]
-    inside: Array | None = None  # where the sample is a prism along its one axis, with zeros around it
+    inside: Array | None = None  # marks the sample, if it is a prism along its one axis with zeros around it
 
     @property
     def share(self) -> float:
@@ -28,9 +28,12 @@ class Specimen(NamedTuple):
 
 
 def specimens(medium: Medium, axes: tuple[int, ...], cell_bc: str) -> list[Specimen]:
-    """Return what to solve. A masked medium is the largest box in its sample, which serves across the sample.
+    """Return the specimen to solve for each group of axes.
 
-    Along an axis on which the sample holds a larger prism, as a core does along its length, that serves.
+    A masked medium is the largest box inside its mask, and that box is solved by default.
+
+    Along an axis on which the sample holds a larger prism, as a core does along its length, a confined cell
+    is that prism instead.
     """
     found, core = [], medium.provenance.core
     for axis in axes if core and cell_bc == "confined" else ():

@@ -15,12 +15,14 @@ from homogcli.model.grid import Grid
 from homogcli.sample.phases import Phases
 
 SMOOTHINGS = (2.0, 1.0)  # the standard deviations, in blocks, of the Gaussians that smooth the labels
+# If the two smoothings' normals differ by more than this angle, the narrow one counts. The angle was chosen
+# on the balls and smooth random media whose areas docs/scans.md gives.
 MOST_TURN = radians(20)
 _LEAST_SHARE = 1e-3  # so that no face is closed
 
 
 class Faces(NamedTuple):
-    """Those across one axis whose blocks differ in phase. The sample's sides are cuts, not faces."""
+    """The faces across one axis whose two blocks differ in phase. The sample's sides do not count."""
 
     at: tuple[Array, ...]  # the index of the block on each one's low side
     low: Array  # that block's label
@@ -40,7 +42,7 @@ def _shifted(at: tuple[Array, ...], axis: int, step: int, shape: tuple[int, ...]
 
 
 def _gradients(field: Array, grid: Grid, at: tuple[Array, ...], axis: int) -> Array:
-    """(dim, faces), at the middle of the high faces of these blocks."""
+    """Return a field's gradient at the middle of these blocks' high faces, with the shape (dim, faces)."""
 
     def slope(start: tuple[Array, ...], end: tuple[Array, ...], direction: int) -> Array:
         centres = grid.centres(direction)
@@ -61,8 +63,11 @@ def _gradients(field: Array, grid: Grid, at: tuple[Array, ...], axis: int) -> Ar
 
 
 def _normals(labels: Array, grid: Grid, faces: list[Faces], smoothing: float) -> list[Array]:
-    """For the faces across each axis, as (dim, faces): the direction in which the smoothed share of one of a
-    face's phases gains on the other's. It is 0 where there is none."""
+    """Return the interface's unit normals at the faces across each axis, with the shape (dim, faces).
+
+    A normal is the direction in which the smoothed share of one of a face's phases gains on the other's. It
+    is 0 where there is no such direction.
+    """
     from scipy.ndimage import gaussian_filter
 
     normals = [np.zeros((grid.dim, len(across.low)), np.float32) for across in faces]
@@ -77,8 +82,11 @@ def _normals(labels: Array, grid: Grid, faces: list[Faces], smoothing: float) ->
 
 
 def smooth_shares(labels: Array, grid: Grid, faces: list[Faces]) -> list[Array]:
-    """|n_a| for the faces across each axis. The wide smoothing hides the steps, but also features of its own
-    size: where it turns the normal far, the narrow one counts."""
+    """Return |n_a|, the share of its area that each face stands for, for the faces across each axis.
+
+    The wide smoothing hides the steps, but also features of its own size. So the narrow one counts where
+    their normals differ much.
+    """
     shares = []
     both = zip(*(_normals(labels, grid, faces, smoothing) for smoothing in SMOOTHINGS), strict=True)
     for axis, (wide, narrow) in enumerate(both):
@@ -89,7 +97,10 @@ def smooth_shares(labels: Array, grid: Grid, faces: list[Faces]) -> list[Array]:
 
 
 def specific_areas(phases: Phases, grid: Grid) -> tuple[dict[str, float], dict[str, float]]:
-    """Area per volume for each pair "A:B" of phases that meet: of the smooth interface, and of the faces."""
+    """Return the area per volume of the smooth interfaces, and that of the blocks' faces.
+
+    Each is a dict with a key "A:B" for each pair of phases that meet.
+    """
     count = len(phases.names)
     faces = [faces_between(phases.labels, axis) for axis in range(grid.dim)]
     totals = np.zeros((2, count * count))

@@ -32,7 +32,7 @@ from homogcli.solving.solution import Solution
 from homogcli.solving.steady import solve_steady
 from homogcli.threads import run_spans, spans
 
-# Up to this many blocks, all sizes of cell and all cell BCs share their condensation.
+# Up to this many blocks, all sizes of cell and all cell BCs share one static condensation.
 _SHARED_BLOCKS = {2: 1 << 17, 3: 1 << 14}
 _SCAN_BLOCKS = 100_000
 

@@ -37,11 +37,11 @@ from homogcli.study.dispatch import local_executor
 
 
 class Request(NamedTuple):
-    """One medium to analyse. Whoever does so also reads it, so that many files cost the memory of one."""
+    """One medium to analyse. Its worker also reads it, so that many files cost only the memory of one."""
 
     position: int
     source: Any  # a path, an array or a Medium
-    options: Mapping[str, Any]  # for reading it
+    options: Mapping[str, Any]  # the options for reading it
     settings: Settings
     spelling: Spelling
     with_snapshot: bool
@@ -100,7 +100,10 @@ def with_pooled(records: list[Record]) -> list[Record]:
 def outcomes(
     sources: Sequence[Any], options: Mapping[str, Any], cores: int | None, go_on: bool, snapshot: bool = False
 ) -> list[Outcome]:
-    """Analyse media side by side, and issue their warnings. A failure is raised, unless others `go_on`."""
+    """Analyse media in parallel, and issue their warnings.
+
+    A failure is raised, unless `go_on` is true, in which case it becomes that medium's record.
+    """
     given = {key: value for key, value in options.items() if value is not None and value is not False}
     settings = Settings.of({"budget": PARTS} | {key: given.pop(key) for key in OPTIONS if key in given})
     if settings.threshold_range and "threshold" not in given:

@@ -39,7 +39,7 @@ from homogcli.upscaling.whole import fits
 _WHOLE_TABLE_BLOCKS = 50_000
 # With zeros, a model may look good merely by leaving nodes undefined.
 MOST_NODES_LOST = 0.05
-# A k that divides is taken over one that does not, up to this factor.
+# A k that divides the axis is preferred to the least possible k, if it is at most this many times larger.
 _DIVISOR_REACH = 1.5
 # Blocks count as flat from this ratio of their edges on.
 _FLAT = 1.5
@@ -58,8 +58,8 @@ class PaperAdvice:
 
 
 def paper_advice(shape: Shape, max_mesh: int, is_refinable: bool) -> PaperAdvice:
-    """Apply the paper's section 4.3 to each axis: the fine model if it fits, else the smallest k that
-    does."""
+    """Apply the paper's section 4.3 to each axis: take the fine model if it fits, or else the
+    least such k."""
 
     def edge(n: int) -> int:
         least = -(-n // max_mesh)
@@ -74,14 +74,14 @@ def paper_advice(shape: Shape, max_mesh: int, is_refinable: bool) -> PaperAdvice
 
 @dataclass(frozen=True)
 class Candidate:
-    """One model. Its errors are the largest over the problems."""
+    """One coarse model that was measured. Each of its errors is the largest over the problems."""
 
     k: CellSize
     method: str
     E_U: float  # for a fitted method, the larger of that and E_U_unfitted
     E_J: float
     E_J_eff: float
-    connected_alike: bool  # percolates where the fine model does, and defines nearly all its nodes
+    connected_alike: bool  # whether it percolates as the fine model does, and defines nearly all its nodes
     cells: tuple[int, ...]  # along each axis, x first
     E_flux: float = nan
     E_U_cells: float = nan
@@ -104,19 +104,19 @@ class Candidate:
 
 @dataclass(frozen=True, repr=False)
 class MeasuredAdvice:
-    """The model with the fewest cells whose error is within the tolerance; None if there is none."""
+    """The measured models, and those with the fewest cells whose error is within the tolerance."""
 
     tolerance: float
     bc: tuple[str, ...]
     mesh: str
     scheme: str
-    exportable: Candidate | None  # among the methods that `upscale` can export
-    overall: Candidate | None
+    exportable: Candidate | None  # the best that `upscale` can export; None if none is good enough
+    overall: Candidate | None  # the best of any method
     table: list[Candidate]
     not_measured: list[CellSize | str]  # each k that was not needed, then the name of each method that failed
     times: tuple[float, ...] = ()
     by_wells: bool = False  # whether the error is that of the wells, and not E_U
-    by_rates: bool = False  # whether it is the largest that the rate's can be, since no fine solution fits
+    by_rates: bool = False  # whether the error is a bound on the rate error, since no fine solution fits
     pieces: Pieces | None = None  # the bounds on the fine model, if they came from pieces
 
     def __repr__(self) -> str:
@@ -130,8 +130,11 @@ class MeasuredAdvice:
 
 
 def cells_to_try(grid: Grid) -> list[Cell]:
-    """Every k that divides all axes, and where those leave a gap in 2, 3, 4, 6, 8, 12, ... that k. On flat
-    blocks also the cells nearest to cubes, and cells that leave the thin axis as it is."""
+    """Return the cell sizes to measure by default.
+
+    They are every k that divides all axes, and those of 2, 3, 4, 6, 8, 12, ... that are not near such a k.
+    For flat blocks they also include the cells nearest to cubes, and cells that leave the thin axis as it is.
+    """
     common = [k for k in divisors(min(grid.shape)) if k > 1 and not np.mod(grid.shape, k).any()]
     ladder = [
         k for n in range(30) for k in (2 << n, 3 << n) if k <= min(grid.shape) or 2 * k <= max(grid.shape)
@@ -231,7 +234,7 @@ def measured_advice(
     failures: dict[str, HomogError] = {}
 
     def measure(cell: Cell, names: list[str]) -> list[Candidate]:
-        """Methods share work, so they go together. Only after a failure is each tried alone."""
+        """Measure the methods together, since they share work. After a failure, try each alone."""
         model = [cell], names, [mesh]
         try:
             found = (
@@ -292,7 +295,7 @@ def _keeps_nodes(fine: Array, coarse: Array) -> bool:
 def _in_time(
     fine: FineModel, transients: Sequence[Transient], model: tuple, steady: dict[str, Candidate]
 ) -> list[Candidate]:
-    """One candidate for each method, with its steady errors where there are any."""
+    """Return a candidate for each method with its errors in time, and its steady errors if it has any."""
     from homogcli.upscaling.in_time import compare_in_time
 
     (cell,), methods, _ = model

@@ -1,4 +1,8 @@
-"""Bounds on the exact tensor of a block medium. docs/method.md has the argument for each."""
+"""Variational bounds on the exact tensor of a block medium. docs/method.md has the argument for each.
+
+cvfe gives the upper bound. The lower one comes from Keller's duality in 2D, where that applies, and otherwise
+from the two-point scheme.
+"""
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -27,8 +31,11 @@ _DUAL_CONTRAST = 1e10
 
 @dataclass(frozen=True)
 class Bounds:
-    """lower ≤ exact ≤ upper: as quadratic forms, and so for every diagonal entry. For confined cells only the
-    diagonal is bounded, and the rest is NaN. What cannot be guaranteed is None."""
+    """Guaranteed bounds on the exact tensor, and an estimate between them.
+
+    lower ≤ exact ≤ upper holds for the quadratic forms, and so for every diagonal entry. For confined cells
+    only the diagonal is bounded, and the rest is NaN. What cannot be guaranteed is None.
+    """
 
     lower: Array | None
     upper: Array | None
@@ -36,7 +43,7 @@ class Bounds:
 
     @property
     def half_widths(self) -> Array | None:
-        """Half of each diagonal entry's bracket, relative to its estimate."""
+        """Half the gap between the bounds on each diagonal entry, relative to its estimate."""
         if self.lower is None or self.upper is None or self.estimate is None:
             return None
         gap, middle = diagonal(self.upper - self.lower) / 2, diagonal(self.estimate)
@@ -47,13 +54,13 @@ class Bounds:
         return inf if self.half_widths is None else float(np.nanmax(self.half_widths))
 
     def of_cell(self, index: int) -> "Bounds":
-        """From those of a batch, in which NaN stands for None."""
+        """Return one cell's bounds from those of a batch. A bound that is all NaN becomes None."""
         parts = (None if T is None else T[index] for T in (self.lower, self.upper, self.estimate))
         return Bounds(*(None if T is None or np.isnan(T).all() else T for T in parts))
 
 
 class CellProblems:
-    """Each medium of a batch as one cell, at one refinement. Each scheme is solved once."""
+    """The cell problems of a batch of media, each taken as one cell. Each scheme is solved at most once."""
 
     pieces: Pieces | None = None  # the bounds from pieces, where a medium could not be solved whole
 
@@ -76,7 +83,7 @@ class CellProblems:
 
     @cached_property
     def has_dual(self) -> Array:
-        """For each cell, whether duality gives its lower bound."""
+        """A boolean array that is true for each cell whose lower bound comes from duality."""
         batch = self.batch
         if batch.dim == 3 or self.cell_bc == "uniform" or batch.kind is Kind.GENERAL or batch.resistances:
             return np.zeros(len(batch), dtype=bool)
@@ -88,7 +95,8 @@ class CellProblems:
         return not self.batch.resistances and (self.batch.kind <= Kind.DIAGONAL or bool(self.has_dual.all()))
 
     def lower_tensors(self) -> Array:
-        """As solved; NaN where no lower bound holds."""
+        """Return each cell's lower tensor before any entries are masked, or NaN where no
+        lower bound holds."""
         batch, dual = self.batch, self.has_dual
         lower = np.full((len(batch), batch.dim, batch.dim), np.nan)
         if batch.kind <= Kind.DIAGONAL and not dual.all():
@@ -101,7 +109,7 @@ class CellProblems:
 
     @cached_property
     def bounds(self) -> Bounds:
-        """With a leading axis for the cells."""
+        """The bounds of all cells, whose arrays have a leading axis for the cells."""
         dim = self.batch.dim
         if self.batch.kind is Kind.GENERAL:
             return Bounds(None, None, None)
@@ -116,8 +124,11 @@ class CellProblems:
         return Bounds(lower * claimed, upper * claimed, _geometric_mean(lower, upper, symmetric))
 
     def _dual_bound(self, batch: Batch) -> Array:
-        """Keller: fluxes in D, turned by 90°, are gradients in D/det D, so an upper bound there is a lower
-        one here."""
+        """Return the lower bound that Keller's duality (1964) gives in 2D.
+
+        Fluxes in D, turned by 90°, are gradients in the medium D/det D. So an upper bound for that medium
+        gives a lower bound for this one.
+        """
         # Dividing by a power of two is exact, and keeps the products within range.
         scale = np.ldexp(0.5, np.frexp(batch.D.reshape(len(batch), -1).max(axis=1))[1])[:, None, None]
         D = batch.D / (scale if batch.kind is Kind.SCALAR else scale[..., None, None])
@@ -159,8 +170,11 @@ def as_one_cell(
 
 
 def _geometric_mean(lower: Array, upper: Array, symmetric: bool) -> Array:
-    """On the diagonal. The other entries keep the mean of their two proportions to the diagonal, so that a
-    positive definite pair gives a positive definite mean, and a direction that is closed stays so."""
+    """Return the estimate, whose diagonal is the geometric mean of the bounds' diagonals.
+
+    Each other entry, relative to the diagonal, is the mean of those of the bounds. So a positive definite
+    pair gives a positive definite estimate, and a direction that does not conduct stays so.
+    """
 
     def scales(entries: Array) -> Array:
         return (

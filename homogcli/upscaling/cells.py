@@ -25,7 +25,7 @@ from homogcli.upscaling.coarse import coarse_medium
 from homogcli.upscaling.fine import FineModel
 from homogcli.upscaling.windows import Windows, windows
 
-# For each element of a batch: its blocks, its system and its share of the solver.
+# The memory for each element of a batch: its blocks, its system and its share of the solver.
 _BATCH_BYTES = 250
 _CELL_BYTES = 300  # for each cell of a coarse medium: its tensor, its place, and copies for writing
 
@@ -102,7 +102,7 @@ def require_cells(medium: Medium, cell: Cell, cell_bc: str, scheme: str, refine:
 def cell_media(
     fine: FineModel, cells: Sequence[Cell], cell_bcs: Sequence[str]
 ) -> dict[tuple[Cell, str], Medium]:
-    """The builder of the paper's three methods."""
+    """Return the coarse medium for each cell size and cell BC. This builds the paper's three methods."""
 
     def tensors_of(cell_bc: str, refine: int, batch: Batch) -> Array:
         return cell_tensors(batch, cell_bc, fine.scheme, refine).tensors

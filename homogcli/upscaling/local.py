@@ -1,4 +1,4 @@
-"""A coarse network from the flow within each of its cells, for cells of any shape.
+"""Local flow-based upscaling of a two-point network, for coarse cells of any shape.
 
 Along each axis, a cell problem gives the permeability of a cell's rock. Each fine connection that leaves
 the cell is then lengthened to the cell's centre through such rock, and keeps the resistance of its own face.

@@ -10,7 +10,7 @@ from homogcli.model.medium import Medium
 from homogcli.model.provenance import Label
 from homogcli.model.scan import Scan, lone_phase, value_fractions
 
-# Among fewer layers, the worst contact is too often the seam by chance.
+# With fewer layers than this, the seam would too often be the worst contact by chance.
 _FEWEST_LAYERS = 16
 
 
@@ -77,8 +77,11 @@ def single_phase(medium: Medium) -> tuple[float, float] | None:
 
 
 def has_seam(batch: Batch, axis: int) -> bool:
-    """Whether the last layer across `axis` conducts into the first clearly worse than any two neighbouring
-    layers do, as in a sample cut from a larger material. Only some layers are looked at."""
+    """Whether the medium's opposite sides along `axis` fail to match, as in a sample of a larger material.
+
+    They do if the last layer conducts into the first clearly worse than any two neighbouring layers do. At
+    most 256 pairs of layers are looked at.
+    """
     layers = np.moveaxis(batch.along(axis)[0], -1 - axis, 0)
 
     def contact(index: int) -> float:
@@ -91,7 +94,7 @@ def has_seam(batch: Batch, axis: int) -> bool:
 
 
 def principal_axes(tensor: Array) -> tuple[Array, Array]:
-    """Of the symmetric part: the values from the largest down, and a unit vector per row."""
+    """Return the eigenvalues of a tensor's symmetric part, largest first, and its eigenvectors as rows."""
     values, vectors = np.linalg.eigh(symmetric_part(tensor))
     values, directions = values[::-1], vectors.T[::-1]
     if values[0] - values[-1] <= 1e-12 * values[0]:

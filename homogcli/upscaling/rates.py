@@ -33,7 +33,7 @@ class RateComparison:
     """A coarse two-point model against bounds on the fine one. Rates are under a unit drop along one axis."""
 
     model: CoarseModel
-    medium: Medium  # the coarse one
+    medium: Medium  # the coarse medium
     coarse: Solution  # with one element for each cell
     rate: float
     fine_rate_low: float
@@ -69,8 +69,7 @@ def needs_rate_bounds(medium: Medium, refine: int, obstacles: Sequence[str], *re
 
 
 class RateBounds:
-    """The fine two-point model's rates along some axes, as bounds, against which coarse models are
-    measured."""
+    """Bounds on the fine two-point model's rates along some axes, to measure coarse models against."""
 
     def __init__(self, fine: FineModel, axes: tuple[int, ...], tolerance: float | None) -> None:
         """`tolerance` is the relative half-width that the bounds are to reach."""

@@ -33,7 +33,7 @@ _MOST_ELEMENTS = {2: 5_000_000, 3: 20_000_000}
 class EffectiveTensor:
     """The fields of `homog tensor --json`. Everything goes x first; what was not computed is None or NaN."""
 
-    tensor: Array  # the scheme's; column j is the mean of D∇ψ for a unit gradient along j
+    tensor: Array  # as the scheme gives it; column j is the mean of D∇ψ for a unit gradient along j
     lower: Array | None
     upper: Array | None
     estimate: Array | None
@@ -60,17 +60,17 @@ class EffectiveTensor:
     formation_factor: Array | None  # or MacMullin number: the best conducting phase's D over D_eff
     bruggeman_exponent: Array | None  # b in D_eff = ε^b·D, where one phase conducts
     mean_capacity: float | None  # such as a deck's porosity
-    pieces: Pieces | None  # where the medium was too large to solve whole: bounds on its two-point diagonal
-    stands_for: str | None  # where the result is a simulator's on blocks that are no boxes: their grid
+    pieces: Pieces | None  # bounds on the two-point diagonal, if the medium was too large to solve whole
+    stands_for: str | None  # the kind of grid, if the cells are not rectangular blocks
 
-    # With `details`. Shares go by label, and areas per volume by pair of labels, as "A:B".
+    # `details` sets these. Shares are keyed by label, and areas per volume by pair of labels, as "A:B".
     isolated_shares: dict[Label, float] | None = None
     spanning_shares: dict[Label, Array] | None = None
     flux_shares: dict[Label, Array] | None = None
     specific_areas: dict[str, float] | None = None
     specific_face_areas: dict[str, float] | None = None
     flux_imbalance: float | None = None
-    # With `electrode`: open at the low side of each axis, and at the high side.
+    # `electrode` sets these, for an electrode that is open at the low side of each axis, or at the high side.
     electrode_tortuosity_factor: Array | None = None
     electrode_tortuosity_factor_reversed: Array | None = None
 
@@ -80,12 +80,13 @@ class EffectiveTensor:
 
     @property
     def best(self) -> Array:
-        """The estimate or, where there is none or a scheme was named, that scheme's tensor."""
+        """The tensor to quote: the estimate, or the scheme's tensor if one was named or there
+        is no estimate."""
         return getattr(self, self.derived_from)
 
     @property
     def widest(self) -> float:
-        """The largest half-width; inf without a bracket."""
+        """The largest relative half-width of the bounds, or inf if either bound is lacking."""
         return Bounds(self.lower, self.upper, self.estimate).widest
 
     def __repr__(self) -> str:
@@ -135,8 +136,10 @@ def bounds_of(medium: Medium, cell: CellProblems) -> Bounds:
 def refine_until(
     medium: Medium, cell: CellProblems, tolerance: float, most_elements: float | None
 ) -> CellProblems:
-    """Double the refinement until the bracket is narrow enough. If the limit or the memory comes first, the
-    result is the refinement with the narrowest bracket."""
+    """Double the refinement until the bounds are within the tolerance, and return those cell problems.
+
+    If the limit on elements or the memory comes first, return the refinement with the narrowest bounds.
+    """
     if not (medium.is_refinable and cell.has_bracket):
         raise InputError(
             f"no pair of bounds holds here, so there is no bracket to narrow. Use {option('refine')}."
@@ -155,7 +158,10 @@ def refine_until(
 def effective_tensor(
     medium: Medium, cell: CellProblems, scheme: str | None, with_bounds: bool
 ) -> EffectiveTensor:
-    """Principal axes and tortuosity follow the scheme that the user names, or else the estimate."""
+    """Solve the cell problems, and gather the tensor, its bounds and the figures that follow from them.
+
+    The principal axes and the tortuosity come from the scheme that the user names, or else from the estimate.
+    """
     name = LOWER_SCHEME if isinstance(cell, TwoPointProblems) else scheme_for(medium, scheme).name
     tensor, percolates = (values[0] for values in cell.solved(name))
     bounds = bounds_of(medium, cell) if with_bounds else Bounds(None, None, None)
@@ -166,7 +172,7 @@ def effective_tensor(
     fractions = properties.phase_fractions(medium)
 
     def tortuosity(of: Array | None) -> Array | None:
-        """Infinite where nothing percolates."""
+        """Return the tortuosity factors that a tensor gives, which are infinite where nothing percolates."""
         with np.errstate(divide="ignore"):
             return None if of is None or phase is None else phase[0] * phase[1] / np.diagonal(of)
 

@@ -29,7 +29,7 @@ from homogcli.upscaling.methods import METHODS, TENSOR_METHODS
 from homogcli.upscaling.networks import warn_of_closed_cells
 from homogcli.upscaling.whole import fits
 
-# All cells of a medium of this many blocks are bracketed; of a larger one as many, or one cell in a hundred.
+# Bounds are computed for a sample of cells with about this many blocks, or for one cell in a hundred if more.
 _BRACKETED_BLOCKS = 4096
 # One cell whose half-width is above this is worth a warning, even where the median is narrow.
 _VERY_FAR_APART = 0.25
@@ -40,18 +40,19 @@ class Upscaled(NamedTuple):
     medium: Medium
     scheme: str
     refine: int
-    half_widths: Array  # of each cell that was bracketed, along its worst axis
+    half_widths: Array  # of the bounds in each sampled cell, along its worst axis
     fine: FineModel
     cell: Cell
     is_fitted: bool
 
 
 class FlowError(NamedTuple):
-    """Of a coarse grid as a simulator solves it."""
+    """The error of a coarse grid on one flow, when it is solved with one element per cell, as
+    by a simulator."""
 
-    axis: int | None  # that drives the flow; None for `Problem.diagonal`
+    axis: int | None  # the axis that drives the flow; None for `Problem.diagonal`
     E_U_cells: float
-    rate: float  # through the driven side, under a unit drop
+    rate: float  # the coarse rate through the driven side, under a unit drop
     fine_rate: float
 
 
@@ -107,7 +108,10 @@ def _is_cheap(medium: Medium) -> bool:
 
 
 def flow_errors(found: Upscaled) -> list[FlowError] | None:
-    """For the flow along each axis and the diagonal one. None where the fine solve is not cheap."""
+    """Return the errors of the flow along each axis, and of the diagonal flow.
+
+    The result is None if the fine solves are too costly to make unasked.
+    """
     fine, medium = found.fine, found.fine.medium
     if not (_is_cheap(medium) or found.is_fitted):
         return None
@@ -127,7 +131,10 @@ def flow_errors(found: Upscaled) -> list[FlowError] | None:
 
 
 def _sample_brackets(medium: Medium, cell: Cell, cell_bc: str, refine: int, known: dict[str, Array]) -> Array:
-    """`known` has the tensors that need not be solved again, by scheme."""
+    """Return the relative half-width of the bounds in each of a sample of the cells.
+
+    `known` holds the tensors that need not be solved again, by scheme.
+    """
     if medium.resistances or medium.stands_for or medium.kind is Kind.GENERAL:
         return np.empty(0)
     if not fits(medium.part(tuple(map(slice, largest_cell(cell)))), cell_bc, refine, None, [UPPER_SCHEME]):

@@ -1,6 +1,7 @@
-"""A whole medium as one cell, in the best way that fits the memory.
+"""Solves a whole medium as one cell, in the best way that fits in memory.
 
-That is with every scheme that is asked for; else with the two-point scheme alone; else in pieces.
+The first choice is every scheme that is asked for, the second the two-point scheme alone, and the last that
+scheme in pieces.
 """
 
 from collections.abc import Sequence
@@ -43,8 +44,10 @@ class TwoPointProblems(CellProblems):
         return bracket(self._medium, self.axes, self._tolerance) if self.is_cut else None
 
     def solved(self, scheme: str) -> CellTensors:
-        """From pieces, the diagonal is the middle of the bounds, and all else that is unknown is NaN or
-        None."""
+        """Return the two-point tensor.
+
+        If it comes from pieces, its diagonal is the middle of the bounds, and what is unknown is NaN or None.
+        """
         assert scheme == LOWER_SCHEME
         if not self.pieces:
             return self._whole.solved(scheme)
@@ -85,8 +88,8 @@ def refine_that_fits(
 ) -> int | None:
     """Return the refinement at which a scheme, and perhaps its bounds, can solve a medium as one cell.
 
-    A confined cell gives way if it must: first the default refinement, and then all schemes but two-point, in
-    which case the result is None. What still cannot fit is refused, without being read.
+    If a confined cell does not fit, the default refinement falls to 1. If that is not enough, the result is
+    None, which stands for the two-point scheme alone. What still cannot fit is refused, without being read.
     """
     wanted = refine_for(medium, refine, medium.shape)
     if medium.connections:

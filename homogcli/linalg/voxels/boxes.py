@@ -18,7 +18,7 @@ from homogcli.model.arrays import Array, along
 from homogcli.model.graph import components
 from homogcli.threads import spans
 
-_PLACES = np.indices((3, 3, 3)).reshape(3, -1)[::-1]  # of each bit, along x, y and z
+_PLACES = np.indices((3, 3, 3)).reshape(3, -1)[::-1]  # each bit's position in its box, along x, y and z
 _SHIFTS = (1, 3, 9)
 # For each axis, the voxels of a box's first layer, and those of its first two.
 _FIRST, _NOT_LAST = (

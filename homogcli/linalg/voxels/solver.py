@@ -21,9 +21,9 @@ from homogcli.linalg.voxels.sizes import unit_links
 from homogcli.machine import return_freed_memory
 from homogcli.model.arrays import Array, along
 
-# Aggregates are stiffer than the smooth potentials that they stand for.
+# Piecewise constant corrections have more energy than the smooth errors they stand for, and so fall short.
 _OVERCORRECTION = 1.5
-_WEIGHTS = np.array([1, *[1.4] * 7], np.float32)  # of each half-sweep's over-relaxation
+_WEIGHTS = np.array([1, *[1.4] * 7], np.float32)  # the over-relaxation factor of each half-sweep
 # The most passes in single precision, and by how much one of them can lower the error in energy.
 _MOST_PASSES, _DEPTH = 7, 5e-13
 
@@ -33,7 +33,7 @@ class Solved(NamedTuple):
 
     potential: MaskPotential
     balance: MaskBalance
-    error: float  # in the energy, as the preconditioner sees it
+    error: float  # the error in the energy, as the preconditioner estimates it
 
 
 class MaskSolver:
@@ -105,7 +105,7 @@ def bytes_per_node(mask: Array, widths: Sequence[float]) -> float:
 class ConfinedFlow(NamedTuple):
     """What one confined solve of a mask gives."""
 
-    column: Array  # of the tensor, for D = 1
+    column: Array  # the driven axis's column of the tensor, for D = 1
     percolates: list[bool]  # along each axis
     excess: float  # the share by which the diagonal entry may be too high
 
