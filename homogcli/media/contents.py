@@ -95,8 +95,7 @@ class Contents:
         return self.axes or AXES[: self.dim]
 
     def in_any_component(self, flags: np.ndarray) -> np.ndarray:
-        """Reduce flags that have the values' shape to one for each block, which is true if any of
-        its own is."""
+        """Return for each block whether any of its flags is true. The flags have the values' shape."""
         return np.asarray(flags.reshape(*self.shape, -1).any(axis=-1))
 
     def shown_as(self, shown: np.ndarray, options: Options) -> "Contents":

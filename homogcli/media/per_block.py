@@ -1,5 +1,4 @@
-"""Reads a quantity other than D, such as a capacity or a source, from a number, values by label,
-or a file."""
+"""Reads a quantity other than D, such as a capacity, from a number, a value for each label, or a file."""
 
 import os
 from collections.abc import Mapping

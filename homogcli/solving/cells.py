@@ -119,7 +119,10 @@ def warn_of_pathless_conduction() -> None:
 
 
 def _in_element_units(batch: Batch, refine: int) -> Batch:
-    """Only the ratios of lengths matter to a tensor, and these units keep volumes within range."""
+    """Return the batch rescaled so that its longest element edge is 1.
+
+    Only the ratios of lengths matter to a tensor, and these units keep volumes within range.
+    """
     longest = max(h.max() for h in batch.sizes)
     faces = batch.resistances and tuple(R / longest * refine for R in batch.resistances)
     return replace(batch, sizes=tuple(h / longest * refine for h in batch.sizes), resistances=faces)

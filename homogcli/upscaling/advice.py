@@ -58,8 +58,7 @@ class PaperAdvice:
 
 
 def paper_advice(shape: Shape, max_mesh: int, is_refinable: bool) -> PaperAdvice:
-    """Apply the paper's section 4.3 to each axis: take the fine model if it fits, or else the
-    least such k."""
+    """Apply the paper's section 4.3: along each axis, take the smallest k whose mesh is within the limit."""
 
     def edge(n: int) -> int:
         least = -(-n // max_mesh)

@@ -95,8 +95,7 @@ class CellProblems:
         return not self.batch.resistances and (self.batch.kind <= Kind.DIAGONAL or bool(self.has_dual.all()))
 
     def lower_tensors(self) -> Array:
-        """Return each cell's lower tensor before any entries are masked, or NaN where no
-        lower bound holds."""
+        """Return each cell's lower tensor as it was solved, or NaN where no lower bound holds."""
         batch, dual = self.batch, self.has_dual
         lower = np.full((len(batch), batch.dim, batch.dim), np.nan)
         if batch.kind <= Kind.DIAGONAL and not dual.all():

@@ -80,8 +80,7 @@ class EffectiveTensor:
 
     @property
     def best(self) -> Array:
-        """The tensor to quote: the estimate, or the scheme's tensor if one was named or there
-        is no estimate."""
+        """The tensor to quote: the estimate, unless there is none or a scheme was named."""
         return getattr(self, self.derived_from)
 
     @property

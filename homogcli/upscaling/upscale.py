@@ -47,8 +47,7 @@ class Upscaled(NamedTuple):
 
 
 class FlowError(NamedTuple):
-    """The error of a coarse grid on one flow, when it is solved with one element per cell, as
-    by a simulator."""
+    """The error on one flow of a coarse grid that is solved as a simulator would solve it."""
 
     axis: int | None  # the axis that drives the flow; None for `Problem.diagonal`
     E_U_cells: float

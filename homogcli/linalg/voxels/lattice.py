@@ -73,11 +73,11 @@ def _sweep_band(
     outflows: Array | None,
     band: Array,
 ) -> None:
-    """Relax the colours in turn, black first, each over-relaxed by its weight. With `outflows`, the red turn
-    stores its nodes' outflows there instead.
+    """Relax a band of rows by half-sweeps, black first, each over-relaxed by its weight.
 
-    Every turn follows one plane behind the one before it. `band` has the first and the last row, and by how
-    much each of them moves from turn to turn.
+    With `outflows`, the red half-sweep stores its nodes' outflows there instead. Every half-sweep follows one
+    plane behind the one before it. `band` has the first and the last row, and by how much each of them moves
+    from one half-sweep to the next.
     """
     planes, rows, row = shape
     for front in range(1, planes + len(weights)):
@@ -161,7 +161,10 @@ class MaskLattice:
         self._sweep(np.ones(2, np.float32), None, red, outflows)
 
     def _sweep(self, weights: Array, inflows: Array | None, red: Array, outflows: Array | None) -> None:
-        """Do several half-sweeps in one trip through the memory, which is known as time skewing.
+        """Make the half-sweeps in parallel, in bands of rows.
+
+        The bands shrink with every half-sweep, so that they need nothing from each other, and then the gaps
+        between them are filled. The result is exactly that of whole sweeps, one after the other.
 
         Bands of rows shrink with every turn, so that they need nothing from each other, and then the gaps
         between them are filled. The result is exactly that of whole sweeps, one after the other.

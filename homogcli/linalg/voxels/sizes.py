@@ -17,8 +17,7 @@ MOST_EXCESS = 1.35
 
 
 def unit_links(widths: Sequence[float]) -> tuple[list[float], float]:
-    """Return the links between voxels of these widths and D = 1, as shares of the largest,
-    and the largest."""
+    """Return the links between voxels of these widths as shares of the largest, and the largest for D = 1."""
     return [(min(widths) / h) ** 2 for h in widths], prod(widths) / min(widths) ** 2
 
 
