@@ -9,17 +9,17 @@ from math import prod
 from homogcli.model.boxes import Box
 from homogcli.model.sizes import Shape
 
-# Each pass shifts the cuts far from those of the passes before it.
-_SHIFTS = (0.0, 0.5, 0.25, 0.75)  # as shares of a column's width
+# A cut passes far from those of the passes before it, and the crossings of two sets from the third.
+_SHIFTS = (0.0, 0.5, 0.25, 0.75)  # of a column's width
 LEAST_WIDTH = 8  # blocks; the narrowest column of a shifted set then has two
 
 
 @dataclass(frozen=True)
 class ColumnLayout:
-    """How a scan is cut into columns in each pass. Axes are in array order, and passes count from 0."""
+    """The columns of every pass over a scan. Everything is in array order, and passes count from 0."""
 
     shape: Shape
-    counts: Shape  # the first pass's number of columns along each axis; 1 along the flow
+    counts: Shape  # of the first pass's columns; 1 along the flow
 
     @property
     def largest(self) -> Shape:

@@ -61,18 +61,18 @@ def _flood(
         seed = np.uint64((flat & 1) * half + margin + (flat >> 1))
         if marks[seed] < _FREE:
             continue
-        members[used], turn = seed, used
+        members[used], visited = seed, used
         used += 1
         marks[seed] -= _FREE
-        while turn < used:
-            node = np.int64(members[turn])
+        while visited < used:
+            node = np.int64(members[visited])
             colour, strongest = np.uint64(node >= half), np.float32(0)
             for way in range(6):
                 strongest = max(
                     strongest, units[way >> 1] * np.float32(links[np.uint64(node + link_places[colour, way])])
                 )
             group[np.uint64(node)] = groups
-            turn += 1
+            visited += 1
             if strongest == 0:
                 marks[seed] = 0
                 break

@@ -96,14 +96,14 @@ class Refinement:
         low, high = _range(guess)
         unit = np.maximum(-low, high) + (0 if loads is None else abs(loads).max(axis=nodes) / self.scale)
         unit[unit == 0] = 1
-        for turn in range(_MOST_PASSES[self.dtype]):
+        for attempt in range(_MOST_PASSES[self.dtype]):
             residual: Array = np.zeros((2, board.half), self.dtype)
             balance = self.balancer.measure([*others, psi], loads, residual, unit)
             if board.count > 2**22:
                 return_freed_memory()
             r, z, error = self.equations.start(residual)
             error, energy = abs(error) * unit**2, abs(balance.products[:, -1])
-            if turn == 0:
+            if attempt == 0:
                 least = _NOISE * energy
             if self.system.ground is not None:
                 low, high = np.minimum(low, 0), np.maximum(high, 0)

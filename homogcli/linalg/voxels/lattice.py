@@ -81,10 +81,10 @@ def _sweep_band(
     """
     planes, rows, row = shape
     for front in range(1, planes + len(weights)):
-        for turn in range(max(0, front + 2 - planes), min(front, len(weights))):
-            colour, weight, first = 1 - turn % 2, weights[turn], (front - turn) * rows
-            start = np.uint64(((first + band[0] + turn * band[2]) * row + 1 - colour) // 2)
-            stop = np.uint64(((first + band[1] + turn * band[3]) * row + 1 - colour) // 2)
+        for stage in range(max(0, front + 2 - planes), min(front, len(weights))):
+            colour, weight, first = 1 - stage % 2, weights[stage], (front - stage) * rows
+            start = np.uint64(((first + band[0] + stage * band[2]) * row + 1 - colour) // 2)
+            stop = np.uint64(((first + band[1] + stage * band[3]) * row + 1 - colour) // 2)
             own, offsets = counts[colour], steps[colour]
             if colour == BLACK:
                 keep = np.float32(1) - weight
