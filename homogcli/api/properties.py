@@ -11,6 +11,7 @@ from homogcli.model.names import choose
 from homogcli.model.scan import greys_of, loaded
 from homogcli.sample import budget
 from homogcli.sample.answer import MESH, listed, with_answer
+from homogcli.sample.fields import require_fields
 from homogcli.sample.profile import profile, slab_cuts
 from homogcli.sample.quoted import Quoted, conducting_fraction, quote
 from homogcli.sample.record import Record, plain
@@ -29,7 +30,12 @@ _SEGMENTED = "the image is segmented already, so the error of that is not known.
 def properties_of(medium: Medium, settings: Settings) -> Record:
     """Return the record of a medium. Its lists have an entry for each axis, NaN where none was found."""
     medium = medium.without_border()
-    medium = loaded(medium) if settings.profile else medium
+    if settings.profile:
+        try:
+            require_fields(medium.grid, 1, 1)
+        except InputError as error:
+            raise InputError(f"{error} Or leave out {option('profile')}.") from error
+        medium = loaded(medium)
     axes = tuple(range(medium.dim)) if settings.axis is None else (_axis(medium, "axis", settings.axis),)
     graded = settings.profile and _axis(medium, "profile", settings.profile)
     if settings.profile and graded not in axes:

@@ -33,6 +33,8 @@ def _solved(record: Record) -> list[int]:
 def _echo_one(record: Record) -> None:
     _echo_wrapped(record["summary"])
     how = [f"{'x'.join(map(str, record['shape']))} blocks", f"{record['cell_bc']} cell"]
+    if record["unit"] and all(isinstance(width, int | float) for width in record["spacing"]):
+        how.insert(1, f"spacing {', '.join(map(figure, record['spacing']))} {printable(record['unit'])}")
     if (thresholds := record["threshold"]) is not None:
         levels = thresholds if isinstance(thresholds, list) else [thresholds]
         how.append(f"threshold {listed(list(map(figure, levels)))}")
@@ -47,6 +49,8 @@ def _echo_one(record: Record) -> None:
         notes.append(f"The mesh's part is the bounds for the voxels as drawn, at refine {record['refine']}.")
     if record["pieces"]:
         notes.append(pieces_line(record["pieces"], record["axes"]))
+        if "resolution" in record["parts"]:
+            notes.append("That is for the voxels' staircase. The value above is for the shapes behind it.")
     if (box := record["box"]) and box["axes"]:
         size = "x".join(map(str, box["shape"]))
         notes.append(f"Along {listed(box['axes'])} the largest box inside the mask is used: {size} blocks.")
@@ -107,7 +111,7 @@ def _echo_rows(records: list[Record]) -> None:
     porous = [record for record in good if record["porosity"] is not None and not isnan(record["porosity"])]
     heading = ["file", *(f"D_{axis}" for axis in axes)]
     if porous:
-        heading += [_fraction_name(porous[0]), f"tortuosity {', '.join(axes)}"]
+        heading += [_fraction_name(porous[0]), *(f"tortuosity {axis}" for axis in axes)]
     rows = [[*heading, "range covers"]]
     for record in records:
         row = [printable(record["file"])]
@@ -118,10 +122,9 @@ def _echo_rows(records: list[Record]) -> None:
         ends = {name: [record[key][axis] for key in ("value", "low", "high")] for name, axis in own.items()}
         row += [with_range(*ends[axis]) if axis in own else "-" for axis in axes]
         if record in porous:
-            factors = (
-                figure(record["tortuosity_factor"][own[axis]], 3) if axis in own else "-" for axis in axes
-            )
-            row += [figure(record["porosity"], 4), ", ".join(factors)]
+            keys = "tortuosity_factor", "tortuosity_low", "tortuosity_high"
+            factors = {name: with_range(*(record[key][axis] for key in keys)) for name, axis in own.items()}
+            row += [figure(record["porosity"], 4), *(factors.get(axis, "-") for axis in axes)]
         parts = (name + "*" * (len(along) < len(own)) for name, along in covered(record).items())
         rows.append([*row, *["-"] * (len(heading) - len(row)), ", ".join(parts) or "nothing"])
     echo_table(rows)

@@ -32,17 +32,17 @@ class ColumnLayout:
         pairs = zip(self.shape, self.counts, strict=True)
         return sum(count * prod(self.shape) // n for n, count in pairs if count > 1)
 
-    def edges(self, turn: int) -> list[list[int]]:
+    def edges(self, number: int) -> list[list[int]]:
         """Return for each axis where the columns of a pass start, and where the last one ends."""
-        shift, found = _SHIFTS[turn % len(_SHIFTS)], []
+        shift, found = _SHIFTS[number % len(_SHIFTS)], []
         for n, count in zip(self.shape, self.counts, strict=True):
             cuts = (int((i + shift) * n / count) for i in range(count) if count > 1)
             found.append(sorted({0, *cuts, n}))
         return found
 
-    def columns(self, turn: int, meeting: Box | None = None) -> Iterator[tuple[Shape, Box]]:
+    def columns(self, number: int, meeting: Box | None = None) -> Iterator[tuple[Shape, Box]]:
         """Yield the index and the box of each column of a pass, or of each that meets a box."""
-        edges, meeting = self.edges(turn), meeting or tuple(map(slice, (0,) * len(self.shape), self.shape))
+        edges, meeting = self.edges(number), meeting or tuple(map(slice, (0,) * len(self.shape), self.shape))
         ranges = (
             range(bisect_right(along, cut.start) - 1, bisect_left(along, cut.stop))
             for along, cut in zip(edges, meeting, strict=True)

@@ -74,12 +74,12 @@ def solve_column(job: ColumnJob) -> ColumnResult:
     return column.upper(cuts, job.planes, job.tolerance)
 
 
-def _sweep_name(bound: str, turn: int) -> str:
-    return f"{bound}-{turn}"
+def _sweep_name(bound: str, number: int) -> str:
+    return f"{bound}-{number}"
 
 
-def _piece_name(bound: str, turn: int, index: Shape) -> str:
-    return "-".join(map(str, (_sweep_name(bound, turn), *index)))
+def _piece_name(bound: str, number: int, index: Shape) -> str:
+    return "-".join(map(str, (_sweep_name(bound, number), *index)))
 
 
 class Passes:
@@ -113,19 +113,19 @@ class Passes:
         """
         lengths = self.medium.grid.lengths
         scale = lengths[self.axis] / prod(lengths[: self.axis] + lengths[self.axis + 1 :])
-        for turn in count():
-            for bound in (UPPER, LOWER) if turn else (LOWER, UPPER):
-                conductance = self._lower(turn) if bound == LOWER else self._sweep(UPPER, turn)["energy"]
-                yield turn + 1, bound, scale * float(conductance)
+        for number in count():
+            for bound in (UPPER, LOWER) if number else (LOWER, UPPER):
+                conductance = self._lower(number) if bound == LOWER else self._sweep(UPPER, number)["energy"]
+                yield number + 1, bound, scale * float(conductance)
 
-    def _lower(self, turn: int) -> float:
+    def _lower(self, number: int) -> float:
         """Return the lower bound of one pass on the conductance, and prepare the later sweeps by it."""
-        sums = self._sweep(LOWER, turn)
+        sums = self._sweep(LOWER, number)
         # What is not balanced cannot add more to the rate than its size, as 0 ≤ u ≤ 1.
         rate, dissipation = max(0.0, float(sums["rate"] - sums["imbalance"])), float(sums["dissipation"])
         if (cost := float(sums["detours"]) / (_MOST_DETOURS * self.tolerance)) > dissipation and rate:
             self.tolerances[LOWER] = max(self.tolerances[LOWER] * dissipation / cost / 2, _STRICTEST)
-        if turn == 0 and rate > 10 * sums["imbalance"]:
+        if number == 0 and rate > 10 * sums["imbalance"]:
             # A graded sample is far from linear, and the sealed columns have shown how.
             in_faces = np.clip(np.r_[1, sums["work"] / sums["rate"], 0], 0, 1)
             self.guess = (in_faces[:-1] + in_faces[1:]) / 2
@@ -135,15 +135,17 @@ class Passes:
         """Remove all but the sums of the finished sweeps, which are enough to give the same bounds again."""
         self.scratch.discard("*-*-")
 
-    def _sweep(self, bound: str, turn: int) -> dict[str, Array]:
+    def _sweep(self, bound: str, number: int) -> dict[str, Array]:
         """Return the sums over a sweep's columns, solving those that the scratch folder lacks."""
-        scratch, name = self.scratch, _sweep_name(bound, turn)
+        scratch, name = self.scratch, _sweep_name(bound, number)
         if name in scratch:
             return scratch.load(name)
-        columns = {_piece_name(bound, turn, index): box for index, box in self.layout.columns(turn)}
-        jobs = (self._job(piece, bound, turn, box) for piece, box in columns.items() if piece not in scratch)
+        columns = {_piece_name(bound, number, index): box for index, box in self.layout.columns(number)}
+        jobs = (
+            self._job(piece, bound, number, box) for piece, box in columns.items() if piece not in scratch
+        )
         finished = sum(piece in scratch for piece in columns)
-        with progress(f"Pass {turn + 1}, {bound} bound", foretell=not finished) as advance:
+        with progress(f"Pass {number + 1}, {bound} bound", foretell=not finished) as advance:
             for job, part in stream(self.executor, solve_column, jobs):
                 if isinstance(part, BaseException):
                     raise part
@@ -157,35 +159,35 @@ class Passes:
         for piece in columns:  # in one order, whoever finished first
             sums = {key: sums.get(key, 0) + value for key, value in scratch.load(piece, "sum ").items()}
         scratch.save(name, sums)
-        scratch.discard(f"{_sweep_name(bound, turn - 1)}-")
+        scratch.discard(f"{_sweep_name(bound, number - 1)}-")
         return sums
 
-    def _job(self, name: str, bound: str, turn: int, box: Box) -> ColumnJob:
+    def _job(self, name: str, bound: str, number: int, box: Box) -> ColumnJob:
         shape, dim = self.layout.shape, len(box)
         wider = tuple(
             slice(max(0, cut.start - 1), min(n, cut.stop + 1)) for cut, n in zip(box, shape, strict=True)
         )
         own = tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(box, wider, strict=True))
         cuts, planes = {}, []
-        for place, (cut, n, edges) in enumerate(zip(box, shape, self.layout.edges(turn + 1), strict=True)):
+        for place, (cut, n, edges) in enumerate(zip(box, shape, self.layout.edges(number + 1), strict=True)):
             axis = dim - 1 - place
             planes += [(axis, edge - cut.start) for edge in edges if cut.start < edge < cut.stop]
             for end, edge in ((0, cut.start), (-1, cut.stop)):
-                if 0 < edge < n and (turn or bound == UPPER):
-                    cuts[axis, end] = self._in_cut(bound, turn, box, axis, edge)
+                if 0 < edge < n and (number or bound == UPPER):
+                    cuts[axis, end] = self._in_cut(bound, number, box, axis, edge)
         column = self.medium.part(wider), own, self.phase, self.axis, self.guess
         return ColumnJob(name, bound, *column, cuts, planes, self.tolerances[bound], memory_limit())
 
-    def _in_cut(self, bound: str, turn: int, box: Box, axis: int, edge: int) -> Array:
+    def _in_cut(self, bound: str, number: int, box: Box, axis: int, edge: int) -> Array:
         """Return what the last sweep left in one side of a column. The first potential is the guess."""
         place = len(box) - 1 - axis
         side = (*box[:place], slice(edge, edge + 1), *box[place + 1 :])
         values = np.empty([cut.stop - cut.start for cut in side])
-        if turn == 0:
+        if number == 0:
             values[...] = self.guess.reshape(-1, *[1] * self.axis)
-        for index, old in self.layout.columns(turn - 1, side) if turn else ():
+        for index, old in self.layout.columns(number - 1, side) if number else ():
             (plane,) = self.scratch.load(
-                _piece_name(bound, turn - 1, index), f"plane {axis} {edge} "
+                _piece_name(bound, number - 1, index), f"plane {axis} {edge} "
             ).values()
             shared = [
                 slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(side, old, strict=True)

@@ -88,7 +88,8 @@ class WellFlows:
             return None
         held, terminals = injects & is_driven, self.wells.terminals
         values = sum(flow.values for flow, is_held in zip(self.flows, held, strict=True) if is_held)
-        pressures, rates = (dict(zip(terminals, it.tolist(), strict=True)) for it in (held, held @ self.rates))
+        pressures = dict(zip(terminals, (1.0 * held).tolist(), strict=True))
+        rates = dict(zip(terminals, (held @ self.rates).tolist(), strict=True))
         return Flow(pressures, np.asarray(values), rates)
 
     @cached_property

@@ -7,8 +7,8 @@ positive and no compartment changes. L-BFGS, with gradients from adjoint solves,
         + PULL · mean(θ²),
 
 where `cells`, `rates` and `faces` are each flow's `Weights`. The logarithm's square is a mean over the held
-terminals, weighted by the square roots of their fine rates. E_faces is the relative error of the rates through the
-connections, in the energy norm.
+terminals, weighted by the square roots of their fine rates. E_faces is the relative error of the rates
+through the connections, in the energy norm.
 """
 
 from collections import defaultdict

@@ -263,3 +263,11 @@ def test_a_study_takes_the_budget_and_the_mask():
     path = homogcli.run({"ensembles": {"a": {"files": "scan.npy", **POROUS}}, "properties": how}, jobs=1)
     stored = pytest.importorskip("xarray").load_dataset(path, group="a", engine="h5netcdf")
     assert_allclose(stored.D_low_G[0], homogcli.analyse("scan.npy", **how, **POROUS).low)
+
+
+def test_the_rows_of_several_scans_give_the_tortuosity_with_its_range(homog):
+    for seed in (0, 1):
+        np.save(f"{seed}.npy", solid(seed, (32, 32), fraction=0.2).astype(np.uint8))
+    words = "analyse", "0.npy", "1.npy", "--phases", "0=1,1=0", "--axis", "x", "--budget", "none"
+    row = next(line for line in homog(*words).stdout.splitlines() if "0.npy" in line)
+    assert row.count(" to ") == 2

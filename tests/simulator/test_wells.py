@@ -84,7 +84,7 @@ def test_connection_factors_equal_flows_when_they_open_and_at_the_end(tmp_path, 
     list(schedule.steps())
     assert len(wells.cells) == len(theirs) == 18
     for name, cell, factor in ours:
-        opens_late = name == "P1" and cell // 30 >= 5 or (name, cell) == ("P2", 68)
+        opens_late = (name == "P1" and cell // 30 >= 5) or (name, cell) == ("P2", 68)
         assert factor == pytest.approx(theirs[name, cell][late if opens_late else 0], rel=1e-4)
         assert schedule.wells[name].completions[cell].factor == pytest.approx(
             theirs[name, cell][late], rel=1e-4

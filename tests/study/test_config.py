@@ -247,3 +247,8 @@ def test_init_keeps_an_edited_file(homog, config):
     assert homog("init", "quick").exit_code == 2 and path.read_text() == "# mine\n"
     assert homog("init", "quick", "--force").exit_code == 0 and "ensembles" in path.read_text()
     assert "Did you mean quick?" in homog("init", "quik").stderr
+
+
+def test_phases_on_a_generator_name_the_ratio(homog, config):
+    result = homog("run", config(edited("diffusivity_ratio: 10", "phases: {0: 0.2, 1: 10}")))
+    assert result.exit_code == 2 and "give the ratio 50" in result.stderr

@@ -1,6 +1,7 @@
 """The figure of `homog analyse` shows one scan's segmentation and error budget, or many scans' ranges."""
 
 import os
+import re
 from collections.abc import Sequence
 from math import isnan
 from typing import Any
@@ -85,7 +86,9 @@ def _draw_slice(panel: Axes, snapshot: Snapshot) -> None:
             *centres, values, snapshot.thresholds, colors=_THRESHOLD, linewidths=0.7, linestyles="-"
         )
     what = "Grey levels and boundary" if snapshot.histogram else "Medium"
-    drawing.frame(panel, plane, what + plane.remark, ticks=True)
+    # The snapshot of a large scan is thinned, so its layers are not the file's.
+    remark = re.sub(r"slice (.) = \d+", r"middle slice across \1", plane.remark)
+    drawing.frame(panel, plane, what + remark, ticks=True)
 
 
 def _draw_ranges(panel: Axes, rows: Sequence[dict[str, Sequence[float]]]) -> None:

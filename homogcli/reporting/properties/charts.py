@@ -68,6 +68,9 @@ def against(view: PropertyView, parameter: str) -> Figure:
         legend |= _draw_theory(panel, view, cases, direction, x)
     if x is not None:
         lines.label_x(panels, values, [shortened(setting(value), 16) for value in values], parameter)
+    else:
+        for panel in panels.flat:
+            panel.locator_params(axis="x", nbins=5)
     lines.scale_y(panels)
     lines.add_legend(figure, legend)
     return figure

@@ -101,6 +101,11 @@ def read_generated(name: str, node: Node) -> Generated:
     own = [*defaults, *["length"] * (generator == "fibres")]
     two_phases = ("conducting", "interface", "interface_shape") if "diffusivity_ratio" in defaults else ()
     for key, given in node.mapping().items():
+        if key == "phases" and two_phases:
+            raise given.error(
+                "generated phases have D = 1 and 1/diffusivity_ratio. For 10 and 0.2, give the ratio 50, and "
+                "multiply the results by 10."
+            )
         if key in PARAMETERS and key not in (*_COMMON, *own, *two_phases):
             raise given.error(f"{generator} does not take it. Its parameters are: {', '.join(own)}.")
     keys = dict(node.mapping([*_COMMON, *own, *two_phases]))
