@@ -17,11 +17,12 @@ from homogcli.model.sizes import Cell, is_one_block, whole_number
 from homogcli.pieces.resources import resources
 from homogcli.schemes import scheme_named
 from homogcli.solving.solution import Solution
-from homogcli.upscaling.advice import MeasuredAdvice, PaperAdvice, measured_advice, paper_advice, rate_advice
+from homogcli.upscaling.advice import MeasuredAdvice, PaperAdvice, measured_advice, paper_advice
 from homogcli.upscaling.bounds import LOWER_SCHEME
 from homogcli.upscaling.comparison import Comparison, compare_models
 from homogcli.upscaling.fine import FineModel
 from homogcli.upscaling.methods import Method, method_named
+from homogcli.upscaling.rate_advice import rate_advice
 from homogcli.upscaling.rates import RateBounds, RateComparison, needs_rate_bounds
 
 if TYPE_CHECKING:

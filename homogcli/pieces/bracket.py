@@ -19,7 +19,7 @@ from homogcli.pieces.layout import ColumnLayout, best_layout, finest_layout
 from homogcli.pieces.resources import Resources, resources
 from homogcli.progress import show_progress
 from homogcli.remedies import advise, against_rounding, take_a_part
-from homogcli.solving.cells import medium_memory
+from homogcli.solving.masks import medium_memory
 
 TOLERANCE = 0.0025  # the relative half-width at which the passes stop, unless another is given
 # They also stop where, at the rate of the last round of shifts, they would not get there within the most.

@@ -17,24 +17,21 @@ from homogcli.errors import SolveError, warn
 from homogcli.linalg.auto import AutoSolver
 from homogcli.linalg.choice import require_solvable, solve_memory
 from homogcli.linalg.system import System
-from homogcli.linalg.voxels.sizes import MOST_EXCESS, mask_memory, suits
-from homogcli.machine import scan_memory, solver_threads, usable_memory
+from homogcli.linalg.voxels.sizes import mask_memory
 from homogcli.model.arrays import Array, diagonal, is_diagonal, symmetric_part
 from homogcli.model.batch import Batch
 from homogcli.model.connectivity import cell_paths
 from homogcli.model.medium import Kind, Medium
 from homogcli.model.problem import Conditions, Problem, cell_conditions
-from homogcli.model.scan import Scan, held_bytes, lone_phase, mask_of, middle_of
 from homogcli.model.sizes import Cell, Shape, largest_cell
 from homogcli.schemes.scheme import Scheme, sides_of
+from homogcli.solving.masks import compact_tensors, is_compact, mask_phase, mask_weight
 from homogcli.solving.rounding import Cancellation, is_well_scaled
 from homogcli.solving.solution import Solution
 from homogcli.solving.steady import solve_steady
-from homogcli.threads import run_spans, spans
 
 # Up to this many blocks, all sizes of cell and all cell BCs share one static condensation.
 _SHARED_BLOCKS = {2: 1 << 17, 3: 1 << 14}
-_SCAN_BLOCKS = 100_000
 
 
 class CellTensors(NamedTuple):
@@ -128,85 +125,6 @@ def _in_element_units(batch: Batch, refine: int) -> Batch:
     return replace(batch, sizes=tuple(h / longest * refine for h in batch.sizes), resistances=faces)
 
 
-def _is_scan(shape: Shape) -> bool:
-    return len(shape) == 3 and prod(shape) >= _SCAN_BLOCKS
-
-
-def may_be_mask(medium: Medium) -> bool:
-    """Return whether a mask of bytes can stand for the medium, provided that only one phase conducts."""
-    return _is_scan(medium.shape) and medium.grid.is_even and not medium.resistances
-
-
-def _is_compact(shape: Shape, widths: Sequence[float], cell_bc: str, scheme: str, refine: int) -> bool:
-    """Return whether `linalg.voxels` takes this cell problem of a mask."""
-    return (cell_bc, scheme, refine) == ("confined", "two-point", 1) and suits(shape, widths)
-
-
-def _mask_weight(cell_bc: str, columns: int) -> float:
-    """Return the memory of any other solve of a mask, as a share of that of a scalar medium."""
-    return 0.25 + 0.05 * (1 if cell_bc == "confined" else columns)
-
-
-def _measured_memory(medium: Medium) -> int:
-    """Return the peak bytes of the compact solve, from the shapes in the middle of the medium."""
-    from homogcli.linalg.voxels.solver import bytes_per_node
-
-    each = bytes_per_node(mask_of(middle_of(medium)).D[0], medium.spacing)
-    return int(each * prod(n + 3 for n in medium.shape)) + held_bytes(medium)
-
-
-def medium_memory(medium: Medium, cell_bc: str, scheme: str, refine: int, columns: int = 1) -> int:
-    """Return the peak bytes of solving a medium as one cell. A scan that could never fit is not read."""
-    shape, room = medium.shape, scan_memory()
-    if may_be_mask(medium):
-        if is_compact := _is_compact(shape, medium.spacing, cell_bc, scheme, refine):
-            size = mask_memory(shape, medium.spacing) + held_bytes(medium)
-        else:
-            size = int(_mask_weight(cell_bc, columns) * solve_memory(shape, refine))
-        if size > room and isinstance(medium, Scan) and not medium.source.listed_phases:
-            return size
-        if lone_phase(medium):
-            return _measured_memory(medium) if is_compact and size <= room < MOST_EXCESS * size else size
-    if medium.kind is Kind.SCALAR:
-        return solve_memory(shape, refine)
-    return (4 if medium.kind is Kind.GENERAL else 2) * solve_memory(shape, refine)
-
-
-def _compact_tensors(batch: Batch, axes: tuple[int, ...], solver: AutoSolver) -> CellTensors:
-    """Return the confined two-point tensors of media with one conducting phase, in units of its D."""
-    from homogcli.linalg.voxels.solver import confined_flow
-
-    widths, tensors = [h.item() for h in batch.sizes], np.full((len(batch), 3, 3), np.nan)
-    percolates = np.empty((len(batch), 3), bool)
-
-    def solve(start: int, stop: int) -> float:
-        excess = 0.0
-        for index in range(start, stop):
-            mask = batch.D[index] if batch.D.dtype == np.uint8 else (batch.D[index] > 0).view(np.uint8)
-            for axis in axes:
-                tensors[index, :, axis], percolates[index], own = confined_flow(mask, widths, axis)
-                excess = max(excess, own)
-        return excess
-
-    side_by_side = min(solver_threads(), usable_memory() // (2 * mask_memory(batch.shape, widths)))
-    solver.excess = max(solver.excess, *run_spans(solve, spans(len(batch), side_by_side)))
-    return CellTensors(tensors + 0.0, percolates)
-
-
-def _lone_phase(batch: Batch) -> float | None:
-    """Return the diffusivity of a large scan in which all voxels that conduct are alike, or else None.
-
-    A mask of bytes then stands for the scan, from here to the solver's kernels, in a third of the memory.
-    """
-    if not _is_scan(batch.shape) or batch.kind is not Kind.SCALAR:
-        return None
-    if batch.D.dtype == np.uint8:
-        return 1.0
-    highest = float(batch.D.max())
-    alike = np.count_nonzero(np.equal(batch.D, highest)) == np.count_nonzero(batch.D > 0)
-    return highest if alike and batch.is_even and not (batch.resistances or batch.is_definite) else None
-
-
 def cell_tensors(
     batch: Batch,
     cell_bc: str,
@@ -219,16 +137,16 @@ def cell_tensors(
 
     Pass a `solver` to ask it afterwards how accurate it was.
     """
-    dim, phase = batch.dim, _lone_phase(batch)
+    dim, phase = batch.dim, mask_phase(batch)
     axes, solver = axes or tuple(range(dim)), solver or AutoSolver()
-    if phase and _is_compact(
+    if phase and is_compact(
         batch.shape, widths := [h.item() for h in batch.sizes], cell_bc, scheme.name, refine
     ):
         require_solvable(batch.shape, 1, mask_memory(batch.shape, widths) / solve_memory(batch.shape))
         with suppress(SolveError):  # Single precision may not do, and then the general solvers take over.
-            found = _compact_tensors(batch, axes, solver)
-            return found._replace(tensors=phase * found.tensors)
-    require_solvable(batch.shape, refine, _mask_weight(cell_bc, len(axes)) if phase else batch.memory_weight)
+            tensors, percolates = compact_tensors(batch, axes, solver)
+            return CellTensors(phase * tensors, percolates)
+    require_solvable(batch.shape, refine, mask_weight(cell_bc, len(axes)) if phase else batch.memory_weight)
     tensors = np.full((len(batch), dim, dim), np.nan)
     for conditions, columns in cell_conditions(cell_bc, axes, dim):
         cells = _Cells(batch, cell_bc, conditions, scheme, refine, masked=bool(phase))
@@ -272,7 +190,7 @@ def cell_solutions(
     It is None where the column is 0 because no path leads along the axis.
     """
     batch, mesh = Batch.of(medium), medium.grid.refine(refine)
-    phase = _lone_phase(batch)
+    phase = mask_phase(batch)
     for conditions, columns in cell_conditions(cell_bc, axes, medium.dim):
         cell = _Cells(batch, cell_bc, conditions, scheme, refine, masked=bool(phase))
         gradients, percolates, cancellation = cell.gradients(), cell.percolates, cell.cancellation

@@ -20,7 +20,8 @@ from homogcli.model.scan import Scan, loaded, lone_phase, mask_of
 from homogcli.pieces.bracket import Pieces
 from homogcli.remedies import against_rounding
 from homogcli.schemes import scheme_named
-from homogcli.solving.cells import CellTensors, cell_tensors, may_be_mask
+from homogcli.solving.cells import CellTensors, cell_tensors
+from homogcli.solving.masks import may_be_mask
 
 UPPER_SCHEME, LOWER_SCHEME = "cvfe", "two-point"
 # A half-width above this is worth a warning.

@@ -20,7 +20,8 @@ from homogcli.model.sizes import Cell, cell_counts, format_size, largest_cell
 from homogcli.progress import progress
 from homogcli.remedies import advise
 from homogcli.solving.cells import CellTensors as CellTensors
-from homogcli.solving.cells import cell_tensors, medium_memory, shared_cell_tensors
+from homogcli.solving.cells import cell_tensors, shared_cell_tensors
+from homogcli.solving.masks import medium_memory
 from homogcli.upscaling.coarse import coarse_medium
 from homogcli.upscaling.fine import FineModel
 from homogcli.upscaling.windows import Windows, windows

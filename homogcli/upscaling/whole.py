@@ -17,7 +17,8 @@ from homogcli.model.sizes import format_size
 from homogcli.pieces.bracket import Pieces, bracket, can_be_cut
 from homogcli.remedies import advise, take_a_part
 from homogcli.schemes import scheme_for
-from homogcli.solving.cells import CellTensors, medium_memory
+from homogcli.solving.cells import CellTensors
+from homogcli.solving.masks import medium_memory
 from homogcli.upscaling.bounds import LOWER_SCHEME, UPPER_SCHEME, Bounds, CellProblems, as_one_cell
 from homogcli.upscaling.fine import refine_for
 

@@ -9,7 +9,7 @@ from homogcli import Medium, effective_diffusivity
 from homogcli.model.batch import Batch
 from homogcli.model.connectivity import Clusters
 from homogcli.model.names import CELL_BCS
-from homogcli.solving import cells
+from homogcli.solving import masks
 
 
 @pytest.mark.parametrize("shape", [(60, 70), (1, 9), (9, 1), (20, 21, 22), (5, 1, 6)])
@@ -40,6 +40,6 @@ def test_a_mask_gives_the_tensor_of_its_scan(iterative, media, monkeypatch, sche
     for cell_bc, refine in zip(CELL_BCS, (1, 2, 1), strict=True):
         expected = effective_diffusivity(D, cell_bc, refine, (1, 2, 3), scheme=scheme)
         with monkeypatch.context() as small:
-            small.setattr(cells, "_SCAN_BLOCKS", 1)
+            small.setattr(masks, "_SCAN_BLOCKS", 1)
             found = effective_diffusivity(D, cell_bc, refine, (1, 2, 3), scheme=scheme)
         assert_allclose(found, expected, rtol=0, atol=1e-7 * expected.max())
