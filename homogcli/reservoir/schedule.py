@@ -38,7 +38,7 @@ class Well:
         }
 
 
-class Step(NamedTuple):
+class WellStep(NamedTuple):
     """A keyword that has just been applied."""
 
     position: int  # among the deck's keywords
@@ -71,7 +71,7 @@ class Schedule:
         self.first_open: dict[str, dict[int, Completion]] = {}
         self.states: dict[str, set[frozenset[tuple[int, float]]]] = defaultdict(set)
 
-    def steps(self) -> Iterator[Step]:
+    def steps(self) -> Iterator[WellStep]:
         """Apply each keyword in turn, and yield those that bear on the wells."""
         handlers = {
             "WELSPECS": self._specify,
@@ -101,7 +101,7 @@ class Schedule:
                     if not (is_conditional and name in ("WELOPEN", "WPIMULT")):
                         for well in wells:
                             handlers[name](self.wells.setdefault(well, Well((0, 0))), keyword, items)
-                yield Step(index, keyword, list(dict.fromkeys(named)), is_conditional)
+                yield WellStep(index, keyword, list(dict.fromkeys(named)), is_conditional)
         self._end_time_step()
 
     def _named(self, keyword: Keyword, pattern: str) -> list[str]:

@@ -25,7 +25,7 @@ from homogcli.reservoir.completions import (
 )
 from homogcli.reservoir.reading import DeckGrid
 from homogcli.reservoir.records import Items
-from homogcli.reservoir.schedule import Step, Well, names_connections, records_of, wells_of
+from homogcli.reservoir.schedule import Well, WellStep, names_connections, records_of, wells_of
 from homogcli.reservoir.values import number
 
 WELL_KEYWORDS = frozenset({"WELSPECS", "COMPDAT", "WELOPEN", "WPIMULT"})
@@ -94,7 +94,7 @@ class _CoarseWells:
         return [str(index + 1) for index in np.unravel_index(coarse_cell, self._shape)[::-1]]
 
     def specifications(
-        self, step: Step, wells: dict[str, Well], depths: dict[tuple[int, str], float]
+        self, step: WellStep, wells: dict[str, Well], depths: dict[tuple[int, str], float]
     ) -> Iterable[Items]:
         """Yield the records of WELSPECS with coarse heads, and with the depths that the fine grid implies."""
         for items in records_of(step.keyword):

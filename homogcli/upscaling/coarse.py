@@ -6,6 +6,7 @@ from homogcli.model.arrays import Array, along, cell_sums, is_symmetric
 from homogcli.model.medium import Kind, Medium
 from homogcli.model.partition import Partition
 from homogcli.model.sizes import Cell, cell_sizes
+from homogcli.upscaling.fine import FineModel
 
 
 def coarse_medium(fine: Medium, cell: Cell, tensors: Array, with_faces: bool = True) -> Medium:
@@ -30,6 +31,16 @@ def revised(coarse: Medium, tensors: Array, kind: Kind) -> Medium:
     """Return a copy of a coarse medium with other tensors."""
     kept = {name: value for name, value in vars(coarse).items() if name not in ("grid", "D", "kind")}
     return Medium.computed(coarse.grid, tensors, kind, **kept)
+
+
+def as_solved(coarse: Medium, fine: FineModel) -> Medium:
+    """Return a coarse medium as the fine model's scheme solves it.
+
+    A scheme that takes no full tensors uses their diagonal, as a simulator does.
+    """
+    if fine.scheme.takes_full_tensors or coarse.kind <= Kind.DIAGONAL:
+        return coarse
+    return revised(coarse, coarse.D * np.eye(coarse.dim), Kind.DIAGONAL)
 
 
 def _between_cells(fine: Medium, coarse: Medium, cell: Cell, axis: int) -> Array:

@@ -6,17 +6,15 @@ from dataclasses import dataclass, replace
 from math import isnan, nan, prod
 from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
-
 from homogcli.lazy import load
 from homogcli.model.arrays import Array
-from homogcli.model.medium import Kind, Medium
+from homogcli.model.medium import Medium
 from homogcli.model.problem import Problem
 from homogcli.model.sizes import Cell, CellSize, in_elements, is_one_block, k_of
 from homogcli.model.transient import Transient
 from homogcli.solving.solution import Solution
 from homogcli.solving.steady import solve_steady
-from homogcli.upscaling.coarse import revised
+from homogcli.upscaling.coarse import as_solved
 from homogcli.upscaling.errors import Reference, warn_of_offset
 from homogcli.upscaling.fine import FineModel
 from homogcli.upscaling.methods import METHODS
@@ -130,16 +128,6 @@ def posed(problem: Posed, fine: FineModel, coarse: Medium, model: CoarseModel) -
     if model.mesh == "constant" and coarse.provenance.partition:
         return problem.on_blocks(fine.coarsening(model.cell).on_fine_cells(coarse))
     return problem.on_cells(as_solved(coarse, fine), model.cell)
-
-
-def as_solved(coarse: Medium, fine: FineModel) -> Medium:
-    """Return a coarse medium as the fine model's scheme solves it.
-
-    A scheme that takes no full tensors uses their diagonal, as a simulator does.
-    """
-    if fine.scheme.takes_full_tensors or coarse.kind <= Kind.DIAGONAL:
-        return coarse
-    return revised(coarse, coarse.D * np.eye(coarse.dim), Kind.DIAGONAL)
 
 
 def compare_models(

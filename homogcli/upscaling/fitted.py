@@ -20,7 +20,7 @@ from homogcli.model.problem import Problem
 from homogcli.model.sizes import Cell, Shape, format_size
 from homogcli.solving.flows import Flow
 from homogcli.upscaling.cells import cell_media
-from homogcli.upscaling.comparison import as_solved
+from homogcli.upscaling.coarse import as_solved
 from homogcli.upscaling.fine import FineModel
 from homogcli.upscaling.fit import Target, Weights, fitted
 

@@ -23,7 +23,8 @@ from homogcli.remedies import advise, take_a_part
 from homogcli.solving.solution import Solution
 from homogcli.solving.steady import solve_steady
 from homogcli.upscaling.bounds import LOWER_SCHEME
-from homogcli.upscaling.comparison import CoarseModel, as_solved, coarse_media
+from homogcli.upscaling.coarse import as_solved
+from homogcli.upscaling.comparison import CoarseModel, coarse_media
 from homogcli.upscaling.fine import FineModel
 from homogcli.upscaling.whole import TwoPointProblems
 

@@ -21,8 +21,8 @@ from homogcli.solving.cells import CellTensors
 from homogcli.solving.steady import solve_steady
 from homogcli.upscaling.bounds import FAR_APART, UPPER_SCHEME, CellProblems
 from homogcli.upscaling.cells import cell_batches, tensor_field
-from homogcli.upscaling.coarse import coarse_medium
-from homogcli.upscaling.comparison import as_solved, coarse_media
+from homogcli.upscaling.coarse import as_solved, coarse_medium
+from homogcli.upscaling.comparison import coarse_media
 from homogcli.upscaling.errors import Reference
 from homogcli.upscaling.fine import FineModel
 from homogcli.upscaling.methods import METHODS, TENSOR_METHODS

@@ -58,7 +58,7 @@ def test_a_large_medium_stops_early(data, saved, monkeypatch):
     monkeypatch.setattr(advice, "_WHOLE_TABLE_BLOCKS", 10)
     found = data("recommend", saved(np.ones((4, 4, 4))), "--tolerance", 0.01)
     assert (found["exportable"]["k"], found["not_measured"]) == (4, [3, 2])
-    assert {row["method"] for row in found["table"]} == set(TENSOR_METHODS) - {"global"}
+    assert {row["method"] for row in found["table"]} == set(TENSOR_METHODS) - {"global", "wells"}
 
 
 def test_a_model_that_closes_the_path_is_never_recommended(data, saved):

@@ -10,7 +10,7 @@ from homogcli.model.problem import Problem
 from homogcli.solving.flows import HeldNetwork
 from homogcli.solving.steady import solve_steady
 from homogcli.upscaling import fitted
-from homogcli.upscaling.comparison import as_solved
+from homogcli.upscaling.coarse import as_solved
 from homogcli.upscaling.errors import Reference
 from homogcli.upscaling.fine import FineModel
 from homogcli.upscaling.fit import Misfit, Target
