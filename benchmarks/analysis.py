@@ -14,12 +14,12 @@ import psutil
 import tifffile
 
 from benchmarks import hypre
+from benchmarks.electrode import ON_ONE_CORE
 from benchmarks.measuring import HOMOG, process, row
 from homogcli.machine import format_bytes
 from homogcli.media.generators import generate
 
 _PORES = ("--phases", "0=1,1=0")
-_ON_ONE_CORE = "from homogcli import machine; machine.limit_threads(1); import homogcli.__main__"
 
 
 def _together(command: Sequence[object]) -> tuple[float, int]:
@@ -43,7 +43,7 @@ def _many_scans(folder: Path) -> Iterator[dict[str, Any]]:
     for number, path in enumerate(paths):
         solid = generate("aggregated", (80, 80, 80), geometry=number, length=2.0) == 1
         tifffile.imwrite(path, solid.astype(np.uint8))
-    tensor = (sys.executable, "-c", _ON_ONE_CORE, "tensor", *_PORES, "--cell-bc", "confined")
+    tensor = (sys.executable, "-c", ON_ONE_CORE, "tensor", *_PORES, "--cell-bc", "confined")
     process([*tensor, paths[0]])  # compiles the kernels
     process([*HOMOG, "analyse", *_PORES, paths[0]])
     each = sum(process([*tensor, path], OPENBLAS_NUM_THREADS="1").seconds for path in paths[:20])

@@ -23,7 +23,7 @@ from homogcli.machine import format_bytes
 
 ALONG_Z = ("--cell-bc", "confined", "--scheme", "two-point", "--axis", "z", "--no-bounds")
 PHASES = ("--phases", "0=1,85=0,170=0")
-_ON_ONE_CORE = """
+ON_ONE_CORE = """
 from homogcli import machine
 from homogcli.cli.main import main
 machine.limit_threads(1)
@@ -38,7 +38,7 @@ print(float(solver.D_eff[0]))
 
 
 def _tensor(path: Path, *options: str, one_core: bool = False, turns: int = 1) -> Process:
-    homog = (sys.executable, "-c", _ON_ONE_CORE) if one_core else HOMOG
+    homog = (sys.executable, "-c", ON_ONE_CORE) if one_core else HOMOG
     command = [*homog, "tensor", path, *PHASES, "--json", *options]
     return min(process(command) for _ in range(turns))
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from homogcli.errors import warn
+from homogcli.errors import InputError, warn
 from homogcli.model.medium import Medium
 from homogcli.model.network import Network
 from homogcli.model.sizes import Cell, format_k, is_one_block, k_of
@@ -58,6 +58,10 @@ def _with_summed_wells(fine: FineModel, cell: Cell, coarse: Medium) -> Network:
     """Return a coarse medium's network, in which each well has the sum of its factors in each cell."""
     wells, partition = fine.well_flows.wells, fine.coarsening(cell).partition
     kept = partition.linked[wells.cells]
+    if lost := ", ".join(np.delete(wells.names, wells.owners[kept])):
+        raise InputError(
+            f"at k = {format_k(k_of(cell))} the grid has no cell for the rock around {lost}. Use a smaller k."
+        )
     troubles = {
         "lost the connections to rock that has no place in the coarse grid": ~kept,
         "share coarse cells, so the rock between them is lost": wells.sharing(partition.cell_of),

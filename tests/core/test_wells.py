@@ -230,3 +230,9 @@ def test_wells_that_flow_cannot_tell_apart_are_not_verified(homog, monkeypatch):
     path = deck(WELLS.replace(" P G", " PRODUCER_1 G").replace(" Q G", " PRODUCER_2 G"))
     result = homog("upscale", path, "-k", 2, "-o", "C.DATA", "--verify")
     assert result.exit_code == 2 and "PRODUCER_1, PRODUCER_2" in result.stderr and not Path("C.DATA").exists()
+
+
+def test_a_well_without_any_cell_is_an_error(homog):
+    result = homog("upscale", deck(more=SEAL), "-k", 8, "-o", "C.DATA")
+    assert result.exit_code == 2 and "no cell for the rock around P" in result.stderr
+    assert not Path("C.DATA").exists()
