@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
+from homogcli.linalg import stopping
 from homogcli.linalg.multigrid import hierarchy, solver
 from tests.support import SOLVERS, forced_solver
 
@@ -26,8 +27,8 @@ def path_as_shipped(request):
 @pytest.fixture
 def path(path_as_shipped, monkeypatch):
     """Each path in turn, the iterative one run to the accuracy of the other two. Prefer `path_as_shipped`."""
-    for name in ("TENSOR", "FIELD"):
-        monkeypatch.setattr(solver, name, getattr(solver, name)._replace(energy=1e-22))
+    for module, name in ((solver, "TENSOR"), (solver, "FIELD"), (stopping, "TENSOR")):
+        monkeypatch.setattr(module, name, getattr(module, name)._replace(energy=1e-22))
 
 
 @pytest.fixture(scope="session")

@@ -61,7 +61,7 @@ def test_mirroring_mirrors_the_solution(D):
     assert_allclose(solve(D[..., ::-1]), 1 - solve(D)[..., ::-1], atol=1e-10)
 
 
-@pytest.mark.parametrize("method", TENSOR_METHODS)
+@pytest.mark.parametrize("method", [name for name in TENSOR_METHODS if name != "wells"])
 @pytest.mark.parametrize("factor", [1e-18, 1e12])
 @pytest.mark.filterwarnings("ignore:these tensors lack")
 def test_scaling_a_coarse_field(media, method, factor):

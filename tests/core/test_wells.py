@@ -234,5 +234,5 @@ def test_wells_that_flow_cannot_tell_apart_are_not_verified(homog, monkeypatch):
 
 def test_a_well_without_any_cell_is_an_error(homog):
     result = homog("upscale", deck(more=SEAL), "-k", 8, "-o", "C.DATA")
-    assert result.exit_code == 2 and "no cell for the rock around P" in result.stderr
+    assert result.exit_code == 2 and "no cell for the rock around I, Q" in result.stderr
     assert not Path("C.DATA").exists()

@@ -192,7 +192,7 @@ def test_a_rectilinear_geometry_of_dream3d_nx(hdf5):
 
 
 def test_links_are_followed_and_their_files_listed(hdf5, refusal):
-    other = hdf5({"a": VOLUME, "b": PLANE, "circle": h5py.SoftLink("/")}, "other.h5")
+    other = hdf5({"a": VOLUME, "raw": PLANE, "circle": h5py.SoftLink("/")}, "other.h5")
     path = hdf5({"raw": h5py.ExternalLink("other.h5", "/a"), "entry/data": h5py.SoftLink("/raw")})
     for variable in (None, "entry/data"):
         medium = read_medium(path, variable=variable)

@@ -94,13 +94,14 @@ def _unread(dataset: h5py.Dataset, dtype: Any = None) -> Any:
 
     Its mask of missing data has an entry for each value, and so for each component of a tensor.
     """
-    path, name, shape = Path(dataset.file.filename).absolute(), dataset.name, dataset.shape
+    # Behind a link to another file the dataset's name is the link's, so only a reference finds it there.
+    path, reference, shape = Path(dataset.file.filename).absolute(), dataset.ref, dataset.shape
     dtype, sources = np.dtype(dtype or dataset.dtype), links.sources_of(dataset)
 
     def read(box: Box) -> Contents:
         # A dataset is truthy while its file is open.
         with nullcontext(dataset.file) if dataset else open_hdf5(path) as file:
-            values = np.asarray(file[name][box], dtype)
+            values = np.asarray(file[reference][box], dtype)
         ranges = ranges_in(shape, box)
         return Contents(values, missing=None if sources is None else links.unmapped(sources, ranges))
 
