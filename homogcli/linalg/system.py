@@ -112,7 +112,7 @@ class System:
         return held
 
     def clusters(self) -> Array:
-        """For one system, give each node a label that it shares with all the nodes that are linked to it."""
+        """Return a label for each node's connected component. The batch must hold a single system."""
         weights, at, count = self.expanded().weights[0], list(corners(self.dim)), prod(self.nodes)
         labels: Array = np.arange(count, dtype=np.int32 if count < 2**31 else np.int64).reshape(self.nodes)
         unfold(labels, wrapped_axes(self.sides))

@@ -130,9 +130,11 @@ class Windings(NamedTuple):
     spans: Array  # (media, dim, dim): the sum of w·wᵀ over the loops, where w counts the periods crossed
 
     def projector(self, lengths: Array) -> Array:
-        """For cells with these edges, return the projectors onto the directions in which paths wrap.
+        """Return for each periodic cell the matrix that projects a gradient onto the directions it conducts
+        in.
 
-        They are exact where those are whole axes.
+        Those are the directions in which a conducting path leads from the cell into one of its periodic
+        copies. They depend on the cells' edge lengths, and the matrix is exact where they are whole axes.
         """
         spans, lengths = self.spans, np.broadcast_to(lengths, self.spans.shape[:2])
         projector = (diagonal(spans) > 0)[:, None, :] * np.eye(lengths.shape[1])

@@ -67,7 +67,7 @@ class Network:
         return replace(self, ends=self.ends[:, kept], transmissibilities=self.transmissibilities[kept])
 
     def open_to(self, terminals: Collection[str]) -> Array:
-        """For each connection, return whether it carries flow while all other terminals are sealed."""
+        """Return a mask of the connections that join two cells, or a cell to one of the named terminals."""
         return self.inner | np.isin(self.ends[1], [self.node(name) for name in terminals])
 
     def compartments(self) -> Array:

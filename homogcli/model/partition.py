@@ -1,4 +1,4 @@
-"""Which coarse cell each fine cell belongs to."""
+"""A partition assigns each fine cell of a grid to one coarse cell."""
 
 from dataclasses import dataclass
 from math import prod

@@ -93,7 +93,7 @@ class CornerPoints:
 
     @cached_property
     def collapsed(self) -> Array:
-        """For each cell, whether it has no thickness on any of its pillars."""
+        """A mask of the cells that have pinched out: their top and bottom meet at all four corners."""
         return self.longest_edges <= _COLLAPSED * usual(self.longest_edges)
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Which cells of neighbouring columns touch, and over what area, where a fault may have moved them."""
+"""This module finds the area over which cells of neighbouring columns touch, also across a fault."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,6 @@
-"""Which cells of a column are connected: those that touch, and those that PINCH or MINPV joins across others.
+"""This module finds the vertical connections of a corner-point grid.
+
+Two cells of a column are connected if they touch, or if PINCH or MINPV removes the thin cells between them.
 
 The rules are those of OPM Flow 2022.10, but for two of homog's own that docs/reservoirs.md lists. Wherever
 simulators differ on the deck at hand, a warning names the cell.

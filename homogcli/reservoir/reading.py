@@ -127,7 +127,7 @@ class DeckGrid:
             return None
 
     def _permeabilities(self) -> Array:
-        """Return them as [z, y, x, axis], with NTG along the layers."""
+        """Return the permeabilities as [z, y, x, axis]. Those along the layers are multiplied by NTG."""
         cells, active = self.cells, self.active
         there = cells.arrays.keys() & set(known.PERMEABILITIES)
         if "PERMX" not in there:

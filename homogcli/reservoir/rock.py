@@ -1,4 +1,4 @@
-"""Which cells of a deck are active, and their pore volumes."""
+"""This module finds the pore volume of each cell of a deck, and decides which cells are active."""
 
 import numpy as np
 

@@ -89,7 +89,7 @@ class _Cells:
         return np.where(conducts[:, None, :], tensors, 0)
 
     def gradients(self) -> Array:
-        """For a batch of one, return the mean gradients whose mean fluxes are the columns of the tensor.
+        """Return the mean gradient to impose on a single cell for each column of its effective tensor.
 
         They are the unit gradients, less what lies along closed directions, which drives nothing. But where
         blocks share their corners, the scheme's own tensor T lets flux leak across a closed direction of a

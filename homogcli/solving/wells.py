@@ -34,17 +34,18 @@ class WellFlows:
 
     @property
     def connected(self) -> Array:
-        """For each pair of wells, whether rock and other wells connect them."""
+        """A matrix that is true where fluid can pass between two wells, through rock or other wells'
+        bores."""
         return np.equal.outer(self._well_labels, self._well_labels)
 
     @property
     def is_alone(self) -> Array:
-        """For each well, whether it is connected to no other."""
+        """A mask of the wells from which no fluid can reach another well."""
         return self.connected.sum(axis=1) == 1
 
     @property
     def reached(self) -> Array:
-        """For each cell, whether it is connected to a well."""
+        """A mask of the cells that are connected to a well."""
         return np.isin(self._cell_labels, self._well_labels)
 
     @cached_property

@@ -25,9 +25,7 @@ class WellError(NamedTuple):
 
     name: str
     in_pattern: float  # with all injectors at one pressure and all producers at another; NaN if nothing flows
-    at_most: (
-        float  # for any pressures between two limits, relative to the largest rate that they allow the well
-    )
+    at_most: float  # for any pressures in a range, relative to the largest rate that this allows the well
     is_alone: bool  # If no other well is connected to it, `at_most` is the error of its productivity.
 
 

@@ -18,9 +18,8 @@ from homogcli.upscaling.fine import FineModel
 from homogcli.upscaling.fit import Target, Weights, fitted
 from homogcli.upscaling.fitted import AXIS_WEIGHTS, axis_flows, confined_starts, tied_sides
 
-WELL_WEIGHTS = Weights(
-    cells=1, rates=100, faces=1
-)  # of all wells' own flows together, and of the deck's pattern
+# The wells' own flows share these weights, and the flow from the injectors to the producers has them again.
+WELL_WEIGHTS = Weights(cells=1, rates=100, faces=1)
 _AXIS_SHARE = 0.03  # of their weights in `global`: the flows along the axes only hold what no well reaches
 # A large coarse grid makes each step costly, but starts close to the fine model. So it gets fewer steps.
 _LEAST_STEPS, _MOST_STEPS, _STEPS_TIMES_CELLS = 40, 200, 450_000

@@ -41,7 +41,11 @@ def cell_nodes() -> Array:
 def coarsen(
     s: Array, shares: Array, ys: Array, xs: Array, coarse: Array, P: Array, start: int, stop: int
 ) -> None:
-    """In a range of coarse rows, find the weights at the cells' centres, and add their PᵀAP to `coarse`."""
+    """Complete the interpolation P in a range of coarse rows, and add their part of the coarse matrix.
+
+    The weights that it finds are those of the fine nodes at the coarse cells' centres. The coarse matrix,
+    which grows in `coarse`, is the Galerkin product PᵀAP of the fine matrix A.
+    """
     n = len(xs) - 1
     for Y in range(start, stop):
         y, height, above = ys[Y], ys[Y + 1] - ys[Y], (Y + 1) % len(coarse)

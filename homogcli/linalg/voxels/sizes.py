@@ -1,4 +1,8 @@
-"""Which masks the solver suits, and the memory that it takes. Widths and links go x first. No NumPy."""
+"""These functions say whether the voxel solver suits a scan of pore and solid, and what memory it needs.
+
+Voxel widths and the conductances between voxels are listed x first. The module does not import NumPy, so that
+a scan that is too large is refused quickly.
+"""
 
 from collections.abc import Sequence
 from math import prod
