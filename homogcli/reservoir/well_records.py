@@ -47,8 +47,10 @@ def check_wells(source: DeckGrid) -> None:
 
 
 def converted_wells(source: DeckGrid, coarse: Medium, partition: Partition) -> dict[int, str]:
-    """Return the text that replaces each of the WELL_KEYWORDS, by its position among the deck's keywords."""
-    check_wells(source)
+    """Return the text that replaces each of the WELL_KEYWORDS, by its position among the deck's keywords.
+
+    The deck must have passed `check_wells`.
+    """
     wells, schedule, texts = _CoarseWells(source, coarse, partition), source.schedule(), {}
     depths = _default_depths(source)
     for step in schedule.steps():
