@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import pytest
@@ -32,6 +33,21 @@ def homog():
     from homogcli.cli.main import main
 
     return lambda *words: CliRunner().invoke(main, [str(word) for word in words], catch_exceptions=False)
+
+
+@pytest.fixture
+def data(homog):
+    """The JSON of a command that must succeed."""
+
+    def refuse(constant):
+        raise ValueError(f"{constant} is not JSON")
+
+    def run(*words):
+        result = homog(*words, "--json")
+        assert result.exit_code == 0, result.stderr
+        return json.loads(result.stdout, parse_constant=refuse)
+
+    return run
 
 
 @pytest.fixture

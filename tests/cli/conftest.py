@@ -1,5 +1,3 @@
-import json
-
 import numpy as np
 import pytest
 
@@ -23,18 +21,3 @@ def saved():
 @pytest.fixture
 def blobs():
     return generate("aggregated", (24, 36), 1, 0, length=1.5, volume_fraction=0.5, diffusivity_ratio=100)
-
-
-@pytest.fixture
-def data(homog):
-    """The JSON of a command that must succeed."""
-
-    def refuse(constant):
-        raise ValueError(f"{constant} is not JSON")
-
-    def run(*words):
-        result = homog(*words, "--json")
-        assert result.exit_code == 0, result.stderr
-        return json.loads(result.stdout, parse_constant=refuse)
-
-    return run

@@ -1,4 +1,3 @@
-import json
 import tempfile
 
 import numpy as np
@@ -24,15 +23,3 @@ def blobs():
         return field < np.quantile(field, share)
 
     return blobs
-
-
-@pytest.fixture
-def as_json(homog):
-    """as_json(*words) runs a command that must succeed, and returns its JSON."""
-
-    def as_json(*words):
-        done = homog(*words, "--json")
-        assert done.exit_code == 0, done.stderr
-        return json.loads(done.stdout)
-
-    return as_json

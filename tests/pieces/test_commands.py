@@ -36,7 +36,7 @@ def assert_encloses(pieces, truth, within=0.0025):
     assert ((low <= truth) & (truth <= high) & (high - low <= within * (high + low)))[solved].all()
 
 
-def test_tensor_bounds_a_scan_in_pieces_and_says_so(homog, as_json, truth, scratch, never_loaded):
+def test_tensor_bounds_a_scan_in_pieces_and_says_so(homog, data, truth, scratch, never_loaded):
     done = homog("tensor", "a.npy", *PHASES, "--cell-bc", "confined", *SMALL, "--json")
     found = json.loads(done.stdout)
     assert_encloses(found["pieces"], truth)
@@ -48,13 +48,13 @@ def test_tensor_bounds_a_scan_in_pieces_and_says_so(homog, as_json, truth, scrat
     assert "is not measured" in done.stderr and not scratch()
 
 
-def test_a_scan_that_fits_has_no_pieces(as_json, truth):
-    assert as_json("tensor", "a.npy", *PHASES, *TWO_POINT, "--no-bounds")["pieces"] is None
+def test_a_scan_that_fits_has_no_pieces(data, truth):
+    assert data("tensor", "a.npy", *PHASES, *TWO_POINT, "--no-bounds")["pieces"] is None
 
 
-def test_tol_is_where_the_passes_stop(homog, as_json, truth):
+def test_tol_is_where_the_passes_stop(homog, data, truth):
     words = ("tensor", "a.npy", *PHASES, *TWO_POINT, *SMALL, "--axis", "y", "--no-bounds", "--tol")
-    loose, tight = (as_json(*words, tol)["pieces"] for tol in ("5%", "0.05%"))
+    loose, tight = (data(*words, tol)["pieces"] for tol in ("5%", "0.05%"))
     assert_encloses(loose, truth, 0.05)
     assert_encloses(tight, truth, 0.0005)
     assert loose["passes"] < tight["passes"] and loose["low"][0] is None
@@ -63,7 +63,7 @@ def test_tol_is_where_the_passes_stop(homog, as_json, truth):
     assert "solves it whole" in hopeless.stderr
 
 
-def test_an_interrupted_run_resumes_from_its_finished_pieces(homog, as_json, truth, scratch, monkeypatch):
+def test_an_interrupted_run_resumes_from_its_finished_pieces(homog, data, truth, scratch, monkeypatch):
     words = ("tensor", "a.npy", *PHASES, *TWO_POINT, *SMALL, "--axis", "x", "--no-bounds")
     solved, solve, stop = [], passes.solve_column, None
 
@@ -74,17 +74,17 @@ def test_an_interrupted_run_resumes_from_its_finished_pieces(homog, as_json, tru
         return solve(job)
 
     monkeypatch.setattr(passes, "solve_column", counted)
-    expected, every = as_json(*words), solved.copy()
+    expected, every = data(*words), solved.copy()
     solved.clear()
     stop = len(every) - 3
     interrupted = homog(*words)
     assert interrupted.exit_code == 130 and "the same command resumes" in interrupted.stderr and scratch()
     stop = None
-    assert as_json(*words) == expected
+    assert data(*words) == expected
     assert solved == every and not scratch()
 
 
-def test_pieces_of_a_file_that_has_changed_are_not_reused(homog, as_json, truth, monkeypatch):
+def test_pieces_of_a_file_that_has_changed_are_not_reused(homog, data, truth, monkeypatch):
     words = ("tensor", "a.npy", *PHASES, *TWO_POINT, *SMALL, "--axis", "x", "--no-bounds")
 
     def interrupt(self):
@@ -94,7 +94,7 @@ def test_pieces_of_a_file_that_has_changed_are_not_reused(homog, as_json, truth,
         patch.setattr(passes.Passes, "discard_planes", interrupt)
         assert homog(*words).exit_code == 130
     np.save("a.npy", np.ones_like(np.load("a.npy")))
-    assert as_json(*words)["tensor"][0][0] == pytest.approx(2, 1e-4)
+    assert data(*words)["tensor"][0][0] == pytest.approx(2, 1e-4)
 
 
 @pytest.mark.parametrize(
@@ -125,21 +125,21 @@ def test_what_cannot_fit_is_refused_from_the_header(homog, monkeypatch, words, r
     assert done.exit_code == 2 and remedy in done.stderr
 
 
-def test_analyse_without_a_budget_gives_the_bounds_from_pieces(as_json, truth, never_loaded):
-    (found,) = as_json("analyse", "a.npy", *PHASES, *SMALL, "--budget", "none", "--axis", "z")
+def test_analyse_without_a_budget_gives_the_bounds_from_pieces(data, truth, never_loaded):
+    (found,) = data("analyse", "a.npy", *PHASES, *SMALL, "--budget", "none", "--axis", "z")
     assert_encloses(found["pieces"], truth)
     assert found["low"] == found["pieces"]["low"] and found["high"] == [None] * 3
     assert found["scheme"] == "two-point" and found["value"][2] == pytest.approx(truth[2], 0.0025)
 
 
-def test_the_budget_of_a_grey_scan_in_pieces_is_that_of_the_whole(homog, as_json, blobs, monkeypatch):
+def test_the_budget_of_a_grey_scan_in_pieces_is_that_of_the_whole(homog, data, blobs, monkeypatch):
     from scipy.ndimage import gaussian_filter
 
     np.save("g.npy", gaussian_filter(200.0 * blobs((50, 52, 54), 0.7, 2), 0.8).astype("u1"))
     words = ("analyse", "g.npy", *PHASES, "--threshold", "otsu", "--axis", "z")
-    (whole,) = as_json(*words)
+    (whole,) = data(*words)
     monkeypatch.setattr(Scan, "_loaded", None)
-    (cut,) = as_json(*words, "--memory", "2MB", "--plot", "a.png")
+    (cut,) = data(*words, "--memory", "2MB", "--plot", "a.png")
     assert whole["pieces"] is None and cut["pieces"]["count"] > 1 and cut["threshold"] == whole["threshold"]
     assert cut["budget"].keys() == whole["budget"].keys() >= {"resolution", "segmentation"}
     for key in ("value", "low", "high"):
@@ -147,12 +147,12 @@ def test_the_budget_of_a_grey_scan_in_pieces_is_that_of_the_whole(homog, as_json
     assert cut["budget"]["resolution"]["low"][2] < whole["budget"]["resolution"]["low"][2]
 
 
-def test_rev_goes_through_a_scan_window_by_window(as_json, blobs, monkeypatch):
+def test_rev_goes_through_a_scan_window_by_window(data, blobs, monkeypatch):
     np.save("a.npy", blobs((40, 44, 48), 0.75, 0.7).astype("u1"))
     words = ("rev", "a.npy", *PHASES, *TWO_POINT)
-    whole = as_json(*words)
+    whole = data(*words)
     monkeypatch.setattr(Scan, "_loaded", None)
-    cut = as_json(*words, "--memory", "20MB")
+    cut = data(*words, "--memory", "20MB")
     assert whole["pieces"] is None and cut["pieces"]["passes"] and not cut["doubts"]
     for key in ("value", "low", "high", "feature_length", "porosity_high", "tortuosity_high"):
         assert_allclose(cut[key], whole[key], 0.003)
@@ -184,11 +184,11 @@ def test_upscale_tile_by_tile_writes_the_same_medium(homog, truth, monkeypatch, 
 
 
 @pytest.mark.parametrize("method", ["periodic", "confined"])
-def test_the_range_of_the_rate_error_holds_what_the_fine_solve_measures(homog, as_json, truth, method):
+def test_the_range_of_the_rate_error_holds_what_the_fine_solve_measures(homog, data, truth, method):
     words = ("solve", "a.npy", *PHASES, "-k", 6, "--bc", "BC2", "--method", method, "--refine", 1)
     words += ("--spacing", "2,1,1.5")
-    whole = as_json(*words, "--scheme", "two-point", "--mesh", "varying")
-    cut = as_json(*words, "--memory", "3MB")
+    whole = data(*words, "--scheme", "two-point", "--mesh", "varying")
+    cut = data(*words, "--memory", "3MB")
     rate, fine_rate = whole["rates"][1][0], whole["fine_rates"][1][0]
     assert cut["rate"] == pytest.approx(rate) and cut["fine_rate_low"] <= fine_rate <= cut["fine_rate_high"]
     assert (
@@ -208,7 +208,7 @@ def test_a_closed_medium_has_no_rate_error():
     assert (found.rate, found.fine_rate_high) == (0, 0) and np.isnan(found.rate_error_high)
 
 
-def test_recommend_judges_by_the_guaranteed_rate_error(homog, as_json, truth, never_loaded):
+def test_recommend_judges_by_the_guaranteed_rate_error(homog, data, truth, never_loaded):
     words = ("recommend", "a.npy", *PHASES, "--bc", "BC3", "--refine", 1, "--memory", "3MB", "--tolerance")
     done = homog(*words, "30%", "--json")
     found, D = json.loads(done.stdout), 2.0 * np.load("a.npy")

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.cli.conftest import data, in_a_new_folder, saved  # noqa: F401
+from tests.cli.conftest import in_a_new_folder, saved  # noqa: F401
 
 
 @pytest.fixture

@@ -1,5 +1,3 @@
-import json
-
 import numpy as np
 import pytest
 
@@ -25,15 +23,3 @@ def clumps():
         return np.where(D == 1, 1.0, low)
 
     return make
-
-
-@pytest.fixture
-def data(homog):
-    """The JSON of a command that must succeed."""
-
-    def run(*words):
-        result = homog(*words, "--json")
-        assert result.exit_code == 0, result.stderr
-        return json.loads(result.stdout)
-
-    return run
